@@ -1,0 +1,43 @@
+/** What differs between Node and a browser. */
+
+export const isNode = typeof process !== 'undefined' && Boolean(process.versions?.node);
+
+/** Imports a module that only Node has, in a way that bundlers leave alone. */
+export function importInNode<T>(specifier: string): Promise<T> {
+  return import(/* @vite-ignore */ /* webpackIgnore: true */ specifier) as Promise<T>;
+}
+
+/** Lets timers, signals and drawing run. A message does it in browsers, which delay nested timers. */
+function nextTask(): Promise<void> {
+  return new Promise((resolve) => {
+    if (isNode) return void setImmediate(resolve);
+    const { port1, port2 } = new MessageChannel();
+    port1.onmessage = () => {
+      port1.close();
+      resolve();
+    };
+    port2.postMessage(null);
+  });
+}
+
+const LONGEST_TURN_MS = 25;
+let turnStart = performance.now();
+
+/** Await this often in long work: it gives way to the event loop once the work has held it for a frame or two. */
+export async function giveWay(): Promise<void> {
+  if (performance.now() - turnStart < LONGEST_TURN_MS) return;
+  await nextTask();
+  turnStart = performance.now();
+}
+
+/** Bytes of memory that the machine or container has, or Infinity where that is unknown. */
+export async function machineMemory(): Promise<number> {
+  if (!isNode) return Infinity;
+  const os = await importInNode<typeof import('node:os')>('node:os');
+  return Math.min(os.totalmem(), process.constrainedMemory?.() || Infinity);
+}
+
+export async function coreCount(): Promise<number> {
+  if (!isNode) return navigator.hardwareConcurrency || 1;
+  return (await importInNode<typeof import('node:os')>('node:os')).availableParallelism();
+}

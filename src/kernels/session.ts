@@ -1,0 +1,37 @@
+/** The back-end contract. Solvers are written against it, and know no device. */
+import { PolyadError } from '../tensor/errors.js';
+import type { Floats } from '../tensor/types.js';
+import type { Kernel } from './kernel.js';
+import type { Storage } from './storage.js';
+
+export type BackendName = 'webgpu' | 'cpu' | 'webgl' | 'reference';
+
+/** Kernels made ready to run, in order, any number of times. */
+export interface Program {
+  /** Runs the kernels `times` times over. The work may still be queued when this resolves; `read` waits for it. */
+  run(times?: number): Promise<void>;
+}
+
+export interface SessionLimits {
+  /** The most items of one storage. The planner splits data into parts that fit. */
+  readonly storageLength: number;
+  /** The most bytes of all storages together. */
+  readonly totalBytes: number;
+}
+
+/** One job's memory and programs on one back end. Sessions that are open together do not disturb each other. */
+export interface Session {
+  readonly backend: BackendName;
+  readonly limits: SessionLimits;
+  /** Allocates and fills the storages that are new to the session, and builds all that running the kernels needs. */
+  compile(kernels: readonly Kernel[]): Promise<Program>;
+  /** Replaces the start of a storage, after the work that is already queued. */
+  write(storage: Storage, values: ArrayLike<number>): void;
+  /** Copies of float storages, after the work that is already queued. A device error is thrown here at the latest. */
+  read(storages: readonly Storage[]): Promise<Floats[]>;
+  /** Frees everything. Nothing that the session started keeps the process alive afterwards. */
+  close(): void;
+}
+
+/** The back end is missing, too small for the job, or failed. Another back end may still run the job. */
+export class DeviceError extends PolyadError {}

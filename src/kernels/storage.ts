@@ -1,0 +1,42 @@
+import type { Floats } from '../tensor/types.js';
+
+/**
+ * An array on a back end, described as plain data. A session allocates it when it first meets it.
+ * Floats are f32, or f64 on the reference back end; indices are u32.
+ */
+export interface Storage {
+  readonly type: 'float' | 'index';
+  readonly length: number;
+  /** Writes the first contents into a zeroed array of `length` items. Without it the storage starts as zeros. */
+  readonly fill?: (target: Floats | Uint32Array) => void;
+}
+
+/** Part of a storage. `strides` has one item per loop axis of the kernel; 0 repeats a value. None is negative. */
+export interface View {
+  readonly storage: Storage;
+  readonly offset: number;
+  readonly strides: readonly number[];
+}
+
+/** What every kernel states, so that memory can be planned and bound without knowing its family. */
+export interface KernelBase {
+  readonly inputs: readonly View[];
+  /** Everything that the kernel writes. Cells that it does not write keep their values. */
+  readonly outputs: readonly View[];
+  /** Floating-point operations, for `explain` and for sharing out the work. */
+  readonly operations: number;
+}
+
+export function floats(contents: number | ArrayLike<number>): Storage {
+  if (typeof contents === 'number') return { type: 'float', length: contents };
+  return { type: 'float', length: contents.length, fill: (target) => target.set(contents) };
+}
+
+export function indices(contents: ArrayLike<number>): Storage {
+  return { type: 'index', length: contents.length, fill: (target) => target.set(contents) };
+}
+
+/** A view for kernels that lay out the storage themselves. */
+export function whole(storage: Storage, offset = 0): View {
+  return { storage, offset, strides: [] };
+}

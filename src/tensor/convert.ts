@@ -1,0 +1,48 @@
+import { contiguous, dense, zeros, type DenseInput } from './dense.js';
+import { rowMajorStrides } from './shape.js';
+import { sparse, type SparseInput } from './sparse.js';
+import { isSparse, type Absent, type DenseTensor, type SparseTensor, type Tensor } from './types.js';
+
+/** A tensor, or anything that `dense` or `sparse` takes. */
+export type TensorInput = Tensor | DenseInput | SparseInput;
+
+/** Checks any input and gives it as a tensor. */
+export function toTensor(input: TensorInput): Tensor {
+  return typeof input === 'object' && input !== null && 'coords' in input ? sparse(input) : dense(input);
+}
+
+function namingOf({ labels, axes }: Tensor): Pick<Tensor, 'labels' | 'axes'> {
+  return { ...(labels && { labels }), ...(axes && { axes }) };
+}
+
+export function toDense(tensor: Tensor): DenseTensor {
+  if (!isSparse(tensor)) return tensor;
+  const { coords, values, shape, absent } = tensor;
+  const result = zeros(shape);
+  if (absent === 'missing') result.data.fill(NaN);
+  for (let entry = 0; entry < values.length; entry++) {
+    let offset = 0;
+    for (let axis = 0; axis < shape.length; axis++) offset += coords[axis][entry] * result.stride[axis];
+    result.data[offset] = values[entry];
+  }
+  return { ...result, ...namingOf(tensor) };
+}
+
+/** Lists the cells that are not what `absent` stands for. */
+export function toSparse(tensor: DenseTensor, absent: Absent): SparseTensor {
+  const cells = contiguous(tensor);
+  const listed = (value: number): boolean => (absent === 'zero' ? value !== 0 : !Number.isNaN(value));
+  const strides = rowMajorStrides(tensor.shape);
+  let count = 0;
+  for (let position = 0; position < cells.length; position++) if (listed(cells[position])) count++;
+  const coords = strides.map(() => new Uint32Array(count));
+  const values = cells.slice(0, count);
+  for (let position = 0, entry = 0; entry < count; position++) {
+    if (!listed(cells[position])) continue;
+    for (let axis = 0; axis < strides.length; axis++) {
+      coords[axis][entry] = Math.floor(position / strides[axis]) % tensor.shape[axis];
+    }
+    values[entry++] = cells[position];
+  }
+  return { coords, values, shape: [...tensor.shape], absent, ...namingOf(tensor) };
+}

@@ -1,0 +1,132 @@
+import { toFloats } from './dense.js';
+import { checkChoice, PolyadError, show } from './errors.js';
+import { checkNaming, formatCell, type Naming } from './labels.js';
+import { checkShape, MAX_AXIS } from './shape.js';
+import type { Absent, SparseTensor } from './types.js';
+
+export const REPEAT_RULES = ['sum', 'mean', 'first', 'last', 'error'] as const;
+
+/** What to do with several entries for one cell. */
+export type RepeatRule = (typeof REPEAT_RULES)[number];
+
+export interface SparseInput extends Naming {
+  /** One zero-based array per axis. */
+  coords: readonly ArrayLike<number>[];
+  values: ArrayLike<number | null>;
+  /** By default, just large enough for the coordinates. */
+  shape?: readonly number[];
+  absent: Absent;
+  /** By default `'sum'` when absent cells are zero, as for counts, and `'error'` when they are missing. */
+  repeated?: RepeatRule;
+}
+
+export function checkAbsent(absent: unknown): Absent {
+  if (absent === undefined) {
+    throw new PolyadError(
+      "say what the unlisted cells are: absent 'zero' (as for event counts) or 'missing' (as for ratings)",
+    );
+  }
+  return checkChoice('absent', absent, ['zero', 'missing']);
+}
+
+function checkCoordinates(list: ArrayLike<number>, axis: number, count: number, size: number): Uint32Array {
+  if (list?.length !== count) {
+    throw new PolyadError(`coords[${axis}] has ${list?.length} items for ${count} values; give one array per axis`);
+  }
+  for (let entry = 0; entry < count; entry++) {
+    const position = list[entry];
+    if (position >>> 0 !== position || position >= size) {
+      throw new PolyadError(
+        `entry ${entry} has coordinate ${show(position)} on axis ${axis}, outside 0 to ${size - 1}`,
+      );
+    }
+  }
+  if (list instanceof Int32Array) return new Uint32Array(list.buffer, list.byteOffset, count);
+  return list instanceof Uint32Array ? list : Uint32Array.from(list);
+}
+
+/** Calls `visit` for each entry whose cell an earlier entry names, with the first such entry. */
+function forEachRepeat(coords: Uint32Array[], count: number, visit: (entry: number, first: number) => void): void {
+  const slots = new Int32Array(2 ** Math.ceil(Math.log2(1.5 * count + 1)));
+  const mask = slots.length - 1;
+  const order = coords.length;
+  for (let entry = 0; entry < count; entry++) {
+    let hash = 0;
+    for (let axis = 0; axis < order; axis++) {
+      hash = Math.imul(hash ^ coords[axis][entry], 0x9e3779b1);
+      hash ^= hash >>> 15;
+    }
+    for (let slot = hash & mask; ; slot = (slot + 1) & mask) {
+      const other = slots[slot] - 1;
+      if (other < 0) {
+        slots[slot] = entry + 1;
+        break;
+      }
+      let axis = 0;
+      while (axis < order && coords[axis][other] === coords[axis][entry]) axis++;
+      if (axis === order) {
+        visit(entry, other);
+        break;
+      }
+    }
+  }
+}
+
+/** The entries for which `keep` holds. */
+export function filterEntries(tensor: SparseTensor, keep: (entry: number) => boolean): SparseTensor {
+  const kept = new Uint32Array(tensor.values.length);
+  let count = 0;
+  for (let entry = 0; entry < kept.length; entry++) if (keep(entry)) kept[count++] = entry;
+  if (count === kept.length) return tensor;
+  const pick = <T extends Uint32Array | SparseTensor['values']>(list: T): T => {
+    const picked = list.slice(0, count) as T;
+    for (let i = 0; i < count; i++) picked[i] = list[kept[i]];
+    return picked;
+  };
+  return { ...tensor, coords: tensor.coords.map(pick), values: pick(tensor.values) };
+}
+
+/** Merges the entries of each cell into the first. A missing value gives way to an observed one. */
+function mergeRepeats(tensor: SparseTensor, rule: RepeatRule): SparseTensor {
+  let values: Float64Array | undefined;
+  let merged: Uint32Array | undefined;
+  let repeats = 0;
+  forEachRepeat(tensor.coords, tensor.values.length, (entry, first) => {
+    if (rule === 'error') {
+      const cell = tensor.coords.map((list) => list[entry]);
+      throw new PolyadError(
+        `cell ${formatCell(cell, tensor.labels)} is given twice, by entries ${first + 1} and ${entry + 1}; ` +
+          'set the option "repeated" to sum, mean, first or last',
+      );
+    }
+    values ??= Float64Array.from(tensor.values);
+    merged ??= new Uint32Array(values.length).fill(1);
+    merged[entry] = 0;
+    repeats++;
+    const value = values[entry];
+    if (Number.isNaN(value)) return;
+    if (Number.isNaN(values[first]) || rule === 'last') values[first] = value;
+    else if (rule === 'sum') values[first] += value;
+    else if (rule === 'mean') values[first] += (value - values[first]) / ++merged[first];
+  });
+  return values ? { ...filterEntries({ ...tensor, values }, (entry) => merged![entry] > 0), repeats } : tensor;
+}
+
+/** A sparse tensor from coordinate lists. Typed arrays are used in place, not copied. */
+export function sparse(input: SparseInput): SparseTensor {
+  if (!Array.isArray(input?.coords)) throw new PolyadError('a sparse tensor needs coords: one array per axis');
+  const absent = checkAbsent(input.absent);
+  const rule = checkChoice('repeated', input.repeated ?? (absent === 'zero' ? 'sum' : 'error'), REPEAT_RULES);
+  const values = toFloats(input.values);
+  const sizes = input.shape && checkShape(input.shape);
+  if (sizes && sizes.length !== input.coords.length) {
+    throw new PolyadError(
+      `the shape has ${sizes.length} axes but coords has ${input.coords.length}; give one per axis`,
+    );
+  }
+  const coords = input.coords.map((list, axis) =>
+    checkCoordinates(list, axis, values.length, sizes?.[axis] ?? MAX_AXIS),
+  );
+  const shape = sizes ?? checkShape(coords.map((list) => list.reduce((size, i) => Math.max(size, i + 1), 0)));
+  return mergeRepeats({ coords, values, shape, absent, ...checkNaming(input, shape) }, rule);
+}
