@@ -1,0 +1,118 @@
+/** Decides how a nest of loops maps to SIMD lanes, register tiles and cache blocks. */
+import type { Expr } from '../expr.js';
+import { LANES } from './lanes.js';
+
+/** A loop, with its stride in each view. */
+export interface Axis {
+  readonly size: number;
+  readonly strides: readonly number[];
+}
+
+/**
+ * The general form of the dense kernels. The views are: `summed` inputs that `term` reads, the inputs that are read once
+ * a cell, one output for each formula, and last a view without memory whose offset is the cell's position.
+ * With `summed` inputs, input 0 of the formulas is the sum.
+ */
+export interface Nest {
+  readonly kept: readonly Axis[];
+  readonly sums: readonly Axis[];
+  readonly views: number;
+  readonly summed: number;
+  readonly term: Expr | 'product';
+  readonly formulas: readonly Expr[];
+}
+
+export interface Tiling {
+  /** A tile spans `tileRows` × `tileColumns` cells of these two kept axes. */
+  readonly rows: Axis;
+  readonly columns: Axis;
+  readonly tileRows: number;
+  readonly tileColumns: number;
+  /** Lanes run along the columns, or else along the innermost sum. */
+  readonly lanesAlongSum: boolean;
+  readonly outer: readonly Axis[];
+  /** Outermost first. */
+  readonly sums: readonly Axis[];
+  /** The extent of one task, and how much of the innermost sum it takes at a time. */
+  readonly blockRows: number;
+  readonly blockColumns: number;
+  readonly blockSum: number;
+}
+
+/** Two fused multiply-add pipes of latency four need eight sums in flight; more would spill the 16 registers. */
+const ACCUMULATORS = 8;
+/** Items of the operand that a block rereads: 32 kB stays in the first-level cache. */
+const PANEL_ITEMS = 8192;
+
+/** Drops loops of one step, and joins loops that walk every view as one longer loop would. */
+export function simplify(axes: readonly Axis[]): Axis[] {
+  const rest = axes.filter((axis) => axis.size !== 1);
+  for (const outer of rest) {
+    const inner = rest.find(
+      (axis) => axis !== outer && axis.strides.every((s, n) => s * axis.size === outer.strides[n]),
+    );
+    if (!inner) continue;
+    const joined = { size: outer.size * inner.size, strides: inner.strides };
+    return simplify(rest.filter((axis) => axis !== outer).map((axis) => (axis === inner ? joined : axis)));
+  }
+  return rest;
+}
+
+function cheapest<T>(items: readonly T[], cost: (item: T) => number): T | undefined {
+  return items.reduce<T | undefined>((best, item) => (best && cost(best) < cost(item) ? best : item), undefined);
+}
+
+export function chooseTiling(nest: Nest): Tiling {
+  const kept = simplify(nest.kept);
+  const sums = simplify(nest.sums);
+  const terms = sums.reduce((count, axis) => count * axis.size, 1);
+  const unit: Axis = { size: 1, strides: Array(nest.views).fill(0) };
+  const accesses = (strides: readonly number[]): number => strides.reduce((n, s) => n + (s > 1 ? 2 * LANES : 1), 0);
+
+  // Memory accesses for one cell, if the lanes run along this axis.
+  const laneCost = (axis: Axis): number => {
+    const lanesUsed = axis.size / Math.ceil(axis.size / LANES);
+    const inSum = (terms * accesses(axis.strides.slice(0, nest.summed))) / lanesUsed;
+    if (sums.includes(axis)) return 1.1 * inSum + 2 * LANES;
+    return inSum + accesses(axis.strides.slice(nest.summed, -1)) / lanesUsed;
+  };
+  const lanes = cheapest([...kept, ...sums], laneCost) ?? unit;
+  const lanesAlongSum = sums.includes(lanes);
+
+  // A tile gains where each operand is constant along one of its two axes.
+  const constantIn = (axis: Axis, n: number): boolean => n < nest.summed && axis.strides[n] === 0;
+  const longestStep = (axis: Axis): number => Math.max(...axis.strides.slice(0, -1));
+  const columns = lanesAlongSum ? (cheapest(kept, longestStep) ?? unit) : lanes;
+  const reuses = (axis: Axis): boolean => [0, 1].some((n) => constantIn(axis, n) && !constantIn(columns, n));
+  const others = kept.filter((axis) => axis !== columns);
+  const rows = cheapest(others.filter(reuses), (axis) => -axis.size) ?? cheapest(others, longestStep) ?? unit;
+
+  const isProduct = nest.term === 'product';
+  const columnsEach = lanesAlongSum ? 1 : LANES;
+  const across = !isProduct ? 1 : reuses(rows) && rows.size >= 4 ? 2 : 4;
+  const tileColumns = Math.min(columns.size, across * columnsEach);
+  const down = ACCUMULATORS / Math.ceil(tileColumns / columnsEach);
+  const tileRows = isProduct && reuses(rows) ? Math.min(rows.size, Math.floor(down), 6) : 1;
+
+  const sumStep = (axis: Axis): number => axis.strides.slice(0, nest.summed).reduce((a, b) => a + b, 0);
+  sums.sort((a, b) => Number(a === lanes) - Number(b === lanes) || sumStep(b) - sumStep(a));
+
+  // A block whose rows lie side by side in memory is tall and shallow, so that it reads whole runs of cache lines.
+  const rowsAdjacent = rows.strides.slice(0, nest.summed).includes(1);
+  const isPlainSum = nest.formulas.length === 1 && nest.formulas[0].op === 'input' && nest.formulas[0].index === 0;
+  const canBlock = isProduct && isPlainSum && sums.length === 1 && !lanesAlongSum;
+  const blockSum = canBlock ? Math.min(terms, rowsAdjacent ? 64 : 256) : terms;
+  const inTiles = (count: number, tile: number): number => Math.max(1, Math.floor(count / tile)) * tile;
+  return {
+    rows,
+    columns,
+    tileRows,
+    tileColumns,
+    lanesAlongSum,
+    outer: others.filter((axis) => axis !== rows),
+    sums: sums.length ? sums : [unit],
+    blockRows: inTiles(Math.min(rowsAdjacent ? 256 : 32, rows.size / 4), tileRows),
+    blockColumns: inTiles(PANEL_ITEMS / blockSum, tileColumns),
+    blockSum,
+  };
+}
