@@ -1,0 +1,35 @@
+/** What a file may claim or hold, beside the limits on every tensor in `tensor/shape.ts`. */
+import { formatBytes, PolyadError } from '../tensor/errors.js';
+import { cellCount, checkShape, formatShape, MAX_CELLS } from '../tensor/shape.js';
+
+/** A binary file, or one array of it once decompressed: the longest byte array of Node 20. */
+export const MAX_BYTES = 2 ** 32 - 1;
+/** Gzipped text is streamed, so it may expand further than anything that is held whole. */
+export const MAX_STREAM_BYTES = 2 ** 36;
+/** One line of text: room for a matrix row of a million numbers. */
+export const MAX_LINE_BYTES = 2 ** 26;
+export const MAX_COLUMNS = 2 ** 22;
+/** A JSON document is parsed as one string, which engines end near 512 MiB. */
+export const MAX_JSON_BYTES = 500e6;
+/** Distinct labels of one axis: a `Map` holds no more. */
+export const MAX_LABELS = 2 ** 24 - 1;
+/** Deflate cannot expand its input by more than this. */
+export const MAX_DEFLATE_RATIO = 1032;
+
+export function checkBytes(what: string, bytes: number, limit = MAX_BYTES): void {
+  if (bytes > limit) throw new PolyadError(`${what} is over the limit of ${formatBytes(limit)}`);
+}
+
+export function checkEntryCount(count: number): number {
+  if (count > MAX_CELLS) throw new PolyadError(`${count} entries are too large: the limit is ${MAX_CELLS}`);
+  return count;
+}
+
+/** The number of cells that a header claims for a dense array. */
+export function checkDenseShape(shape: readonly number[]): number {
+  const cells = cellCount(checkShape(shape));
+  if (cells > MAX_CELLS) {
+    throw new PolyadError(`a dense ${formatShape(shape)} array is too large: the limit is ${MAX_CELLS} cells`);
+  }
+  return cells;
+}
