@@ -1,1 +1,1 @@
-export default function setup() {}
+export { useSoftwareVulkan as default } from './swiftshader.js';

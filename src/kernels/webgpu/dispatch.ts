@@ -5,6 +5,10 @@ export interface ShaderLimits {
   readonly workgroupBytes: number;
   readonly workgroupSize: number;
   readonly subgroups: boolean;
+  /** With `subgroups`, each aligned run of this many lanes lies in one subgroup. */
+  readonly subgroupSize?: number;
+  /** The most items of a storage that the family makes for its own use. */
+  readonly storageLength?: number;
 }
 
 /**
@@ -14,6 +18,9 @@ export interface ShaderLimits {
  * `offset + i` as f32, or as u32 for an index storage. Each name in `parameters` is a u32 at `parameters.name`; changing
  * one, or an offset, builds no new pipeline. The source defines `fn run(group: u32, lane: u32)`, which is called in
  * uniform control flow for each lane below `workgroupSize` of each group below `groups`.
+ *
+ * `load4_name` and `store4_name` move a vec4, where `offset + i` is a multiple of 4. A storage that the kernel does not
+ * name is allocated like any other. The session enables `subgroups` for a source that calls their functions.
  */
 export interface Dispatch {
   readonly label: string;

@@ -1,9 +1,119 @@
-import { DeviceError, type Session } from '../session.js';
+/** The `webgpu` back end: WGSL compute shaders, through Dawn in Node and `navigator.gpu` in a browser. */
+import type { Kernel } from '../kernel.js';
+import { giveWay, machineMemory } from '../platform.js';
+import type { Program, Session, SessionLimits } from '../session.js';
+import { floats, type Storage } from '../storage.js';
+import { dispatchAllocate } from './allocate.js';
+import { Context } from './context.js';
+import { dispatchContract } from './contract.js';
+import { acquireGpu, type Gpu } from './device.js';
+import type { Dispatch } from './dispatch.js';
+import { dispatchGather } from './gather.js';
+import { resolveLimits, type Limits } from './limits.js';
+import { dispatchMap } from './map.js';
+import { arrayFor, Memory } from './memory.js';
+import { buildRound } from './program.js';
+import { Queue } from './queue.js';
+import { dispatchReduce, type Scratch } from './reduce.js';
+import { dispatchSmooth } from './smooth.js';
+import { dispatchSolve } from './solve.js';
 
-export async function hasHardwareGpu(): Promise<boolean> {
-  return false;
+export { hasHardwareGpu } from './device.js';
+
+export function dispatchKernel(kernel: Kernel, limits: Limits, scratch: Scratch = floats): Dispatch[] {
+  switch (kernel.kind) {
+    case 'map':
+      return dispatchMap(kernel, limits);
+    case 'reduce':
+      return dispatchReduce(kernel, limits, scratch);
+    case 'contract':
+      return dispatchContract(kernel, limits, scratch);
+    case 'gather':
+      return dispatchGather(kernel, limits);
+    case 'solve':
+      return dispatchSolve(kernel, limits);
+    case 'smooth':
+      return dispatchSmooth(kernel, limits);
+    case 'allocate':
+      return dispatchAllocate(kernel, limits);
+  }
 }
 
-export async function openWebGpu(_deviceLimits?: Readonly<Record<string, number>>): Promise<Session> {
-  throw new DeviceError('the webgpu back end is not written yet');
+class WebGpuSession implements Session {
+  readonly backend = 'webgpu';
+  readonly limits: SessionLimits;
+  private readonly context: Context;
+  private readonly memory: Memory;
+  private readonly queue: Queue;
+  private readonly scratches = new Map<number, Storage>();
+
+  constructor(
+    gpu: Gpu,
+    private readonly deviceLimits: Limits,
+    totalBytes: number,
+  ) {
+    this.limits = { storageLength: deviceLimits.storageLength, totalBytes };
+    this.context = new Context(gpu);
+    this.memory = new Memory(this.context, deviceLimits, totalBytes);
+    this.queue = new Queue(this.context);
+  }
+
+  async compile(kernels: readonly Kernel[]): Promise<Program> {
+    const { context, memory, queue, deviceLimits } = this;
+    context.check();
+    const dispatches = kernels.flatMap((kernel) => {
+      const parts = dispatchKernel(kernel, deviceLimits, (length) => this.scratch(length));
+      return parts.map((dispatch) => ({ ...dispatch, operations: kernel.operations / parts.length }));
+    });
+    const views = [
+      ...kernels.flatMap(({ inputs, outputs }) => [...inputs, ...outputs]),
+      ...dispatches.flatMap(({ arrays }) => Object.values(arrays)),
+    ];
+    memory.allocate(views.map(({ storage }) => storage));
+    const round = await buildRound(dispatches, context, memory, deviceLimits);
+    const operations = kernels.reduce((sum, kernel) => sum + kernel.operations, 0);
+    return {
+      async run(times = 1) {
+        for (let done = 0; done < times; done++) {
+          await queue.add(round, operations);
+          await giveWay();
+        }
+      },
+    };
+  }
+
+  write(storage: Storage, values: ArrayLike<number>): void {
+    const { context, memory } = this;
+    context.check();
+    if (values.length > storage.length) throw new RangeError(`${values.length} items overflow ${storage.length}`);
+    memory.allocate([storage]);
+    const contents = arrayFor(storage, values.length);
+    contents.set(values);
+    // A write overtakes the commands that are not yet submitted.
+    this.queue.submit();
+    const { buffer, start } = memory.placeOf(storage);
+    context.guard(() => context.writeBuffer(buffer, start, contents));
+  }
+
+  async read(storages: readonly Storage[]): Promise<Float32Array[]> {
+    this.context.check();
+    this.memory.allocate(storages);
+    const parts = storages.map((storage) => ({ place: this.memory.placeOf(storage), length: storage.length }));
+    return this.queue.read(parts, this.deviceLimits.pageLength);
+  }
+
+  close(): void {
+    this.context.close();
+  }
+
+  private scratch(length: number): Storage {
+    if (!this.scratches.has(length)) this.scratches.set(length, floats(length));
+    return this.scratches.get(length)!;
+  }
+}
+
+export async function openWebGpu(deviceLimits?: Readonly<Record<string, number>>): Promise<Session> {
+  const gpu = await acquireGpu();
+  // WebGPU does not tell a GPU's memory. One that has less than the host reports running out, which is a DeviceError.
+  return new WebGpuSession(gpu, resolveLimits(gpu, deviceLimits), await machineMemory());
 }

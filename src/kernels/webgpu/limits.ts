@@ -1,0 +1,59 @@
+import { checkChoice, checkInteger } from '../../tensor/errors.js';
+import { LIMIT_NAMES, type Gpu } from './device.js';
+import type { ShaderLimits } from './dispatch.js';
+
+/** The device's limits, lowered by the user's, in the back end's own terms. */
+export interface Limits extends Required<ShaderLimits> {
+  /** The most items of one buffer that a shader can bind. */
+  readonly pageLength: number;
+  /** The most pages of one dispatch. */
+  readonly bindings: number;
+  /** The most workgroups along one dimension. */
+  readonly gridSide: number;
+}
+
+/** Indices are u32, with room to add an offset. */
+const LONGEST_PAGE = 2 ** 29;
+/** A kernel can bind this many storages of `storageLength`, wherever they lie. */
+const SURE_OPERANDS = 24;
+/** The least values that the shaders can work under. Other limits may be as low as 1. */
+const LEAST: Record<string, number> = {
+  maxBufferSize: 1024,
+  maxStorageBufferBindingSize: 1024,
+  maxComputeWorkgroupStorageSize: 256,
+};
+
+export function powerOfTwoBelow(value: number): number {
+  return 2 ** (31 - Math.clz32(Math.max(1, Math.min(value, 2 ** 30))));
+}
+
+export function powerOfTwoAbove(value: number): number {
+  return powerOfTwoBelow(2 * Math.ceil(value) - 1);
+}
+
+export function roundUp(value: number, step: number): number {
+  return Math.ceil(value / step) * step;
+}
+
+/** WebGPU grants no limit below its default, so lower ones are kept to here and not by the device. */
+export function resolveLimits(gpu: Gpu, lowered: Readonly<Record<string, number>> = {}): Limits {
+  for (const [name, value] of Object.entries(lowered)) {
+    checkChoice('a name in deviceLimits', name, [...LIMIT_NAMES, 'subgroupMinSize']);
+    checkInteger(`deviceLimits.${name}`, value, LEAST[name] ?? 1);
+  }
+  const least = (...names: (typeof LIMIT_NAMES)[number][]): number =>
+    Math.min(...names.flatMap((name) => [gpu.device.limits[name], lowered[name] ?? Infinity]));
+  const pageVectors = Math.floor(Math.min(least('maxBufferSize', 'maxStorageBufferBindingSize') / 4, LONGEST_PAGE) / 4);
+  const bindings = least('maxStorageBuffersPerShaderStage');
+  const subgroupSize = powerOfTwoBelow(Math.min(gpu.subgroupSize, lowered.subgroupMinSize ?? Infinity));
+  return {
+    pageLength: 4 * pageVectors,
+    storageLength: 4 * Math.floor(pageVectors / Math.ceil(SURE_OPERANDS / bindings)),
+    bindings,
+    gridSide: least('maxComputeWorkgroupsPerDimension'),
+    workgroupBytes: least('maxComputeWorkgroupStorageSize'),
+    workgroupSize: powerOfTwoBelow(least('maxComputeInvocationsPerWorkgroup', 'maxComputeWorkgroupSizeX')),
+    subgroups: subgroupSize > 1,
+    subgroupSize,
+  };
+}

@@ -1,0 +1,133 @@
+/** Turns dispatches into commands: binds their pages, folds their grids and builds their pipelines. */
+import { ACCESSORS, entryShader, type ArrayBinding, type PageBinding } from '../../shaders/entry.js';
+import { DeviceError } from '../session.js';
+import { USAGE, type Context } from './context.js';
+import { counters } from './counters.js';
+import type { Dispatch } from './dispatch.js';
+import { roundUp, type Limits } from './limits.js';
+import type { Memory } from './memory.js';
+import { pipelineFor, type Pipeline } from './pipelines.js';
+import { WATCHDOG_OPERATIONS, type Command, type Copy, type Launch } from './queue.js';
+
+export interface CostedDispatch extends Dispatch {
+  readonly operations: number;
+}
+
+/** A range of a dispatch's groups that one launch covers. */
+interface Piece extends Pick<Launch, 'grid' | 'operations'> {
+  readonly uniform: readonly number[];
+}
+
+interface Bound {
+  readonly pipeline: Promise<Pipeline>;
+  readonly buffers: readonly GPUBuffer[];
+  readonly pieces: readonly Piece[];
+  readonly before: readonly Copy[];
+  readonly after: readonly Copy[];
+}
+
+/** The most even grid of at least `groups` workgroups with no side over `side`. */
+function fold(groups: number, side: number): Launch['grid'] {
+  const z = Math.ceil(groups / side ** 2);
+  const y = Math.ceil(groups / z / side);
+  return [Math.ceil(groups / z / y), y, z];
+}
+
+/** One piece, unless the grid cannot hold the groups or a watchdog would not wait for them. */
+function cut({ groups, operations }: CostedDispatch, side: number, values: readonly number[]): Piece[] {
+  const most = Math.min(side ** 3, Math.max(1, Math.floor((groups * WATCHDOG_OPERATIONS) / Math.max(1, operations))));
+  const pieces: Piece[] = [];
+  for (let first = 0; first < groups; first += most) {
+    const count = Math.min(most, groups - first);
+    const uniform = [first, first + count, ...values];
+    pieces.push({ grid: fold(count, side), operations: (operations * count) / groups, uniform });
+  }
+  return pieces;
+}
+
+function pageBinding(arrays: readonly ArrayBinding[]): PageBinding {
+  const calls = new Set(arrays.flatMap((array) => array.calls));
+  return {
+    writable: calls.has('store') || calls.has('store4'),
+    vectors: (calls.has('load4') || calls.has('store4')) && !calls.has('store'),
+  };
+}
+
+function bind(dispatch: CostedDispatch, context: Context, memory: Memory, limits: Limits): Bound {
+  const { label, source, workgroupSize, parameters = {} } = dispatch;
+  if (workgroupSize > limits.workgroupSize) {
+    throw new DeviceError(`a ${label} kernel needs ${workgroupSize} lanes, and the GPU has ${limits.workgroupSize}`);
+  }
+  const words = new Set(source.match(/\w+/g));
+  const used = Object.entries(dispatch.arrays)
+    .map(([name, array]) => ({ ...array, name, calls: ACCESSORS.filter((call) => words.has(`${call}_${name}`)) }))
+    .filter(({ calls }) => calls.length);
+  const storages = used.map(({ storage }) => storage);
+  const staged = memory.stage(storages, label);
+  const places = storages.map((one) => staged.find(({ storage }) => storage === one)?.spare ?? memory.placeOf(one));
+  // Pages are numbered in order of use, so that the text of the shader seldom depends on where its arrays lie.
+  const buffers = [...new Set(places.map(({ buffer }) => buffer))];
+  const arrays = used.map(({ name, storage, calls }, n): ArrayBinding => {
+    return { name, calls, scalar: storage.type === 'float' ? 'f32' : 'u32', page: buffers.indexOf(places[n].buffer) };
+  });
+  const pages = buffers.map((_, page) => pageBinding(arrays.filter((array) => array.page === page)));
+  const code = entryShader({ source, workgroupSize, parameters: Object.keys(parameters), pages, arrays });
+  const starts = used.map(({ offset }, n) => places[n].start + offset);
+  const written = new Set(storages.filter((_, n) => pageBinding([arrays[n]]).writable));
+  return {
+    pipeline: pipelineFor(context.device, label, code, pages),
+    buffers,
+    pieces: cut(dispatch, limits.gridSide, [...Object.values(parameters), ...starts]),
+    before: staged.map(({ storage, home, spare }) => ({ from: home, to: spare, length: storage.length })),
+    after: staged
+      .filter(({ storage }) => written.has(storage))
+      .map(({ storage, home, spare }) => ({ from: spare, to: home, length: storage.length })),
+  };
+}
+
+/** Puts the uniforms of all the pieces in one buffer. */
+function uploadUniforms(pieces: readonly Piece[], context: Context): Map<Piece, GPUBufferBinding> {
+  const alignment = context.device.limits.minUniformBufferOffsetAlignment;
+  const sizes = pieces.map((piece) => roundUp(4 * piece.uniform.length, alignment));
+  const contents = new Uint32Array(sizes.reduce((sum, size) => sum + size, 0) / 4);
+  const buffer = context.createBuffer(contents.byteLength, USAGE.uniform | USAGE.copyTo);
+  const bindings = new Map<Piece, GPUBufferBinding>();
+  let offset = 0;
+  pieces.forEach((piece, n) => {
+    contents.set(piece.uniform, offset / 4);
+    bindings.set(piece, { buffer, offset, size: sizes[n] });
+    offset += sizes[n];
+  });
+  context.writeBuffer(buffer, 0, contents);
+  return bindings;
+}
+
+/** The commands of one round. The storages must be allocated. */
+export async function buildRound(
+  dispatches: readonly CostedDispatch[],
+  context: Context,
+  memory: Memory,
+  limits: Limits,
+): Promise<Command[]> {
+  const bound = dispatches.filter(({ groups }) => groups).map((dispatch) => bind(dispatch, context, memory, limits));
+  const pipelines = await Promise.all(bound.map(({ pipeline }) => pipeline));
+  context.check();
+  let round: Command[] = [];
+  context.guard(() => {
+    const allPieces = bound.flatMap(({ pieces }) => pieces);
+    const uniforms = uploadUniforms(allPieces, context);
+    round = bound.flatMap(({ buffers, pieces, before, after }, n) => {
+      const { pipeline, layout } = pipelines[n];
+      const launches = pieces.map((piece): Launch => {
+        const resources = [uniforms.get(piece)!, ...buffers.map((buffer) => ({ buffer }))];
+        const entries = resources.map((resource, binding) => ({ binding, resource }));
+        const bindGroup = context.device.createBindGroup({ layout, entries });
+        counters.bindGroups++;
+        return { pipeline, bindGroup, grid: piece.grid, operations: piece.operations };
+      });
+      return [...before, ...launches, ...after];
+    });
+  });
+  await context.settle();
+  return round;
+}

@@ -1,0 +1,126 @@
+import { reduceShader } from '../../shaders/reduce.js';
+import type { Team } from '../../shaders/team.js';
+import { cellCount, rowMajorStrides } from '../../tensor/shape.js';
+import { input, usesInput, type Expr } from '../expr.js';
+import type { ReduceKernel } from '../kernel.js';
+import type { Storage, View } from '../storage.js';
+import type { Dispatch, ShaderLimits } from './dispatch.js';
+import { emitFormulas } from './formula.js';
+import { powerOfTwoAbove, powerOfTwoBelow } from './limits.js';
+import { axesOf, finestStride, largest, Loop, Operands, type Axis, type Indexed } from './loops.js';
+
+/** A float storage that holds nothing from one kernel to the next, so that kernels can share it. */
+export type Scratch = (length: number) => Storage;
+
+/** For each cell, `term` is summed; then output n takes `formulas[n]`, with the sum in place of input 0. */
+export interface Sum {
+  readonly label: string;
+  readonly shape: readonly number[];
+  readonly sums: readonly number[];
+  readonly inputs: readonly View[];
+  readonly outputs: readonly View[];
+  readonly term: Expr;
+  readonly formulas: readonly Expr[];
+  /** The terms are cut into this many runs. Run p is stored `p × partStride` further on. */
+  readonly parts: number;
+  readonly partStride: number;
+}
+
+const LANES = 128;
+/** Neighbouring cells that are read together: a 128-byte cache line. */
+const LINE = 32;
+/** Fewer terms for a lane would not repay adding up the team. */
+const TERMS_PER_LANE = 8;
+/** Workgroups that keep a large GPU busy. */
+const BUSY_GROUPS = 512;
+/** A lane adds at most this many terms in a row, which bounds both its time and its rounding error. */
+const LONGEST_RUN = 4096;
+/** A sum is not cut for occupancy into runs shorter than this, for each lane. */
+const SHORTEST_RUN = 64;
+
+/** The loop over the parts, in which only the outputs move. */
+export function partLoop({ inputs, outputs, parts, partStride }: Sum): Indexed {
+  return [new Loop([{ size: parts, strides: [...inputs.map(() => 0), ...outputs.map(() => partStride)] }]), 'part'];
+}
+
+/** Computes the formulas of `sum` and stores them. */
+export function finish(problem: Sum, operands: Operands, loops: readonly Indexed[]): string[] {
+  const width = loops.some(([loop]) => loop.width === 4) ? 4 : 1;
+  const inputOf = (index: number): string => (index ? operands.load(index, loops) : 'sum');
+  const { lines, results } = emitFormulas(problem.formulas, inputOf, { width });
+  return [...lines, ...operands.store(results, [partLoop(problem), ...loops])];
+}
+
+/** A way to run a sum, and the number of terms that each of its lanes adds. */
+export type Plan = (problem: Sum, limits: ShaderLimits) => { dispatch: Dispatch; run: number };
+
+function chooseTeam(cells: Loop, terms: Loop, termsAreNeighbours: boolean, limits: ShaderLimits): Team {
+  const lanes = Math.min(LANES, limits.workgroupSize, powerOfTwoBelow(limits.workgroupBytes / 4));
+  const subgroupSize = limits.subgroupSize ?? 1;
+  const wanted = powerOfTwoAbove(terms.count / TERMS_PER_LANE);
+  if (termsAreNeighbours) {
+    const wholeLine = Math.min(LINE / terms.width, powerOfTwoBelow(terms.count));
+    return { lanes, size: Math.min(lanes, Math.max(wanted, wholeLine)), spacing: 1, subgroupSize };
+  }
+  const size = Math.min(wanted, lanes / Math.min(lanes, LINE, powerOfTwoAbove(cells.count)));
+  return { lanes, size, spacing: lanes / size, subgroupSize };
+}
+
+/** The axes of a sum's cells and of its terms. */
+export function axesOfSum({ shape, sums }: Sum, { views }: Operands): [Axis[], Axis[]] {
+  return [axesOf(shape, views), axesOf(sums, views, shape.length)];
+}
+
+export const planByTeams: Plan = (problem, limits) => {
+  const { label, inputs, outputs, term, parts } = problem;
+  const operands = new Operands(inputs, outputs);
+  const [cellAxes, termAxes] = axesOfSum(problem, operands);
+  const summed = [...inputs.keys()].filter((index) => usesInput([term], index));
+  const main = largest([...cellAxes, ...termAxes], [...summed, inputs.length]);
+  const termsAreNeighbours = finestStride(termAxes, main) < finestStride(cellAxes, main);
+  const cells = Loop.along(cellAxes, main);
+  const terms = Loop.along(termAxes, main, termsAreNeighbours);
+  const team = chooseTeam(cells, terms, termsAreNeighbours, limits);
+  const cell: Indexed = [cells, 'cell'];
+  const { width } = terms;
+  const { lines, results } = emitFormulas([term], (index) => operands.load(index, [cell, [terms, 'k']]), { width });
+  const span = Math.ceil(terms.count / parts);
+  return {
+    run: span / team.size,
+    dispatch: {
+      label,
+      source: reduceShader({ team, width, lines, term: results[0], finish: finish(problem, operands, [cell]) }),
+      arrays: operands.arrays,
+      parameters: { cells: cells.count, terms: terms.count, parts, span },
+      workgroupSize: team.lanes,
+      groups: Math.ceil(cells.count / (team.lanes / team.size)) * parts,
+    },
+  };
+};
+
+/** Runs a sum whole, or, if it has few cells or very many terms, in parts that a second dispatch adds up in order. */
+export function dispatchSum(
+  kernel: Omit<Sum, 'parts' | 'partStride'>,
+  plan: Plan,
+  limits: ShaderLimits,
+  scratch: Scratch,
+): Dispatch[] {
+  const { shape, inputs } = kernel;
+  const cells = cellCount(shape);
+  if (!cells) return [];
+  const whole: Sum = { ...kernel, parts: 1, partStride: 0 };
+  const { dispatch, run } = plan(whole, limits);
+  const forOccupancy = Math.floor(Math.min(BUSY_GROUPS / dispatch.groups, run / SHORTEST_RUN));
+  const room = Math.floor((limits.storageLength ?? Infinity) / cells);
+  const parts = Math.min(room, Math.max(forOccupancy, Math.ceil(run / LONGEST_RUN)));
+  if (parts < 2) return [dispatch];
+
+  const partial: View = { storage: scratch(parts * cells), offset: 0, strides: [...rowMajorStrides(shape), cells] };
+  const inParts: Sum = { ...whole, outputs: [partial], formulas: [input(0)], parts, partStride: cells };
+  const ofParts: Sum = { ...whole, sums: [parts], inputs: [partial, ...inputs.slice(1)], term: input(0) };
+  return [plan(inParts, limits).dispatch, planByTeams(ofParts, limits).dispatch];
+}
+
+export function dispatchReduce(kernel: ReduceKernel, limits: ShaderLimits, scratch: Scratch): Dispatch[] {
+  return dispatchSum({ ...kernel, label: 'reduce', formulas: [input(0)] }, planByTeams, limits, scratch);
+}
