@@ -4,6 +4,7 @@ import { CHUNK_BYTES, type Chunks } from '../bytes.js';
 import { checkBytes, MAX_COLUMNS, MAX_LINE_BYTES } from '../limits.js';
 import type { Reading } from '../reading.js';
 import { decodeText } from './encoding.js';
+import { parsePlainNumber, type NumberStyle } from './numbers.js';
 
 const [TAB, LF, CR, SPACE, QUOTE] = [...'\t\n\r "'].map((character) => character.charCodeAt(0));
 /** DOS programs end a file with this byte. */
@@ -12,7 +13,7 @@ const INCOMPLETE = -1;
 
 /** The delimiter that stands for any run of spaces and tabs. */
 export const SPACES = ' ';
-/** The delimiter that leaves each line whole, quotes and all. */
+/** The delimiter that leaves each line whole. */
 export const WHOLE_LINES = '\n';
 
 export class Scanner {
@@ -42,10 +43,11 @@ export class Scanner {
   constructor(
     delimiter: string,
     private readonly reading: Reading,
+    { quotes = true } = {},
   ) {
     this.delimiter = new TextEncoder().encode(delimiter);
     this.spaced = delimiter === SPACES;
-    this.quote = delimiter === WHOLE_LINES ? -1 : QUOTE;
+    this.quote = quotes ? QUOTE : -1;
     for (const byte of [LF, CR, this.delimiter[0], this.spaced ? TAB : LF]) this.stops[byte] = 1;
     for (const byte of [SPACE, TAB]) this.pads[byte] = Number(this.spaced || byte !== this.delimiter[0]);
   }
@@ -67,14 +69,14 @@ export class Scanner {
     if (this.length > this.position && this.bytes[this.length - 1] === END_OF_FILE) this.bytes[--this.length] = LF;
   }
 
-  /** Yields whenever there may be more rows for `next`. */
-  async *feed(chunks: Chunks): AsyncGenerator<void> {
+  /** Calls `drain` whenever there may be more rows for `next`, and yields what it makes of them. */
+  async *feed<T>(chunks: Chunks, drain: () => T): AsyncGenerator<T> {
     let wanted = 0;
     for await (const chunk of chunks) {
       for (let start = 0; start < chunk.length; start += CHUNK_BYTES) {
         this.append(chunk.subarray(start, start + CHUNK_BYTES));
         if (this.length < wanted) continue;
-        yield;
+        yield drain();
         const rest = this.length - this.position;
         checkBytes(`line ${this.nextLine}: the row, or a quote left open in it,`, rest, MAX_LINE_BYTES);
         // An unfinished row is scanned again from its start; waiting for it to double keeps that linear.
@@ -82,7 +84,7 @@ export class Scanner {
       }
     }
     this.end();
-    yield;
+    yield drain();
   }
 
   /** Moves to the next row that is not blank. False when the text in hand has no more whole rows. */
@@ -106,6 +108,17 @@ export class Scanner {
     // A decoder costs more to call than a short ASCII field costs to copy.
     if (end - start < 13) for (let i = start; i < end && bytes[i] < 128; i++) text += String.fromCharCode(bytes[i]);
     return text.length === end - start ? text : decodeText(bytes.subarray(start, end), this.reading);
+  }
+
+  /** A finite number, or NaN for a missing value. */
+  number(field: number, style: NumberStyle): number {
+    const value = parsePlainNumber(
+      this.bytes,
+      this.starts[field],
+      this.ends[field],
+      style.decimal?.charCodeAt(0) ?? -1,
+    );
+    return Number.isNaN(value) ? style.read(this.text(field)) : value;
   }
 
   fields(): string[] {

@@ -1,0 +1,62 @@
+/** Finds out what a file is, by its first bytes and then by its name. */
+import { PolyadError } from '../tensor/errors.js';
+import { byteText } from './binary.js';
+import { decompress, peek, type Chunks } from './bytes.js';
+import { FORMATS, type Format } from './options.js';
+import type { Reading } from './reading.js';
+import { asciiCompatible } from './text/encoding.js';
+
+const BINARY: [string, Format][] = [
+  ['\x93NUMPY', 'npy'],
+  ['PK\x03\x04', 'npz'],
+  ['PK\x05\x06', 'npz'],
+  ['PAR1\x15', 'parquet'],
+  ['MATLAB 5.0 MAT', 'mat'],
+  ['MATLAB 7.3 MAT', 'mat'],
+];
+
+const UNREAD: [string, string][] = [
+  ['\xd0\xcf\x11\xe0', 'an Excel workbook; export the sheet as CSV'],
+  ['\x89HDF', 'HDF5; save the array as .npy'],
+  ['ARROW1', 'an Arrow file; save it as Parquet'],
+  ['SQLite format', 'an SQLite database; export the table as CSV'],
+  ['BZh91AY', 'compressed with bzip2; decompress it, or use gzip'],
+  ['\xfd7zXZ', 'compressed with xz; decompress it, or use gzip'],
+  ['\x28\xb5\x2f\xfd', 'compressed with zstd; decompress it, or use gzip'],
+];
+
+export function formatOfName(name: string): Format | undefined {
+  const extension = /\.(\w+)(\.gz)?$/i.exec(name)?.[1].toLowerCase();
+  const aliases: Record<string, Format> = { tsv: 'csv', ndjson: 'jsonl' };
+  return FORMATS.find((format) => format === extension || format === aliases[extension ?? '']);
+}
+
+function formatOfText(start: string, named: Format | undefined): Format {
+  if (/^\s*%%?MatrixMarket/i.test(start)) return 'mtx';
+  // A whole value on the first line, with another below it.
+  const isJsonLines = /^\s*(\{[^\n]*\}|\[[^\n]*\])[ \t\r]*\n\s*[{[]/.test(start);
+  if (named) return named === 'json' && isJsonLines ? 'jsonl' : named;
+  if (/^\s*(sptensor|tensor|ktensor|matrix)\s*\n\d+\s*\n/.test(start)) return 'tns';
+  if (/^\s*(\{\s*"|\[\s*([[{"]|[-\d.e]+\s*,))/.test(start)) return isJsonLines ? 'jsonl' : 'json';
+  return 'csv';
+}
+
+/** The format, and the content without its compression. Text comes in an encoding that agrees with ASCII. */
+export async function detect(source: Chunks, reading: Reading): Promise<{ format: Format; chunks: Chunks }> {
+  let { head, chunks } = await peek(source, 16);
+  if (head[0] === 0x1f && head[1] === 0x8b) {
+    reading.details.compression = 'gzip';
+    ({ head, chunks } = await peek(decompress(chunks, 'gzip'), 16));
+  }
+  if (!head.length) throw new PolyadError('the file is empty');
+  const signature = byteText(head);
+  const unread = UNREAD.find(([magic]) => signature.startsWith(magic));
+  if (unread) throw new PolyadError(`the file is ${unread[1]}`);
+
+  const given = reading.options.format;
+  const named = formatOfName(reading.name);
+  const format = given ?? BINARY.find(([magic]) => signature.startsWith(magic))?.[1] ?? named;
+  if (format && BINARY.some(([, binary]) => binary === format)) return { format, chunks };
+  const text = await peek(await asciiCompatible(chunks, reading), 4096);
+  return { format: given ?? formatOfText(byteText(text.head), named), chunks: text.chunks };
+}

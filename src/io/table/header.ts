@@ -1,0 +1,44 @@
+import { isMissing, isNumber } from '../text/numbers.js';
+import { isCommonName } from './names.js';
+import { isProgression, profileColumns, type Profile } from './profile.js';
+
+const isWord = (cell: string): boolean => !isNumber(cell) && !isMissing(cell);
+const pattern = (cell: string): string => cell.replace(/\d+/g, '0');
+
+/** Numbers that name columns: years, wavelengths, or the 0, 1, 2 of pandas over fractions. */
+function isScale(cells: readonly string[], below: readonly Profile[]): boolean {
+  if (!isProgression(cells)) return false;
+  const years = cells.every((cell) => /^(19|20)\d\d$/.test(cell));
+  const unlike = cells.every((cell) => /^\d+$/.test(cell)) && below.every((column) => !column.whole);
+  const recurs = below.some((column, position) => column.cells.includes(cells[position]));
+  return !recurs && (years || (cells.length >= 3 && unlike));
+}
+
+/** Whether `first` names the columns of `rows`; undefined when nothing shows it either way. */
+export function looksLikeHeader(first: readonly string[], rows: readonly string[][]): boolean | undefined {
+  if (!rows.length) return first.every(isWord) && first.some(isCommonName);
+  const columns = profileColumns(rows, first.length);
+  const labelRecurs = columns.some(({ numeric, cells }, i) => !numeric && first[i] && cells.includes(first[i]));
+  const wordOverNumbers = columns.map(({ numeric, cells }, i) => numeric && cells.some(isNumber) && isWord(first[i]));
+  if (wordOverNumbers.some(Boolean)) {
+    // One word among numbers, beside labels that come again below, is a bad value in a row of data.
+    return !labelRecurs || first.some(isCommonName) || wordOverNumbers.filter(Boolean).length > 1;
+  }
+  if (first[0] === '' && first.length > 1 && first.slice(1).every(Boolean) && columns[0].cells.every(Boolean)) {
+    if (columns[0].unique && (!columns[0].numeric || isProgression(columns[0].cells))) return true;
+  }
+  if (labelRecurs) return false;
+  if (first.some(isNumber)) {
+    if (columns[0].numeric) return isScale(first, columns);
+    return isCommonName(first[0]) || isScale(first.slice(1), columns.slice(1));
+  }
+  if (first.some(isCommonName)) return true;
+  if (columns.every(({ numeric }) => numeric)) return false;
+  const fits = (cell: string, { cells }: Profile): boolean =>
+    /\d/.test(cell) && cells.some((other) => pattern(other) === pattern(cell));
+  if (columns.some((column, i) => fits(first[i], column))) return false;
+  // Labels that nearly all repeat would hardly leave one row with none that does.
+  const repetitive = columns.some(({ cells }) => new Set(cells).size <= cells.length / 5);
+  const numbered = columns.some(({ cells }) => cells.every((cell) => /\d/.test(cell)));
+  return repetitive || numbered || undefined;
+}

@@ -1,0 +1,72 @@
+/** Tables whose cells arrive as JavaScript values, from JSON and Parquet. */
+import { PolyadError } from '../../tensor/errors.js';
+import type { LabelIndex } from '../../tensor/labels.js';
+import type { Reading } from '../reading.js';
+import { NumberStyle } from '../text/numbers.js';
+import { addLabel, SAMPLE_CELLS, SAMPLE_ROWS, type Rows, type TableHead, type TableStream } from './stream.js';
+
+export interface ValueBatch {
+  count: number;
+  cell(row: number, column: number): unknown;
+  line(row: number): number;
+}
+
+function textOf(value: unknown): string {
+  if (value === null || value === undefined) return '';
+  if (typeof value !== 'object') return String(value);
+  if (!(value instanceof Date)) return Array.isArray(value) ? '[…]' : '{…}';
+  return Number.isNaN(value.getTime()) ? '' : value.toISOString().replace('T00:00:00.000Z', '');
+}
+
+class ValueRows implements Rows {
+  private row = -1;
+
+  constructor(
+    private readonly batch: ValueBatch,
+    private readonly numbers: NumberStyle,
+  ) {}
+
+  get line(): number {
+    return this.batch.line(this.row);
+  }
+
+  next(): boolean {
+    return ++this.row < this.batch.count;
+  }
+
+  text(column: number): string {
+    return textOf(this.batch.cell(this.row, column));
+  }
+
+  number(column: number): number {
+    const value = this.batch.cell(this.row, column);
+    return typeof value === 'number' && Number.isFinite(value) ? value : this.numbers.read(textOf(value));
+  }
+
+  label(column: number, labels: LabelIndex): number {
+    const value = this.batch.cell(this.row, column);
+    if (typeof value === 'object' && value !== null && !(value instanceof Date)) {
+      throw new PolyadError('is a nested value, where a label is needed');
+    }
+    if (typeof value === 'number' && Math.abs(value) > Number.MAX_SAFE_INTEGER) {
+      throw new PolyadError('has lost digits by being stored as a number; store such labels as text');
+    }
+    return addLabel(labels, textOf(value));
+  }
+}
+
+export function valueTable(
+  head: TableHead,
+  first: ValueBatch,
+  rest: AsyncIterable<ValueBatch> | Iterable<ValueBatch>,
+  reading: Reading,
+): TableStream {
+  const numbers = new NumberStyle(reading.options.decimal ?? '.');
+  const length = Math.min(first.count, SAMPLE_ROWS, Math.ceil(SAMPLE_CELLS / head.columns.length) + 3);
+  const sample = Array.from({ length }, (_, row) => head.columns.map((_, column) => textOf(first.cell(row, column))));
+  async function* batches(): AsyncGenerator<Rows> {
+    yield new ValueRows(first, numbers);
+    for await (const batch of rest) yield new ValueRows(batch, numbers);
+  }
+  return { ...head, sample, numbers, batches: batches() };
+}

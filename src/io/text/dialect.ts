@@ -1,0 +1,145 @@
+/** Works out from the start of a text how its table is written: the delimiter, any title, and the header. */
+import { PolyadError, show } from '../../tensor/errors.js';
+import { option } from '../messages.js';
+import type { Reading } from '../reading.js';
+import { looksLikeHeader } from '../table/header.js';
+import { SAMPLE_CELLS, SAMPLE_ROWS } from '../table/stream.js';
+import { isNumber } from './numbers.js';
+import { Scanner, SPACES } from './scanner.js';
+
+/** The first bytes of a text, and whether they are all of it. */
+export interface TextHead {
+  bytes: Uint8Array;
+  whole: boolean;
+}
+
+interface SampleRow {
+  cells: string[];
+  line: number;
+}
+
+export interface Dialect {
+  delimiter: string;
+  width: number;
+  header?: string[];
+  headerDoubt?: string;
+  /** The first line that may hold data. */
+  firstLine: number;
+  sample: string[][];
+}
+
+/** On a tie, the one that is less likely to stand inside a field comes first. */
+const DELIMITERS = ['\t', '::', ';', '|', ',', SPACES];
+const DELIMITER_NAMES = new Map([
+  ['tab', '\t'],
+  ['\\t', '\t'],
+  ['space', SPACES],
+]);
+const MOST_TITLE_ROWS = 30;
+const COMMENT = /^[#%]+(\s+|$)/;
+
+function sampleRows(head: TextHead, delimiter: string, reading: Reading, most: number): SampleRow[] {
+  const scanner = new Scanner(delimiter, reading);
+  scanner.append(head.bytes);
+  if (head.whole) scanner.end();
+  const rows: SampleRow[] = [];
+  for (let cells = 0; rows.length < most && (cells < SAMPLE_CELLS || rows.length < 4) && scanner.next();) {
+    if (scanner.line <= (reading.options.skip ?? 0)) continue;
+    rows.push({ cells: scanner.fields(), line: scanner.line });
+    cells += scanner.width;
+  }
+  return rows;
+}
+
+/** The most common width. Rows of one field count only if there are no others; on a tie the earlier row wins. */
+function usualWidth(rows: readonly SampleRow[]): number {
+  const counts = new Map<number, number>();
+  for (const { cells } of rows) if (cells.length > 1) counts.set(cells.length, (counts.get(cells.length) ?? 0) + 1);
+  return [...counts].reduce((best, entry) => (entry[1] > best[1] ? entry : best), [1, 0])[0];
+}
+
+function sniffDelimiter(head: TextHead, reading: Reading): string {
+  const trials = DELIMITERS.map((delimiter) => {
+    let rows: SampleRow[] = [];
+    try {
+      rows = sampleRows(head, delimiter, reading, 200).filter(({ cells }) => !COMMENT.test(cells[0]));
+    } catch (error) {
+      // Under the wrong delimiter a quote can seem unclosed. If it is, reading the file says so.
+      if (!(error instanceof PolyadError)) throw error;
+    }
+    const width = usualWidth(rows);
+    const fitting = rows.filter(({ cells }) => cells.length === width && width > 1);
+    const cells = fitting.flatMap((row) => row.cells.slice(0, 100));
+    const numbers = cells.filter(isNumber).length / Math.max(1, fitting.length);
+    const reachesEnd = rows.slice(-2).some((row) => fitting.includes(row));
+    return { delimiter, width, numbers, share: reachesEnd ? fitting.length / rows.length : 0 };
+  });
+  const spaces = trials.pop()!;
+  const [pipe, comma] = trials.slice(-2);
+  // Genres such as `Comedy|Drama` are not columns.
+  if (pipe.share === comma.share && comma.width > pipe.width && comma.numbers > pipe.numbers) pipe.share = 0;
+  const best = trials.reduce((leader, trial) => (trial.share > leader.share ? trial : leader));
+  // Titles and labels hold spaces too, so spaces must split the rows better, and into numbers that the others miss.
+  const splitsBetter = spaces.share >= best.share && spaces.width > best.width && spaces.numbers > best.numbers;
+  const plausible = best === comma ? spaces.numbers >= comma.width : best.delimiter === '\t' && best.share < 0.9;
+  if (spaces.share > 2 * best.share || (splitsBetter && plausible)) return SPACES;
+  return best.share > 0 ? best.delimiter : ',';
+}
+
+function chooseDelimiter(head: TextHead, reading: Reading): string {
+  const given = reading.options.delimiter;
+  // Excel's own first line, as in `sep=;`.
+  const declared = /^"?sep=([^"\r\n])"?[\r\n]/i.exec(new TextDecoder().decode(head.bytes.subarray(0, 12)))?.[1];
+  if (given === undefined) return declared ?? sniffDelimiter(head, reading);
+  const delimiter = DELIMITER_NAMES.get(given) ?? given;
+  if (!/^( |[^ "\r\n][^"\r\n]*)$/.test(delimiter)) throw new PolyadError(`${show(given)} cannot be a delimiter`);
+  return delimiter;
+}
+
+const cellsOf = (rows: readonly SampleRow[]): string[][] => rows.map(({ cells }) => cells);
+const filledWidth = (cells: readonly string[]): number => cells.findLastIndex(Boolean) + 1;
+
+/** How many rows stand above the table. A short row with numbers in it is a title only if a header follows. */
+function countTitleRows(rows: readonly SampleRow[], width: number): number {
+  const isComment = ({ cells }: SampleRow): boolean => COMMENT.test(cells[0]) || /^sep=/i.test(cells[0]);
+  const isShort = ({ cells }: SampleRow): boolean => width > 1 && (cells.length !== width || filledWidth(cells) === 1);
+  const first = rows.slice(0, MOST_TITLE_ROWS).findIndex((row) => !isComment(row) && !isShort(row));
+  if (first <= 0) return 0;
+  const [next, ...rest] = cellsOf(rows.slice(first));
+  if (looksLikeHeader(next, rest) !== false) return first;
+  const { cells } = rows[first - 1];
+  const isNames = !cells.some(isNumber);
+  // NumPy writes its header as a comment, and R writes none above the row names.
+  if (isComment(rows[first - 1])) return cells.length === width && isNames ? first - 1 : first;
+  if (cells.length === width - 1 && width > 2 && isNames) return first - 1;
+  const isTitle = (row: SampleRow): boolean =>
+    isComment(row) || (row.cells.length !== width && !isNumber(row.cells[0])) || /\s/.test(row.cells[0]);
+  return rows.slice(0, first).every(isTitle) ? first : 0;
+}
+
+export function sniffDialect(head: TextHead, reading: Reading): Dialect {
+  const delimiter = chooseDelimiter(head, reading);
+  const all = sampleRows(head, delimiter, reading, SAMPLE_ROWS);
+  if (!all.length) throw new PolyadError('there are no rows of data');
+  const fullWidth = usualWidth(all.length > 2 ? all : all.slice(-1));
+  const rows = all.slice(reading.options.skip === undefined ? countTitleRows(all, fullWidth) : 0);
+  const [top, ...below] = cellsOf(rows);
+
+  const lacksCorner = top.length === fullWidth - 1 && !top.some(isNumber);
+  const names = lacksCorner ? ['', ...top] : [top[0].replace(/^#\s+/, ''), ...top.slice(1)];
+  const verdict = reading.options.header ?? looksLikeHeader(names, below);
+  if (verdict === false) {
+    // A delimiter at the end of every row opens no column.
+    const filled = rows.reduce((most, { cells }) => Math.max(most, filledWidth(cells)), 0);
+    return { delimiter, width: Math.min(fullWidth, filled), firstLine: rows[0].line, sample: [top, ...below] };
+  }
+  const doubt = `line ${rows[0].line}: ${show(top.join(delimiter))} could be a header or data; set ${option('header')}`;
+  return {
+    delimiter,
+    width: filledWidth(names),
+    header: names.slice(0, filledWidth(names)),
+    headerDoubt: verdict ? undefined : doubt,
+    firstLine: rows[0].line + 1,
+    sample: below,
+  };
+}
