@@ -12,6 +12,9 @@ export interface Limits extends Required<ShaderLimits> {
   readonly gridSide: number;
 }
 
+/** Workgroup memory that a shader takes by choice. More would leave room for too few workgroups on a core. */
+export const SHARED_BYTES = 16384;
+
 /** Indices are u32, with room to add an offset. */
 const LONGEST_PAGE = 2 ** 29;
 /** A kernel can bind this many storages of `storageLength`, wherever they lie. */

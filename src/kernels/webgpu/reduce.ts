@@ -36,7 +36,7 @@ const BUSY_GROUPS = 512;
 /** A lane adds at most this many terms in a row, which bounds both its time and its rounding error. */
 const LONGEST_RUN = 4096;
 /** A sum is not cut for occupancy into runs shorter than this, for each lane. */
-const SHORTEST_RUN = 64;
+const SHORTEST_RUN = 32;
 
 /** The loop over the parts, in which only the outputs move. */
 export function partLoop({ inputs, outputs, parts, partStride }: Sum): Indexed {

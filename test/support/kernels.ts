@@ -1,0 +1,147 @@
+/** Seeded kernels with awkward layouts, and their comparison with the reference back end. */
+import fc from 'fast-check';
+import { expect } from 'vitest';
+import * as e from '../../src/kernels/expr.js';
+import type { Kernel } from '../../src/kernels/kernel.js';
+import { openSession, type BackendOptions } from '../../src/kernels/open.js';
+import type { BackendName } from '../../src/kernels/session.js';
+import { floats, type Storage, type View } from '../../src/kernels/storage.js';
+import { Random } from '../../src/tensor/random.js';
+
+export interface Target extends BackendOptions {
+  name: string;
+  backend: BackendName;
+}
+
+/** No subgroups, tiny workgroups, and a grid that holds 27 of them. */
+export const CRAMPED = {
+  maxComputeWorkgroupsPerDimension: 3,
+  maxComputeWorkgroupStorageSize: 512,
+  maxComputeInvocationsPerWorkgroup: 16,
+  maxStorageBuffersPerShaderStage: 2,
+  subgroupMinSize: 1,
+};
+
+export const TARGETS: Target[] = [
+  { name: 'cpu', backend: 'cpu' },
+  { name: 'webgpu', backend: 'webgpu' },
+  { name: 'webgpu with low limits', backend: 'webgpu', deviceLimits: CRAMPED },
+];
+
+export const REFERENCE: Target = { name: 'reference', backend: 'reference' };
+
+/** Runs the kernels, and reads each storage that they write, whole: a stray store shows too. */
+export async function runOn(target: Target, kernels: Kernel[], times = 1) {
+  const session = await openSession(target.backend, target);
+  try {
+    await (await session.compile(kernels)).run(times);
+    return await session.read([...new Set(kernels.flatMap(({ outputs }) => outputs.map((view) => view.storage)))]);
+  } finally {
+    session.close();
+  }
+}
+
+/** Every cell must agree to `tolerance`, relative to the larger of itself and 1. */
+export async function expectAsReference(target: Target, kernels: Kernel[], times = 1, tolerance = 1e-4) {
+  const expected = await runOn(REFERENCE, kernels, times);
+  const got = await runOn(target, kernels, times);
+  expect(got.map((array) => array.length)).toEqual(expected.map((array) => array.length));
+  expected.forEach((array, n) => {
+    const at = array.findIndex(
+      (value, i) => !(Math.abs(got[n][i] - value) <= tolerance * Math.max(1, Math.abs(value))),
+    );
+    if (at >= 0) expect.fail(`item ${at} of storage ${n} is ${got[n][at]}, not ${array[at]}`);
+  });
+}
+
+/** A seeded source of the parts of kernels. */
+export class Maker extends Random {
+  /** Aligned and contiguous layouts, which take the vector paths. */
+  tidy = false;
+
+  pick<T>(items: readonly T[]) {
+    return items[this.integer(items.length)];
+  }
+
+  shuffle<T>(items: readonly T[]) {
+    const keyed = items.map((item) => ({ item, key: this.uniform() }));
+    return keyed.sort((a, b) => a.key - b.key).map(({ item }) => item);
+  }
+
+  list<T>(least: number, most: number, make: (index: number) => T) {
+    return Array.from({ length: least + this.integer(most - least + 1) }, (_, index) => make(index));
+  }
+
+  size() {
+    return this.pick(this.tidy ? [1, 4, 4, 8, 12] : [1, 2, 3, 4, 5, 7, 8, 13]);
+  }
+
+  offset() {
+    return this.tidy ? 4 * this.integer(3) : this.integer(6);
+  }
+
+  /** Numbers between 0.5 and 1.5 that f32 holds exactly. */
+  values(length: number): Storage {
+    return floats(Float32Array.from({ length }, () => 0.5 + this.uniform()));
+  }
+
+  /** Strides that lay out the axes that `has` in any order, perhaps with gaps, and the items that they span. */
+  layout(sizes: readonly number[], has: (axis: number) => boolean = () => true) {
+    const strides = sizes.map(() => 0);
+    const axes = [...sizes.keys()].filter(has);
+    let span = 1;
+    for (const axis of this.tidy && this.integer(3) ? axes.reverse() : this.shuffle(axes)) {
+      strides[axis] = span + (this.tidy ? 0 : this.pick([0, 0, 1]));
+      span = strides[axis] * Math.max(1, sizes[axis]);
+    }
+    return { strides, span };
+  }
+
+  view(sizes: readonly number[], has?: (axis: number) => boolean): View {
+    const { strides, span } = this.layout(sizes, has);
+    const offset = this.offset();
+    return { storage: this.values(offset + span + this.integer(3)), offset, strides };
+  }
+
+  /** A view that repeats its values along some axes. */
+  repeatingView(sizes: readonly number[]) {
+    return this.view(sizes, () => this.integer(4) > 0);
+  }
+
+  /** A positive, continuous formula of the given positive inputs, so that rounding cannot grow. */
+  formula(inputs: readonly number[], depth = 3): e.Expr {
+    if (!depth) return inputs.length && this.integer(5) ? e.input(this.pick(inputs)) : e.toExpr(0.5 + this.uniform());
+    const [a, b] = [this.formula(inputs, depth - 1), this.formula(inputs, this.integer(depth))];
+    return this.pick([
+      e.add(a, b),
+      e.mul(a, b),
+      e.div(a, b),
+      e.min(a, b),
+      e.max(a, b),
+      e.sqrt(a),
+      e.log(e.add(a, 2)),
+      e.exp(e.neg(e.min(a, 2))),
+      e.add(e.abs(e.sub(a, b)), a),
+      e.ifLess(a, b, e.add(a, a), e.add(a, b)),
+    ]);
+  }
+}
+
+/** Checks the kernels that `make` builds from many seeds. A failure prints the seed. */
+export async function checkRandomKernels(target: Target, runs: number, make: (maker: Maker) => Kernel) {
+  const property = fc.asyncProperty(fc.noShrink(fc.noBias(fc.nat())), (seed) => {
+    const maker = new Maker(seed);
+    maker.tidy = seed % 2 === 0;
+    return expectAsReference(target, [make(maker)]);
+  });
+  await fc.assert(property, { seed: 1, numRuns: runs * Number(process.env.KERNEL_TEST_EFFORT ?? 1) });
+}
+
+/** A row-major view of a whole storage, as a vector. */
+export function vector(storage: Storage, offset = 0): View {
+  return { storage, offset, strides: [1] };
+}
+
+export function mapOf(length: number, inputs: View[], outputs: View[], formulas: e.Expr[]): Kernel {
+  return { kind: 'map', shape: [length], inputs, outputs, formulas, operations: length };
+}
