@@ -68,7 +68,11 @@ async function requestGpu(): Promise<Gpu> {
   const hasSubgroups = device.features.has('subgroups') && (await api!).wgslLanguageFeatures?.has('subgroup_id');
   const subgroupSize = (hasSubgroups && adapter.info.subgroupMinSize) || 1;
   const gpu: Gpu = { device, info: adapter.info, subgroupSize };
+  // A driver may crash if the process ends under its running threads. Destroying the device waits for them.
+  const destroy = (): void => device.destroy();
+  if (isNode) process.once('exit', destroy);
   void device.lost.then(({ message, reason }) => {
+    if (isNode) process.off('exit', destroy);
     gpu.lost = message || reason;
     shared = undefined;
   });
