@@ -1,1 +1,2 @@
-export {};
+export type { StateSpace } from '../../factorization/kalman/system.js';
+export { kalmanSmooth, type KalmanForecast, type KalmanOptions, type KalmanResult } from './kalman.js';

@@ -1,0 +1,257 @@
+/** One pass of the smoother over some series: from the host's arrays to a back end's, and back. */
+import type { Session } from '../../kernels/session.js';
+import {
+  smoothingPass,
+  startElements,
+  type Cut,
+  type Moment,
+  type Pass,
+  type PassInputs,
+} from '../../kernels/smooth-pass.js';
+import { floats, indices } from '../../kernels/storage.js';
+import { addScaled, ldl, multiply } from '../../tensor/linalg.js';
+import type { Floats } from '../../tensor/types.js';
+import { independentSensors, type Sensors } from './sensors.js';
+import { atStep, type Series, type System } from './system.js';
+
+/** Each moment is row-major over series and steps. The last step's lag covariance means nothing. */
+export type Posterior<M extends Moment> = Record<M, Floats> & { logLikelihoods: Float64Array };
+
+/** Readings this many times the size of their innovations have lost two of f32's seven digits. */
+const LARGEST_READING = 100;
+/** In standard deviations of a reading. Rounding stays ten times below this. */
+const WIDEST_SEAM = 3e-4;
+/** Each centring gains about six digits, and the data have sixteen. */
+const MOST_CENTRINGS = 3;
+
+/** Tables of `moves`: each transition with its factored noise, and then zeros, for the steps past a series' end. */
+export function moveTables({
+  transition,
+  processNoise,
+  states: n,
+}: Pick<System, 'transition' | 'processNoise' | 'states'>): Float64Array {
+  const count = Math.max(transition.length, processNoise.length);
+  const factors = processNoise.map((noise) => ldl(noise, n));
+  const tables = new Float64Array((count + 1) * 2 * n * n);
+  for (let t = 0; t < count; t++) {
+    tables.set(atStep(transition, t), 2 * t * n * n);
+    tables.set(atStep(factors, t), (2 * t + 1) * n * n);
+  }
+  return tables;
+}
+
+/** Drops the steps past each series' end, in place. */
+export function dropPadding(values: Floats, count: number, steps: number, padded: number): Floats {
+  const width = values.length / (count * padded);
+  for (let s = 1; s < count && steps < padded; s++) {
+    values.copyWithin(s * steps * width, s * padded * width, (s * padded + steps) * width);
+  }
+  return values.subarray(0, count * steps * width);
+}
+
+/**
+ * The pass finds the states' distance from a centre path that the host holds in f64. That path is 0 at first. Where the
+ * readings dwarf their innovations, f32 cannot hold both, and the pass is run again around the mean that it found.
+ */
+export class CentredPass {
+  private readonly padded: number;
+  private readonly sensors: Sensors;
+  private readonly inputs: PassInputs;
+  private readonly pass: Pass;
+  /** Row-major over series and padded steps, as the two below. */
+  private centre?: Float64Array;
+  private offsets?: Floats;
+  private readonly readings: Floats;
+  private readonly Floats: Float32ArrayConstructor | Float64ArrayConstructor;
+
+  constructor(
+    private readonly session: Session,
+    private readonly system: System,
+    private readonly series: Series,
+    private readonly cut: Cut,
+  ) {
+    const { states: n, sensors: m } = system;
+    const { count, steps } = series;
+    this.sensors = independentSensors(system, series);
+    const sizes = { series: count, states: n, sensors: m };
+    this.padded = cut.chunks * cut.span;
+    this.Floats = session.backend === 'reference' ? Float64Array : Float32Array;
+    this.readings = new this.Floats(count * this.padded * 2 * m);
+
+    const moves = moveTables(system);
+    const rest = moves.length / (2 * n * n) - 1;
+    const { tables, tableOf } = this.sensors;
+    const links = new Uint32Array(2 * count * this.padded);
+    for (let s = 0; s < count; s++) {
+      for (let t = 0; t < this.padded; t++) {
+        links[2 * (s * this.padded + t)] = t < steps ? tableOf[s * steps + t] : 0;
+        links[2 * (s * this.padded + t) + 1] = t < steps - 1 ? Math.min(t, rest - 1) : rest;
+      }
+    }
+    this.inputs = {
+      rows: {
+        ...floats(tables.length * m * n),
+        fill: (target) => tables.forEach(({ rows }, k) => target.set(rows, k * m * n)),
+      },
+      moves: floats(moves),
+      tables: indices(links),
+      readings: floats(this.readings.length),
+      offsets: floats(count * this.padded * n),
+    };
+    this.pass = smoothingPass({ ...sizes, ...cut }, this.inputs);
+  }
+
+  private writeReadings(): void {
+    const { centre, readings, padded } = this;
+    const { states: n, sensors: m } = this.system;
+    const { count, steps } = this.series;
+    const { tables, tableOf, values } = this.sensors;
+    for (let s = 0; s < count; s++) {
+      for (let t = 0; t < steps; t++) {
+        const { rows, precisions } = tables[tableOf[s * steps + t]];
+        const step = s * padded + t;
+        for (let j = 0; j < m; j++) {
+          let value = values[(s * steps + t) * m + j];
+          if (Number.isNaN(value)) continue;
+          if (centre) for (let k = 0; k < n; k++) value -= rows[j * n + k] * centre[step * n + k];
+          readings[2 * (step * m + j)] = value;
+          readings[2 * (step * m + j) + 1] = precisions[j];
+        }
+      }
+    }
+    this.session.write(this.inputs.readings, readings);
+  }
+
+  private writeStarts(): void {
+    const { states: n, initialMean, initialCovariance } = this.system;
+    const { count, steps, shocks } = this.series;
+    const means = new Float64Array(count * n).map((_, at) => {
+      const [s, i] = [Math.floor(at / n), at % n];
+      return initialMean[0][i] + (shocks?.[s * steps * n + i] ?? 0) - (this.centre?.[s * this.padded * n + i] ?? 0);
+    });
+    this.session.write(this.pass.elements, startElements(means, ldl(initialCovariance[0], n), n));
+  }
+
+  /** The centre's own departure from the transition is an offset of each move. */
+  private writeOffsets(): void {
+    const { centre } = this;
+    const { states: n, transition } = this.system;
+    const { count, steps, shocks } = this.series;
+    if (!centre && !shocks) return;
+    const offsets = (this.offsets ??= new this.Floats(this.inputs.offsets.length));
+    for (let s = 0; s < count; s++) {
+      for (let t = 0; t < steps - 1; t++) {
+        const matrix = atStep(transition, t);
+        const at = (s * this.padded + t) * n;
+        for (let i = 0; i < n; i++) {
+          let offset = centre ? -centre[at + n + i] : 0;
+          if (centre) for (let k = 0; k < n; k++) offset += matrix[i * n + k] * centre[at + k];
+          offsets[at + i] = shocks ? offset + shocks[(s * steps + t + 1) * n + i] : offset;
+        }
+      }
+    }
+    this.session.write(this.inputs.offsets, offsets);
+  }
+
+  private uncentred(distance: Floats): Float64Array {
+    const { centre } = this;
+    const sum = new Float64Array(distance);
+    if (centre) for (let at = 0; at < sum.length; at++) sum[at] += centre[at];
+    return sum;
+  }
+
+  /** The log likelihood of each series, and whether f32 had digits enough for it. */
+  private score(innovations: Floats): { logLikelihoods: Float64Array; isAccurate: boolean } {
+    const { readings } = this;
+    const logLikelihoods = new Float64Array(this.series.count);
+    const length = readings.length / logLikelihoods.length;
+    let isAccurate = true;
+    for (let s = 0; s < logLikelihoods.length; s++) {
+      let [count, squares, size, logPrecision, product] = [0, 0, 0, 0, 1];
+      for (let at = s * length; at < (s + 1) * length; at += 2) {
+        if (!readings[at + 1]) continue;
+        const precision = innovations[at + 1];
+        count++;
+        squares += innovations[at] * innovations[at] * precision;
+        size += readings[at] * readings[at] * precision;
+        // A logarithm for every reading would take a tenth of the whole pass.
+        product *= precision;
+        if (product > 1e-30 && product < 1e30) continue;
+        logPrecision += Math.log(product);
+        product = 1;
+      }
+      logLikelihoods[s] = (logPrecision + Math.log(product) - squares - count * Math.log(2 * Math.PI)) / 2;
+      isAccurate &&= !(size > LARGEST_READING ** 2 * (count + squares));
+    }
+    return { logLikelihoods, isAccurate };
+  }
+
+  /**
+   * The first innovation from step `first` on, less what the filtered state of the step before makes it, in standard
+   * deviations. It is 0 if the chunk that starts there has no reading.
+   */
+  private seam(s: number, first: number, filteredMean: Floats, innovations: Floats): number {
+    const { states: n, sensors: m, transition } = this.system;
+    const { tables, tableOf } = this.sensors;
+    const stateAt = (array: Floats, t: number): Floats => array.subarray((s * this.padded + t) * n).subarray(0, n);
+    let state = stateAt(filteredMean, first - 1);
+    for (let t = first; t < Math.min(first + this.cut.span, this.series.steps); t++) {
+      const moved = multiply(atStep(transition, t - 1), state, n, n, 1);
+      state = this.offsets ? addScaled(moved, stateAt(this.offsets, t - 1)) : moved;
+      for (let j = 0, at = 2 * (s * this.padded + t) * m; j < m; j++, at += 2) {
+        if (!this.readings[at + 1]) continue;
+        const { rows } = tables[tableOf[s * this.series.steps + t]];
+        const [predicted] = multiply(rows.subarray(j * n), state, 1, n, 1);
+        const [innovation, precision] = innovations.subarray(at, at + 2);
+        return Math.abs(this.readings[at] - predicted - innovation) / (precision ** -0.5 + Math.abs(innovation));
+      }
+    }
+    return 0;
+  }
+
+  private chunksJoin(filteredMean: Floats, innovations: Floats): boolean {
+    for (let s = 0; s < this.series.count; s++) {
+      for (let first = this.cut.span; first < this.series.steps; first += this.cut.span) {
+        if (!(this.seam(s, first, filteredMean, innovations) < WIDEST_SEAM)) return false;
+      }
+    }
+    return true;
+  }
+
+  /**
+   * Gives nothing if the scan lost its accuracy. An element is a filter that starts from a state known exactly, and
+   * with a sensor that has almost no noise such a filter can be unstable, though the real one is not.
+   */
+  async run<M extends Moment>(moments: readonly M[]): Promise<Posterior<M> | undefined> {
+    const { session, series } = this;
+    const read = async (name: keyof Pass['outputs']): Promise<Floats> =>
+      (await session.read([this.pass.outputs[name]]))[0];
+    const program = await session.compile(this.pass.kernels);
+    for (let centrings = 0; ; centrings++) {
+      this.writeReadings();
+      this.writeStarts();
+      this.writeOffsets();
+      await program.run();
+      const innovations = await read('innovations');
+      const { logLikelihoods, isAccurate } = this.score(innovations);
+      if (!isAccurate && centrings < MOST_CENTRINGS && session.backend !== 'reference') {
+        this.centre = this.uncentred(await read('mean'));
+        continue;
+      }
+      const filteredMean = await read('filteredMean');
+      if (!this.chunksJoin(filteredMean, innovations)) return undefined;
+      const posterior: Record<string, Floats> = { logLikelihoods };
+      for (const moment of moments) {
+        const values = moment === 'filteredMean' ? filteredMean : await read(moment);
+        const isCentred = this.centre && (moment === 'mean' || moment === 'filteredMean');
+        posterior[moment] = dropPadding(
+          isCentred ? this.uncentred(values) : values,
+          series.count,
+          series.steps,
+          this.padded,
+        );
+      }
+      return posterior as Posterior<M>;
+    }
+  }
+}
