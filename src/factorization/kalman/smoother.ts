@@ -27,7 +27,7 @@ function checkRange(system: System, backend: BackendName): void {
 }
 
 /** An overflow spreads to all of a step's moments, so one number of each step tells. */
-function checkFinite(arrays: readonly Floats[], steps: number, backend: BackendName): void {
+function checkFinite(arrays: readonly ArrayLike<number>[], steps: number, backend: BackendName): void {
   for (const array of arrays) {
     const stride = Math.ceil(array.length / steps);
     for (let at = 0; at < array.length; at += stride) {
@@ -84,7 +84,8 @@ async function smoothBatch<M extends Moment>(
     );
   }
   posterior ??= (await run({ chunks: 1, span: steps }))!;
-  checkFinite(Object.values(posterior), count * steps, backend);
+  const { mean, covariance, logLikelihoods }: Partial<Posterior<Moment>> = posterior;
+  checkFinite([logLikelihoods, mean ?? [], covariance ?? []], count * steps, backend);
   return posterior;
 }
 

@@ -9,16 +9,31 @@ import { ITEM_BYTES, LANES, range } from './lanes.js';
 import type { WasmKernel } from './wasm-kernel.js';
 
 const CELL_BYTES = LANES * ITEM_BYTES;
-/** Unrolled code grows as the cube of the state size, and past this takes longer to compile than it saves. */
+/** Unrolled code grows as the cube of the state size, and beyond these takes longer to compile than it saves. */
 const MOST_UNROLLED_STATES = 6;
+const LEAST_UNROLLED_STEPS = 4096;
 /** Copies of more blocks of four cells than this are loops. */
 const MOST_UNROLLED_BLOCKS = 4;
+
+const CACHED_FUNCTIONS = 64;
+
+/** Generating and encoding an unrolled stage takes longer than smoothing 50,000 steps with it, so both are kept. */
+const functions = new Map<string, Pick<WasmKernel, 'code' | 'scratchBytes'>>();
+
+class FinishedOnce extends FunctionBuilder {
+  private readonly encodings = new Map<boolean, Uint8Array<ArrayBuffer>>();
+
+  override encode(sharedMemory: boolean): Uint8Array<ArrayBuffer> {
+    if (!this.encodings.has(sharedMemory)) this.encodings.set(sharedMemory, super.encode(sharedMemory));
+    return this.encodings.get(sharedMemory)!;
+  }
+}
 
 /** One i32 a lane. */
 type Places = Code[];
 
 class WasmMachine implements Machine<Code, Places> {
-  readonly code = new FunctionBuilder();
+  readonly code = new FinishedOnce();
   readonly tiny = F32_RANGE.tiny;
   readonly epsilon = F32_RANGE.epsilon;
   item: Places = [];
@@ -148,7 +163,8 @@ class WasmMachine implements Machine<Code, Places> {
   }
 
   private get unrolls(): boolean {
-    return this.kernel.states <= MOST_UNROLLED_STATES;
+    const { states, items, span } = this.kernel;
+    return states <= MOST_UNROLLED_STATES && items * span >= LEAST_UNROLLED_STEPS;
   }
 
   fold(from: Index, to: Index, initial: Code, body: (carried: Code, i: Index) => Code, descending = false): Code {
@@ -168,7 +184,7 @@ class WasmMachine implements Machine<Code, Places> {
   }
 }
 
-export function emitSmooth(kernel: SmoothKernel): WasmKernel {
+function generate(kernel: SmoothKernel): Pick<WasmKernel, 'code' | 'scratchBytes'> {
   const machine = new WasmMachine(kernel);
   const work = prepareStage(machine, kernel);
   const { code } = machine;
@@ -181,6 +197,16 @@ export function emitSmooth(kernel: SmoothKernel): WasmKernel {
     });
     work();
   });
-  const views = Object.values(kernel.arrays).map((storage) => whole(storage));
-  return { code, views, tasks: Math.ceil(kernel.items / LANES), scratchBytes: machine.cells * CELL_BYTES };
+  return { code, scratchBytes: machine.cells * CELL_BYTES };
+}
+
+export function emitSmooth(kernel: SmoothKernel): WasmKernel {
+  const { stage, items, states, sensors, span, arrays } = kernel;
+  const key = [stage, items, states, sensors, span, ...Object.keys(arrays)].join();
+  if (!functions.has(key)) {
+    if (functions.size === CACHED_FUNCTIONS) functions.clear();
+    functions.set(key, generate(kernel));
+  }
+  const views = Object.values(arrays).map((storage) => whole(storage));
+  return { ...functions.get(key)!, views, tasks: Math.ceil(items / LANES) };
 }
