@@ -1,7 +1,7 @@
 /** Files as streams of bytes. */
 import { PolyadError, show } from '../tensor/errors.js';
 import { concatenate } from './binary.js';
-import { checkBytes, MAX_BYTES, MAX_STREAM_BYTES } from './limits.js';
+import { checkBytes, MAX_BYTES, MAX_GZIP_EXPANSION, MAX_STREAM_BYTES } from './limits.js';
 import { corrupt } from './messages.js';
 import type { FileContent } from './options.js';
 
@@ -57,7 +57,7 @@ export async function collect(chunks: Chunks, limit = MAX_BYTES): Promise<Uint8A
   let size = 0;
   for await (const chunk of chunks) {
     checkBytes('the content', (size += chunk.length), limit);
-    pieces.push(chunk);
+    if (chunk.length) pieces.push(chunk);
   }
   return concatenate(pieces);
 }
@@ -66,11 +66,14 @@ export async function collect(chunks: Chunks, limit = MAX_BYTES): Promise<Uint8A
 export async function* decompress(chunks: Chunks, format: 'gzip' | 'deflate'): AsyncGenerator<Uint8Array> {
   const { readable, writable } = new DecompressionStream(format);
   const writer = writable.getWriter();
+  let fed = 0;
   const feed = async (): Promise<void> => {
     // Small pieces bound what a stream that ignores back-pressure can expand at once.
     for await (const chunk of chunks) {
       for (let start = 0; start < chunk.length; start += 2 ** 14) {
-        await writer.write(chunk.subarray(start, start + 2 ** 14) as Uint8Array<ArrayBuffer>);
+        const piece = chunk.subarray(start, start + 2 ** 14) as Uint8Array<ArrayBuffer>;
+        fed += piece.length;
+        await writer.write(piece);
       }
     }
     await writer.close();
@@ -80,6 +83,10 @@ export async function* decompress(chunks: Chunks, format: 'gzip' | 'deflate'): A
   try {
     for await (const chunk of readStream(readable)) {
       checkBytes('the decompressed content', (size += chunk.length), MAX_STREAM_BYTES);
+      const { bytes, ratio } = MAX_GZIP_EXPANSION;
+      if (format === 'gzip' && size > bytes && size > ratio * fed) {
+        throw new PolyadError(`the gzip data expands by more than the limit of ${ratio} times; decompress it first`);
+      }
       yield chunk;
     }
   } catch (error) {

@@ -25,7 +25,7 @@ const UNREAD: [string, string][] = [
   ['\x28\xb5\x2f\xfd', 'compressed with zstd; decompress it, or use gzip'],
 ];
 
-export function formatOfName(name: string): Format | undefined {
+function formatOfName(name: string): Format | undefined {
   const extension = /\.(\w+)(\.gz)?$/i.exec(name)?.[1].toLowerCase();
   const aliases: Record<string, Format> = { tsv: 'csv', ndjson: 'jsonl' };
   return FORMATS.find((format) => format === extension || format === aliases[extension ?? '']);
@@ -35,6 +35,7 @@ function formatOfText(start: string, named: Format | undefined): Format {
   if (/^\s*%%?MatrixMarket/i.test(start)) return 'mtx';
   // A whole value on the first line, with another below it.
   const isJsonLines = /^\s*(\{[^\n]*\}|\[[^\n]*\])[ \t\r]*\n\s*[{[]/.test(start);
+  if (named === 'jsonl' && /^\s*\[\s*[{\n]/.test(start)) return 'json';
   if (named) return named === 'json' && isJsonLines ? 'jsonl' : named;
   if (/^\s*(sptensor|tensor|ktensor|matrix)\s*\n\d+\s*\n/.test(start)) return 'tns';
   if (/^\s*(\{\s*"|\[\s*([[{"]|[-\d.e]+\s*,))/.test(start)) return isJsonLines ? 'jsonl' : 'json';

@@ -2,11 +2,11 @@
 import { PolyadError } from '../tensor/errors.js';
 import { formatCell } from '../tensor/labels.js';
 import { mix } from '../tensor/random.js';
-import { sparse } from '../tensor/sparse.js';
 import type { Floats, Labels, SparseTensor } from '../tensor/types.js';
 import { checkEntryCount } from './limits.js';
 import { option } from './messages.js';
 import type { Reading, Shard } from './reading.js';
+import { cellHashes, mergeInPlace } from './repeats.js';
 
 export interface EntryBatch {
   coords: Uint32Array[];
@@ -82,28 +82,25 @@ export const NEGATIVE = 'is negative, where counts or other nonnegative values a
 /** The entries whose cells belong to the shard. */
 export function shardOf(batch: EntryBatch, { index, count }: Shard): EntryBatch {
   const kept = new EntryBuffer(batch.coords.length);
-  for (let entry = 0; entry < batch.values.length; entry++) {
-    let hash = 0;
-    for (let axis = 0; axis < batch.coords.length; axis++) {
-      hash = mix(hash, (kept.coords[axis][kept.count] = batch.coords[axis][entry]));
-    }
-    if (hash % count === index) kept.push(batch.values[entry], batch.lines?.[entry] ?? 0);
+  const hashes = cellHashes(batch.coords, batch.values.length);
+  for (let entry = 0; entry < hashes.length; entry++) {
+    // The hash is mixed again, or a shard would fill only some of the slots that finding repeats uses.
+    if (mix(0, hashes[entry]) % count !== index) continue;
+    for (let axis = 0; axis < batch.coords.length; axis++) kept.coords[axis][kept.count] = batch.coords[axis][entry];
+    kept.push(batch.values[entry], batch.lines?.[entry] ?? 0);
   }
   return kept.take();
 }
 
-/** Names the first two entries of one cell. Merging keeps first entries in order, so it differs at the first repeat. */
-function repeatFailure(coords: Uint32Array[], merged: SparseTensor, lineOf: (entry: number) => string): PolyadError {
-  let second = 0;
-  while (coords.every((list, axis) => list[second] === merged.coords[axis][second])) second++;
-  let first = 0;
-  while (coords.some((list) => list[first] !== list[second])) first++;
-  const cell = coords.map((list) => list[second]);
-  const subject = merged.labels ? `cell ${formatCell(cell, merged.labels)}` : 'this cell';
-  return new PolyadError(
-    `${lineOf(second)}: ${subject} is also given by ${lineOf(first)} (repeats in all: ${merged.repeats}); ` +
-      `set ${option('repeated')} to sum, mean, first or last`,
-  );
+function join(batches: readonly EntryBatch[], { shape, base }: EntrySummary): EntryBatch {
+  const coords = shape.map((_, axis) => {
+    const pieces = batches.map((batch) => batch.coords[axis]);
+    const list = joined(Uint32Array, pieces);
+    if (base?.[axis]) for (let entry = 0; entry < list.length; entry++) list[entry]--;
+    return list;
+  });
+  const pieces = batches.map((batch) => batch.values);
+  return { coords, values: joined(Float64Array, pieces) };
 }
 
 export async function collectEntries(stream: EntryStream, reading: Reading): Promise<SparseTensor> {
@@ -116,30 +113,30 @@ export async function collectEntries(stream: EntryStream, reading: Reading): Pro
     );
   }
   const batches: EntryBatch[] = [];
-  for await (const batch of stream.batches) batches.push(shard ? shardOf(batch, shard) : batch);
-  const { base, ...summary } = stream.finish();
-  const coords = summary.shape.map((_, axis) => {
-    const pieces = batches.map((batch) => batch.coords[axis]);
-    const list = joined(Uint32Array, pieces);
-    if (base?.[axis]) for (let entry = 0; entry < list.length; entry++) list[entry]--;
-    return list;
-  });
-  const valuePieces = batches.map((batch) => batch.values);
-  const values = valuePieces.length === 1 ? valuePieces[0] : joined(Float64Array, valuePieces);
+  let count = 0;
+  for await (const whole of stream.batches) {
+    const batch = shard ? shardOf(whole, shard) : whole;
+    checkEntryCount((count += batch.values.length));
+    batches.push(batch);
+  }
+  const summary = stream.finish();
+  const { shape, labels, axes } = summary;
+  const { coords, values } = join(batches, summary);
   const lines = batches.splice(0).map((batch) => batch.lines ?? []);
 
-  const rule = repeated ?? (absent === 'zero' || stream.additive ? 'sum' : 'error');
-  // The labels are distinct by construction, so they are added after the checks.
-  const merged = sparse({ coords, values, shape: summary.shape, absent, repeated: rule === 'error' ? 'first' : rule });
-  const tensor = { ...merged, ...summary };
-  if (!tensor.repeats) return tensor;
-  if (rule === 'error') {
+  const refuse = (first: number, second: number, repeats: number): PolyadError => {
     const all = joined(Uint32Array, lines);
-    throw repeatFailure(coords, tensor, (entry) =>
-      stream.unit ? `${stream.unit} ${all[entry]}` : `entry ${entry + 1}`,
+    const place = (entry: number): string => (stream.unit ? `${stream.unit} ${all[entry]}` : `entry ${entry + 1}`);
+    const cell = coords.map((list) => list[second]);
+    return new PolyadError(
+      `${place(second)}: ${labels ? `cell ${formatCell(cell, labels)}` : 'this cell'} is also given by ${place(first)} ` +
+        `(repeats in all: ${repeats}); set ${option('repeated')} to sum, mean, first or last`,
     );
-  }
-  if (tensor.values.some((value) => Math.abs(value) === Infinity)) {
+  };
+  const rule = repeated ?? (absent === 'zero' || stream.additive ? 'sum' : 'error');
+  const tensor = { ...mergeInPlace({ coords, values, shape, absent }, rule, refuse), ...(labels && { labels, axes }) };
+  if (!tensor.repeats) return tensor;
+  if (tensor.values.includes(Infinity) || tensor.values.includes(-Infinity)) {
     throw new PolyadError('the entries of a repeated cell add up to infinity');
   }
   if (!repeated && !stream.additive) {

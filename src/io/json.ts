@@ -23,9 +23,19 @@ interface Records {
 const isObject = (value: unknown): value is Fields =>
   typeof value === 'object' && value !== null && !Array.isArray(value);
 
-function parse(text: string, firstLine: number): unknown {
+/** Python writes NaN and Infinity bare, which JSON forbids.  */
+function withoutBareWords(text: string): string {
+  if (!/NaN|Infinity/.test(text)) return text;
+  const standIns: Record<string, string> = { NaN: 'null', Infinity: '1e999' };
+  return text.replace(/"[^"\\]*(?:\\.[^"\\]*)*"?|NaN|Infinity/g, (token) =>
+    token[0] === '"' ? token : standIns[token],
+  );
+}
+
+function parse(source: string, firstLine: number): unknown {
+  let text = source;
   try {
-    return JSON.parse(text);
+    return JSON.parse((text = withoutBareWords(source)));
   } catch (error) {
     const { message } = error as Error;
     const position = /position (\d+)/.exec(message)?.[1] ?? (/end of/.test(message) ? text.length : undefined);

@@ -6,9 +6,13 @@ import { cellCount, checkShape, formatShape, MAX_CELLS } from '../tensor/shape.j
 export const MAX_BYTES = 2 ** 32 - 1;
 /** Gzipped text is streamed, so it may expand further than anything that is held whole. */
 export const MAX_STREAM_BYTES = 2 ** 36;
+/** Past `bytes`, gzip may expand by at most `ratio`. Data packs 3 to 100 times, and a bomb 1,000 times. */
+export const MAX_GZIP_EXPANSION = { bytes: 2 ** 28, ratio: 500 };
 /** One line of text: room for a matrix row of a million numbers. */
 export const MAX_LINE_BYTES = 2 ** 26;
-export const MAX_COLUMNS = 2 ** 22;
+export const MAX_COLUMNS = 2 ** 20;
+/** A table that is held as text takes about 50 bytes a cell of a heap of 2 to 4 GB. */
+export const MAX_TABLE_CELLS = 40e6;
 /** A JSON document is parsed as one string, which engines end near 512 MiB. */
 export const MAX_JSON_BYTES = 500e6;
 /** Distinct labels of one axis: a `Map` holds no more. */

@@ -28,7 +28,7 @@ const STORAGE: Record<number, NumberType> = {
 };
 const [STRUCT, OBJECT, SPARSE, LAST_NUMERIC, OPAQUE] = [2, 3, 5, 15, 17];
 const CLASS_NAMES: Record<number, string> = { 1: 'a cell array', 2: 'a struct array', 3: 'an object', 4: 'text' };
-const COMPLEX_FLAG = 0x800;
+const [LOGICAL_FLAG, COMPLEX_FLAG] = [0x200, 0x800];
 
 /** Walks a run of data elements, each a type, a length and that many bytes. */
 class Elements {
@@ -74,22 +74,24 @@ class Elements {
 
 interface Head extends NamedArray {
   kind: number;
-  complex: boolean;
+  flags: number;
 }
 
 interface Variable extends Head {
   /** The parts that follow the name. */
   open(): Promise<Elements>;
+  /** The coordinates of a Tensor Toolbox `sptensor`, whose parts are its values. */
+  subscripts?: Variable;
 }
 
 function readHead(parts: Elements): Head {
   // An empty field of a struct has no parts at all.
-  if (!parts.bytes.length) return { name: '', shape: [0, 0], numeric: false, kind: 0, complex: false };
+  if (!parts.bytes.length) return { name: '', shape: [0, 0], numeric: false, kind: 0, flags: 0 };
   const [flags] = parts.numbers();
   const kind = flags & 255;
   const shape = kind === OPAQUE ? [] : checkShape(parts.numbers());
   const numeric = kind >= SPARSE && kind <= LAST_NUMERIC;
-  return { name: parts.text(), shape, numeric, kind, complex: (flags & COMPLEX_FLAG) > 0 };
+  return { name: parts.text(), shape, numeric, kind, flags };
 }
 
 /** Decompresses only the head of the variable until it is opened. */
@@ -117,7 +119,7 @@ async function nextVariable(file: Elements): Promise<Variable> {
   return { ...head, open };
 }
 
-/** The fields of a single struct or object, as variables called `name.field`. */
+/** The fields of a single struct or object, as variables called `name.field`, or the tensor that they make up. */
 async function fieldsOf(variable: Variable): Promise<Variable[]> {
   const parts = await variable.open();
   if (variable.kind === OBJECT) parts.text();
@@ -129,13 +131,33 @@ async function fieldsOf(variable: Variable): Promise<Variable[]> {
     const name = `${variable.name}.${names.slice(start, start + width).split('\0')[0]}`;
     fields.push({ ...readHead(field), name, open: async () => field });
   }
-  return fields;
+  const [data, subscripts, values, size] = ['data', 'subs', 'vals', 'size'].map((key) =>
+    fields.find(({ name, numeric }) => numeric && name === `${variable.name}.${key}`),
+  );
+  if (size && subscripts && values) {
+    return [{ ...values, name: variable.name, shape: checkShape((await size.open()).numbers()), subscripts }];
+  }
+  return size && data && fields.length === 2 ? [{ ...data, name: variable.name }] : fields;
+}
+
+function readSptensor(subscripts: Numbers, values: Numbers, shape: number[], reading: Reading): EntryStream {
+  if (subscripts.length !== values.length * shape.length)
+    throw new PolyadError('its subs do not match its vals and size');
+  const lists = shape.map((_, axis) =>
+    Float64Array.from(
+      subscripts.subarray(axis * values.length, (axis + 1) * values.length),
+      (position) => position - 1,
+    ),
+  );
+  return checkedEntries(lists, values, shape, reading);
 }
 
 function readValues(variable: Variable, parts: Elements, reading: Reading): DenseTensor | EntryStream {
   const shape = [...variable.shape];
   if (variable.kind === SPARSE) {
-    const [rows, pointers, values] = [parts.numbers(), parts.numbers(), parts.numbers()];
+    const [rows, pointers] = [parts.numbers(), parts.numbers()];
+    // MATLAB writes the values of a logical matrix as bytes and labels them as doubles.
+    const values = variable.flags & LOGICAL_FLAG ? new Uint8Array(rows.length).fill(1) : parts.numbers();
     const columns = expandPointers(pointers, shape[1], values.length);
     return checkedEntries(
       [rows.subarray(0, columns.length), columns],
@@ -174,7 +196,11 @@ export async function readMat(bytes: Uint8Array, reading: Reading): Promise<Dens
   if (!variable.numeric) {
     throw new PolyadError(`${place} is ${CLASS_NAMES[variable.kind] ?? 'not numeric'}; save a numeric array`);
   }
-  if (variable.complex) throw new PolyadError(`${place} is complex; save its real part or its magnitude`);
+  if (variable.flags & COMPLEX_FLAG) throw new PolyadError(`${place} is complex; save its real part or its magnitude`);
+  if (variable.subscripts) {
+    const [subscripts, values] = [await variable.subscripts.open(), await variable.open()];
+    return at(place, () => readSptensor(subscripts.numbers(), values.numbers(), [...variable.shape], reading));
+  }
   if (variable.kind !== SPARSE) at(place, () => checkDenseShape(variable.shape));
   const parts = await variable.open();
   return at(place, () => readValues(variable, parts, reading));

@@ -5,13 +5,16 @@ import { isProgression, profileColumns, type Profile } from './profile.js';
 const isWord = (cell: string): boolean => !isNumber(cell) && !isMissing(cell);
 const pattern = (cell: string): string => cell.replace(/\d+/g, '0');
 
+const rises = (cells: readonly string[]): boolean =>
+  cells.every((cell, i) => isNumber(cell) && (i === 0 || Number(cell) > Number(cells[i - 1])));
+
 /** Numbers that name columns: years, wavelengths, or the 0, 1, 2 of pandas over fractions. */
 function isScale(cells: readonly string[], below: readonly Profile[]): boolean {
   if (!isProgression(cells)) return false;
   const years = cells.every((cell) => /^(19|20)\d\d$/.test(cell));
   const unlike = cells.every((cell) => /^\d+$/.test(cell)) && below.every((column) => !column.whole);
   const recurs = below.some((column, position) => column.cells.includes(cells[position]));
-  return !recurs && (years || (cells.length >= 3 && unlike));
+  return !recurs && (years || (cells.length >= 3 && unlike && cells[0] === '0') || (cells.length >= 6 && unlike));
 }
 
 /** Whether `first` names the columns of `rows`; undefined when nothing shows it either way. */
@@ -21,8 +24,10 @@ export function looksLikeHeader(first: readonly string[], rows: readonly string[
   const labelRecurs = columns.some(({ numeric, cells }, i) => !numeric && first[i] && cells.includes(first[i]));
   const wordOverNumbers = columns.map(({ numeric, cells }, i) => numeric && cells.some(isNumber) && isWord(first[i]));
   if (wordOverNumbers.some(Boolean)) {
-    // One word among numbers, beside labels that come again below, is a bad value in a row of data.
-    return !labelRecurs || first.some(isCommonName) || wordOverNumbers.filter(Boolean).length > 1;
+    if (first.some(isCommonName) || wordOverNumbers.filter(Boolean).length > 1) return true;
+    // One word among numbers, or beside labels that come again below, may be a bad value in a row of data.
+    if (labelRecurs) return false;
+    return !first.some(isNumber) || (wordOverNumbers[0] && first.length > 2 && rises(first.slice(1))) || undefined;
   }
   if (first[0] === '' && first.length > 1 && first.slice(1).every(Boolean) && columns[0].cells.every(Boolean)) {
     if (columns[0].unique && (!columns[0].numeric || isProgression(columns[0].cells))) return true;
@@ -30,7 +35,11 @@ export function looksLikeHeader(first: readonly string[], rows: readonly string[
   if (labelRecurs) return false;
   if (first.some(isNumber)) {
     if (columns[0].numeric) return isScale(first, columns);
-    return isCommonName(first[0]) || isScale(first.slice(1), columns.slice(1));
+    if (isCommonName(first[0]) || isScale(first.slice(1), columns.slice(1))) return true;
+    // Doses or wavelengths rise, as a row of data does by chance once in 24 times at four columns.
+    const standsOut =
+      first.length > 4 && rises(first.slice(1)) && 2 * rows.filter((row) => rises(row.slice(1))).length < rows.length;
+    return standsOut && (first.length > 8 || undefined);
   }
   if (first.some(isCommonName)) return true;
   if (columns.every(({ numeric }) => numeric)) return false;

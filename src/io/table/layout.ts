@@ -3,7 +3,7 @@ import { PolyadError } from '../../tensor/errors.js';
 import { MAX_ORDER } from '../../tensor/shape.js';
 import { option, showNames } from '../messages.js';
 import type { Reading } from '../reading.js';
-import { isNumber } from '../text/numbers.js';
+import { isMissing, parseNumber } from '../text/numbers.js';
 import { isKeyName, isMeasureName, isTimeName, isValueName, resolveColumn } from './names.js';
 import { isProgression, profileColumns, type Profile } from './profile.js';
 import { columnPhrase, type TableStream } from './stream.js';
@@ -29,6 +29,7 @@ const MOST_UNNAMED_COLUMNS = 6;
 /** Fewer rows than this show a pattern by chance. */
 const TELLING_ROWS = 50;
 
+const magnitude = (cell: string): number => parseNumber(cell) ?? parseNumber(cell, ',') ?? NaN;
 const isKey = ({ numeric, name }: Field): boolean => !numeric || isKeyName(name);
 
 function namesRows(fields: Field[]): boolean {
@@ -53,7 +54,9 @@ function isWide(fields: Field[]): boolean {
   if (valued || (keyed && !oneRowEach)) return false;
   if (namesRows(fields)) return first.unique || (first.name === '' && last.name !== '');
   if (isKeyName(first.name) && rest.length <= 2) return false;
-  const couldBeKeys = fields.slice(0, -1).every(({ whole, cells }) => whole && cells.every(isNumber));
+  const couldBeKeys = fields
+    .slice(0, -1)
+    .every(({ whole, cells }) => whole && 20 * cells.filter(isMissing).length < cells.length);
   return !couldBeKeys || fields.length > MOST_UNNAMED_COLUMNS;
 }
 
@@ -61,8 +64,10 @@ function isWide(fields: Field[]): boolean {
 function endsInTimestamp(fields: Field[]): boolean {
   const last = fields.at(-1)!;
   if (fields.length < 4 || !last.cells.length) return false;
-  if (!last.cells.every((cell) => /^([3-9]\d{8}|[12]\d{9})(\d{3})?$/.test(cell))) return false;
-  return last.name ? isTimeName(last.name) : fields.at(-2)!.cells.every((cell) => isNumber(cell) && cell.length < 6);
+  const isTime = (seconds: number): boolean => seconds >= 3e8 && seconds < 3e9;
+  const times = last.cells.map(magnitude);
+  if (!times.every(isTime) && !times.every((time) => isTime(time / 1000))) return false;
+  return last.name ? isTimeName(last.name) : fields.at(-2)!.cells.every((cell) => !(magnitude(cell) > 1e5));
 }
 
 /** In a log of events the last column is the day: it never falls, and the same event comes on several days. */
@@ -133,8 +138,9 @@ function chooseLong(all: Field[], table: TableStream, reading: Reading): LongLay
   if (axes.length > MAX_ORDER) throw askForColumns(table, `${axes.length} axes are over the limit of ${MAX_ORDER}`);
 
   if (!givenAxes) {
+    // A column with fractions or gaps is more likely a measurement than a key.
     const measured = axes.find(
-      ({ numeric, whole, name, cells }) => numeric && !whole && !isKeyName(name) && cells.length,
+      ({ numeric, whole, name, cells }) => numeric && !isKeyName(name) && (!whole || cells.some(isMissing)),
     );
     if (measured && !value && !options.count) {
       throw askForColumns(table, `${columnPhrase(table, measured.position)} could hold labels or values`);

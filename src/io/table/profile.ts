@@ -1,13 +1,19 @@
-import { isMissing, isNumber } from '../text/numbers.js';
+import { isMissing, isNumber, parseNumber } from '../text/numbers.js';
 
 /** What the sampled cells of one column look like. */
 export interface Profile {
   cells: string[];
   /** At least half of the filled cells are numbers, so that a stray word is reported and not taken for a label. */
   numeric: boolean;
-  /** Numeric, and no number has a sign or a fraction: these could be identifiers. */
+  /** Numeric, and no number is negative or a fraction: these could be identifiers. */
   whole: boolean;
   unique: boolean;
+}
+
+/** pandas and NumPy write whole numbers as `7.0` and `7e+00` once they share an array with fractions. */
+function isWhole(cell: string): boolean {
+  const value = parseNumber(cell) ?? parseNumber(cell, ',')!;
+  return Number.isInteger(value) && value >= 0;
 }
 
 export function profileColumns(rows: readonly string[][], width: number): Profile[] {
@@ -15,7 +21,7 @@ export function profileColumns(rows: readonly string[][], width: number): Profil
     const cells = rows.map((row) => row[column] ?? '');
     const numbers = cells.filter(isNumber);
     const numeric = 2 * numbers.length >= cells.filter((cell) => !isMissing(cell)).length;
-    const whole = numbers.length > 0 && numeric && numbers.every((cell) => /^\d+$/.test(cell));
+    const whole = numbers.length > 0 && numeric && numbers.every(isWhole);
     return { cells, numeric, whole, unique: new Set(cells).size === cells.length };
   });
 }

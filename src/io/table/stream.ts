@@ -34,7 +34,7 @@ export interface TableStream extends TableHead {
   batches: AsyncIterable<Rows> | Iterable<Rows>;
 }
 
-export const SAMPLE_ROWS = 5000;
+export const SAMPLE_ROWS = 2000;
 /** Rows of a very wide table are sampled up to this many cells. */
 export const SAMPLE_CELLS = 100_000;
 

@@ -1,5 +1,6 @@
 /** Whole tables as text, for callers that give columns their own meaning. */
 import { PolyadError } from '../../tensor/errors.js';
+import { MAX_TABLE_CELLS } from '../limits.js';
 import { inFile, reworded } from '../messages.js';
 import type { Column } from '../options.js';
 import type { Reading } from '../reading.js';
@@ -65,6 +66,11 @@ export async function collectTable(stream: TableStream, reading: Reading): Promi
     while (rows.next()) {
       table.rows.push(stream.columns.map((_, column) => rows.text(column)));
       table.lines.push(rows.line);
+      if (table.rows.length * stream.columns.length > MAX_TABLE_CELLS) {
+        throw new PolyadError(
+          `${stream.unit} ${rows.line}: the table is over the limit of ${MAX_TABLE_CELLS} cells held as text`,
+        );
+      }
     }
   }
   return table;

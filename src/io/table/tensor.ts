@@ -89,6 +89,8 @@ async function wideMatrix(table: TableStream, rowNames: boolean, reading: Readin
     for (; rows.next(); count++) readRow(rows, cells);
     pieces.push(new Float64Array(cells));
   }
+  const total = labels.map((list) => list?.at(-1) ?? '').find((label) => /^((grand )?totals?|sum)$/i.test(label));
+  if (total) reading.warn(`${show(total)} was read as data; if it adds up the others, remove it from the file`);
   return { ...rowMajor(joined(Float64Array, pieces), [count, width]), ...(labels.some(Boolean) && { labels }) };
 }
 

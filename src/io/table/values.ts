@@ -13,7 +13,7 @@ export interface ValueBatch {
 
 function textOf(value: unknown): string {
   if (value === null || value === undefined) return '';
-  if (typeof value !== 'object') return String(value);
+  if (typeof value !== 'object') return String(value).normalize();
   if (!(value instanceof Date)) return Array.isArray(value) ? '[…]' : '{…}';
   return Number.isNaN(value.getTime()) ? '' : value.toISOString().replace('T00:00:00.000Z', '');
 }

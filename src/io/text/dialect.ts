@@ -96,15 +96,18 @@ function chooseDelimiter(head: TextHead, reading: Reading): string {
   return delimiter;
 }
 
+const isComment = ({ cells }: SampleRow): boolean => COMMENT.test(cells[0]) || /^sep=/i.test(cells[0]);
 const cellsOf = (rows: readonly SampleRow[]): string[][] => rows.map(({ cells }) => cells);
+const isLone = (cells: readonly string[]): boolean => cells.filter(Boolean).length === 1;
 const filledWidth = (cells: readonly string[]): number => cells.findLastIndex(Boolean) + 1;
 
 /** How many rows stand above the table. A short row with numbers in it is a title only if a header follows. */
 function countTitleRows(rows: readonly SampleRow[], width: number): number {
-  const isComment = ({ cells }: SampleRow): boolean => COMMENT.test(cells[0]) || /^sep=/i.test(cells[0]);
-  const isShort = ({ cells }: SampleRow): boolean => width > 1 && (cells.length !== width || filledWidth(cells) === 1);
+  const isShort = ({ cells }: SampleRow): boolean => width > 1 && (cells.length !== width || isLone(cells));
   const first = rows.slice(0, MOST_TITLE_ROWS).findIndex((row) => !isComment(row) && !isShort(row));
   if (first <= 0) return 0;
+  // An empty corner and one name is the header of a single column.
+  if (width === 2 && rows[first - 1].cells[0] === '' && isNumber(rows[first].cells[1])) return first - 1;
   const [next, ...rest] = cellsOf(rows.slice(first));
   if (looksLikeHeader(next, rest) !== false) return first;
   const { cells } = rows[first - 1];
@@ -113,7 +116,8 @@ function countTitleRows(rows: readonly SampleRow[], width: number): number {
   if (isComment(rows[first - 1])) return cells.length === width && isNames ? first - 1 : first;
   if (cells.length === width - 1 && width > 2 && isNames) return first - 1;
   const isTitle = (row: SampleRow): boolean =>
-    isComment(row) || (row.cells.length !== width && !isNumber(row.cells[0])) || /\s/.test(row.cells[0]);
+    isComment(row) ||
+    (isLone(row.cells) && (row.cells.length === 1 ? !isNumber(row.cells[0]) : /\s/.test(row.cells[0])));
   return rows.slice(0, first).every(isTitle) ? first : 0;
 }
 
@@ -129,6 +133,8 @@ export function sniffDialect(head: TextHead, reading: Reading): Dialect {
   const names = lacksCorner ? ['', ...top] : [top[0].replace(/^#\s+/, ''), ...top.slice(1)];
   const verdict = reading.options.header ?? looksLikeHeader(names, below);
   if (verdict === false) {
+    const title = all.find((row) => row.line < rows[0].line && !isComment(row));
+    if (title) reading.warn(`line ${title.line}: ${show(title.cells[0])} was taken for a title; see ${option('skip')}`);
     // A delimiter at the end of every row opens no column.
     const filled = rows.reduce((most, { cells }) => Math.max(most, filledWidth(cells)), 0);
     return { delimiter, width: Math.min(fullWidth, filled), firstLine: rows[0].line, sample: [top, ...below] };

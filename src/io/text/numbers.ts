@@ -6,6 +6,8 @@ export type DecimalMark = '.' | ',';
 
 const MISSING =
   /^(|na|n\/a|n\.a\.?|[+-]?nan|null|none|nil|missing|#n\/a|#na|#nv|<na>|\(null\)|\\n|\?|\.\.?|--?|[–—])$/i;
+/** The largest double, written in full, has 309 digits. */
+const LONGEST_NUMBER = 1000;
 const INFINITE = /^[+-]?(inf|infinity|∞)$/i;
 const GRAMMAR = {
   '.': /^[+-]?((\d+|[1-9]\d{0,2}([,' \u00a0\u202f’]\d{3})+|[1-9]\d?(,\d\d)+,\d{3})(\.\d*)?|\.\d+)([ed][+-]?\d+)?$/i,
@@ -18,6 +20,8 @@ export function isMissing(text: string): boolean {
 
 /** The number that `text` spells: NaN for a missing value, and undefined for anything else. */
 export function parseNumber(text: string, decimal: DecimalMark = '.'): number | undefined {
+  if (/^\d+$/.test(text)) return Number(text);
+  if (text.length > LONGEST_NUMBER) return undefined;
   const plain = text.trim().replaceAll('−', '-');
   if (GRAMMAR[decimal].test(plain)) {
     const bare = plain.replace(decimal === '.' ? /[,'\s’]/g : /[.'\s’]/g, '');

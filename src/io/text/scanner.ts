@@ -10,6 +10,8 @@ const [TAB, LF, CR, SPACE, QUOTE] = [...'\t\n\r "'].map((character) => character
 /** DOS programs end a file with this byte. */
 const END_OF_FILE = 0x1a;
 const INCOMPLETE = -1;
+/** Room after the text for its closing line feed, and for reading a field four bytes at a time. */
+const PADDING = 4;
 
 /** The delimiter that stands for any run of spaces and tabs. */
 export const SPACES = ' ';
@@ -18,7 +20,7 @@ export const WHOLE_LINES = '\n';
 
 export class Scanner {
   /** The text in hand, followed by a line feed so that no loop needs to watch for its end. */
-  bytes = new Uint8Array(1);
+  bytes = new Uint8Array(PADDING);
   /** The current row: its fields lie from `starts[i]` to `ends[i]`, without padding or quotes. */
   starts = new Int32Array(64);
   ends = new Int32Array(64);
@@ -56,7 +58,7 @@ export class Scanner {
   append(chunk: Uint8Array): void {
     const rest = this.bytes.subarray(this.position, this.length);
     this.length = rest.length + chunk.length;
-    if (this.length >= this.bytes.length) this.bytes = new Uint8Array(2 * this.length + 1);
+    if (this.length + PADDING > this.bytes.length) this.bytes = new Uint8Array(2 * this.length + PADDING);
     this.bytes.set(rest);
     this.bytes.set(chunk, rest.length);
     this.bytes[this.length] = LF;
@@ -101,13 +103,15 @@ export class Scanner {
     return false;
   }
 
+  /** In Unicode's composed form, so that `é` is one label however it was typed. */
   text(field: number): string {
     const { bytes } = this;
-    const [start, end] = [this.starts[field], this.ends[field]];
+    const start = this.starts[field];
+    const end = this.ends[field];
     let text = '';
     // A decoder costs more to call than a short ASCII field costs to copy.
     if (end - start < 13) for (let i = start; i < end && bytes[i] < 128; i++) text += String.fromCharCode(bytes[i]);
-    return text.length === end - start ? text : decodeText(bytes.subarray(start, end), this.reading);
+    return text.length === end - start ? text : decodeText(bytes.subarray(start, end), this.reading).normalize();
   }
 
   /** A finite number, or NaN for a missing value. */
@@ -122,7 +126,9 @@ export class Scanner {
   }
 
   fields(): string[] {
-    return Array.from({ length: this.width }, (_, field) => this.text(field));
+    const fields: string[] = [];
+    while (fields.length < this.width) fields.push(this.text(fields.length));
+    return fields;
   }
 
   /** Finds the fields of the row at `position`, and gives the start of the row after it. */
@@ -167,7 +173,9 @@ export class Scanner {
   /** Gives the end of the quoted field at `open`, or `open` itself if the quotes are only part of its text. */
   private scanQuoted(open: number, field: number): number {
     const { bytes, length } = this;
-    let [close, breaks, doubled] = [open + 1, 0, false];
+    let close = open + 1;
+    let breaks = 0;
+    let doubled = false;
     for (; close < length; close++) {
       const byte = bytes[close];
       if (byte === QUOTE) {

@@ -1,0 +1,79 @@
+/** Loading long text files: the time for 2 million lines, and how time and memory grow with ten times as many. */
+import { execFile } from 'node:child_process';
+import { mkdtemp, rm, writeFile } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { promisify } from 'node:util';
+import { Random } from '../dist/tensor/random.js';
+
+const LINES = 2e6;
+const SHAPE = [100_000, 20_000, 365];
+
+const FILES = [
+  { name: '.tns', file: 'counts.tns', header: '', line: (cell, count) => `${cell.join(' ')} ${count}\n` },
+  {
+    name: 'CSV',
+    file: 'counts.csv',
+    header: 'user,item,day,count\n',
+    line: ([user, item, day], count) => `user${user},item${item},${day},${count}\n`,
+  },
+];
+
+/** Entries in no order, which is the slow case for finding labels and repeats. */
+function* content({ header, line }, lines) {
+  const random = new Random('load');
+  yield header;
+  for (let written = 0; written < lines; written += 10_000) {
+    const entry = () =>
+      line(
+        SHAPE.map((size) => 1 + random.integer(size)),
+        1 + random.integer(20),
+      );
+    yield Array.from({ length: 10_000 }, entry).join('');
+  }
+}
+
+/** Each load runs in a new process, so that it pays for loading and compiling the reader, as a user's does. */
+const LOAD = `
+  const { readTensor } = await import(${JSON.stringify(new URL('../dist/io/node.js', import.meta.url).href)});
+  const before = process.memoryUsage.rss();
+  const start = performance.now();
+  const tensor = await readTensor(process.argv[1], { absent: 'zero', repeated: 'sum' });
+  const seconds = (performance.now() - start) / 1000;
+  const megabytes = (1024 * process.resourceUsage().maxRSS - before) / 1e6;
+  console.log(JSON.stringify({ seconds, megabytes, lines: tensor.values.length + (tensor.repeats ?? 0) }));
+`;
+
+/** The run of median time among three. */
+async function measure(folder, kind, lines) {
+  const path = join(folder, kind.file);
+  await writeFile(path, content(kind, lines));
+  const runs = [];
+  while (runs.length < 3) {
+    const { stdout } = await promisify(execFile)(process.execPath, ['--input-type=module', '-e', LOAD, path]);
+    runs.push(JSON.parse(stdout));
+  }
+  await rm(path);
+  if (runs[0].lines !== lines) throw new Error(`${kind.file}: read ${runs[0].lines} of ${lines} lines`);
+  return runs.sort((a, b) => a.seconds - b.seconds)[1];
+}
+
+export async function run() {
+  const folder = await mkdtemp(join(tmpdir(), 'polyad-load-'));
+  const rows = [];
+  try {
+    for (const kind of FILES) {
+      const small = await measure(folder, kind, LINES);
+      const large = await measure(folder, kind, 10 * LINES);
+      rows.push(
+        { name: `load ${kind.name}, 2 M lines`, value: small.seconds, unit: 's' },
+        { name: `load ${kind.name}, 2 M lines, peak memory`, value: small.megabytes, unit: 'MB' },
+        { name: `load ${kind.name}, time for 10 × the lines`, value: large.seconds / small.seconds, unit: '×' },
+        { name: `load ${kind.name}, memory for 10 × the lines`, value: large.megabytes / small.megabytes, unit: '×' },
+      );
+    }
+  } finally {
+    await rm(folder, { recursive: true });
+  }
+  return rows;
+}
