@@ -6,7 +6,11 @@ import type { Kernel } from '../../src/kernels/kernel.js';
 import { openSession, type BackendOptions } from '../../src/kernels/open.js';
 import type { BackendName } from '../../src/kernels/session.js';
 import { floats, type Storage, type View } from '../../src/kernels/storage.js';
+import { acquireGpu } from '../../src/kernels/webgpu/device.js';
+import { resolveLimits, roundUp } from '../../src/kernels/webgpu/limits.js';
+import { dispatchKernel } from '../../src/kernels/webgpu/session.js';
 import { Random } from '../../src/tensor/random.js';
+import { cellCount } from '../../src/tensor/shape.js';
 
 export interface Target extends BackendOptions {
   name: string;
@@ -30,6 +34,23 @@ export const TARGETS: Target[] = [
 
 export const REFERENCE: Target = { name: 'reference', backend: 'reference' };
 
+/** The workgroup memory that WGSL declares, for arrays of 32-bit items and of `vec4f`. */
+function workgroupBytes(source: string) {
+  const valueOf = (size: string) => Number(size) || Number(source.match(`const ${size} = (\\d+)u`)![1]);
+  const types = [...source.matchAll(/var<workgroup> \w+: (.*);/g)].map(([, type]) => type);
+  const sizes = types.map((type) => [...type.matchAll(/, (\w+)>/g)].map(([, size]) => valueOf(size)));
+  const bytes = sizes.map((size, n) => cellCount(size) * (types[n].includes('vec4f') ? 16 : 4));
+  return bytes.reduce((sum, size) => sum + roundUp(size, 16), 0);
+}
+
+/** The device has more workgroup memory than a lowered limit, and so would not object. */
+async function expectWithinLimits(kernel: Kernel, deviceLimits: Target['deviceLimits']) {
+  const limits = resolveLimits(await acquireGpu(), deviceLimits);
+  for (const { source } of dispatchKernel(kernel, limits)) {
+    expect(workgroupBytes(source)).toBeLessThanOrEqual(limits.workgroupBytes);
+  }
+}
+
 /** Runs the kernels, and reads each storage that they write, whole: a stray store shows too. */
 export async function runOn(target: Target, kernels: Kernel[], times = 1) {
   const session = await openSession(target.backend, target);
@@ -43,6 +64,7 @@ export async function runOn(target: Target, kernels: Kernel[], times = 1) {
 
 /** Every cell must agree to `tolerance`, relative to the larger of itself and 1. */
 export async function expectAsReference(target: Target, kernels: Kernel[], times = 1, tolerance = 1e-4) {
+  if (target.deviceLimits) for (const kernel of kernels) await expectWithinLimits(kernel, target.deviceLimits);
   const expected = await runOn(REFERENCE, kernels, times);
   const got = await runOn(target, kernels, times);
   expect(got.map((array) => array.length)).toEqual(expected.map((array) => array.length));
@@ -134,7 +156,7 @@ export async function checkRandomKernels(target: Target, runs: number, make: (ma
     maker.tidy = seed % 2 === 0;
     return expectAsReference(target, [make(maker)]);
   });
-  await fc.assert(property, { seed: 1, numRuns: runs * Number(process.env.KERNEL_TEST_EFFORT ?? 1) });
+  await fc.assert(property, { seed: 1, numRuns: runs });
 }
 
 /** A row-major view of a whole storage, as a vector. */

@@ -34,6 +34,12 @@ function offsetOf(array: string, start: string, first: number, strides: readonly
   return terms.filter(Boolean).join(' + ') || '0u';
 }
 
+/** The chunks are on the device, so their length is judged from the work and from the array that holds the entries. */
+function mostEntries({ inputs, steps, term, operations }: GatherKernel): number {
+  const perEntry = [...steps, term].reduce((sum, { shape, sums }) => sum + cellCount([...shape, ...sums]), 0);
+  return Math.min(inputs[VALUES].storage.length, operations / perEntry);
+}
+
 export function dispatchGather(kernel: GatherKernel, limits: ShaderLimits): Dispatch[] {
   const { inputs, outputs, chunks, keyAxes, entryAxes, scalars } = kernel;
   const cells = cellCount(kernel.term.shape);
@@ -62,9 +68,7 @@ export function dispatchGather(kernel: GatherKernel, limits: ShaderLimits): Disp
     ),
   });
 
-  // The chunks themselves are on the device, so their mean length is judged from the array that holds the entries.
-  const entries = entryAxes ? inputs[COORDS].storage.length / entryAxes : inputs[VALUES].storage.length;
-  const wanted = Math.ceil((TURNS * (team.lanes / team.size) * chunks) / Math.max(1, entries));
+  const wanted = Math.ceil((TURNS * (team.lanes / team.size) * chunks) / Math.max(1, mostEntries(kernel)));
   const chunksPerGroup = Math.min(team.lanes, wanted);
   return [
     {
