@@ -22,6 +22,9 @@ export const LIMIT_NAMES = [
   'maxComputeWorkgroupSizeX',
 ] as const;
 
+/** Dawn then clears workgroup memory with a loop. SwiftShader writes a store for each item, and compiles for seconds. */
+const DAWN_FLAGS = ['disable-dawn-features=use_vulkan_zero_initialize_workgroup_memory_extension'];
+
 const USE_THE_CPU = "or use the back end 'cpu'";
 
 export function messageOf(error: unknown): string {
@@ -37,7 +40,7 @@ async function loadApi(): Promise<GPU> {
     );
   }
   try {
-    return (await importInNode<{ create(flags: string[]): GPU }>('webgpu')).create([]);
+    return (await importInNode<{ create(flags: string[]): GPU }>('webgpu')).create(DAWN_FLAGS);
   } catch (error) {
     const cause = messageOf(error).split('\n')[0];
     throw new DeviceError(`the package "webgpu" did not load (${cause}): run "npm install webgpu", ${USE_THE_CPU}`);
