@@ -24,9 +24,15 @@ function run(text: string, env = process.env) {
 
 const START = 'const session = await openWebGpu(); const program = await session.compile([kernel]);';
 const COUNT = `${START} await program.run(25); console.log((await session.read([x]))[0][9]); session.close();`;
+const FIT = `
+  const { fit, dense } = await import('polyad');
+  const options = { data: { X: dense([[1, 2], [3, 4]]) }, sizes: { r: 1 }, iterations: 3, backend: 'webgpu' };
+  console.log((await fit('X[i,j] ~ poisson(W[i,r] H[j,r])', options)).backend);`;
 
 test.each([
   ['after closing its session', COUNT, '25'],
+  ['when it calls process.exit during work', `${START} await program.run(25); process.exit();`, ''],
+  ['after a fit', FIT, 'webgpu'],
   ['with work still in flight', `${START} await program.run(25); session.close();`, ''],
   [
     'after collecting garbage',
