@@ -3,10 +3,22 @@ import { Command } from 'commander';
 import { PolyadError } from '../tensor/errors.js';
 import { addDynamicCommands } from './dynamic.js';
 import { addFileCommands } from './files.js';
+import { addDevicesCommand } from './devices.js';
+import { addRatingCommands } from './ratings.js';
+import { addReportCommands } from './report.js';
+import { addSelectCommands } from './select.js';
 import { note, plain } from './output.js';
 
 const program = new Command('polyad').description('Tensor factorization from index sets, on the GPU or the CPU');
-for (const add of [addFileCommands, addDynamicCommands]) add(program);
+for (const add of [
+  addRatingCommands,
+  addSelectCommands,
+  addDynamicCommands,
+  addReportCommands,
+  addFileCommands,
+  addDevicesCommand,
+])
+  add(program);
 
 // A reader such as `head` may close the pipe before the results end.
 process.stdout.on('error', (error: NodeJS.ErrnoException) => {

@@ -1,5 +1,21 @@
 /** Elementary functions built from the operators of `expr.ts`, accurate in f32 and f64 alike. */
-import { abs, add, div, exp, ifLess, log, mul, sqrt, square, sub, toExpr, type Expr, type Value } from './expr.js';
+import {
+  abs,
+  add,
+  div,
+  exp,
+  ifLess,
+  log,
+  max,
+  min,
+  mul,
+  sqrt,
+  square,
+  sub,
+  toExpr,
+  type Expr,
+  type Value,
+} from './expr.js';
 
 /** c[0] + c[1] x + c[2] x² + …, by Horner's rule. */
 export function polynomial(x: Value, coefficients: readonly number[]): Expr {
@@ -7,18 +23,28 @@ export function polynomial(x: Value, coefficients: readonly number[]): Expr {
 }
 
 /** Below this the series are used. Their eleven terms leave a relative error near 1e-11. */
-export const SERIES_RADIUS = 0.125;
-export const SERIES_TERMS = 11;
+const SERIES_RADIUS = 0.125;
+const SERIES_TERMS = 11;
 
 function series(x: Value, coefficient: (k: number) => number): Expr {
   const coefficients = Array.from({ length: SERIES_TERMS }, (_, k) => coefficient(k));
   return polynomial(x, coefficients);
 }
 
+/** log(1 + x) by its series near 0, and as the logarithm of `onePlusX` elsewhere. */
+function logNearOne(x: Value, onePlusX: Value): Expr {
+  const near = series(x, (k) => (-1) ** k / (k + 1));
+  return ifLess(abs(x), SERIES_RADIUS, mul(x, near), log(onePlusX));
+}
+
 /** log(1 + x), without the loss of digits near 0. */
 export function log1p(x: Value): Expr {
-  const near = series(x, (k) => (-1) ** k / (k + 1));
-  return ifLess(abs(x), SERIES_RADIUS, mul(x, near), log(add(1, x)));
+  return logNearOne(x, add(1, x));
+}
+
+/** log(a / b), without the loss of digits where a nears b. The ratio is kept among the normal f32 numbers. */
+export function logOfRatio(a: Value, b: Value): Expr {
+  return logNearOne(div(sub(a, b), b), min(max(div(a, b), 1e-37), 1e37));
 }
 
 /** exp(x) − 1, without the loss of digits near 0. */

@@ -1,0 +1,187 @@
+/** The Δ-functions: sums over the observed cells of a cell formula times other operands. */
+import { add, ifLess, input, mul, sub, toExpr, usesInput, type Expr } from '../kernels/expr.js';
+import { power } from '../kernels/functions.js';
+import { slabsOf, type Cells, type DenseSlab, type Slab } from './cells.js';
+import type { Product } from './language/model.js';
+import { floored, type CellTerm } from './likelihood.js';
+import { einsum, einsumAndFinish, einsumWeighed, type Operand } from './plan/einsum.js';
+import type { SparseField } from './plan/entries.js';
+import { Field, pick, replaceFields, sizeOf, unite, without, type Extent } from './plan/field.js';
+import type { Script } from './plan/script.js';
+import { evaluateAll } from './plan/sums.js';
+
+/** The array that each factor and known operand stands for. Its axes are in the order of the operand's indices. */
+export type Values = ReadonlyMap<string, Operand>;
+
+export function operandsIn(product: Product, values: Values): Operand[] {
+  return product.map(({ name, indices }) => values.get(name)!.renamed(indices));
+}
+
+const uses = (term: CellTerm, what: 'data' | 'estimate'): boolean =>
+  usesInput([term.at(input(0), input(1))], what === 'data' ? 0 : 1);
+
+/** One contraction: Σ over observed cells of a term × `others`, down to the `keep` axes. */
+class CellSum {
+  private readonly products: Operand[][];
+  private readonly extent: Extent;
+
+  constructor(
+    private readonly script: Script,
+    private readonly cells: Cells,
+    values: Values,
+    private readonly others: readonly Operand[],
+    private readonly keep: readonly string[],
+  ) {
+    this.products = cells.observed.products.map((product) => operandsIn(product, values));
+    this.extent = unite([cells.extent, ...others.map((operand) => operand.extent)]);
+  }
+
+  of(terms: readonly CellTerm[]): Expr[] {
+    const { cells } = this;
+    if (cells.kind === 'listed')
+      return this.overEntries(
+        cells.listed,
+        terms.map((term) => term.at),
+      );
+    if (cells.kind === 'zeros') return this.withAbsentZeros(cells, terms);
+    const isComplete = !cells.slabs[0].mask;
+    const visited = terms.filter((term) => !isComplete || uses(term, 'data') || !isPolynomial(term));
+    const sums = this.overSlabs(cells.slabs, (slab) => this.slabValues(slab, visited));
+    return terms.map((term) => (visited.includes(term) ? sums[visited.indexOf(term)] : this.byFactors(term, [])));
+  }
+
+  /** Every cell as if it were zero, plus what the listed cells add to that, less the missing cells. */
+  private withAbsentZeros({ listed, missing, present }: Cells & { kind: 'zeros' }, terms: readonly CellTerm[]): Expr[] {
+    const atZero = ({ zero }: CellTerm, y: Expr): Expr =>
+      mul(zero.scale, power(isPolynomial({ zero }) ? y : floored(this.cells.observed, y), zero.power));
+    const excess = (term: CellTerm): CellTerm['at'] =>
+      term.zero.scale ? (term.excess ?? ((x, y) => sub(term.at(x, y), atZero(term, y)))) : term.at;
+    const ofData = terms.filter((term) => uses(term, 'data'));
+    const ofZeros = terms.filter((term) => term.zero.scale);
+    const added = this.overEntries(listed, ofData.map(excess));
+    const removed = missing
+      ? this.overEntries(
+          missing,
+          ofZeros.map((term) => (_, y) => atZero(term, y)),
+        )
+      : [];
+
+    const everyCell = (term: CellTerm): Expr => {
+      if (isPolynomial(term)) return this.byFactors(term, present);
+      const slabs = slabsOf(this.cells.observed.name, this.cells.extent, this.script.storageLength);
+      const [sum] = this.overSlabs(slabs, ({ window, extent }) => {
+        const products = this.products.map((product) => product.map((operand) => operand.slice(window)));
+        const flags = present.map((field) => field.slice(window));
+        return einsumAndFinish(this.script, products, extent, (y) => [mul(atZero(term, y), ...flags)]);
+      });
+      return sum;
+    };
+    return terms.map((term) => {
+      const zeros = term.zero.scale ? everyCell(term) : 0;
+      const observedZeros = missing && term.zero.scale ? sub(zeros, removed[ofZeros.indexOf(term)]) : zeros;
+      return add(observedZeros, added[ofData.indexOf(term)] ?? 0);
+    });
+  }
+
+  private overEntries(entries: SparseField, formulas: readonly CellTerm['at'][]): Field[] {
+    if (!formulas.length) return [];
+    const needsEstimate = usesInput(
+      formulas.map((at) => at(input(0), input(1))),
+      1,
+    );
+    return einsumWeighed(
+      this.script,
+      entries,
+      ({ value, estimate }) => {
+        const y = needsEstimate ? estimate(this.products) : toExpr(0);
+        return formulas.map((at) => at(value, y));
+      },
+      this.others,
+      this.keep,
+    );
+  }
+
+  /** Σ scale × X̂^n over all cells, for n = 0, 1 or 2, as contractions of the factors alone. */
+  private byFactors({ zero }: CellTerm, present: readonly Field[]): Expr {
+    const { extent } = this.cells;
+    let expansions: Operand[][] = [[...present, ...this.others]];
+    for (let copy = 1; copy <= zero.power; copy++) {
+      const primed = (axis: string): string => (extent.has(axis) ? axis : axis + "'".repeat(copy));
+      expansions = expansions.flatMap((operands) =>
+        this.products.map((product) => [...operands, ...product.map((operand) => operand.renamed(primed))]),
+      );
+    }
+    const sums = expansions.map((operands) => {
+      const repeats = sizeOf(without(extent, [...this.keep, ...operands.flatMap((operand) => operand.axes)]));
+      return mul(repeats, operands.length ? einsum(this.script, operands, this.keep) : 1);
+    });
+    return mul(zero.scale, add(...sums));
+  }
+
+  /** The terms at each cell of a slab, with zero at missing cells. */
+  private slabValues({ window, extent, values, mask }: DenseSlab, terms: readonly CellTerm[]): Field[] {
+    const masked = (term: CellTerm, y: Expr): Expr => {
+      const value = term.at(values, y);
+      if (!mask || !term.zero.scale) return value;
+      return value.op === 'constant' ? mul(value, mask) : ifLess(0, mask, value, 0);
+    };
+    const estimated = terms.filter((term) => uses(term, 'estimate'));
+    const products = this.products.map((product) => product.map((operand) => operand.slice(window)));
+    const fused = estimated.length
+      ? einsumAndFinish(this.script, products, extent, (y) => estimated.map((term) => masked(term, y)))
+      : [];
+    return terms.map((term) => {
+      if (estimated.includes(term)) return fused[estimated.indexOf(term)];
+      const value = masked(term, toExpr(0));
+      return value instanceof Field ? value : evaluateAll(this.script, [value], extent)[0];
+    });
+  }
+
+  private overSlabs<S extends Slab>(slabs: readonly S[], valuesOf: (slab: S) => Field[]): Field[] {
+    const { script, keep } = this;
+    const totals: Field[] = [];
+    for (const slab of slabs) {
+      const others = this.others.map((operand) => operand.slice(slab.window));
+      const sums = valuesOf(slab).map((values) => einsum(script, [values, ...others], keep));
+      if (slabs.length === 1) return sums;
+      sums.forEach((sum, n) => {
+        totals[n] ??= script.evaluate(0, pick(this.extent, sum.memoryOrder));
+        const part = totals[n].slice(slab.window);
+        script.assign(part, add(part, sum));
+      });
+    }
+    return totals;
+  }
+}
+
+function isPolynomial({ zero }: Pick<CellTerm, 'zero'>): boolean {
+  return [0, 1, 2].includes(zero.power);
+}
+
+/**
+ * For each term, the sum over the observed cells of term(x, x̂) × the product of `others`, down to the `keep` axes, with
+ * x̂ from `values`. A result is a formula over fields, and is constant along any kept axis that it lacks.
+ */
+export function sumOverCells(
+  script: Script,
+  cells: Cells,
+  values: Values,
+  terms: readonly CellTerm[],
+  others: readonly Operand[],
+  keep: readonly string[],
+): Expr[] {
+  return new CellSum(script, cells, values, others, keep).of(terms);
+}
+
+/** A formula whose sum over all its cells is the sum of the term over the observed cells. */
+export function cellTotals(script: Script, cells: Cells, values: Values, term: CellTerm): Expr {
+  const axes = [...cells.extent.keys()];
+  const key = cells.kind === 'dense' ? undefined : cells.listed.entries.firstKey;
+  const keep = key?.map((axis) => axes[axis]) ?? (cells.kind === 'dense' ? axes.slice(0, 1) : []);
+  return script.evaluate(sumOverCells(script, cells, values, [term], [], keep)[0], pick(cells.extent, keep));
+}
+
+/** Formulas with their axes renamed from one list of indices to another, in order. */
+export function renameAxes(formulas: readonly Expr[], from: readonly string[], to: readonly string[]): Expr[] {
+  return replaceFields(formulas, (field) => field.renamed((axis) => to[from.indexOf(axis)] ?? axis));
+}

@@ -1,0 +1,143 @@
+/** Finds the cheapest order of a contraction. It is a pure function of index sets, sizes and entry counts. */
+import type { Extent } from './field.js';
+
+export interface OperandShape {
+  readonly axes: readonly string[];
+  /** The number of entries, for a sparse operand. */
+  readonly entries?: number;
+}
+
+/** Each node gives the product of the operands in `set` (bit n for operand n), summed down to `axes`. */
+export type Tree = { readonly set: number; readonly axes: readonly string[]; readonly cost: number } & (
+  | { readonly kind: 'operand'; readonly operand: number }
+  | { readonly kind: 'pair'; readonly left: Tree; readonly right: Tree }
+  /** A pass over the entries of one sparse operand, with the rest of the set computed for each entry. */
+  | { readonly kind: 'gather'; readonly operand: number; readonly local?: LocalTree }
+);
+
+/** The same for one entry of a sparse operand; `axes` leaves out the entry's own. */
+export type LocalTree = { readonly set: number; readonly axes: readonly string[]; readonly cost: number } & (
+  | { readonly kind: 'row'; readonly dense: Tree }
+  | { readonly kind: 'pair'; readonly left: LocalTree; readonly right: LocalTree }
+);
+
+export interface Hints {
+  /** Whether a result has been computed already, as a whole array or for the entry at hand. */
+  isAtHand(set: number, axes: readonly string[], forEntry: boolean): boolean;
+  /** Operands that are about to change. A result without them is likely to be used again. */
+  readonly changing: number;
+  readonly storageLength: number;
+}
+
+/** Costs count multiply-adds. Storing a cell and reading it back takes about this many of them. */
+const STORE_COST = 8;
+/** An operation on gathered rows takes about this many of a tiled dense one. */
+const ENTRY_COST = 4;
+const REUSE_DISCOUNT = 0.5;
+/** Trying every split takes 3^n steps, and splitting off one operand at a time n 2^n. */
+const EVERY_SPLIT_UP_TO = 9;
+const EVERY_CHAIN_UP_TO = 12;
+
+export class OrderSearch {
+  readonly all: number;
+  private readonly trees = new Map<number, Tree>();
+  private readonly locals = new Map<string, LocalTree>();
+
+  constructor(
+    private readonly operands: readonly OperandShape[],
+    private readonly keep: readonly string[],
+    private readonly extent: Extent,
+    private readonly hints: Hints,
+  ) {
+    this.all = 2 ** operands.length - 1;
+  }
+
+  members(set: number): number[] {
+    return this.operands.map((_, n) => n).filter((n) => set & (1 << n));
+  }
+
+  private cells(...lists: (readonly string[])[]): number {
+    let count = 1;
+    for (const [axis, size] of this.extent) if (lists.some((axes) => axes.includes(axis))) count *= size;
+    return count;
+  }
+
+  /** The axes of a set that the result, or an operand outside the set, still needs. */
+  private neededAxes(set: number): string[] {
+    const has = (within: number, axis: string): boolean =>
+      this.operands.some(({ axes }, n) => within & (1 << n) && axes.includes(axis));
+    return [...this.extent.keys()].filter((axis) => has(set, axis) && (this.keep.includes(axis) || has(~set, axis)));
+  }
+
+  /** The left halves of the splits to try. */
+  private splits(set: number): number[] {
+    const members = this.members(set);
+    if (members.length < 2) return [];
+    if (this.operands.length > EVERY_CHAIN_UP_TO) return this.greedySplits(set, members);
+    if (this.operands.length > EVERY_SPLIT_UP_TO) return members.map((n) => set ^ (1 << n));
+    const halves: number[] = [];
+    for (let left = (set - 1) & set; left; left = (left - 1) & set) if (left & set & -set) halves.push(left);
+    return halves;
+  }
+
+  /** Splits off the one operand that leaves the smallest result. */
+  private greedySplits(set: number, members: number[]): number[] {
+    const size = (rest: number): number => {
+      const sparse = this.members(set).flatMap((n) =>
+        this.operands[n].entries === undefined ? [] : this.operands[n].axes,
+      );
+      return this.cells(this.neededAxes(rest).filter((axis) => !sparse.includes(axis)));
+    };
+    return [members.map((n) => set ^ (1 << n)).reduce((best, rest) => (size(rest) < size(best) ? rest : best))];
+  }
+
+  /** The best way to a set's result as a dense array. */
+  dense(set: number): Tree {
+    let best = this.trees.get(set);
+    if (best) return best;
+    const axes = this.neededAxes(set);
+    const cells = this.cells(axes);
+    // A result that no storage can hold is taken only if every order has one.
+    const store = cells * (cells > this.hints.storageLength ? 1e9 : STORE_COST);
+    const share = this.hints.changing && !(set & this.hints.changing) && set !== this.all ? REUSE_DISCOUNT : 1;
+    const consider = (tree: Tree): void => void (best = best && best.cost <= tree.cost ? best : tree);
+
+    for (const operand of this.members(set)) {
+      const { entries, axes: own } = this.operands[operand];
+      const rest = set ^ (1 << operand);
+      if (entries !== undefined) {
+        const local = rest ? this.local(rest, { axes: own, entries }) : undefined;
+        const cost = (local?.cost ?? 0) + ENTRY_COST * entries * this.cells(local?.axes ?? []) + store;
+        consider({ kind: 'gather', set, axes, cost, operand, local });
+      } else if (!rest) {
+        consider({ kind: 'operand', set, axes, cost: axes.length < own.length ? this.cells(own) : 0, operand });
+      }
+    }
+    for (const half of this.splits(set)) {
+      const [left, right] = [this.dense(half), this.dense(set ^ half)];
+      const cost = left.cost + right.cost + share * (this.cells(left.axes, right.axes) + store);
+      consider({ kind: 'pair', set, axes, cost, left, right });
+    }
+    const tree = this.hints.isAtHand(set, axes, false) ? { ...best!, cost: 0 } : best!;
+    this.trees.set(set, tree);
+    return tree;
+  }
+
+  /** The best way to a set's result at each entry of a sparse operand outside it. */
+  local(set: number, sparse: Required<OperandShape>): LocalTree {
+    const key = `${set} ${sparse.axes} ${sparse.entries}`;
+    let best = this.locals.get(key);
+    if (best) return best;
+    const dense = this.dense(set);
+    const axes = dense.axes.filter((axis) => !sparse.axes.includes(axis));
+    best = { kind: 'row', set, axes, cost: dense.cost, dense };
+    for (const half of this.splits(set)) {
+      const [left, right] = [this.local(half, sparse), this.local(set ^ half, sparse)];
+      const work = left.cost + right.cost + ENTRY_COST * sparse.entries * this.cells(left.axes, right.axes);
+      if (work < best.cost) best = { kind: 'pair', set, axes, cost: work, left, right };
+    }
+    if (this.hints.isAtHand(set, axes, true)) best = { ...best, cost: 0 };
+    this.locals.set(key, best);
+    return best;
+  }
+}

@@ -1,0 +1,163 @@
+/** The routines of one job. They are planned first, so that their cost is known, and then attached to a session. */
+import type { Expr } from '../../kernels/expr.js';
+import type { Kernel } from '../../kernels/kernel.js';
+import { DeviceError, type Program, type Session } from '../../kernels/session.js';
+import type { Storage } from '../../kernels/storage.js';
+import { contiguous, rowMajor } from '../../tensor/dense.js';
+import { formatBytes } from '../../tensor/errors.js';
+import type { DenseTensor } from '../../tensor/types.js';
+import { extentOf, Field, pick, sizeOf } from './field.js';
+import { shareTemporaries, storagesOf } from './memory.js';
+import { Script, type HostStep, type Step } from './script.js';
+import { sumPartly } from './sums.js';
+
+/** The storage length to plan for before a back end is chosen: that of the cpu. */
+export const DEFAULT_STORAGE_LENGTH = 2 ** 29;
+const ITEM_BYTES = 4;
+/** Partial sums of a total that are read back, to be added in f64. */
+const MOST_PARTIAL_SUMS = 1024;
+
+export interface Routine {
+  readonly name: string;
+  readonly steps: readonly Step[];
+  readonly operations: number;
+  run(times?: number): Promise<void>;
+}
+
+/** Adds the sum of a formula over all its cells, times `scale`, to a total. */
+export type AddToTotal = (value: Expr, scale?: number) => void;
+
+export class Plan {
+  readonly routines: Routine[] = [];
+  private readonly slots: Storage[] = [];
+  private readonly programs = new Map<Routine, Program[]>();
+  private attached?: Session;
+
+  constructor(readonly storageLength = DEFAULT_STORAGE_LENGTH) {}
+
+  get session(): Session {
+    if (!this.attached) throw new Error('the plan has no session yet');
+    return this.attached;
+  }
+
+  /** Records a routine. Only fields that are not the script's temporaries keep their values after it. */
+  routine(name: string, write: (script: Script) => void): Routine {
+    const script = new Script(this.storageLength);
+    script.section = name;
+    write(script);
+    const steps = shareTemporaries(script, this.slots);
+    const routine: Routine = {
+      name,
+      steps,
+      operations: steps.reduce((total, { action }) => total + (action.kind === 'host' ? 0 : action.operations), 0),
+      run: async (times = 1) => {
+        const programs = await this.compile(routine);
+        if (programs.length === 1) return programs[0].run(times);
+        for (let round = 0; round < times; round++) for (const program of programs) await program.run();
+      },
+    };
+    this.routines.push(routine);
+    return routine;
+  }
+
+  /** Records a routine that computes one number, and gives the function that runs it. */
+  total(name: string, write: (script: Script, add: AddToTotal) => void): () => Promise<number> {
+    const parts: { storage: Storage; scale: number }[] = [];
+    let constant = 0;
+    const routine = this.routine(name, (script) =>
+      write(script, (value, scale = 1) => {
+        if (value.op === 'constant') return void (constant += scale * value.value);
+        let partials: Expr = value;
+        while (sizeOf(extentOf([partials])) > MOST_PARTIAL_SUMS) partials = sumPartly(script, partials, []);
+        const kept = Field.of(extentOf([partials]));
+        script.assign(kept, partials);
+        parts.push({ storage: kept.storage, scale });
+      }),
+    );
+    return async () => {
+      await routine.run();
+      let total = constant;
+      const arrays = await this.session.read(parts.map(({ storage }) => storage));
+      arrays.forEach((array, n) => array.forEach((value) => (total += parts[n].scale * value)));
+      return total;
+    };
+  }
+
+  private get storages(): Storage[] {
+    return [...new Set(this.routines.flatMap(({ steps }) => steps.flatMap(({ action }) => storagesOf(action))))];
+  }
+
+  /** The memory that the back end will hold. */
+  get bytes(): number {
+    return this.storages.reduce((total, { length }) => total + length * ITEM_BYTES, 0);
+  }
+
+  get longestStorage(): number {
+    return this.storages.reduce((longest, { length }) => Math.max(longest, length), 0);
+  }
+
+  /** Refuses a job that the session cannot hold. Nothing is allocated until a routine first runs. */
+  attach(session: Session): void {
+    const { backend, limits } = session;
+    const refuse = (reason: string): never => {
+      const need = `this job needs about ${formatBytes(this.bytes)} of memory`;
+      throw new DeviceError(`${need}, ${reason}; use smaller sizes, sparse data, or several MPI ranks`);
+    };
+    if (this.bytes > limits.totalBytes) refuse(`and the ${backend} back end has ${formatBytes(limits.totalBytes)}`);
+    if (this.longestStorage > limits.storageLength) {
+      const [longest, limit] = [this.longestStorage, limits.storageLength].map((items) =>
+        formatBytes(items * ITEM_BYTES),
+      );
+      refuse(`with one array of ${longest}, and the ${backend} back end allows ${limit} an array`);
+    }
+    this.attached = session;
+    this.programs.clear();
+  }
+
+  private async compile(routine: Routine): Promise<Program[]> {
+    if (this.programs.has(routine)) return this.programs.get(routine)!;
+    const programs: Program[] = [];
+    let kernels: Kernel[] = [];
+    const flush = async (): Promise<void> => {
+      if (kernels.length) programs.push(await this.session.compile(kernels));
+      kernels = [];
+    };
+    for (const { action } of routine.steps) {
+      if (action.kind !== 'host') kernels.push(action);
+      else {
+        await flush();
+        programs.push({ run: () => this.runOnHost(action) });
+      }
+    }
+    await flush();
+    this.programs.set(routine, programs);
+    return programs;
+  }
+
+  private async runOnHost({ storages, run }: HostStep): Promise<void> {
+    const arrays = await this.session.read(storages);
+    await run(arrays);
+    storages.forEach((storage, n) => this.session.write(storage, arrays[n]));
+  }
+
+  /** Row-major copies of fields, over their axes in order. */
+  async read(fields: readonly Field[]): Promise<DenseTensor[]> {
+    const arrays = await this.session.read(fields.map((field) => field.storage));
+    return fields.map(({ shape, strides, offset }, n) =>
+      rowMajor(contiguous({ data: arrays[n], shape: [...shape], stride: [...strides], offset }), shape),
+    );
+  }
+
+  /** Sets a field that covers its storage, from a tensor over its axes in order or from row-major values. */
+  write(field: Field, values: DenseTensor | ArrayLike<number>): void {
+    const tensor = 'shape' in values ? values : rowMajor(Float64Array.from(values), field.shape);
+    this.session.write(field.storage, inMemoryOrder(field, tensor));
+  }
+}
+
+/** A tensor's cells in the order that a field over the same axes keeps them. */
+export function inMemoryOrder(field: Field, tensor: DenseTensor): DenseTensor['data'] {
+  const order = field.memoryOrder;
+  const stride = order.map((axis) => tensor.stride[field.axes.indexOf(axis)]);
+  return contiguous({ ...tensor, shape: [...pick(field.extent, order).values()], stride });
+}

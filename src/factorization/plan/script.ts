@@ -1,0 +1,116 @@
+/** Records array operations as kernels. Nothing runs and nothing is allocated, so a script is also a plan. */
+import { operationCount, toExpr, type Expr, type Value } from '../../kernels/expr.js';
+import type { Kernel } from '../../kernels/kernel.js';
+import type { Storage } from '../../kernels/storage.js';
+import type { Floats } from '../../tensor/types.js';
+import { extentOf, Field, numberFields, pick, sizeOf, unite, type Extent } from './field.js';
+
+/** Work on the host between kernels. It gets copies of the storages, and what it leaves in them is written back. */
+export interface HostStep {
+  readonly kind: 'host';
+  readonly storages: readonly Storage[];
+  readonly run: (arrays: Floats[]) => void | Promise<void>;
+}
+
+export interface Step {
+  /** What the step is part of, such as the update of one factor. */
+  readonly section: string;
+  readonly description: string;
+  readonly action: Kernel | HostStep;
+}
+
+export const formatAxes = (axes: Iterable<string>): string => `[${[...axes].join(',')}]`;
+
+export class Script {
+  readonly steps: Step[] = [];
+  /** Storages that live only while this script runs, and so can share memory. They start with any contents. */
+  readonly temporaries = new Set<Storage>();
+  /** Labels the steps that follow. */
+  section = '';
+  /** The storage that will be written next but one. Results that do not depend on it can be used again. */
+  upcoming?: Storage;
+  private readonly names = new Map<object, string>();
+  private readonly results = new Map<string, Field>();
+  private nextName = 0;
+
+  /** `storageLength` is the most items that one storage may have. */
+  constructor(readonly storageLength: number) {}
+
+  temporary(extent: Extent): Field {
+    const field = Field.of(extent);
+    this.temporaries.add(field.storage);
+    return field;
+  }
+
+  record(description: string, action: Kernel | HostStep): void {
+    this.steps.push({ section: this.section, description, action });
+    const written = action.kind === 'host' ? action.storages : action.outputs.map((view) => view.storage);
+    for (const storage of written) this.names.delete(storage);
+  }
+
+  /** A name for an object. A storage gets a new one whenever it is written, so equal keys mean equal contents. */
+  nameOf(object: object): string {
+    if (!this.names.has(object)) this.names.set(object, `#${this.nextName++}`);
+    return this.names.get(object)!;
+  }
+
+  keyOf({ storage, offset, axes, shape, strides }: Field): string {
+    return `${this.nameOf(storage)}+${offset}(${axes.map((axis, i) => `${axis}:${shape[i]}:${strides[i]}`).sort()})`;
+  }
+
+  has(key: string): boolean {
+    return this.results.has(key);
+  }
+
+  /** Computes a result once for each key. What it gives must not be written to. */
+  once(key: string, compute: () => Field): Field {
+    if (!this.results.has(key)) this.results.set(key, compute());
+    return this.results.get(key)!;
+  }
+
+  assign(target: Field, value: Value): void {
+    this.assignAll([[target, value]]);
+  }
+
+  /** Sets fields of one extent at once, each from the values that all had before. */
+  assignAll(assignments: readonly (readonly [Field, Value])[]): void {
+    const [[first]] = assignments;
+    const { fields, formulas } = numberFields(assignments.map(([, value]) => toExpr(value)));
+    const axes = first.memoryOrder;
+    const extent = unite([pick(first.extent, axes), ...fields.map((field) => field.extent)]);
+    if (extent.size !== axes.length)
+      throw new Error(`cannot assign ${formatAxes(extent.keys())} to ${formatAxes(axes)}`);
+    this.record(`map ${formatAxes(axes)}`, {
+      kind: 'map',
+      shape: [...extent.values()],
+      inputs: fields.map((field) => field.view(axes)),
+      outputs: assignments.map(([target]) => target.view(axes)),
+      formulas,
+      operations: sizeOf(extent) * Math.max(1, operationCount(formulas)),
+    });
+  }
+
+  /** A new row-major temporary that holds the value. */
+  evaluate(value: Value, extent: Extent = extentOf([toExpr(value)])): Field {
+    const result = this.temporary(extent);
+    this.assign(result, value);
+    return result;
+  }
+
+  /** The value as a field, without a copy if it is one. */
+  materialize(value: Expr): Field {
+    return value instanceof Field ? value : this.evaluate(value);
+  }
+
+  /** The field with `inner` as its innermost axes, in one run of memory; copied only if it does not lie so. */
+  packed(field: Field, inner: readonly string[]): Field {
+    if (field.isPacked(inner)) return field;
+    const axes = [...field.memoryOrder.filter((axis) => !inner.includes(axis)), ...inner];
+    return this.once(`${this.keyOf(field)} as ${axes}`, () => this.evaluate(field, pick(field.extent, axes)));
+  }
+
+  /** Stops the device for work on the host, so use it sparingly. Each field must cover its storage. */
+  onHost(description: string, fields: readonly Field[], run: HostStep['run']): void {
+    this.record(description, { kind: 'host', storages: fields.map((field) => field.storage), run });
+  }
+}

@@ -1,0 +1,149 @@
+import { toDense, toTensor, type TensorInput } from '../../tensor/convert.js';
+import { listOf, PolyadError, show } from '../../tensor/errors.js';
+import { cellCount } from '../../tensor/shape.js';
+import { isSparse, type DenseTensor, type Tensor } from '../../tensor/types.js';
+import { ModelError, operandsOf, type Model, type Observation, type Reference } from '../language/model.js';
+import { align, mentioned } from './align.js';
+import { settleIndices } from './indices.js';
+import type { Factor, Index, Known, Observed, Problem } from './problem.js';
+import { findCell, summarize, type Summary } from './summary.js';
+
+export interface ProblemOptions {
+  /** The observed tensors, and the known operands, by name. */
+  data: Readonly<Record<string, TensorInput>>;
+  /** Sizes of the indices that the data does not settle, such as the rank. */
+  sizes?: Readonly<Record<string, number>>;
+  /** Starts for factors, used as given. A labelled start is matched by label. */
+  init?: Readonly<Record<string, TensorInput>>;
+  /** Factors to hold at their `init`. */
+  fixed?: readonly string[];
+}
+
+/** Checks each tensor, and that the model has a use for it. */
+export function namedTensors(
+  option: string,
+  inputs: Readonly<Record<string, TensorInput>> | undefined,
+  names: readonly string[],
+): Map<string, Tensor> {
+  const tensors = new Map<string, Tensor>();
+  for (const [name, input] of Object.entries(inputs ?? {})) {
+    if (input === undefined) continue;
+    if (!names.includes(name)) {
+      throw new PolyadError(`${option} has ${show(name)}, but may only have ${listOf([...new Set(names)])}`);
+    }
+    try {
+      tensors.set(name, toTensor(input));
+    } catch (error) {
+      throw error instanceof PolyadError ? new PolyadError(`${option} ${name}: ${error.message}`) : error;
+    }
+  }
+  return tensors;
+}
+
+function refuseCell(name: string, tensor: Tensor, test: (value: number) => boolean, reason: string): void {
+  const cell = findCell(name, tensor, test);
+  if (cell) throw new PolyadError(`${cell}, but ${reason}`);
+}
+
+function checkFinite(name: string, tensor: Tensor, { min, max }: Summary): void {
+  if (min > -Infinity && max < Infinity) return;
+  refuseCell(name, tensor, (x) => Math.abs(x) === Infinity, 'values must be finite; mark a missing cell with NaN');
+}
+
+function checkSupport({ name, data, summary, likelihood }: Observed): void {
+  checkFinite(name, data, summary);
+  if (likelihood.name === 'bernoulli') refuseCell(name, data, (x) => x > 0 && x !== 1, 'bernoulli data is 0 or 1');
+  if (likelihood.power !== 0 && summary.min < 0) {
+    refuseCell(name, data, (x) => x < 0, `${likelihood.name} data cannot be negative; gaussian data can`);
+  }
+  if (likelihood.power >= 2 && summary.min === 0) {
+    const reason = `a zero has no ${likelihood.name} likelihood; mark zeros as missing, or use tweedie with a power below 2`;
+    refuseCell(name, data, (x) => x === 0, reason);
+    throw new PolyadError(`the absent cells of ${name} are zero, but ${reason}`);
+  }
+}
+
+export function bindObservation(observation: Observation, tensor: Tensor, indices: readonly Index[]): Observed {
+  const data = align(tensor, indices);
+  const present = isSparse(tensor) && tensor.absent === 'zero' ? mentioned(tensor, indices) : indices.map(() => null);
+  const cells = cellCount(present.map((flags, axis) => flags?.reduce((a, b) => a + b) ?? indices[axis].size));
+  const observed = { ...observation, data, present, summary: summarize(data, cells) };
+  checkSupport(observed);
+  return observed;
+}
+
+function bindKnown(name: string, tensor: Tensor, indices: readonly Index[], warnings: string[]): Known {
+  const own = summarize(tensor);
+  checkFinite(name, tensor, own);
+  const reason = 'a known operand can have no missing cell';
+  if (own.marked) refuseCell(name, tensor, Number.isNaN, reason);
+  if (own.observed < cellCount(tensor.shape)) {
+    throw new PolyadError(`the absent cells of ${name} are missing, but ${reason}; give it absent 'zero'`);
+  }
+  mentioned(tensor, indices).forEach((flags, axis) => {
+    const lacking = flags && indices[axis].labels!.filter((_, i) => !flags[i]);
+    if (lacking) warnings.push(`${name} lacks ${lacking.length} labels, such as ${show(lacking[0])}; it is zero there`);
+  });
+  const data = align(isSparse(tensor) ? { ...tensor, absent: 'zero' as const } : tensor, indices, 0);
+  return { data, summary: summarize(data) };
+}
+
+function bindInit(name: string, tensor: Tensor, indices: readonly Index[]): DenseTensor {
+  const start = toDense(tensor);
+  refuseCell(`init ${name}`, start, (x) => !Number.isFinite(x), 'a start must be finite');
+  return align(start, indices);
+}
+
+export function bindProblem(model: Model, options: ProblemOptions): Problem {
+  const operands = operandsOf(model);
+  const names = [...new Set(operands.map(({ name }) => name))];
+  const fail = ({ at }: { at: number }, reason: string): never => {
+    throw new ModelError(model.text, at, reason);
+  };
+  const unsupplied = model.observations.find(
+    ({ name }) => !Object.hasOwn(options?.data ?? {}, name) || options.data[name] === undefined,
+  );
+  if (unsupplied) {
+    const given = listOf(Object.keys(options?.data ?? {}), 'and') || 'nothing';
+    fail(unsupplied, `there is no data for ${unsupplied.name}; data has ${given}`);
+  }
+  const data = namedTensors('data', options.data, [...model.observations.map(({ name }) => name), ...names]);
+  const learned = names.filter((name) => !data.has(name));
+  if (!learned.length) fail(operands[0], 'every operand is supplied as data, so there is nothing to learn');
+  const init = namedTensors('init', options.init, learned);
+  for (const prior of model.priors) {
+    if (data.has(prior.factor)) fail(prior, `${prior.factor} is supplied as data, so it takes no prior`);
+  }
+  const unstarted = options.fixed?.find((name) => !init.has(name));
+  if (unstarted !== undefined)
+    throw new PolyadError(`fixed names ${show(unstarted)}, which needs an init to be held at`);
+
+  const indices = settleIndices(model, data, new Map(Object.entries(options.sizes ?? {})), init);
+  const indicesOf = (reference: Reference): Index[] => reference.indices.map((index) => indices.get(index)!);
+  const firstUse = (name: string): Reference => operands.find((operand) => operand.name === name)!;
+  const warnings: string[] = [];
+
+  const observations = model.observations.map((each) => bindObservation(each, data.get(each.name)!, indicesOf(each)));
+  const known = new Map<string, Known>();
+  for (const name of names.filter((each) => data.has(each))) {
+    known.set(name, bindKnown(name, data.get(name)!, indicesOf(firstUse(name)), warnings));
+  }
+  const factors = learned.map(firstUse).map((first): Factor => {
+    const { name } = first;
+    const places = observations.flatMap((observed) =>
+      observed.products.flatMap((product) =>
+        product.filter((operand) => operand.name === name).map((reference) => ({ observed, product, reference })),
+      ),
+    );
+    return {
+      ...first,
+      shape: indicesOf(first).map((index) => index.size),
+      labels: indicesOf(first).map((index) => index.labels),
+      prior: model.priors.find((prior) => prior.factor === name),
+      places,
+      init: init.has(name) ? bindInit(name, init.get(name)!, indicesOf(first)) : undefined,
+      fixed: options.fixed?.includes(name) ?? false,
+    };
+  });
+  return { model, indices, observations, known, factors, warnings };
+}

@@ -1,0 +1,100 @@
+/** Settles the size and labels of each index. Indices that stand on the same axis of an operand are one set. */
+import { checkInteger, listOf, PolyadError } from '../../tensor/errors.js';
+import { LabelIndex } from '../../tensor/labels.js';
+import { formatShape } from '../../tensor/shape.js';
+import type { Tensor } from '../../tensor/types.js';
+import { formatReference, ModelError, operandsOf, type Model, type Reference } from '../language/model.js';
+import type { Index } from './problem.js';
+
+/** Something that states the size of an index. */
+interface Source extends Index {
+  readonly origin: string;
+}
+
+/** For each index, the list of all those in its set; one list is shared by the set. */
+function indexSets(references: readonly Reference[]): Map<string, string[]> {
+  const sets = new Map(references.flatMap(({ indices }) => indices.map((index) => [index, [index]])));
+  const first = new Map(references.toReversed().map((reference) => [reference.name, reference]));
+  for (const { name, indices } of references) {
+    indices.forEach((index, axis) => {
+      const [joined, other] = [sets.get(first.get(name)!.indices[axis])!, sets.get(index)!];
+      if (joined === other) return;
+      joined.push(...other);
+      for (const member of other) sets.set(member, joined);
+    });
+  }
+  return sets;
+}
+
+function joinLabels(sources: readonly Source[]): Source | undefined {
+  const labelled = sources.filter((source) => source.labels);
+  if (labelled.length < 2) return labelled[0];
+  const { labels } = new LabelIndex(labelled.flatMap((source) => source.labels!));
+  return {
+    size: labels.length,
+    labels,
+    origin: `the joined labels of ${listOf(
+      labelled.map(({ origin }) => origin),
+      'and',
+    )}`,
+  };
+}
+
+export function settleIndices(
+  model: Model,
+  data: ReadonlyMap<string, Tensor>,
+  sizes: ReadonlyMap<string, number>,
+  init: ReadonlyMap<string, Tensor>,
+): Map<string, Index> {
+  const references = [...model.observations, ...operandsOf(model)];
+  const sets = indexSets(references);
+  for (const [index, size] of sizes) {
+    if (!sets.has(index)) {
+      throw new PolyadError(`sizes names ${index}, but the model's indices are ${listOf([...sets.keys()], 'and')}`);
+    }
+    checkInteger(`the size of ${index}`, size, 1);
+  }
+
+  const sourcesIn = (tensors: ReadonlyMap<string, Tensor>, kind: string, set: string[]): Source[] =>
+    [...tensors].flatMap(([name, { shape, labels }]) => {
+      const reference = references.find((candidate) => candidate.name === name)!;
+      if (shape.length !== reference.indices.length) {
+        const reason = `${formatReference(reference)} has ${reference.indices.length} indices`;
+        throw new ModelError(model.text, reference.at, `${reason}, but its ${kind} has shape ${formatShape(shape)}`);
+      }
+      const source = (axis: number): Source => ({
+        size: shape[axis],
+        labels: labels?.[axis] ?? null,
+        origin: `axis ${axis} of ${kind} ${name}`,
+      });
+      return reference.indices.flatMap((index, axis) => (set.includes(index) ? [source(axis)] : []));
+    });
+
+  const settle = (set: string[]): Index => {
+    const [index] = set;
+    const { at } = references.find(({ indices }) => indices.includes(index))!;
+    const inData = sourcesIn(data, 'data', set);
+    const inInit = sourcesIn(init, 'init', set);
+    const inSizes = set.filter((name) => sizes.has(name));
+    const joined = joinLabels(inData);
+    const sources = [
+      ...(joined ? [joined] : []),
+      ...inData.filter((source) => !source.labels),
+      ...inSizes.map((name) => ({ size: sizes.get(name)!, labels: null, origin: `sizes.${name}` })),
+      // A labelled start is matched to labelled data by label, so its size is free.
+      ...inInit.filter((source) => !(joined && source.labels)),
+    ];
+    const fail = (reason: string): never => {
+      throw new ModelError(model.text, at, reason);
+    };
+    const [first] = sources;
+    if (!first) fail(`the size of ${index} is unknown; give it as sizes: { ${index}: 8 }, or --size ${index}=8`);
+    const other = sources.find((source) => source.size !== first.size);
+    if (other) fail(`${index} has size ${first.size} from ${first.origin}, but ${other.size} from ${other.origin}`);
+    if (!first.size) fail(`${index} has size 0 from ${first.origin}; there is nothing to fit`);
+    return { size: first.size, labels: sources.find((source) => source.labels)?.labels ?? null };
+  };
+
+  const settled = new Map([...new Set(sets.values())].map((set) => [set, settle(set)]));
+  return new Map([...sets].map(([index, set]) => [index, settled.get(set)!]));
+}

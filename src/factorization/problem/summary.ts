@@ -1,0 +1,48 @@
+import { contiguous } from '../../tensor/dense.js';
+import { formatCell } from '../../tensor/labels.js';
+import { cellCount, unravel } from '../../tensor/shape.js';
+import { isSparse, type Floats, type Tensor } from '../../tensor/types.js';
+
+/** Counts and moments of the observed cells, absent zeros among them. */
+export interface Summary {
+  readonly observed: number;
+  readonly nonzero: number;
+  /** Cells that hold NaN. */
+  readonly marked: number;
+  readonly sum: number;
+  readonly squares: number;
+  readonly min: number;
+  readonly max: number;
+}
+
+export const storedValues = (tensor: Tensor): Floats => (isSparse(tensor) ? tensor.values : contiguous(tensor));
+
+/** `cells` is how many cells are not missing by label. */
+export function summarize(tensor: Tensor, cells = cellCount(tensor.shape)): Summary {
+  const values = storedValues(tensor);
+  let [nonzero, marked, sum, squares, min, max] = [0, 0, 0, 0, Infinity, -Infinity];
+  for (let i = 0; i < values.length; i++) {
+    const x = values[i];
+    if (x !== x) {
+      marked++;
+      continue;
+    }
+    if (x !== 0) nonzero++;
+    if (x < min) min = x;
+    if (x > max) max = x;
+    sum += x;
+    squares += x * x;
+  }
+  const hasZeros = isSparse(tensor) && tensor.absent === 'zero' && cells > values.length;
+  if (hasZeros) [min, max] = [Math.min(min, 0), Math.max(max, 0)];
+  return { observed: (hasZeros ? cells : values.length) - marked, nonzero, marked, sum, squares, min, max };
+}
+
+/** The first stored cell that passes a test, as `X["ann", 3] is -1`. */
+export function findCell(name: string, tensor: Tensor, test: (value: number) => boolean): string | undefined {
+  const values = storedValues(tensor);
+  const at = values.findIndex(test);
+  if (at < 0) return undefined;
+  const cell = isSparse(tensor) ? tensor.coords.map((list) => list[at]) : unravel(at, tensor.shape);
+  return `${name}${formatCell(cell, tensor.labels)} is ${values[at]}`;
+}

@@ -1,0 +1,82 @@
+/** Factor rows that no observed cell says anything about. */
+import { listOf, show } from '../../tensor/errors.js';
+import { cellCount, forEachOffset, rowMajorStrides } from '../../tensor/shape.js';
+import { isSparse, type DenseTensor, type Tensor } from '../../tensor/types.js';
+import { freeFactors, type Factor, type Observed, type Problem } from './problem.js';
+import { storedValues } from './summary.js';
+
+export interface Untouched {
+  readonly factor: Factor;
+  readonly axis: number;
+  readonly rows: readonly number[];
+}
+
+/** For each position of an axis, how many stored values pass the test. */
+function countAlong(tensor: Tensor, axis: number, test: (value: number) => boolean): Float64Array {
+  const counts = new Float64Array(tensor.shape[axis]);
+  const values = storedValues(tensor);
+  const coords = isSparse(tensor) ? tensor.coords[axis] : undefined;
+  const stride = rowMajorStrides(tensor.shape)[axis];
+  for (let i = 0; i < values.length; i++) {
+    if (test(values[i])) counts[coords ? coords[i] : Math.floor(i / stride) % counts.length]++;
+  }
+  return counts;
+}
+
+/** For each position of an axis, the number of observed cells. */
+export function observedAlong({ data, summary, present }: Observed, axis: number): Float64Array {
+  if (isSparse(data) && data.absent === 'missing') return countAlong(data, axis, (x) => x === x);
+  const sizes = present.map((flags, other) => flags?.reduce((a, b) => a + b) ?? data.shape[other]);
+  const slice = cellCount(sizes.toSpliced(axis, 1));
+  const marked = summary.marked ? countAlong(data, axis, Number.isNaN) : new Float64Array(data.shape[axis]);
+  return marked.map((count, i) => (present[axis]?.[i] ?? 1) * slice - count);
+}
+
+export function findUntouched(problem: Problem): Untouched[] {
+  return freeFactors(problem).flatMap((factor) =>
+    factor.shape.flatMap((size, axis) => {
+      // A place touches a row if the data and every known operand that have its index are not empty there.
+      const places = factor.places.filter(({ observed }) => observed.likelihood.weight && observed.summary.observed);
+      const evidence = places.map(({ observed, product, reference }) => {
+        const index = reference.indices[axis];
+        const known = product.filter(({ name, indices }) => problem.known.has(name) && indices.includes(index));
+        const counts = known.map(({ name, indices }) =>
+          countAlong(problem.known.get(name)!.data, indices.indexOf(index), (x) => x !== 0),
+        );
+        return observed.indices.includes(index)
+          ? [...counts, observedAlong(observed, observed.indices.indexOf(index))]
+          : counts;
+      });
+      const rows: number[] = [];
+      for (let row = 0; row < size; row++) {
+        if (!evidence.some((sources) => sources.every((counts) => counts[row] > 0))) rows.push(row);
+      }
+      return rows.length ? [{ factor, axis, rows }] : [];
+    }),
+  );
+}
+
+export const takesPrior = ({ prior }: Factor): boolean => prior !== undefined && prior.name !== 'nonnegative';
+
+export function describeUntouched({ factor, axis, rows }: Untouched, isBayesian: boolean): string {
+  const shown = rows.slice(0, 10).map((row) => show(factor.labels[axis]?.[row] ?? row));
+  if (rows.length > shown.length) shown.push(`${rows.length - shown.length} more`);
+  const fate =
+    isBayesian || takesPrior(factor)
+      ? 'its prior'
+      : rows.length < factor.shape[axis]
+        ? 'the mean of its other rows'
+        : 'zero';
+  return `no observed cell touches ${factor.name} at ${factor.indices[axis]} = ${listOf(shown, 'and')}; there it takes ${fate}`;
+}
+
+/** Sets the rows to the mean of the others. */
+export function fillWithMean({ data, shape, stride, offset }: DenseTensor, { axis, rows }: Untouched): void {
+  const isUntouched = new Set(rows);
+  const others = Math.max(1, shape[axis] - rows.length);
+  forEachOffset(shape.toSpliced(axis, 1), stride.toSpliced(axis, 1), offset, (_, start) => {
+    let sum = 0;
+    for (let row = 0; row < shape[axis]; row++) if (!isUntouched.has(row)) sum += data[start + row * stride[axis]];
+    for (const row of rows) data[start + row * stride[axis]] = sum / others;
+  });
+}

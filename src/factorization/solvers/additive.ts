@@ -1,0 +1,5 @@
+import type { Solver } from '../solver.js';
+import { mu } from './mu.js';
+
+// Placeholder until the method is written.
+export const additive: Solver = mu;
