@@ -55,7 +55,7 @@ const JOBS: { name: string; model: string; options: FitOptions }[] = [
 const EXACT = { method: 'mu', iterations: 4, tolerance: 0, seed: 1 } as const;
 
 describe.each(JOBS)('$name on the GPU', ({ model, options }) => {
-  test('is right when its data must be split, its grids folded and its pages staged', async () => {
+  test('is right when its data must be split and its grids folded', async () => {
     const deviceLimits = { ...CRAMPED, maxStorageBufferBindingSize: 16384, maxStorageBuffersPerShaderStage: 4 };
     const expected = await fit(model, { ...options, ...EXACT, backend: 'reference' });
     const fitted = await fit(model, { ...options, ...EXACT, backend: 'webgpu', deviceLimits });
