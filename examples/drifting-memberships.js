@@ -1,5 +1,5 @@
 // The synthetic network of Ho (2014): three groups of nodes keep their roles, and a fourth drifts through all three.
-//   node examples/drifting-memberships.js [seed]
+//   node examples/drifting-memberships.js [seed] [roles to try, as 2,3,4] [clusters to try]
 import { dense, driftingMemberships } from 'polyad';
 
 const [TIMES, NODES] = [5, 200];
@@ -54,7 +54,8 @@ for (const clusters of [1, 4]) {
   const fitted = await driftingMemberships(network, { roles: 3, clusters });
   console.log(`3 roles, ${clusters} clusters: membership error ${membershipError(fitted).toFixed(4)}`);
 }
-const chosen = await driftingMemberships(network);
+const [roles, clusters] = process.argv.slice(3).map((list) => list.split(',').map(Number));
+const chosen = await driftingMemberships(network, { roles, clusters });
 console.table(
   chosen.candidates.map((candidate) => ({
     ...candidate,

@@ -1,3 +1,41 @@
-import type { Command } from 'commander';
+import { Option, type Command } from 'commander';
+import { numberFlag } from './output.js';
+import { addReadFlags } from './read-flags.js';
 
-export function addDynamicCommands(_program: Command): void {}
+const listFlag = (text: string): string[] => text.split(',');
+
+/** The other reading flags say how a table becomes a tensor. */
+const TABLE_FLAGS = ['header', 'skip', 'delimiter', 'decimal', 'encoding', 'format'];
+
+function addResultFlags(command: Command): Command {
+  return command
+    .option('--level <share>', 'the probability that an interval holds', numberFlag, 0.95)
+    .option('--out <file>', 'write the CSV to this file')
+    .option('--json', 'print one JSON object')
+    .addOption(new Option('--backend <name>', 'where to compute').choices(['auto', 'webgpu', 'cpu', 'reference']))
+    .option('--threads <count>', 'threads of the cpu back end', numberFlag);
+}
+
+export function addDynamicCommands(program: Command): void {
+  const smooth = program
+    .command('smooth')
+    .description('smooth, fill in and forecast the series of a table')
+    .argument('<file>', 'a table with a column of times and a column for each series')
+    .option('--time <column>', 'the column of times, or "none" to take the rows in order')
+    .option('--columns <names>', 'the columns of values, with commas between; by default all the others', listFlag)
+    .option('--series <column>', "in a long table, the column that names each row's series")
+    .option('--trend', 'give the level a slope')
+    .option('--season <steps>', 'add a cycle of this length', numberFlag)
+    .addOption(
+      new Option('--system <file>', 'a state-space model as JSON, whose sensors are the series').conflicts([
+        'trend',
+        'season',
+      ]),
+    )
+    .option('--learn <parts>', 'with --system: any of transition,processNoise,observationNoise', listFlag)
+    .option('--forecast <steps>', 'go on past the last time', numberFlag);
+  for (const option of addReadFlags(program.createCommand()).options) {
+    if (TABLE_FLAGS.includes(option.name())) smooth.addOption(option.helpGroup('Reading the file:'));
+  }
+  addResultFlags(smooth).action(async (file, flags) => (await import('./dynamic-smooth.js')).smooth(file, flags));
+}

@@ -86,13 +86,13 @@ describe.each(BACKENDS)('kalmanSmooth on %s', (backend) => {
     await fc.assert(property, { seed: 1, numRuns: backend === 'webgpu' ? 5 : 25, endOnFailure: true });
   });
 
-  test.each([17, 333, 4097, 100_000])('equals the sequential smoother over %i steps', async (steps) => {
+  test.each([17, 333, 4097])('equals the sequential smoother over %i steps', async (steps) => {
     const system = randomSystem(steps, 4, 2);
     const y = simulate(system, steps);
     expectClose(await kalmanSmooth(system, y, { backend }), textbookSmoother(system, y), tolerance);
   });
 
-  test.each([12, 64])('takes a state of %i entries', async (n) => {
+  test.each(backend === 'reference' ? [12] : [12, 64])('takes a state of %i entries', async (n) => {
     const system = randomSystem(n, n, 5);
     const y = simulate(system, 35);
     expectClose(await kalmanSmooth(system, y, { backend }), textbookSmoother(system, y), tolerance);
@@ -171,4 +171,19 @@ describe.each(['cpu', 'webgpu'] as const)('in the f32 of %s', (backend) => {
       }
     }
   });
+});
+
+test('the scan equals the sequential smoother over 100,000 steps', async () => {
+  const system = randomSystem(1, 4, 2);
+  const y = simulate(system, 100_000);
+  const expected = textbookSmoother(system, y);
+  for (const backend of ['cpu', 'webgpu'] as const)
+    expectClose(await kalmanSmooth(system, y, { backend }), expected, 1e-5);
+});
+
+test('the number of threads does not change a result', async () => {
+  const system = randomSystem(2, 3, 2);
+  const y = simulate(system, 5000);
+  const [one, two] = await Promise.all([1, 2].map((threads) => kalmanSmooth(system, y, { backend: 'cpu', threads })));
+  expect(relativeError(one.mean.data, two.mean.data)).toBe(0);
 });

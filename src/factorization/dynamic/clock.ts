@@ -107,7 +107,7 @@ const timesOfDay: Reader = (labels) => {
 const tidy = (value: number): number => (Number.isInteger(value) ? value : Number(value.toPrecision(14)));
 
 const numbers: Reader = (labels) => {
-  const times = matchAll(labels, /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i)?.map(Number);
+  const times = matchAll(labels, /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i)?.map(([text]) => Number(text));
   return times?.every(Number.isFinite) ? { times, label: (time) => String(tidy(time)) } : undefined;
 };
 

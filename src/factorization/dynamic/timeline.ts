@@ -7,6 +7,8 @@ export interface Timeline {
   readonly order: readonly number[];
   /** From each position in that order to the next, in steps. */
   readonly gaps: Float64Array;
+  /** Whether the times are even but for absent steps. */
+  readonly isGrid: boolean;
   /** The label of the time that is so many steps after the earliest. */
   labelAt(steps: number): string;
   /** Set if the labels tell no time. */
@@ -17,13 +19,13 @@ export interface Timeline {
 const SPARSEST_GRID = 50;
 
 /** A step is the least gap if all times lie on its grid, and otherwise the median gap. */
-function stepOf(gaps: Float64Array): number {
+function stepOf(gaps: Float64Array): { step: number; isGrid: boolean } {
   const sorted = gaps.toSorted();
   const [least = 1] = sorted;
   const total = sorted.reduce((sum, gap) => sum + gap, 0);
   const isGrid =
     total <= SPARSEST_GRID * least * gaps.length && sorted.every((gap) => Number.isInteger(snap(gap / least)));
-  return isGrid ? least : sorted[(sorted.length - 1) >> 1];
+  return { step: isGrid ? least : sorted[(sorted.length - 1) >> 1], isGrid };
 }
 
 /** Decimal times are not exact in binary, nor in the f32 that some files hold them in. */
@@ -44,9 +46,10 @@ export function readTimeline(name: string, size: number, labels?: readonly strin
     const [first, second] = [order[tie], order[tie + 1]].map((position) => show(labels![position]));
     throw new PolyadError(`${name} has the same time twice, as ${first} and ${second}; keep one`);
   }
-  const step = stepOf(gaps);
+  const { step, isGrid } = stepOf(gaps);
   const timeline = {
     order,
+    isGrid,
     gaps: gaps.map((gap) => snap(gap / step)),
     labelAt(steps: number): string {
       const time = times[order[0]] + steps * step;
