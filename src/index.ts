@@ -16,3 +16,14 @@ export type { FitOptions, Progress } from './factorization/options.js';
 export * from './models/ratings/index.js';
 export * from './models/bayes/index.js';
 export * from './models/tucker-gp/index.js';
+export { foldIn, type FoldInOptions } from './factorization/fold-in.js';
+export { decodeModel, encodeModel } from './factorization/model-file.js';
+export {
+  convolutiveNmf,
+  coupledMatrixTensor,
+  cp,
+  nmf,
+  paratuck2,
+  tensorTrain,
+  tucker,
+} from './models/decompositions.js';

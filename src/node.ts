@@ -1,1 +1,3 @@
-export {};
+export { readTable, readTensor, writeTensor } from './io/node.js';
+export { exportFactors, loadModel, saveModel } from './factorization/model-file-node.js';
+export * from './models/ratings/node.js';

@@ -7,10 +7,14 @@ import { addDevicesCommand } from './devices.js';
 import { addRatingCommands } from './ratings.js';
 import { addReportCommands } from './report.js';
 import { addSelectCommands } from './select.js';
+import { addFitCommands } from './fit.js';
+import { addPredictCommands } from './predict.js';
 import { note, plain } from './output.js';
 
 const program = new Command('polyad').description('Tensor factorization from index sets, on the GPU or the CPU');
 for (const add of [
+  addFitCommands,
+  addPredictCommands,
   addRatingCommands,
   addSelectCommands,
   addDynamicCommands,

@@ -47,6 +47,8 @@ export interface FitRecord extends Outcome {
   model: string;
   indices: Record<string, Index>;
   known: Record<string, Tensor>;
+  /** By observation, the names of its data's axes, such as the columns that it was read from. */
+  columns?: Record<string, string[]>;
   settings: Settings;
   method: string;
   backend: BackendName;

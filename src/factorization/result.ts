@@ -73,6 +73,9 @@ export function recordOf(
     model: problem.model.text,
     indices: Object.fromEntries(problem.indices),
     known: Object.fromEntries([...problem.known].map(([name, { data }]) => [name, data])),
+    columns: Object.fromEntries(
+      problem.observations.flatMap(({ name, data }) => (data.axes ? [[name, data.axes]] : [])),
+    ),
     settings,
     method: solver.method,
     backend,

@@ -1,6 +1,8 @@
 /** Reorders a tensor to follow the joined labels of its indices. */
 import { rowMajor, zeros } from '../../tensor/dense.js';
+import { PolyadError, show } from '../../tensor/errors.js';
 import { LabelIndex } from '../../tensor/labels.js';
+import { formatShape } from '../../tensor/shape.js';
 import { filterEntries } from '../../tensor/sparse.js';
 import { isSparse, type DenseTensor, type SparseTensor, type Tensor } from '../../tensor/types.js';
 import type { Index } from './problem.js';
@@ -55,5 +57,22 @@ export function mentioned(tensor: Tensor, indices: readonly Index[]): (Float32Ar
     if (tensor.shape[axis] === index.size) return null;
     const own = new Set(tensor.labels!.flatMap((labels, other) => (indices[other] === index && labels) || []));
     return own.size === index.size ? null : Float32Array.from(index.labels!, (label) => Number(own.has(label)));
+  });
+}
+
+/** Refuses a tensor that has a size or a label which settled indices do not. */
+export function checkAgainstIndices(what: string, { shape, labels }: Tensor, indices: readonly Index[]): void {
+  const fits = (size: number, axis: number): boolean =>
+    Boolean(labels?.[axis] && indices[axis].labels) || size === indices[axis].size;
+  if (shape.length !== indices.length || !shape.every(fits)) {
+    const expected = formatShape(indices.map(({ size }) => size));
+    throw new PolyadError(`${what} has shape ${formatShape(shape)}, where the model has ${expected}`);
+  }
+  indices.forEach((index, axis) => {
+    const unknown = movesOf(labels?.[axis], index)?.indexOf(-1) ?? -1;
+    if (unknown < 0) return;
+    throw new PolyadError(
+      `${what} has the label ${show(labels![axis]![unknown])} on axis ${axis}, which the training data lacks`,
+    );
   });
 }

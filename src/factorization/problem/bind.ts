@@ -118,10 +118,10 @@ export function bindProblem(model: Model, options: ProblemOptions): Problem {
   if (unstarted !== undefined)
     throw new PolyadError(`fixed names ${show(unstarted)}, which needs an init to be held at`);
 
-  const indices = settleIndices(model, data, new Map(Object.entries(options.sizes ?? {})), init);
+  const warnings: string[] = [];
+  const indices = settleIndices(model, data, new Map(Object.entries(options.sizes ?? {})), init, warnings);
   const indicesOf = (reference: Reference): Index[] => reference.indices.map((index) => indices.get(index)!);
   const firstUse = (name: string): Reference => operands.find((operand) => operand.name === name)!;
-  const warnings: string[] = [];
 
   const observations = model.observations.map((each) => bindObservation(each, data.get(each.name)!, indicesOf(each)));
   const known = new Map<string, Known>();

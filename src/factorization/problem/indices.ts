@@ -12,7 +12,7 @@ interface Source extends Index {
 }
 
 /** For each index, the list of all those in its set; one list is shared by the set. */
-function indexSets(references: readonly Reference[]): Map<string, string[]> {
+export function indexSets(references: readonly Reference[]): Map<string, string[]> {
   const sets = new Map(references.flatMap(({ indices }) => indices.map((index) => [index, [index]])));
   const first = new Map(references.toReversed().map((reference) => [reference.name, reference]));
   for (const { name, indices } of references) {
@@ -40,11 +40,20 @@ function joinLabels(sources: readonly Source[]): Source | undefined {
   };
 }
 
+/** The labels in order of number, if they are 0, 1, … or 1, 2, … in any order. */
+function asPositions(labels: readonly string[]): string[] | undefined {
+  const present = new Set(labels);
+  const first = Number(!present.has('0'));
+  const ordered = labels.map((_, i) => String(first + i));
+  return ordered.every((label) => present.has(label)) ? ordered : undefined;
+}
+
 export function settleIndices(
   model: Model,
   data: ReadonlyMap<string, Tensor>,
   sizes: ReadonlyMap<string, number>,
   init: ReadonlyMap<string, Tensor>,
+  warnings: string[],
 ): Map<string, Index> {
   const references = [...model.observations, ...operandsOf(model)];
   const sets = indexSets(references);
@@ -92,7 +101,13 @@ export function settleIndices(
     const other = sources.find((source) => source.size !== first.size);
     if (other) fail(`${index} has size ${first.size} from ${first.origin}, but ${other.size} from ${other.origin}`);
     if (!first.size) fail(`${index} has size 0 from ${first.origin}; there is nothing to fit`);
-    return { size: first.size, labels: sources.find((source) => source.labels)?.labels ?? null };
+    const labels = sources.find((source) => source.labels)?.labels ?? null;
+    const byPosition = inData.find((source) => !source.labels);
+    if (!joined || !byPosition) return { size: first.size, labels };
+    const numbered = asPositions(labels!);
+    if (!numbered)
+      warnings.push(`${byPosition.origin} has no labels, so it is taken to be in the order of ${joined.origin}`);
+    return { size: first.size, labels: numbered ?? labels };
   };
 
   const settled = new Map([...new Set(sets.values())].map((set) => [set, settle(set)]));

@@ -1,0 +1,28 @@
+import type { Command } from 'commander';
+import { addFitFlags, type FitCommandFlags, type FitFlags } from './fit-flags.js';
+import { numberFlag, print, printJson } from './output.js';
+
+export function addFitCommands(program: Command): void {
+  addFitFlags(program.command('fit').description('fit a model to data'))
+    .option('--out <model.npz>', 'save the fitted model')
+    .option('--export <folder>', 'write each factor as labelled CSV')
+    .option('--checkpoint <model.npz>', 'save the work so far there as the fit goes')
+    .option('--checkpoint-every <n>', 'sweeps between checkpoints (default 50)', numberFlag)
+    .option('--resume <model.npz>', 'go on from a checkpoint or a saved model')
+    .action(async (model: string, file: string | undefined, flags: FitCommandFlags) => {
+      await (await import('./run-fit.js')).runFit(model, file, flags);
+    });
+
+  addFitFlags(program.command('explain').description('show the plan of a fit, its operations and its memory')).action(
+    async (model: string, file: string | undefined, flags: FitFlags) => {
+      const [{ readRecipe }, { explain }] = await Promise.all([
+        import('./read-recipe.js'),
+        import('../factorization/explain.js'),
+      ]);
+      const { text, options } = await readRecipe(model, file, flags);
+      const explanation = await explain(text, options);
+      if (flags.json) printJson({ model: text, ...explanation });
+      else print(`${text.trim()}\n\n${explanation}`);
+    },
+  );
+}

@@ -1,0 +1,140 @@
+/** The classic decompositions of one tensor. Each observes `X`. */
+import { toTensor, type TensorInput } from '../tensor/convert.js';
+import { checkInteger } from '../tensor/errors.js';
+import { sparse } from '../tensor/sparse.js';
+import {
+  modelText,
+  modeNames,
+  namedModel,
+  observe,
+  rankSizes,
+  requireOrder,
+  type NamedOptions,
+  type Recipe,
+} from './named.js';
+
+export interface RankOptions extends NamedOptions {
+  rank: number;
+}
+
+export interface RanksOptions extends NamedOptions {
+  /** One for each hidden index, or one for all. */
+  rank: number | readonly number[];
+}
+
+/** One product has at most this many factors along the axes, beside a core. */
+const MOST_AXES = 13;
+
+function recipe(
+  X: TensorInput,
+  indices: string[],
+  operands: string[],
+  hidden: string[],
+  options: RanksOptions,
+): Recipe {
+  const sizes = rankSizes(hidden, options?.rank);
+  const factors = operands.map((operand) => operand.split('[')[0]);
+  const text = modelText([observe(`X[${indices}]`, operands.join(' '), options)], factors, options);
+  return { text, options: { ...options, data: { X }, sizes } };
+}
+
+function orderOf(model: string, X: TensorInput, least: number, most = least): number {
+  const { length } = toTensor(X).shape;
+  requireOrder(model, length, least, most);
+  return length;
+}
+
+/** `X[i,j] ~ W[i,r] H[r,j]`, with both factors nonnegative. */
+export const nmf = namedModel((X: TensorInput, options: RankOptions) => {
+  orderOf('nmf', X, 2);
+  return recipe(X, ['i', 'j'], ['W[i,r]', 'H[r,j]'], ['r'], { ...options, nonnegative: true });
+});
+
+/** `X[i,j,k] ~ A[i,r] B[j,r] C[k,r]`, for any number of axes. */
+export const cp = namedModel((X: TensorInput, options: RankOptions) => {
+  const { indices, factors } = modeNames(orderOf('cp', X, 2, MOST_AXES));
+  return recipe(
+    X,
+    indices,
+    factors.map((factor, axis) => `${factor}[${indices[axis]},r]`),
+    ['r'],
+    options,
+  );
+});
+
+/** `X[i,j,k] ~ A[i,r1] B[j,r2] C[k,r3] G[r1,r2,r3]`, for any number of axes. */
+export const tucker = namedModel((X: TensorInput, options: RanksOptions) => {
+  const { indices, factors } = modeNames(orderOf('tucker', X, 2, MOST_AXES));
+  const ranks = indices.map((_, axis) => `r${axis + 1}`);
+  const operands = factors.map((factor, axis) => `${factor}[${indices[axis]},${ranks[axis]}]`);
+  return recipe(X, indices, [...operands, `G[${ranks}]`], ranks, options);
+});
+
+/** `X[i,j,k] ~ A[i,r1] B[r1,j,r2] C[r2,k]`, for any number of axes. */
+export const tensorTrain = namedModel((X: TensorInput, options: RanksOptions) => {
+  const { indices, factors } = modeNames(orderOf('tensorTrain', X, 2, MOST_AXES));
+  const ranks = indices.slice(1).map((_, axis) => `r${axis + 1}`);
+  const operands = factors.map(
+    (factor, axis) => `${factor}[${[ranks[axis - 1], indices[axis], ranks[axis]].filter(Boolean)}]`,
+  );
+  return recipe(X, indices, operands, ranks, options);
+});
+
+/** `X[i,j,k] ~ A[i,p] DA[k,p] R[p,q] DB[k,q] B[j,q]`. */
+export const paratuck2 = namedModel((X: TensorInput, options: RanksOptions) => {
+  orderOf('paratuck2', X, 3);
+  return recipe(X, ['i', 'j', 'k'], ['A[i,p]', 'DA[k,p]', 'R[p,q]', 'DB[k,q]', 'B[j,q]'], ['p', 'q'], options);
+});
+
+export interface ConvolutiveOptions extends RankOptions {
+  /** How many steps of time a component lasts. */
+  lags: number;
+}
+
+/** `X[f,t] ~ W[f,r,lag] H[r,s] S[lag,s,t]`, where the known `S` is 1 if t = s + lag. */
+export const convolutiveNmf = namedModel((X: TensorInput, options: ConvolutiveOptions): Recipe => {
+  orderOf('convolutiveNmf', X, 2);
+  const lags = checkInteger('lags', options?.lags, 1);
+  const { shape, labels } = toTensor(X);
+  const steps = shape[1];
+  const coords: number[][] = [[], [], []];
+  for (let lag = 0; lag < lags; lag++) {
+    for (let t = lag; t < steps; t++) [lag, t - lag, t].forEach((position, axis) => coords[axis].push(position));
+  }
+  const values = new Float32Array(coords[0].length).fill(1);
+  const S = sparse({
+    coords,
+    values,
+    shape: [lags, steps, steps],
+    absent: 'zero',
+    labels: [null, labels?.[1], labels?.[1]],
+  });
+  const text = modelText([observe('X[f,t]', 'W[f,r,lag] H[r,s] S[lag,s,t]', options)], ['W', 'H'], {
+    nonnegative: true,
+  });
+  return { text, options: { ...options, data: { X, S }, sizes: rankSizes(['r'], options.rank) } };
+});
+
+export interface CoupledOptions extends RankOptions {
+  /** The axis of the tensor that the matrix's rows run along. Default 0. */
+  axis?: number;
+  /** The matrix's likelihood, by default the tensor's, and its weight. */
+  matrixLoss?: NamedOptions['loss'];
+  weight?: number;
+}
+
+/** `X[i,j,k] ~ A[i,r] B[j,r] C[k,r]` with `Y[i,f] ~ A[i,r] V[f,r]`. */
+export const coupledMatrixTensor = namedModel((X: TensorInput, Y: TensorInput, options: CoupledOptions): Recipe => {
+  const { indices, factors } = modeNames(orderOf('coupledMatrixTensor', X, 2, MOST_AXES));
+  const { axis = 0, matrixLoss = options.loss, weight } = options ?? {};
+  const shared = checkInteger('axis', axis, 0);
+  requireOrder(`coupling along axis ${shared}`, indices.length, shared + 1, MOST_AXES);
+  const operands = factors.map((factor, n) => `${factor}[${indices[n]},r]`);
+  const ofMatrix = { loss: matrixLoss, power: matrixLoss === 'tweedie' ? options.power : undefined };
+  const observations = [
+    observe(`X[${indices}]`, operands.join(' '), options),
+    observe(`Y[${indices[shared]},f]`, `${operands[shared]} V[f,r]`, ofMatrix, weight),
+  ];
+  const text = modelText(observations, [...factors, 'V'], options);
+  return { text, options: { ...options, data: { X, Y }, sizes: rankSizes(['r'], options.rank) } };
+});
