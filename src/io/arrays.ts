@@ -81,7 +81,8 @@ export interface NamedArray {
 export function chooseArray<T extends NamedArray>(arrays: readonly T[], reading: Reading): T {
   if (!arrays.length) throw new PolyadError('the file holds no arrays');
   const names = arrays.map(({ name }) => name);
-  const pick = (name: string): string => `pick one as in ${reading.name}:${name}, or with the option "array"`;
+  const pick = (name: string): string =>
+    `pick one as in ${reading.name}:${show(name).slice(1, -1)}, or with the option "array"`;
   const wanted = reading.options.array;
   let chosen = arrays.find(({ name }) => name === wanted);
   if (wanted !== undefined && !chosen) {

@@ -51,6 +51,8 @@ function headOf({ items }: Records, unit: TableHead['unit'], reading: Reading): 
   const sample = items.slice(0, SAMPLE_ROWS);
   if (!Array.isArray(items[0])) {
     const columns = [...new Set(sample.filter(isObject).flatMap(Object.keys))];
+    // Objects list numeric keys first, wherever they stood.
+    if (columns.includes('')) columns.unshift(...columns.splice(columns.indexOf(''), 1));
     if (!columns.length || columns.length > MAX_COLUMNS) throw new PolyadError('expected records with named fields');
     return { columns, hasHeader: true, unit, skip: 0 };
   }
@@ -118,14 +120,22 @@ export async function openJsonLines(chunks: Chunks, reading: Reading): Promise<T
   return tableOf((await stream.next()).value, stream, 'line', reading);
 }
 
+/** A row of a data frame. Its name goes in a column called "", as it does in CSV. */
+function recordOf(columns: string[], cells: unknown[], name: unknown): Fields {
+  const fields = columns.map((column, i) => [column, cells[i]]);
+  return Object.fromEntries(name === undefined ? fields : [['', name], ...fields]);
+}
+
 /** The records of a document: a list, the one list of an envelope, or the columns that pandas writes. */
 function recordsOf(document: unknown): unknown[] {
   if (Array.isArray(document)) return document;
   if (!isObject(document)) throw new PolyadError(`expected a list of records, not ${show(document)}`);
-  const { columns, data } = document;
+  const { columns, index, data } = document;
   if (Array.isArray(columns) && Array.isArray(data) && Array.isArray(data[0])) {
-    const keyed = (cells: unknown[]): Fields => Object.fromEntries(cells.map((cell, i) => [String(columns[i]), cell]));
-    return data.map((cells) => (Array.isArray(cells) && cells.length === columns.length ? keyed(cells) : null));
+    const fits = (cells: unknown): cells is unknown[] => Array.isArray(cells) && cells.length === columns.length;
+    return data.map((cells, row) =>
+      fits(cells) ? recordOf(columns.map(String), cells, Array.isArray(index) ? index[row] : undefined) : null,
+    );
   }
   const fields = Object.entries(document);
   const lists = fields.filter(([, value]) => Array.isArray(value) && typeof value[0] === 'object' && value[0] !== null);
@@ -133,10 +143,24 @@ function recordsOf(document: unknown): unknown[] {
   if (fields.every(([, value]) => typeof value !== 'object' || value === null)) return [document];
   const keysOf = (value: unknown): string[] => (typeof value === 'object' && value !== null ? Object.keys(value) : []);
   const keys = keysOf(fields[0][1]);
-  if (lists.length || fields.some(([, value]) => String(keysOf(value)) !== String(keys))) {
+  if (
+    lists.length ||
+    !keys.length ||
+    fields.some(([, value]) => JSON.stringify(keysOf(value)) !== JSON.stringify(keys))
+  ) {
     throw new PolyadError('expected a list of records, or an object of columns of one length');
   }
-  return keys.map((key) => Object.fromEntries(fields.map(([name, column]) => [name, (column as Fields)[key]])));
+  const [names, parts] = [Object.keys(document), Object.values(document) as Fields[]];
+  // Numbered records, as against columns, have text in them under names that are not numbers.
+  const isNumbered = (list: string[]): boolean => list.every((name) => /^\d+$/.test(name));
+  if (isNumbered(names) && !isNumbered(keys) && keys.some((key) => typeof parts[0][key] === 'string')) return parts;
+  return keys.map((key) =>
+    recordOf(
+      names,
+      parts.map((column) => column[key]),
+      Array.isArray(parts[0]) ? undefined : key,
+    ),
+  );
 }
 
 export async function parseJson(chunks: Chunks, reading: Reading): Promise<unknown[]> {

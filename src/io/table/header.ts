@@ -21,6 +21,11 @@ function isScale(cells: readonly string[], below: readonly Profile[]): boolean {
 export function looksLikeHeader(first: readonly string[], rows: readonly string[][]): boolean | undefined {
   if (!rows.length) return first.every(isWord) && first.some(isCommonName);
   const columns = profileColumns(rows, first.length);
+  // An empty corner over row names. Over irregular fractions it could as well be a missing first cell.
+  const [side] = columns;
+  const hasCorner =
+    first[0] === '' && first.length > 1 && first.slice(1).every(Boolean) && side.unique && side.cells.every(Boolean);
+  if (hasCorner && (!side.numeric || side.whole || isProgression(side.cells) || first.some(isWord))) return true;
   const labelRecurs = columns.some(({ numeric, cells }, i) => !numeric && first[i] && cells.includes(first[i]));
   const wordOverNumbers = columns.map(({ numeric, cells }, i) => numeric && cells.some(isNumber) && isWord(first[i]));
   if (wordOverNumbers.some(Boolean)) {
@@ -29,12 +34,12 @@ export function looksLikeHeader(first: readonly string[], rows: readonly string[
     if (labelRecurs) return false;
     return !first.some(isNumber) || (wordOverNumbers[0] && first.length > 2 && rises(first.slice(1))) || undefined;
   }
-  if (first[0] === '' && first.length > 1 && first.slice(1).every(Boolean) && columns[0].cells.every(Boolean)) {
-    if (columns[0].unique && (!columns[0].numeric || isProgression(columns[0].cells))) return true;
-  }
+  if (hasCorner) return undefined;
   if (labelRecurs) return false;
   if (first.some(isNumber)) {
-    if (columns[0].numeric) return isScale(first, columns);
+    // pandas numbers the columns of a bare matrix, which whole numbers below could also do.
+    const counts = first.length > 3 && first.every((cell, i) => cell === String(i)) && !isProgression(rows[0]);
+    if (columns[0].numeric) return isScale(first, columns) || (counts && undefined);
     if (isCommonName(first[0]) || isScale(first.slice(1), columns.slice(1))) return true;
     // Doses or wavelengths rise, as a row of data does by chance once in 24 times at four columns.
     const standsOut =

@@ -32,6 +32,11 @@ const TELLING_ROWS = 50;
 const magnitude = (cell: string): number => parseNumber(cell) ?? parseNumber(cell, ',') ?? NaN;
 const isKey = ({ numeric, name }: Field): boolean => !numeric || isKeyName(name);
 
+/** pandas and R put row numbers under an empty name. */
+function numbersRows({ name, unique, cells }: Field): boolean {
+  return name === '' && unique && cells.every((cell) => /^\d+$/.test(cell));
+}
+
 function namesRows(fields: Field[]): boolean {
   const [{ numeric, name, unique, cells }] = fields;
   if (fields.length < 2) return false;
@@ -45,6 +50,8 @@ function isWide(fields: Field[]): boolean {
   const last = fields.at(-1)!;
   if (!rest.every(({ numeric }) => numeric)) return false;
   if (!rest.length) return first.numeric;
+  // An empty corner stands above row names, or else above the row numbers of a long table.
+  if (first.name === '' && last.name !== '' && (!numbersRows(first) || rest.length === 1)) return true;
   // Columns called 2019, 2020 or day1, day2 are the labels of one axis.
   const stems = new Set(rest.map(({ name }) => name.replace(/[\d.,]+/g, '0')));
   if (rest.length > 1 && stems.size === 1 && /\d/.test(last.name)) return true;
@@ -116,8 +123,7 @@ function chooseLong(all: Field[], table: TableStream, reading: Reading): LongLay
   const pick = (column: string | number): Field => all[resolveColumn(table, column)];
   const givenAxes = options.axes?.map(pick);
   const givenValue = options.value === undefined ? undefined : pick(options.value);
-  // pandas and R put row numbers under an empty name.
-  const numbered = table.hasHeader && all.length > 2 && all[0].name === '' && all[0].unique;
+  const numbered = table.hasHeader && all.length > 2 && numbersRows(all[0]);
   const fields = all.slice(numbered ? 1 : 0, endsInTimestamp(all) ? -1 : undefined);
 
   let value = givenValue;

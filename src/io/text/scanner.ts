@@ -190,6 +190,7 @@ export class Scanner {
     }
     let after = close + 1;
     if (!this.spaced) while (this.pads[bytes[after]]) after++;
+    if (after + this.delimiter.length > length && !this.ended) return INCOMPLETE;
     if (!this.endsField(after)) return open;
     this.starts[field] = open + 1;
     this.ends[field] = close;

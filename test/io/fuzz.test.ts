@@ -1,0 +1,106 @@
+import { gzipSync } from 'node:zlib';
+import { zipSync } from 'fflate';
+import { expect, test } from 'vitest';
+import { parseTable } from '../../src/io/index.js';
+import { encodeNpy } from '../../src/io/npy.js';
+import { encodeNpz } from '../../src/io/npz.js';
+import { toTensor } from '../../src/tensor/convert.js';
+import { PolyadError } from '../../src/tensor/errors.js';
+import { Random } from '../../src/tensor/random.js';
+import { mat, npy, quiet, read } from './support.js';
+
+const RUNS = 1000;
+const TOKENS = [...'\n\r",;\t :#%-.e09[]{}\0\xff', '::', '""', 'NaN', '1e999', '4294967296', '2147483647', '__proto__'];
+
+const integers = (...values) => ({ data: Int32Array.from(values), shape: [values.length] });
+const csr = {
+  format: { data: ['csr'], shape: [] },
+  shape: integers(2, 3),
+  data: integers(5, 6, 7),
+  indices: integers(0, 2, 1),
+  indptr: integers(0, 2, 3),
+};
+const csc = mat.variable('S', 5, [2, 2], mat.integers([1, 0]), mat.integers([0, 1, 2]), mat.doubles([7, 8]));
+const pair = mat.array('', [1, 2], [2, 2]);
+const long = 'Title\nuser,item,rating\r\n"a ""b""",é,4.5\nc,007,NA\nc,é,1e2\n';
+
+const SEEDS = {
+  'long.csv': long,
+  'wide.csv': ';a;b\nx;1,5;2\ny;;1.000,5\n',
+  'bare.txt': '1::2::3::964982703\n1::3::4::964982704\n',
+  'utf16.csv': Buffer.from(`\ufeff${long}`, 'utf16le'),
+  'long.csv.gz': gzipSync(long),
+  'records.json': '[{"user":"a","item":1,"count":2},{"user":"b","item":2,"count":null}]',
+  'split.json': '{"columns":["a","b"],"index":["x"],"data":[[1,2]]}',
+  'columns.json': '{"a":{"x":1,"y":2},"b":{"x":3,"y":4}}',
+  'nested.json': '[[[1,2],[3,null]]]',
+  'records.jsonl': '{"user":"a","count":2}\n{"user":"b","count":3}\n',
+  'frostt.tns': '# shape: 2 2 3\n1 1 1 2.5\n2 2 3 1e-3\n1 1 1 4\n',
+  'sparse.tns': 'sptensor\n2\n2 3\n2\n1 1 5\n2 3 6\n',
+  'kruskal.tns': 'ktensor\n2\n2 1\n1\n3\nmatrix\n2\n2 1\n1\n2\nmatrix\n2\n1 1\n5\n',
+  'coordinate.mtx': '%%MatrixMarket matrix coordinate real symmetric\n%\n3 3 2\n2 1 1.5\n3 3 2\n',
+  'array.mtx': '%%MatrixMarket matrix array real skew-symmetric\n3 3\n1\n2\n3\n',
+  'half.npy': npy("'>f2'", '2, 2', Uint16Array.of(1, 2, 3, 4)),
+  'stored.npz': encodeNpz(Object.entries(csr)),
+  'deflated.npz': encodeNpz(Object.entries(csr), { compress: true }),
+  'sparse.mat': mat.file(csc),
+  'struct.mat': mat.file(mat.struct('T', { subs: pair, vals: mat.array('', [1, 1], [4]), size: pair })),
+  'compressed.mat': mat.file(mat.compressed(mat.array('M', [2, 2], [1, 2, 3, 4]))),
+};
+
+function mutate(seed, random) {
+  let bytes = Buffer.from(seed);
+  for (let edits = 1 + random.integer(3); edits > 0; edits--) {
+    const at = random.integer(bytes.length);
+    const splice = (length, piece) => Buffer.concat([bytes.subarray(0, at), piece, bytes.subarray(at + length)]);
+    const token = Buffer.from(TOKENS[random.integer(TOKENS.length)], 'latin1');
+    const choices = [
+      () => splice(1, Buffer.of(random.integer(256))),
+      () => splice(1, Buffer.of(random.integer(16))),
+      () => splice(token.length, token),
+      () => splice(0, token),
+      () => splice(1 + random.integer(8), Buffer.of()),
+      () => splice(0, bytes.subarray(random.integer(at), at)),
+      () => bytes.subarray(0, at),
+    ];
+    bytes = choices[random.integer(choices.length)]();
+  }
+  return bytes;
+}
+
+/** Gives whether the file was read. Anything but a sound tensor or one line that names the file fails the test. */
+async function attempt(name, bytes) {
+  let tensor;
+  try {
+    if (/csv|json/.test(name)) await parseTable(bytes, { name, ...quiet });
+    tensor = await read(bytes, { name });
+  } catch (error) {
+    const isClean = error instanceof PolyadError && error.message.startsWith(name) && !error.message.includes('\n');
+    if (!isClean) throw new Error(`on ${Buffer.from(bytes).toString('base64')}`, { cause: error });
+    return false;
+  }
+  expect(toTensor(tensor).repeats).toBeUndefined();
+  expect((tensor.values ?? tensor.data).some((value) => Math.abs(value) === Infinity)).toBe(false);
+  return true;
+}
+
+test.each(Object.entries(SEEDS))('damage to %s gives a tensor or one clear line', async (name, seed) => {
+  expect(await attempt(name, seed)).toBe(true);
+  const random = new Random(name);
+  let refused = 0;
+  for (let run = 0; run < RUNS; run++) if (!(await attempt(name, mutate(seed, random)))) refused++;
+  expect(refused).toBeGreaterThan(0);
+});
+
+test('damage to a SciPy matrix inside a sound archive gives a tensor or one clear line', async () => {
+  const random = new Random('scipy');
+  const members = Object.entries(csr).map(([name, array]) => [`${name}.npy`, encodeNpy(array)]);
+  let refused = 0;
+  for (let run = 0; run < RUNS; run++) {
+    const [name, bytes] = members[random.integer(members.length)];
+    const damaged = Buffer.concat([bytes.subarray(0, -12), mutate(bytes.subarray(-12), random)]);
+    if (!(await attempt('f.npz', zipSync({ ...Object.fromEntries(members), [name]: damaged }, { level: 0 }))))
+      refused++;
+  }
+  expect(refused).toBeGreaterThan(0);
+});
