@@ -1,5 +1,17 @@
+/** Alternating least squares: each factor in turn takes the exact minimiser of the loss. */
+import { requireQuadratic } from '../gaussian/refusals.js';
+import { updateByLeastSquares } from '../gaussian/updates.js';
 import type { Solver } from '../solver.js';
-import { mu } from './mu.js';
 
-// Placeholder until the method is written.
-export const als: Solver = mu;
+export const als: Solver = {
+  method: 'als',
+  isSigned: () => true,
+  check: (problem) => requireQuadratic(problem, 'als'),
+
+  plan(workspace) {
+    const sweep = workspace.routine('sweep', (script) =>
+      workspace.eachFactor(script, (factor) => updateByLeastSquares(workspace, script, factor)),
+    );
+    return { sweep: (count) => sweep.run(count), loss: workspace.planLoss() };
+  },
+};

@@ -1,0 +1,21 @@
+/** Random draws as formulas. */
+import { ifLess, log, mul, neg, sqrt, sub, uniform, type Expr, type Value } from '../../kernels/expr.js';
+import { polynomial } from '../../kernels/functions.js';
+
+/** erf⁻¹(x) / x to single precision, after Giles, "Approximating the erfinv function". */
+const CENTRE = [
+  1.50140941, 0.246640727, -0.00417768164, -0.00125372503, 0.00021858087, -4.39150654e-6, -3.5233877e-6, 3.43273939e-7,
+  2.81022636e-8,
+];
+const TAILS = [
+  2.83297682, 1.00167406, 0.00943887047, -0.0076224613, 0.00573950773, -0.00367342844, 0.00134934322, 0.000100950558,
+  -0.000200214257,
+];
+
+/** A standard normal draw for each cell of a map kernel. The arguments are those of `uniform`. */
+export function standardNormal(seed: Value, step: Value, stream: Value): Expr {
+  const u = uniform(seed, step, stream);
+  const w = neg(log(mul(4, u, sub(1, u))));
+  const ratio = ifLess(w, 5, polynomial(sub(w, 2.5), CENTRE), polynomial(sub(sqrt(w), 3), TAILS));
+  return mul(2 * Math.SQRT2, sub(u, 0.5), ratio);
+}
