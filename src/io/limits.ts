@@ -11,8 +11,8 @@ export const MAX_GZIP_EXPANSION = { bytes: 2 ** 28, ratio: 500 };
 /** One line of text: room for a matrix row of a million numbers. */
 export const MAX_LINE_BYTES = 2 ** 26;
 export const MAX_COLUMNS = 2 ** 20;
-/** A table that is held as text takes about 50 bytes a cell of a heap of 2 to 4 GB. */
-export const MAX_TABLE_CELLS = 40e6;
+/** A table that is held as text takes about 50 bytes a cell of a heap that ends near 4 GB. */
+export const MAX_TABLE_CELLS = 50e6;
 /** A JSON document is parsed as one string, which engines end near 512 MiB. */
 export const MAX_JSON_BYTES = 500e6;
 /** Distinct labels of one axis: a `Map` holds no more. */

@@ -76,6 +76,7 @@ describe('a long table has one entry a row', () => {
     await expect(read(routes, { axes: [1, 2] })).rejects.toThrow(/--value/);
     await expect(read('ann,apple\nbob,pear\n')).rejects.toThrow(/line 1: .* header or data.*--header/);
     expect((await read('ann,apple\nbob,pear\n', { header: false })).shape).toEqual([2, 2]);
+    await expect(read('user,item,spent\na,b,5%\na,c,6%\n')).rejects.toThrow(/"spent" could hold labels or values/);
     await expect(read('1,2,oops\n1,3,4\n2,3,5\n')).rejects.toThrow(/line 1: .*--header/);
   });
 

@@ -25,7 +25,8 @@ export function looksLikeHeader(first: readonly string[], rows: readonly string[
   const [side] = columns;
   const hasCorner =
     first[0] === '' && first.length > 1 && first.slice(1).every(Boolean) && side.unique && side.cells.every(Boolean);
-  if (hasCorner && (!side.numeric || side.whole || isProgression(side.cells) || first.some(isWord))) return true;
+  if (hasCorner && (!side.numeric || side.whole || isProgression(side.cells) || [...first, ...side.cells].some(isWord)))
+    return true;
   const labelRecurs = columns.some(({ numeric, cells }, i) => !numeric && first[i] && cells.includes(first[i]));
   const wordOverNumbers = columns.map(({ numeric, cells }, i) => numeric && cells.some(isNumber) && isWord(first[i]));
   if (wordOverNumbers.some(Boolean)) {

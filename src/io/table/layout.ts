@@ -3,7 +3,7 @@ import { PolyadError } from '../../tensor/errors.js';
 import { MAX_ORDER } from '../../tensor/shape.js';
 import { option, showNames } from '../messages.js';
 import type { Reading } from '../reading.js';
-import { isMissing, parseNumber } from '../text/numbers.js';
+import { isMissing, isNumber, parseNumber } from '../text/numbers.js';
 import { isKeyName, isMeasureName, isTimeName, isValueName, resolveColumn } from './names.js';
 import { isProgression, profileColumns, type Profile } from './profile.js';
 import { columnPhrase, type TableStream } from './stream.js';
@@ -86,6 +86,11 @@ function endsInDay(fields: Field[]): boolean {
   return new Set(events).size < events.length;
 }
 
+/** Many cells such as `5%`, `$3` or `12` make a column a spoilt value, which must not be counted as labels. */
+function holdsAmounts({ cells }: Field): boolean {
+  return 4 * cells.filter((cell) => isNumber(cell.replace(/[%\p{Sc}]/gu, ''))).length >= cells.length;
+}
+
 function askForColumns(table: TableStream, cause: string): PolyadError {
   return new PolyadError(
     `${cause}; pick among ${showNames(table.columns)} with ${option('axes')} and ${option('value')}`,
@@ -118,6 +123,18 @@ function guessAxes(fields: Field[], value: Field | undefined): Field[] {
   return [...before, ...after.filter(({ name }) => !isRating && isKeyName(name))];
 }
 
+function namesOf(fields: Field[], table: TableStream): string {
+  return showNames(fields.map(({ position }) => table.columns[position]));
+}
+
+/** Rows are counted only if no column looks like a measurement: fractions, gaps, or a spoilt value at the end. */
+function checkEvents(axes: Field[], table: TableStream): void {
+  const isMeasured = (field: Field): boolean =>
+    field.numeric ? !field.whole || field.cells.some(isMissing) : field === axes.at(-1) && holdsAmounts(field);
+  const measured = axes.find((field) => !isKeyName(field.name) && isMeasured(field));
+  if (measured) throw askForColumns(table, `${columnPhrase(table, measured.position)} could hold labels or values`);
+}
+
 function chooseLong(all: Field[], table: TableStream, reading: Reading): LongLayout {
   const { options } = reading;
   const pick = (column: string | number): Field => all[resolveColumn(table, column)];
@@ -131,7 +148,7 @@ function chooseLong(all: Field[], table: TableStream, reading: Reading): LongLay
     const free = fields.filter((field) => !givenAxes?.includes(field));
     if (givenAxes && free.filter((field) => !isKey(field)).length > 1 && !free.some(({ name }) => isValueName(name))) {
       throw new PolyadError(
-        `several columns could hold the value; name one of ${showNames(free.map((field) => table.columns[field.position]))} ` +
+        `several columns could hold the value; name one of ${namesOf(free, table)} ` +
           `with ${option('value')}, or count rows with the option "count" (--value none)`,
       );
     }
@@ -143,22 +160,13 @@ function chooseLong(all: Field[], table: TableStream, reading: Reading): LongLay
   if (!axes.length) throw askForColumns(table, 'no column is left for an axis');
   if (axes.length > MAX_ORDER) throw askForColumns(table, `${axes.length} axes are over the limit of ${MAX_ORDER}`);
 
-  if (!givenAxes) {
-    // A column with fractions or gaps is more likely a measurement than a key.
-    const measured = axes.find(
-      ({ numeric, whole, name, cells }) => numeric && !isKeyName(name) && (!whole || cells.some(isMissing)),
+  if (!givenAxes && !value && !options.count) checkEvents(axes, table);
+  const unused = fields.filter((field) => field !== value && !axes.includes(field));
+  if (!givenAxes && value && unused.length) {
+    reading.warn(
+      `read ${namesOf([value], table)} by ${namesOf(axes, table)}, leaving out ${namesOf(unused, table)}; ` +
+        `choose with ${option('axes')} and ${option('value')}`,
     );
-    if (measured && !value && !options.count) {
-      throw askForColumns(table, `${columnPhrase(table, measured.position)} could hold labels or values`);
-    }
-    const unused = fields.filter((field) => field !== value && !axes.includes(field));
-    const names = (list: Field[]): string => showNames(list.map(({ position }) => table.columns[position]));
-    if (value && unused.length) {
-      reading.warn(
-        `read ${names([value])} by ${names(axes)}, leaving out ${names(unused)}; ` +
-          `choose with ${option('axes')} and ${option('value')}`,
-      );
-    }
   }
   return { axes: axes.map(({ position }) => position), value: value?.position };
 }
