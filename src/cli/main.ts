@@ -1,6 +1,8 @@
 #!/usr/bin/env node
 import { Command } from 'commander';
 import { PolyadError } from '../tensor/errors.js';
+import { addBenchCommand } from './bench.js';
+import { addDemoCommand } from './demo.js';
 import { addDynamicCommands } from './dynamic.js';
 import { addFileCommands } from './files.js';
 import { addDevicesCommand } from './devices.js';
@@ -13,6 +15,7 @@ import { note, plain } from './output.js';
 
 const program = new Command('polyad').description('Tensor factorization from index sets, on the GPU or the CPU');
 for (const add of [
+  addDemoCommand,
   addFitCommands,
   addPredictCommands,
   addRatingCommands,
@@ -21,6 +24,7 @@ for (const add of [
   addReportCommands,
   addFileCommands,
   addDevicesCommand,
+  addBenchCommand,
 ])
   add(program);
 

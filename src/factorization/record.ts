@@ -43,12 +43,20 @@ export interface Checkpoint {
   fingerprint: number[];
 }
 
+/** Observed cells, by position. */
+export interface Sample {
+  coords: Uint32Array[];
+  observed: Float64Array;
+}
+
 export interface FitRecord extends Outcome {
   model: string;
   indices: Record<string, Index>;
   known: Record<string, Tensor>;
   /** By observation, the names of its data's axes, such as the columns that it was read from. */
   columns?: Record<string, string[]>;
+  /** By observation. `fitAgainstSample` in `sample.ts` gives their estimates. */
+  sample?: Record<string, Sample>;
   settings: Settings;
   method: string;
   backend: BackendName;

@@ -5,6 +5,7 @@ import type { Task } from './job.js';
 import type { Problem } from './problem/problem.js';
 import { describeUntouched, fillWithMean, findUntouched, takesPrior } from './problem/untouched.js';
 import type { Attempt, Checkpoint, FitRecord, Snapshot } from './record.js';
+import { sampleOf } from './sample.js';
 import type { Tensors } from './solver.js';
 
 const score = ({ heldOutLoss, loss }: Snapshot): number => heldOutLoss ?? loss;
@@ -76,6 +77,7 @@ export function recordOf(
     columns: Object.fromEntries(
       problem.observations.flatMap(({ name, data }) => (data.axes ? [[name, data.axes]] : [])),
     ),
+    sample: Object.fromEntries(problem.observations.map(({ name, data }) => [name, sampleOf(data)])),
     settings,
     method: solver.method,
     backend,

@@ -61,11 +61,14 @@ export class Entries {
   }
 
   /** The entries sorted by the `key` axes, whose cells are the rows of the result. */
-  layout(key: readonly number[], storageLength: number): Layout {
+  layout(key: readonly number[], rowLength: number, storageLength: number, chunkLength = CHUNK_LENGTH): Layout {
     this.firstKey ??= key;
-    const name = `${key} ${storageLength}`;
-    if (!this.layouts.has(name)) this.layouts.set(name, this.sortBy(key, storageLength));
-    return this.layouts.get(name)!;
+    const name = `${key} ${storageLength} ${chunkLength}`;
+    if (!this.layouts.has(name)) this.layouts.set(name, this.sortBy(key, storageLength, chunkLength));
+    const layout = this.layouts.get(name)!;
+    // Longer chunks leave fewer partial sums, where those would not fit one storage.
+    const fits = (layout.merge?.count ?? 0) * rowLength <= storageLength || chunkLength >= storageLength;
+    return fits ? layout : this.layout(key, rowLength, storageLength, 4 * chunkLength);
   }
 
   /** Each entry's row: its coordinate itself, if the key is one axis. */
@@ -77,7 +80,7 @@ export class Entries {
     return rows;
   }
 
-  private sortBy(key: readonly number[], storageLength: number): Layout {
+  private sortBy(key: readonly number[], storageLength: number, chunkLength: number): Layout {
     const { coords, values, shape } = this.list;
     const keyShape = key.map((axis) => shape[axis]);
     const rowCount = cellCount(keyShape);
@@ -127,7 +130,7 @@ export class Entries {
 
     for (let row = 0; row < rowCount; row++) {
       const length = starts[row + 1] - starts[row];
-      const pieces = Math.ceil(length / Math.min(CHUNK_LENGTH, mostEntries)) || Number(!this.onlyOccupied);
+      const pieces = Math.ceil(length / Math.min(chunkLength, mostEntries)) || Number(!this.onlyOccupied);
       const kind = Number(pieces > 1);
       for (let piece = 0; piece < pieces; piece++) {
         const begin = starts[row] + Math.floor((piece * length) / pieces);

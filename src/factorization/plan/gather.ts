@@ -80,7 +80,7 @@ export class GatherBuilder {
     const { product: term, kept } = this.lower(entryTerm);
     const entryAxes = sparse.axes.filter((axis) => !keyAxes.includes(axis));
     const key = keyAxes.map((axis) => sparse.axes.indexOf(axis));
-    const { passes, merge } = sparse.entries.layout(key, script.storageLength);
+    const { passes, merge } = sparse.entries.layout(key, sizeOf(kept), script.storageLength);
     const parts = new Map(Object.entries({ part: merge?.count ?? 0, cell: sizeOf(kept) }));
     const partials = merge ? weights.map(() => script.temporary(parts)) : [];
 

@@ -80,7 +80,7 @@ export class NestEmitter {
     body: (pointers: readonly Code[], length: number) => void,
   ): void {
     const { code } = this;
-    if (axis.size <= step) return body(start, axis.size);
+    if (axis.size <= step) return axis.size ? body(start, axis.size) : undefined;
     const pointers = start.map((pointer, n) => (axis.strides[n] ? code.local('i32', pointer) : pointer));
     const left = code.local('i32', count);
     code.while(i32.ge(left, i32.const(step)), () => {

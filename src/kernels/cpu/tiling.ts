@@ -46,6 +46,8 @@ const PANEL_ITEMS = 8192;
 
 /** Drops loops of one step, and joins loops that walk every view as one longer loop would. */
 export function simplify(axes: readonly Axis[]): Axis[] {
+  const empty = axes.find((axis) => axis.size === 0);
+  if (empty) return [empty];
   const rest = axes.filter((axis) => axis.size !== 1);
   for (const outer of rest) {
     const inner = rest.find(
@@ -71,7 +73,7 @@ export function chooseTiling(nest: Nest): Tiling {
 
   // Memory accesses for one cell, if the lanes run along this axis.
   const laneCost = (axis: Axis): number => {
-    const lanesUsed = axis.size / Math.ceil(axis.size / LANES);
+    const lanesUsed = axis.size / Math.ceil(axis.size / LANES) || 1;
     const inSum = (terms * accesses(axis.strides.slice(0, nest.summed))) / lanesUsed;
     if (sums.includes(axis)) return 1.1 * inSum + 2 * LANES;
     return inSum + accesses(axis.strides.slice(nest.summed, -1)) / lanesUsed;
@@ -112,7 +114,7 @@ export function chooseTiling(nest: Nest): Tiling {
     outer: others.filter((axis) => axis !== rows),
     sums: sums.length ? sums : [unit],
     blockRows: inTiles(Math.min(rowsAdjacent ? 256 : 32, rows.size / 4), tileRows),
-    blockColumns: inTiles(PANEL_ITEMS / blockSum, tileColumns),
+    blockColumns: inTiles(PANEL_ITEMS / Math.max(1, blockSum), tileColumns),
     blockSum,
   };
 }
