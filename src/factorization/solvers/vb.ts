@@ -1,5 +1,49 @@
+/** Variational Bayes for Poisson and Bernoulli models (Cemgil 2009; Yılmaz 2012). */
+import { MeanField } from '../bayes/mean-field.js';
+import { checkSticks } from '../bayes/sticks.js';
+import type { Field } from '../plan/field.js';
+import type { Factor } from '../problem/problem.js';
+import { requireLikelihoods, requireNonnegative, requirePriors } from '../refusals.js';
 import type { Solver } from '../solver.js';
-import { mu } from './mu.js';
 
-// Placeholder until the method is written.
-export const vb: Solver = mu;
+/** From a random start, sparse data falls into poor optima. Sweeps of EM come first, which switch no entry off. */
+const WARM_UP_SWEEPS = 50;
+
+export const vb: Solver = {
+  method: 'vb',
+  isSigned: () => false,
+
+  check(problem) {
+    requireLikelihoods(problem, 'vb', 'poisson and bernoulli', ({ likelihood }) => likelihood.power === 1);
+    requirePriors(problem, 'vb', ['nonnegative', 'gamma', 'dirichlet', 'sticks']);
+    requireNonnegative(problem, 'vb');
+    checkSticks(problem);
+  },
+
+  plan(workspace, { exponent, burnIn }) {
+    const q = new MeanField(workspace, exponent);
+    const geometricOf = (factor: Factor): Field => q.posteriors.get(factor)!.geometric;
+    const sweep = workspace.routine('sweep', (script) => {
+      const update = (factor: Factor): void =>
+        q.posteriors.get(factor)!.update(script, ...q.statistics(script, factor));
+      workspace.eachFactor(script, update, geometricOf);
+    });
+    const begin = workspace.routine('start', (script) => q.posteriors.forEach((posterior) => posterior.begin(script)));
+    const warmUp = burnIn ?? ([...q.posteriors.keys()].some(({ init }) => init) ? 0 : WARM_UP_SWEEPS);
+
+    return {
+      async start() {
+        q.temper(true);
+        await begin.run();
+        if (warmUp) {
+          await sweep.run(warmUp);
+          await begin.run();
+        }
+        q.temper(false);
+      },
+      sweep: (count) => sweep.run(count),
+      loss: q.planLoss(),
+      outcome: () => q.outcome(),
+    };
+  },
+};

@@ -1,1 +1,1 @@
-export {};
+export { credibleIntervals, type Intervals } from '../../factorization/bayes/intervals.js';

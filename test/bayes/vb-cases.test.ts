@@ -1,0 +1,3 @@
+import { describeFitCases } from '../support/conformance.js';
+
+describeFitCases('vb-');
