@@ -1,5 +1,7 @@
 /** The order and spacing in time of an axis. */
 import { PolyadError, show } from '../../tensor/errors.js';
+import type { Tensor } from '../../tensor/types.js';
+import { align } from '../problem/align.js';
 import { readClock, type Clock } from './clock.js';
 
 export interface Timeline {
@@ -67,4 +69,19 @@ export function readTimeline(name: string, size: number, labels?: readonly strin
 export function labelsAhead(timeline: Timeline, count: number): string[] {
   const last = timeline.gaps.reduce((sum, gap) => sum + gap, 0);
   return Array.from({ length: count }, (_, k) => timeline.labelAt(last + k + 1));
+}
+
+/** The tensor with one axis put in order of time. */
+export function timeOrdered(tensor: Tensor, axis: number): Tensor {
+  const own = tensor.labels?.[axis];
+  if (!own) return tensor;
+  const { order } = readTimeline(tensor.axes?.[axis] ?? 'time', own.length, own);
+  const labels = tensor.labels!.with(
+    axis,
+    order.map((position) => own[position]),
+  );
+  return align(
+    tensor,
+    tensor.shape.map((size, k) => ({ size, labels: labels[k] })),
+  );
 }

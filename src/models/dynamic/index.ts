@@ -6,3 +6,5 @@ export {
   type DriftingMemberships,
   type DriftOptions,
 } from './memberships.js';
+export { forecast, type Forecast, type ForecastOptions } from '../../factorization/dynamic/forecast.js';
+export { dynamicCp, type DynamicCpOptions } from './dynamic-cp.js';

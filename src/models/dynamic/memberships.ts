@@ -1,9 +1,8 @@
 /** Drifting network memberships: the dynamic mixture of mixed-membership blockmodels of Ho (2014), dM3SB. */
 import { Drift, NEWTON_STEPS } from '../../factorization/dynamic/drift.js';
 import { toNetwork } from '../../factorization/dynamic/network.js';
-import { readTimeline } from '../../factorization/dynamic/timeline.js';
+import { readTimeline, timeOrdered } from '../../factorization/dynamic/timeline.js';
 import { parseModel } from '../../factorization/language/parse.js';
-import { align } from '../../factorization/problem/align.js';
 import { bindProblem } from '../../factorization/problem/bind.js';
 import { withSession, type BackendOptions } from '../../kernels/open.js';
 import type { BackendName } from '../../kernels/session.js';
@@ -70,9 +69,10 @@ export async function driftingMemberships(
   const seed = checkInteger('seed', options.seed ?? 1, 0);
   const problem = bindProblem(parseModel(INDEX_SETS), { data: { links }, sizes: { k: 1 } });
   const [time, node] = ['time', 'sender'].map((index) => problem.indices.get(index)!);
-  const { order, gaps, warning } = readTimeline('time', time.size, time.labels);
-  const times = time.labels && order.map((position) => time.labels![position]);
-  const network = toNetwork(align(problem.observations[0].data, [{ ...time, labels: times }, node, node]));
+  const ordered = timeOrdered(problem.observations[0].data, 0);
+  const times = ordered.labels?.[0];
+  const { gaps, warning } = readTimeline('time', time.size, times);
+  const network = toNetwork(ordered);
   const observed = network.pairs.reduce((sum, count) => sum + count) / 2;
   if (!observed) throw new PolyadError('links has no observed pair of different nodes');
   if (!network.links.includes(0))
