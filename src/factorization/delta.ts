@@ -1,13 +1,14 @@
 /** The Δ-functions: sums over the observed cells of a cell formula times other operands. */
 import { add, ifLess, input, mul, sub, toExpr, usesInput, type Expr } from '../kernels/expr.js';
-import { power } from '../kernels/functions.js';
 import { slabsOf, type Cells, type DenseSlab, type Slab } from './cells.js';
 import type { Product } from './language/model.js';
-import { floored, type CellTerm } from './likelihood.js';
+import { atZero, isPolynomial, type CellTerm } from './likelihood.js';
 import { einsum, einsumAndFinish, einsumWeighed, type Operand } from './plan/einsum.js';
 import type { SparseField } from './plan/entries.js';
 import { Field, pick, replaceFields, sizeOf, unite, without, type Extent } from './plan/field.js';
+import { acrossRanks } from './plan/ranks.js';
 import type { Script } from './plan/script.js';
+import { windowOf } from './plan/shard.js';
 import { evaluateAll } from './plan/sums.js';
 
 /** The array that each factor and known operand stands for. Its axes are in the order of the operand's indices. */
@@ -23,17 +24,23 @@ const uses = (term: CellTerm, what: 'data' | 'estimate'): boolean =>
 /** One contraction: Σ over observed cells of a term × `others`, down to the `keep` axes. */
 class CellSum {
   private readonly products: Operand[][];
+  private readonly others: readonly Operand[];
   private readonly extent: Extent;
 
   constructor(
     private readonly script: Script,
     private readonly cells: Cells,
     values: Values,
-    private readonly others: readonly Operand[],
+    others: readonly Operand[],
     private readonly keep: readonly string[],
   ) {
-    this.products = cells.observed.products.map((product) => operandsIn(product, values));
-    this.extent = unite([cells.extent, ...others.map((operand) => operand.extent)]);
+    const split = cells.observed.share?.split;
+    // Operands are whole along an index that is not local, and this rank's cells meet only some of their rows.
+    const own = (operand: Operand): Operand =>
+      split && !script.ranks?.local.has(split.index) ? operand.slice(windowOf(split)) : operand;
+    this.products = cells.observed.products.map((product) => operandsIn(product, values).map(own));
+    this.others = others.map(own);
+    this.extent = unite([cells.extent, ...this.others.map((operand) => operand.extent)]);
   }
 
   of(terms: readonly CellTerm[]): Expr[] {
@@ -45,34 +52,33 @@ class CellSum {
       );
     if (cells.kind === 'zeros') return this.withAbsentZeros(cells, terms);
     const isComplete = !cells.slabs[0].mask;
-    const visited = terms.filter((term) => !isComplete || uses(term, 'data') || !isPolynomial(term));
+    const visited = terms.filter((term) => !isComplete || uses(term, 'data') || !isPolynomial(term.zero));
     const sums = this.overSlabs(cells.slabs, (slab) => this.slabValues(slab, visited));
     return terms.map((term) => (visited.includes(term) ? sums[visited.indexOf(term)] : this.byFactors(term, [])));
   }
 
   /** Every cell as if it were zero, plus what the listed cells add to that, less the missing cells. */
   private withAbsentZeros({ listed, missing, present }: Cells & { kind: 'zeros' }, terms: readonly CellTerm[]): Expr[] {
-    const atZero = ({ zero }: CellTerm, y: Expr): Expr =>
-      mul(zero.scale, power(isPolynomial({ zero }) ? y : floored(this.cells.observed, y), zero.power));
+    const ofZero = ({ zero }: CellTerm, y: Expr): Expr => atZero(this.cells.observed, zero, y);
     const excess = (term: CellTerm): CellTerm['at'] =>
-      term.zero.scale ? (term.excess ?? ((x, y) => sub(term.at(x, y), atZero(term, y)))) : term.at;
+      term.zero.scale ? (term.excess ?? ((x, y) => sub(term.at(x, y), ofZero(term, y)))) : term.at;
     const ofData = terms.filter((term) => uses(term, 'data'));
     const ofZeros = terms.filter((term) => term.zero.scale);
     const added = this.overEntries(listed, ofData.map(excess));
     const removed = missing
       ? this.overEntries(
           missing,
-          ofZeros.map((term) => (_, y) => atZero(term, y)),
+          ofZeros.map((term) => (_, y) => ofZero(term, y)),
         )
       : [];
 
     const everyCell = (term: CellTerm): Expr => {
-      if (isPolynomial(term)) return this.byFactors(term, present);
+      if (isPolynomial(term.zero)) return this.byFactors(term, present);
       const slabs = slabsOf(this.cells.observed.name, this.cells.extent, this.script.storageLength);
       const [sum] = this.overSlabs(slabs, ({ window, extent }) => {
         const products = this.products.map((product) => product.map((operand) => operand.slice(window)));
         const flags = present.map((field) => field.slice(window));
-        return einsumAndFinish(this.script, products, extent, (y) => [mul(atZero(term, y), ...flags)]);
+        return einsumAndFinish(this.script, products, extent, (y) => [mul(ofZero(term, y), ...flags)]);
       });
       return sum;
     };
@@ -154,10 +160,6 @@ class CellSum {
   }
 }
 
-function isPolynomial({ zero }: Pick<CellTerm, 'zero'>): boolean {
-  return [0, 1, 2].includes(zero.power);
-}
-
 /**
  * For each term, the sum over the observed cells of term(x, x̂) × the product of `others`, down to the `keep` axes, with
  * x̂ from `values`. A result is a formula over fields, and is constant along any kept axis that it lacks.
@@ -170,11 +172,20 @@ export function sumOverCells(
   others: readonly Operand[],
   keep: readonly string[],
 ): Expr[] {
-  return new CellSum(script, cells, values, others, keep).of(terms);
+  const sum = new CellSum(script, cells, values, others, keep);
+  // The data's axes go outermost, as they do in factors.
+  const order = keep.toSorted((a, b) => Number(cells.extent.has(b)) - Number(cells.extent.has(a)));
+  return acrossRanks(script, cells.observed.share?.split, order, () => sum.of(terms));
 }
 
 /** A formula whose sum over all its cells is the sum of the term over the observed cells. */
 export function cellTotals(script: Script, cells: Cells, values: Values, term: CellTerm): Expr {
+  const split = cells.observed.share?.split;
+  if (split) {
+    const [byRow] = sumOverCells(script, cells, values, [term], [], [split.index]);
+    const rows = script.ranks!.local.has(split.index) ? split.end - split.begin : split.size;
+    return script.evaluate(byRow, new Map([[split.index, rows]]));
+  }
   const axes = [...cells.extent.keys()];
   const key = cells.kind === 'dense' ? undefined : cells.listed.entries.firstKey;
   const keep = key?.map((axis) => axes[axis]) ?? (cells.kind === 'dense' ? axes.slice(0, 1) : []);

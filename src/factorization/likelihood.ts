@@ -25,6 +25,17 @@ export function floored({ summary, likelihood }: Observed, y: Expr): Expr {
   return max(y, Math.max(1e-36, mean * 10 ** (-24 / Math.max(1, likelihood.power))));
 }
 
+export const isPolynomial = (zero: CellTerm['zero']): boolean => [0, 1, 2].includes(zero.power);
+
+/** `scale × y^power`. A small positive power of the floor would not be small, so only negative ones take it. */
+export function atZero(observed: Observed, zero: CellTerm['zero'], y: Expr): Expr {
+  if (isPolynomial(zero)) return mul(zero.scale, power(y, zero.power));
+  return mul(
+    zero.scale,
+    zero.power < 0 ? power(floored(observed, y), zero.power) : ifLess(1e-37, y, power(y, zero.power), 0),
+  );
+}
+
 /** The gradient of the loss in y is `denominator − numerator`. For Tweedie power p they are y^(1−p) and x y^−p. */
 export function gradientParts(observed: Observed): { numerator: CellTerm; denominator: CellTerm } {
   const { name, power: p } = observed.likelihood;
@@ -33,8 +44,11 @@ export function gradientParts(observed: Observed): { numerator: CellTerm; denomi
     return { numerator: { at: (x, y) => div(x, neg(expm1(neg(safe(y))))), zero: VANISHES }, denominator: ONE };
   }
   if (p === 0) return { numerator: DATA, denominator: ESTIMATE };
-  const denominator: CellTerm = { at: (_, y) => power(safe(y), 1 - p), zero: { scale: 1, power: 1 - p } };
-  return { numerator: { at: (x, y) => mul(div(x, safe(y)), denominator.at(x, y)), zero: VANISHES }, denominator };
+  const zero = { scale: 1, power: 1 - p };
+  return {
+    numerator: { at: (x, y) => mul(div(x, safe(y)), power(safe(y), 1 - p)), zero: VANISHES },
+    denominator: { at: (_, y) => atZero(observed, zero, y), zero },
+  };
 }
 
 /** The β-divergence for x > 0, written in x / y so that it keeps its digits as y nears x. */
@@ -70,7 +84,7 @@ export function divergence(observed: Observed): CellTerm {
   // From p = 2 on, zeros are refused; only masked cells hold them.
   const zero = p < 2 ? { scale: 1 / (2 - p), power: 2 - p } : ONE.zero;
   return {
-    at: (x, y) => ifLess(0, x, tweedie(x, safe(y), p), mul(zero.scale, power(safe(y), zero.power))),
+    at: (x, y) => ifLess(0, x, tweedie(x, safe(y), p), atZero(observed, zero, y)),
     zero,
     excess: p === 1 ? (x, y) => ifLess(0, x, mul(x, sub(logOfRatio(x, safe(y)), 1)), 0) : undefined,
   };

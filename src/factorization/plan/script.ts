@@ -4,12 +4,15 @@ import type { Kernel } from '../../kernels/kernel.js';
 import type { Storage } from '../../kernels/storage.js';
 import type { Floats } from '../../tensor/types.js';
 import { extentOf, Field, numberFields, pick, sizeOf, unite, type Extent } from './field.js';
+import type { Ranks } from './shard.js';
 
 /** Work on the host between kernels. It gets copies of the storages, and what it leaves in them is written back. */
 export interface HostStep {
   readonly kind: 'host';
   readonly storages: readonly Storage[];
   readonly run: (arrays: Floats[]) => void | Promise<void>;
+  /** Whether it is a sum across ranks. */
+  readonly isExchange?: boolean;
 }
 
 export interface Step {
@@ -29,6 +32,8 @@ export class Script {
   section = '';
   /** The storage that will be written next but one. Results that do not depend on it can be used again. */
   upcoming?: Storage;
+  /** The processes that share the plan, if there are several. */
+  ranks?: Ranks;
   private readonly names = new Map<object, string>();
   private readonly results = new Map<string, Field>();
   private nextName = 0;
@@ -75,8 +80,13 @@ export class Script {
   /** Sets fields of one extent at once, each from the values that all had before. */
   assignAll(assignments: readonly (readonly [Field, Value])[]): void {
     const [[first]] = assignments;
-    const { fields, formulas } = numberFields(assignments.map(([, value]) => toExpr(value)));
     const axes = first.memoryOrder;
+    const { fields: read, formulas } = numberFields(assignments.map(([, value]) => toExpr(value)));
+    // A kernel may overwrite only the cell that it reads, so any other view of a target is copied first.
+    const place = (field: Field): string => `${field.offset} ${field.view(axes).strides}`;
+    const clashes = (field: Field): boolean =>
+      assignments.some(([target]) => target.storage === field.storage && place(target) !== place(field));
+    const fields = read.map((field) => (clashes(field) ? this.evaluate(field) : field));
     const extent = unite([pick(first.extent, axes), ...fields.map((field) => field.extent)]);
     if (extent.size !== axes.length)
       throw new Error(`cannot assign ${formatAxes(extent.keys())} to ${formatAxes(axes)}`);

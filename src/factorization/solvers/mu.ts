@@ -30,13 +30,13 @@ export function floorOf(workspace: Workspace, factor: Factor): number {
   return Math.max(1e-30, FLOOR * startScales(workspace.problem, () => false).get(factor.name)!);
 }
 
-/** Z ∘ (N / D)^γ, with the factor's gamma prior added to N and D. A zero stays zero, and Z stays where D is zero. */
+/** Z ∘ (N / D)^γ, with the factor's gamma prior added to N and D. A zero stays zero, and Z stays where rounding took all of D. */
 export function multiplied(factor: Factor, Z: Field, N: Value, D: Value, exponent: number, floor: number): Expr {
   const { shape, rate } = gammaPrior(factor);
   const numerator = shape > 1 ? add(N, div(shape - 1, max(Z, 1e-30))) : N;
   const denominator = add(D, rate);
   const updated = max(mul(Z, power(min(div(numerator, denominator), 1e30), exponent)), min(Z, floor));
-  return ifLess(0, denominator, ifLess(0, numerator, updated, 0), Z);
+  return ifLess(0, numerator, ifLess(0, denominator, updated, Z), 0);
 }
 
 export function updateMultiplicatively(
