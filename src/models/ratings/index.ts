@@ -1,1 +1,49 @@
+/** Rating prediction. Its code is loaded on first use. */
+import type { Fitted } from '../../factorization/fitted.js';
+import type { RatingColumns } from './columns.js';
+import type { RecommenderOptions } from './options.js';
+import type { RatingRecord } from './ratings.js';
+import type { Recommender } from './recommender.js';
+import type { Records } from './sheet.js';
+import type { SplitOptions } from './split.js';
+import type { CrossValidation, CrossValidationOptions } from './validate.js';
+
 export { auc, averagePrecision, mae, ndcgAt, poissonDeviance, precisionAt, rmse } from '../../tensor/metrics.js';
+export type { Evaluation } from './evaluation.js';
+export type { Prediction, SimilarItem } from './recommender.js';
+export type { CrossValidation, CrossValidationOptions, RatingColumns, RatingRecord, Recommender, RecommenderOptions };
+
+/** Fits a Bayesian model to records of a user, an item, a rating and perhaps a time. */
+export async function recommender(ratings: Records, options: RecommenderOptions = {}): Promise<Recommender> {
+  const [{ readRatings }, { train }, { Recommender }] = await Promise.all([
+    import('./ratings.js'),
+    import('./train.js'),
+    import('./recommender.js'),
+  ]);
+  return new Recommender(await train(readRatings(ratings, options), options));
+}
+
+/** The recommender in what `loadModel` or `decodeModel` gives. */
+export async function recommenderFrom(fitted: Fitted): Promise<Recommender> {
+  const [{ fromFitted }, { Recommender }] = await Promise.all([import('./saved.js'), import('./recommender.js')]);
+  return new Recommender(fromFitted(fitted));
+}
+
+/** Holds out a share of the ratings: by default a fifth, at random. */
+export async function splitRatings(
+  ratings: Records,
+  options: SplitOptions & { holdout?: number; columns?: RatingColumns } = {},
+): Promise<{ train: RatingRecord[]; test: RatingRecord[] }> {
+  const [{ readRatings }, { holdOutRatings }] = await Promise.all([import('./ratings.js'), import('./split.js')]);
+  const { train, test } = holdOutRatings(readRatings(ratings, options), options);
+  return { train: train.toRecords(), test: test.toRecords() };
+}
+
+/** Fits a recommender for each fold, and scores it on the ratings that it did not see. */
+export async function crossValidateRatings(
+  ratings: Records,
+  options: CrossValidationOptions = {},
+): Promise<CrossValidation> {
+  const [{ readRatings }, { validateFolds }] = await Promise.all([import('./ratings.js'), import('./validate.js')]);
+  return validateFolds(readRatings(ratings, options), options);
+}

@@ -1,0 +1,62 @@
+/** The periods of time that share an offset: everyone's day, a user's day, and a user's ten minutes. */
+import { DAY } from './dates.js';
+import type { Ratings } from './ratings.js';
+
+/** Each period lies within one of every family above it. */
+const FAMILIES = [
+  { name: 'day', seconds: DAY, isPersonal: false },
+  { name: "user's day", seconds: DAY, isPersonal: true },
+  { name: "user's ten minutes", seconds: 600, isPersonal: true },
+];
+
+/** Holds every ten minutes on either side of 1970 that `parseTime` allows, and keeps the keys below 2^53. */
+const PERIODS_PER_USER = 2 ** 29;
+
+export const familyName = (family: number): string => FAMILIES[family].name;
+
+/** A number that only this period of the family has. */
+export function periodKey(family: number, user: number, time: number): number {
+  const { seconds, isPersonal } = FAMILIES[family];
+  return (isPersonal ? user * PERIODS_PER_USER : 0) + Math.floor(time / seconds);
+}
+
+export interface Family {
+  /** Of the periods that hold a rating. */
+  readonly keys: Float64Array;
+  /** The period that each of the finest lies in. */
+  readonly parents: Uint32Array;
+}
+
+export interface Periods {
+  readonly families: Family[];
+  /** Each rating's finest period. Ratings with no time are in one further period, which has no parents. */
+  readonly ofRating: Uint32Array;
+  readonly count: number;
+}
+
+function numbered(keys: Iterable<number>): { keys: Float64Array; positions: Uint32Array } {
+  const known = new Map<number, number>();
+  const positions = Uint32Array.from(keys, (key) => known.get(key) ?? known.set(key, known.size).size - 1);
+  return { keys: Float64Array.from(known.keys()), positions };
+}
+
+export function periodsOf({ times, coords, count }: Ratings): Periods | undefined {
+  const timed = times && Uint32Array.from(times.keys()).filter((row) => !Number.isNaN(times[row]));
+  if (!timed?.length) return undefined;
+  const keysAt = (family: number, rows: Uint32Array): Float64Array =>
+    Float64Array.from(rows, (row) => periodKey(family, coords.user[row], times![row]));
+  const finest = numbered(keysAt(FAMILIES.length - 1, timed));
+  const ofRating = new Uint32Array(count).fill(finest.keys.length);
+  const examples = new Uint32Array(finest.keys.length);
+  timed.forEach((row, n) => {
+    ofRating[row] = finest.positions[n];
+    examples[finest.positions[n]] = row;
+  });
+  const families = FAMILIES.map((_, family) => {
+    const { keys, positions } = numbered(keysAt(family, examples));
+    return { keys, parents: positions };
+  });
+  // With dates and no times of day, the ten minutes would only repeat the day.
+  if (families.at(-1)!.keys.length === families.at(-2)!.keys.length) families.pop();
+  return { families, ofRating, count: finest.keys.length + 1 };
+}

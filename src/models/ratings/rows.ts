@@ -1,0 +1,109 @@
+/**
+ * What a recommender keeps of the chain for each user or item. Factors turn freely over a long chain, so it is cut
+ * into blocks, which are too short for that. A row has its mean in each block, and a few draws about each mean.
+ */
+import type { Floats } from '../../tensor/types.js';
+
+export const DRAWS_PER_BLOCK = 4;
+const LARGEST_STEP = 127;
+
+export interface RowLayout {
+  readonly blocks: number;
+  /** The rank, and one more for the bias, which comes last. */
+  readonly width: number;
+}
+
+export interface Rows {
+  /** Over [row, block, k]. */
+  readonly means: Float32Array;
+  /** Over [row, block, draw, k]: draws less their block's mean, in steps. They serve only for variances, so a byte is enough. */
+  readonly spread: Int8Array;
+  /** The size of each row's step. */
+  readonly steps: Float32Array;
+}
+
+/** Some rows' values in one block, each row-major over [row, k]. */
+export interface BlockOfRows {
+  readonly mean: Floats;
+  readonly draws: readonly Floats[];
+}
+
+export function packRows(blocks: readonly BlockOfRows[], width: number): Rows {
+  const count = blocks[0].mean.length / width;
+  const means = new Float32Array(count * blocks.length * width);
+  const spread = new Int8Array(means.length * DRAWS_PER_BLOCK);
+  const steps = new Float32Array(count);
+  const gaps = new Float64Array(blocks.length * DRAWS_PER_BLOCK * width);
+  for (let row = 0, first = 0; row < count; row++, first += width) {
+    let [next, largest] = [0, 0];
+    for (let block = 0; block < blocks.length; block++) {
+      const { mean, draws } = blocks[block];
+      for (let k = 0; k < width; k++) means[(row * blocks.length + block) * width + k] = mean[first + k];
+      for (const draw of draws) {
+        for (let k = first; k < first + width; k++)
+          largest = Math.max(largest, Math.abs((gaps[next++] = draw[k] - mean[k])));
+      }
+    }
+    const step = (steps[row] = largest / LARGEST_STEP);
+    for (let n = 0; step && n < gaps.length; n++) spread[row * gaps.length + n] = Math.round(gaps[n] / step);
+  }
+  return { means, spread, steps };
+}
+
+export function joined<T extends Float32Array | Int8Array | Uint32Array>(first: T, second: ArrayLike<number>): T {
+  const both = new (first.constructor as new (length: number) => T)(first.length + second.length);
+  both.set(first);
+  both.set(second, first.length);
+  return both;
+}
+
+/** `rows` with row n of `others` put at `places[n]`, which may lie past its end. */
+export function placeRows(rows: Rows, others: Rows, places: readonly number[]): Rows {
+  const count = places.reduce((most, place) => Math.max(most, place + 1), rows.steps.length);
+  const place = <T extends Float32Array | Int8Array>(own: T, added: T): T => {
+    const length = own.length / rows.steps.length;
+    const all = joined(own, new Int8Array(count * length - own.length));
+    places.forEach((row, n) => all.set(added.subarray(n * length, (n + 1) * length), row * length));
+    return all;
+  };
+  return {
+    means: place(rows.means, others.means),
+    spread: place(rows.spread, others.spread),
+    steps: place(rows.steps, others.steps),
+  };
+}
+
+/** The mean and variance of p·q + b + c for one user and one item. */
+export function momentsOf(
+  { blocks, width }: RowLayout,
+  users: Rows,
+  user: number,
+  items: Rows,
+  item: number,
+): { mean: number; variance: number } {
+  const last = width - 1;
+  const [userMeans, userSpread, userStep] = [users.means, users.spread, users.steps[user]];
+  const [itemMeans, itemSpread, itemStep] = [items.means, items.spread, items.steps[item]];
+  let [mean, drawSum, drawSquares] = [0, 0, 0];
+  for (let block = 0; block < blocks; block++) {
+    const p = (user * blocks + block) * width;
+    const q = (item * blocks + block) * width;
+    mean += userMeans[p + last] + itemMeans[q + last];
+    for (let k = 0; k < last; k++) mean += userMeans[p + k] * itemMeans[q + k];
+    for (let draw = 0; draw < DRAWS_PER_BLOCK; draw++) {
+      const dp = p * DRAWS_PER_BLOCK + draw * width;
+      const dq = q * DRAWS_PER_BLOCK + draw * width;
+      let value = 0;
+      for (let k = 0; k < width; k++) {
+        const x = userMeans[p + k] + userStep * userSpread[dp + k];
+        const y = itemMeans[q + k] + itemStep * itemSpread[dq + k];
+        value += k < last ? x * y : x + y;
+      }
+      drawSum += value;
+      drawSquares += value * value;
+    }
+  }
+  mean /= blocks;
+  const variance = (drawSquares - 2 * mean * drawSum) / (blocks * DRAWS_PER_BLOCK) + mean * mean;
+  return { mean, variance: Math.max(variance, 0) };
+}
