@@ -3,11 +3,10 @@ import { PolyadError } from '../tensor/errors.js';
 import type { Job } from './job.js';
 import type { FitOptions } from './options.js';
 import type { Attempt, Course, Snapshot } from './record.js';
+import { checkInterval } from './settings.js';
 import type { Tensors } from './solver.js';
 import { startOf, startScales } from './start.js';
 
-/** Under this many operations a sweep, the loss is taken after each one. */
-const SMALL_SWEEP = 5e6;
 /** Sweeps go to the back end in groups of about this much work, and an abort is noticed between groups. */
 const OPERATIONS_PER_GROUP = 1e9;
 /** A loss this small a share of the first has reached the rounding of f32, where its changes are noise. */
@@ -25,20 +24,23 @@ export class AttemptRunner {
     private readonly restart: number,
     private readonly hooks: Hooks,
   ) {
-    this.checkEvery = job.settings.checkEvery ?? (job.operationsPerSweep < SMALL_SWEEP ? 1 : 10);
+    this.checkEvery = checkInterval(job.settings, job.operationsPerSweep);
   }
 
   async start(): Promise<void> {
     const { problem, solver, settings, workspace, run } = this.job;
-    const scales = startScales(problem, solver.isSigned);
+    // A likelihood that is not Gaussian needs a positive first estimate.
+    const isSigned: typeof solver.isSigned = (factor) =>
+      solver.isSigned(factor) && !factor.places.some(({ observed }) => observed.isRectified);
+    const scales = startScales(problem, isSigned);
     let starts: Tensors = Object.fromEntries(
       problem.factors.map((factor) => [
         factor.name,
-        startOf(factor, scales.get(factor.name)!, solver.isSigned(factor), settings.seed, this.restart),
+        startOf(factor, scales.get(factor.name)!, isSigned(factor), settings.seed, this.restart),
       ]),
     );
     if (settings.start === 'svd' && this.restart === 0) {
-      starts = await (await import('./svd-start.js')).svdStart(problem, starts, solver.isSigned, workspace.session);
+      starts = await (await import('./svd-start.js')).svdStart(problem, starts, isSigned, workspace.session);
     }
     for (const factor of problem.factors) workspace.write(workspace.field(factor), starts[factor.name]);
     if (this.restart > 0)

@@ -71,3 +71,11 @@ export function settingsOf(options: SettingOptions, earlier?: Settings): Setting
   }
   return settings;
 }
+
+/** Under this many operations a sweep, the loss is taken after each one. */
+const SMALL_SWEEP = 5e6;
+
+/** Sweeps between losses. */
+export function checkInterval({ checkEvery }: Settings, operationsPerSweep: number): number {
+  return checkEvery ?? (operationsPerSweep < SMALL_SWEEP ? 1 : 10);
+}

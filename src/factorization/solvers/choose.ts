@@ -10,7 +10,7 @@ export async function chooseSolver(problem: Problem, method: Method): Promise<So
   const lacksMode = has('dirichlet') || has('sticks') || problem.factors.some((factor) => gammaPrior(factor).shape < 1);
   switch (method === 'auto' && lacksMode ? 'vb' : method) {
     case 'auto':
-      return (await import('./auto.js')).auto;
+      return (await import('./auto.js')).autoSolver(problem);
     case 'mu':
       return (await import('./mu.js')).mu;
     case 'em':
