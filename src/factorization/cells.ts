@@ -92,9 +92,10 @@ function densified({ data, present }: Observed): DenseTensor {
 }
 
 /** The data as entries, or undefined where it is quicker dense. */
-function asEntries({ data, summary, likelihood }: Observed): SparseTensor | undefined {
-  const cells = cellCount(data.shape);
-  if (isSparse(data)) return data.values.length < DENSE_FROM * cells ? data : undefined;
+function asEntries({ data, summary, likelihood, isRectified }: Observed): SparseTensor | undefined {
+  const { cells, stored } = summary;
+  if (isRectified && !(isSparse(data) && data.absent === 'missing')) return undefined;
+  if (isSparse(data)) return stored < DENSE_FROM * cells ? data : undefined;
   if (summary.observed < SPARSE_BELOW * cells) return toSparse(data, 'missing');
   return likelihood.power === 1 && summary.nonzero + summary.marked < SPARSE_BELOW * cells
     ? toSparse(data, 'zero')
@@ -111,7 +112,7 @@ export function cellsOf(observed: Observed, storageLength: number): Cells {
   const data = asEntries(observed);
   if (!data) {
     let tensor: DenseTensor | undefined;
-    const hasMissing = summary.observed < sizeOf(extent);
+    const hasMissing = summary.observed < summary.cells;
     const slabs = slabsOf(name, extent, storageLength).map((slab) =>
       denseSlab(slab, () => (tensor ??= densified(observed)), hasMissing),
     );
@@ -122,9 +123,8 @@ export function cellsOf(observed: Observed, storageLength: number): Cells {
   const asField = (list: SparseTensor): SparseField => new SparseField(new Entries(list), indices);
   const listed = asField(summary.marked ? filterEntries(data, (entry) => !isMarked(entry)) : data);
   if (data.absent === 'missing') return { kind: 'listed', observed, extent, listed };
-  const missing = summary.marked
-    ? asField({ ...filterEntries(data, isMarked), values: new Float32Array(summary.marked) })
-    : undefined;
+  const marked = summary.marked ? filterEntries(data, isMarked) : undefined;
+  const missing = marked && asField({ ...marked, values: new Float32Array(marked.values.length) });
   const present = observed.present.flatMap((flags, axis) =>
     flags ? [Field.of(new Map([[indices[axis], flags.length]]), flags)] : [],
   );

@@ -8,7 +8,7 @@ import type { Attempt } from './record.js';
 import { requireSinglePrecision } from './refusals.js';
 import { better, checkpointOf, recordOf } from './result.js';
 
-async function runJob(job: Job, session: Session, options: FitOptions, warnings: string[]): Promise<Fitted> {
+export async function runJob(job: Job, session: Session, options: FitOptions, warnings: string[]): Promise<Fitted> {
   const { signal, onProgress, onCheckpoint } = options;
   if (session.backend !== 'reference') requireSinglePrecision(job.problem);
   job.workspace.attach(session);
@@ -32,15 +32,17 @@ async function runJob(job: Job, session: Session, options: FitOptions, warnings:
   }
 }
 
-/** Runs a planned job on the back end that the options choose, planning it again if that has tighter limits. */
+/** The job, planned again if the session has tighter limits. */
+export function plannedFor(planned: Job, { limits: { storageLength } }: Session): Job {
+  const fits = planned.workspace.longestStorage <= storageLength || storageLength >= planned.workspace.storageLength;
+  return fits ? planned : planJob(planned, storageLength);
+}
+
+/** Runs a planned job on the back end that the options choose. */
 export function runPlanned(planned: Job, options: FitOptions): Promise<Fitted> {
   const { iterations, restarts } = planned.settings;
   const warnings: string[] = [];
-  const job = (session: Session): Promise<Fitted> => {
-    const { storageLength } = session.limits;
-    const fits = planned.workspace.longestStorage <= storageLength || storageLength >= planned.workspace.storageLength;
-    return runJob(fits ? planned : planJob(planned, storageLength), session, options, warnings);
-  };
+  const job = (session: Session): Promise<Fitted> => runJob(plannedFor(planned, session), session, options, warnings);
   return withSession(options, planned.operationsPerSweep * iterations * restarts, job, (text) => warnings.push(text));
 }
 

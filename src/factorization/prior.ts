@@ -1,5 +1,6 @@
 /** The priors of the methods that give one estimate of each factor. */
 import { log, max, square, toExpr } from '../kernels/expr.js';
+import { cellCount } from '../tensor/shape.js';
 import { logGamma } from '../tensor/special.js';
 import type { Field } from './plan/field.js';
 import type { AddToTotal } from './plan/plan.js';
@@ -21,10 +22,10 @@ export function negativeLogPrior(factor: Factor, Z: Field, addToTotal: AddToTota
     const { shape, rate } = gammaPrior(factor);
     addToTotal(Z, rate);
     if (shape !== 1) addToTotal(log(max(Z, 1e-37)), 1 - shape);
-    addToTotal(toExpr(logGamma(shape) - shape * Math.log(rate)), Z.size);
+    addToTotal(toExpr(logGamma(shape) - shape * Math.log(rate)), cellCount(factor.shape));
   } else if (factor.prior?.name === 'normal') {
     const precision = priorPrecision(factor);
     addToTotal(square(Z), precision / 2);
-    addToTotal(toExpr(Math.log((2 * Math.PI) / precision) / 2), Z.size);
+    addToTotal(toExpr(Math.log((2 * Math.PI) / precision) / 2), cellCount(factor.shape));
   }
 }

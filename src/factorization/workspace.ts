@@ -10,6 +10,7 @@ import { Entries, SparseField } from './plan/entries.js';
 import { Field, pick, type Extent } from './plan/field.js';
 import { inMemoryOrder, Plan, type AddToTotal } from './plan/plan.js';
 import type { Script } from './plan/script.js';
+import { localPart, localShape } from './plan/shard.js';
 import { negativeLogPrior } from './prior.js';
 import { freeFactors, type Factor, type Observed, type Problem } from './problem/problem.js';
 
@@ -61,13 +62,17 @@ export class Workspace extends Plan {
     readonly problem: Problem,
     storageLength?: number,
   ) {
-    super(storageLength);
-    const { model, known, factors } = problem;
+    super(storageLength, problem.ranks);
+    const { model, known, factors, ranks } = problem;
+    const axesOf = (name: string): readonly string[] => operandsOf(model).find((each) => each.name === name)!.indices;
     const fieldFor = (name: string, shape: readonly number[]): Field =>
       operandField(model, (other) => known.has(other), name, shape);
     this.values = new Map([
-      ...factors.map(({ name, shape }) => [name, fieldFor(name, shape)] as const),
-      ...[...known].map(([name, { data }]) => [name, knownOperand(fieldFor(name, data.shape), data)] as const),
+      ...factors.map(({ name, indices, shape }) => [name, fieldFor(name, localShape(ranks, indices, shape))] as const),
+      ...[...known].map(([name, { data }]) => {
+        const own = localPart(ranks, axesOf(name), data);
+        return [name, knownOperand(fieldFor(name, own.shape), own)] as const;
+      }),
     ]);
   }
 

@@ -4,7 +4,9 @@ import { SparseField } from './entries.js';
 import { Field, unite, type Extent } from './field.js';
 import { GatherBuilder, type EntryArray, type EntryProduct } from './gather.js';
 import { OrderSearch, type LocalTree, type Tree } from './order.js';
+import { acrossRanks } from './ranks.js';
 import type { Script } from './script.js';
+import { localSplit } from './shard.js';
 import { contract, contractAndFinish, evaluateAll, sum, type Finish } from './sums.js';
 
 export type Operand = Field | SparseField;
@@ -119,7 +121,11 @@ function estimateAtEntry(pass: GatherBuilder, product: readonly Operand[]): Expr
 export function einsum(script: Script, operands: readonly Operand[], keep: readonly string[]): Field {
   if (!operands.length) return script.once('1', () => script.evaluate(1));
   const contraction = new Contraction(script, operands, keep);
-  return contraction.run(contraction.search.dense(contraction.search.all))[0];
+  const split = localSplit(
+    script.ranks,
+    operands.flatMap((operand) => operand.axes),
+  );
+  return acrossRanks(script, split, keep, () => contraction.run(contraction.search.dense(contraction.search.all)))[0];
 }
 
 /** The same with a sparse operand whose values are replaced by weights; one result for each, from one pass. */

@@ -9,6 +9,7 @@ import type { DenseTensor } from '../../tensor/types.js';
 import { extentOf, Field, pick, sizeOf } from './field.js';
 import { shareTemporaries, storagesOf } from './memory.js';
 import { Script, type HostStep, type Step } from './script.js';
+import { localPart, localSplit, type Ranks } from './shard.js';
 import { sumPartly } from './sums.js';
 
 /** The storage length to plan for before a back end is chosen: that of the cpu. */
@@ -33,7 +34,10 @@ export class Plan {
   private readonly programs = new Map<Routine, Program[]>();
   private attached?: Session;
 
-  constructor(readonly storageLength = DEFAULT_STORAGE_LENGTH) {}
+  constructor(
+    readonly storageLength = DEFAULT_STORAGE_LENGTH,
+    readonly ranks?: Ranks,
+  ) {}
 
   get session(): Session {
     if (!this.attached) throw new Error('the plan has no session yet');
@@ -44,6 +48,7 @@ export class Plan {
   routine(name: string, write: (script: Script) => void): Routine {
     const script = new Script(this.storageLength);
     script.section = name;
+    script.ranks = this.ranks;
     write(script);
     const steps = shareTemporaries(script, this.slots);
     const routine: Routine = {
@@ -64,6 +69,7 @@ export class Plan {
   total(name: string, write: (script: Script, add: AddToTotal) => void): () => Promise<number> {
     const parts: { storage: Storage; scale: number }[] = [];
     let constant = 0;
+    const { ranks } = this;
     const routine = this.routine(name, (script) =>
       write(script, (value, scale = 1) => {
         if (value.op === 'constant') return void (constant += scale * value.value);
@@ -71,15 +77,18 @@ export class Plan {
         while (sizeOf(extentOf([partials])) > MOST_PARTIAL_SUMS) partials = sumPartly(script, partials, []);
         const kept = Field.of(extentOf([partials]));
         script.assign(kept, partials);
-        parts.push({ storage: kept.storage, scale });
+        // Each rank counts its own rows, and the first counts what all of them hold.
+        const split = localSplit(ranks, extentOf([value]).keys());
+        if (!ranks || (split ? !split.isSpare : ranks.isFirst)) parts.push({ storage: kept.storage, scale });
       }),
     );
     return async () => {
       await routine.run();
-      let total = constant;
+      const total = new Float64Array(1);
       const arrays = await this.session.read(parts.map(({ storage }) => storage));
-      arrays.forEach((array, n) => array.forEach((value) => (total += parts[n].scale * value)));
-      return total;
+      arrays.forEach((array, n) => array.forEach((value) => (total[0] += parts[n].scale * value)));
+      ranks?.add(total);
+      return constant + total[0];
     };
   }
 
@@ -140,17 +149,21 @@ export class Plan {
     storages.forEach((storage, n) => this.session.write(storage, arrays[n]));
   }
 
-  /** Row-major copies of fields, over their axes in order. */
+  /** Row-major copies of fields, over their axes in order, with the rows of every rank. */
   async read(fields: readonly Field[]): Promise<DenseTensor[]> {
     const arrays = await this.session.read(fields.map((field) => field.storage));
-    return fields.map(({ shape, strides, offset }, n) =>
-      rowMajor(contiguous({ data: arrays[n], shape: [...shape], stride: [...strides], offset }), shape),
-    );
+    return fields.map(({ axes, shape, strides, offset }, n) => {
+      const own = { data: arrays[n], shape: [...shape], stride: [...strides], offset };
+      const split = localSplit(this.ranks, axes);
+      const whole = split ? this.ranks!.join(own, axes.indexOf(split.index)) : own;
+      return rowMajor(contiguous(whole), whole.shape);
+    });
   }
 
-  /** Sets a field that covers its storage, from a tensor over its axes in order or from row-major values. */
+  /** Sets a field that covers its storage, from a whole tensor over its axes in order or from its own row-major values. */
   write(field: Field, values: DenseTensor | ArrayLike<number>): void {
-    const tensor = 'shape' in values ? values : rowMajor(Float64Array.from(values), field.shape);
+    const tensor =
+      'shape' in values ? localPart(this.ranks, field.axes, values) : rowMajor(Float64Array.from(values), field.shape);
     this.session.write(field.storage, inMemoryOrder(field, tensor));
   }
 }

@@ -1,6 +1,8 @@
 /** Dense sums. A long one is cut into a tree, which keeps f32 accurate and gives every thread work. */
 import { input, mul, operationCount, type Expr } from '../../kernels/expr.js';
 import { extentOf, Field, numberFields, pick, replaceFields, sizeOf, unite, without, type Extent } from './field.js';
+import { acrossRanks } from './ranks.js';
+import { localSplit } from './shard.js';
 import { formatAxes, type Script } from './script.js';
 
 /** A sum with fewer results than this cannot keep a device busy, so it is cut finer. */
@@ -69,8 +71,10 @@ export function sumPartly(script: Script, value: Expr, keep: readonly string[]):
 
 /** Sums a formula over all the axes of its fields but `keep`. The result is row-major over `keep`. */
 export function sum(script: Script, value: Expr, keep: readonly string[] = []): Field {
-  const partials = sumPartly(script, value, keep);
-  return partials.axes.length > keep.length ? sum(script, partials, keep) : partials;
+  return acrossRanks(script, localSplit(script.ranks, extentOf([value]).keys()), keep, () => {
+    const partials = sumPartly(script, value, keep);
+    return [partials.axes.length > keep.length ? sum(script, partials, keep) : partials];
+  })[0];
 }
 
 /** The step that a product is fused with: the formulas of its results, given the product's value. */

@@ -1,6 +1,7 @@
 /** A model bound to its data: every size settled, and every tensor in the order of the joined labels. */
 import type { DenseTensor, Labels, Tensor } from '../../tensor/types.js';
 import type { Model, Observation, Prior, Product, Reference } from '../language/model.js';
+import type { Ranks, Split } from '../plan/shard.js';
 import type { Summary } from './summary.js';
 
 export interface Index {
@@ -13,6 +14,10 @@ export interface Observed extends Observation {
   readonly summary: Summary;
   /** For sparse data whose absent cells are zero: per axis, 0 where a whole slice is missing, or null if none is. */
   readonly present: readonly (Float32Array | null)[];
+  /** Signed factors can make the estimate negative, where the likelihood takes it as zero. Every cell is then visited. */
+  readonly isRectified?: boolean;
+  /** Set where `data` and `present` hold one rank's rows alone. The summary is then that of the whole tensor. */
+  readonly share?: { readonly split: Split; readonly observedAlong: readonly Float64Array[] };
 }
 
 export interface Known {
@@ -47,6 +52,8 @@ export interface Problem {
   /** In order of first appearance. */
   readonly factors: readonly Factor[];
   readonly warnings: readonly string[];
+  /** The processes that share the observations. Indices, factors and known operands are whole on each. */
+  readonly ranks?: Ranks;
 }
 
 /** The factors that a sweep updates, in order. */

@@ -5,6 +5,9 @@ import { isSparse, type Floats, type Tensor } from '../../tensor/types.js';
 
 /** Counts and moments of the observed cells, absent zeros among them. */
 export interface Summary {
+  /** All the cells of the shape, and the values that are stored. */
+  readonly cells: number;
+  readonly stored: number;
   readonly observed: number;
   readonly nonzero: number;
   /** Cells that hold NaN. */
@@ -35,7 +38,8 @@ export function summarize(tensor: Tensor, cells = cellCount(tensor.shape)): Summ
   }
   const hasZeros = isSparse(tensor) && tensor.absent === 'zero' && cells > values.length;
   if (hasZeros) [min, max] = [Math.min(min, 0), Math.max(max, 0)];
-  return { observed: (hasZeros ? cells : values.length) - marked, nonzero, marked, sum, squares, min, max };
+  const counts = { cells: cellCount(tensor.shape), stored: values.length };
+  return { ...counts, observed: (hasZeros ? cells : values.length) - marked, nonzero, marked, sum, squares, min, max };
 }
 
 /** The first stored cell that passes a test, as `X["ann", 3] is -1`. */

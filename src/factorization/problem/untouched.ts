@@ -24,7 +24,8 @@ function countAlong(tensor: Tensor, axis: number, test: (value: number) => boole
 }
 
 /** For each position of an axis, the number of observed cells. */
-export function observedAlong({ data, summary, present }: Observed, axis: number): Float64Array {
+export function observedAlong({ data, summary, present, share }: Observed, axis: number): Float64Array {
+  if (share) return share.observedAlong[axis];
   if (isSparse(data) && data.absent === 'missing') return countAlong(data, axis, (x) => x === x);
   const sizes = present.map((flags, other) => flags?.reduce((a, b) => a + b) ?? data.shape[other]);
   const slice = cellCount(sizes.toSpliced(axis, 1));
