@@ -26,6 +26,7 @@ export interface FitCommandFlags extends FitFlags {
   export?: string;
   checkpoint?: string;
   resume?: string;
+  mpi?: boolean;
 }
 
 export function addBackendFlags(command: Command): Command {

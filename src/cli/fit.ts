@@ -9,8 +9,10 @@ export function addFitCommands(program: Command): void {
     .option('--checkpoint <model.npz>', 'save the work so far there as the fit goes')
     .option('--checkpoint-every <n>', 'sweeps between checkpoints (default 50)', numberFlag)
     .option('--resume <model.npz>', 'go on from a checkpoint or a saved model')
+    .option('--mpi', 'share the fit among the ranks of mpirun or srun; a folder or a quoted pattern is a set of files')
     .action(async (model: string, file: string | undefined, flags: FitCommandFlags) => {
-      await (await import('./run-fit.js')).runFit(model, file, flags);
+      if (flags.mpi) await (await import('./mpi-fit.js')).runFitOnRanks(model, file, flags);
+      else await (await import('./run-fit.js')).runFit(model, file, flags);
     });
 
   addFitFlags(program.command('explain').description('show the plan of a fit, its operations and its memory')).action(

@@ -4,6 +4,7 @@ import { dirname } from 'node:path';
 import { fit } from '../factorization/fit.js';
 import type { Fitted } from '../factorization/fitted.js';
 import { exportFactors, loadModel, saveModel } from '../factorization/model-file-node.js';
+import type { FitOptions } from '../factorization/options.js';
 import { fileError } from '../io/atomic.js';
 import { formatShape } from '../tensor/shape.js';
 import type { FitCommandFlags } from './fit-flags.js';
@@ -23,7 +24,13 @@ function unusedName(): string {
   for (let n = 1; ; n++) if (!existsSync(`interrupted-${n}.npz`)) return `interrupted-${n}.npz`;
 }
 
-export function printFit(fitted: Fitted, seconds: number, json = false): void {
+/** More to print of a fit: fields of the JSON object, and rows of the table. */
+interface Extra {
+  fields?: object;
+  rows?: string[][];
+}
+
+export function printFit(fitted: Fitted, seconds: number, json = false, { fields, rows = [] }: Extra = {}): void {
   const { loss, iterations, converged, aborted, backend, method, warnings, history, validation, learned } = fitted;
   const shapes = Object.entries(fitted.factors).map(([name, { shape }]) => [name, shape] as const);
   warn(warnings);
@@ -40,6 +47,7 @@ export function printFit(fitted: Fitted, seconds: number, json = false): void {
       factors,
       validation,
       learned,
+      ...fields,
       warnings,
       history,
     });
@@ -51,6 +59,7 @@ export function printFit(fitted: Fitted, seconds: number, json = false): void {
       ...(validation ? [['held-out loss', `${formatNumber(validation.loss)} at sweep ${validation.iteration}`]] : []),
       ['sweeps', `${iterations} (${ending})`],
       ['method', `${method} on ${backend}, ${seconds.toFixed(2)} s`],
+      ...rows,
       ...shapes.map(([name, shape]) => [name, formatShape(shape)]),
     ]),
   );
@@ -67,14 +76,21 @@ export async function keepFit(fitted: Fitted, flags: FitCommandFlags): Promise<v
   if (flags.export) await exportFactors(flags.export, fitted);
 }
 
+/** The options of `fit` that `--resume` and `--checkpoint` stand for. */
+export async function checkpointing({ resume, checkpoint }: FitCommandFlags): Promise<Partial<FitOptions>> {
+  return {
+    resume: resume === undefined ? undefined : await loadModel(resume),
+    onCheckpoint: checkpoint === undefined ? undefined : (soFar) => saveModel(checkpoint, soFar),
+  };
+}
+
 export async function runFit(model: string, file: string | undefined, flags: FitCommandFlags): Promise<void> {
   const { out, checkpoint } = flags;
   await Promise.all([out, checkpoint].map(checkWritable));
-  const resume = flags.resume === undefined ? undefined : await loadModel(flags.resume);
+  const saving = await checkpointing(flags);
   const { text, options } = await readRecipe(model, file, flags);
-  const onCheckpoint = checkpoint === undefined ? undefined : (soFar: Fitted) => saveModel(checkpoint, soFar);
   const started = performance.now();
-  const fitted = await withProgress((hooks) => fit(text, { ...options, ...hooks, resume, onCheckpoint }), flags.quiet);
+  const fitted = await withProgress((hooks) => fit(text, { ...options, ...hooks, ...saving }), flags.quiet);
   const seconds = (performance.now() - started) / 1000;
   await keepFit(fitted, flags);
   printFit(fitted, seconds, flags.json);

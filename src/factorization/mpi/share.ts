@@ -1,0 +1,83 @@
+/** One rank's rows of an observation, and what it must know of the others' rows. */
+import { rowMajor } from '../../tensor/dense.js';
+import { cellCount } from '../../tensor/shape.js';
+import type { Floats } from '../../tensor/types.js';
+import { ownRows, type Split } from '../plan/shard.js';
+import { align } from '../problem/align.js';
+import { bindObservation } from '../problem/bind.js';
+import type { Index, Observed } from '../problem/problem.js';
+import { summarize, type Summary } from '../problem/summary.js';
+import { observedAlong } from '../problem/untouched.js';
+import type { Sample } from '../record.js';
+import { sampleOf } from '../sample.js';
+import type { Communicator } from './communicator.js';
+import { NpyPart } from './npy-part.js';
+import { EntriesPart, type Part } from './part.js';
+
+/** Numbers along an axis, put in the order of another's labels. */
+export function reordered(values: Floats, from: Index['labels'] | undefined, to: Index): Floats {
+  return align({ ...rowMajor(values, [values.length]), labels: [from ?? null] }, [to], 0).data;
+}
+
+/** Brings this rank its rows of a part, and checks them. The result may hold other rows too. */
+export async function bindPart(
+  observation: Observed,
+  part: Part,
+  indices: readonly Index[],
+  split: Split,
+  bounds: readonly number[],
+): Promise<Observed> {
+  const axis = observation.indices.indexOf(split.index);
+  const { size, labels } = indices[axis];
+  if (part instanceof NpyPart) {
+    const { begin, end } = split;
+    // Positions stand in as labels, so that a message names the cell of the file.
+    const own = labels?.slice(begin, end) ?? Array.from({ length: end - begin }, (_, row) => String(begin + row));
+    const tensor = await part.rows(axis, begin, end);
+    return bindObservation(observation, tensor, indices.with(axis, { size: end - begin, labels: own }));
+  }
+  if (!(part instanceof EntriesPart)) return bindObservation(observation, await part.whole(), indices);
+  const owners = new Float32Array(size);
+  bounds.slice(1).forEach((end, rank) => owners.fill(rank, bounds[rank], end));
+  const ownOrder = { size: part.shape[axis], labels: part.labels?.[axis] ?? null };
+  return bindObservation(observation, part.move(axis, reordered(owners, labels, ownOrder)), indices);
+}
+
+function combined(summaries: readonly Summary[]): Summary {
+  const all = (name: keyof Summary): number[] => summaries.map((summary) => summary[name]);
+  const totals = Object.keys(summaries[0]).map((name) => [name, all(name as keyof Summary).reduce((a, b) => a + b)]);
+  return { ...Object.fromEntries(totals), min: Math.min(...all('min')), max: Math.max(...all('max')) };
+}
+
+/** The observation cut to this rank's rows, with the summary and the counts of the whole. */
+export function shareOf(world: Communicator, observed: Observed, split: Split): Observed {
+  const axis = observed.indices.indexOf(split.index);
+  const isCut = observed.data.shape[axis] < split.size;
+  const data = isCut ? observed.data : ownRows(observed.data, axis, split);
+  const present = observed.present.with(axis, observed.present[axis]?.subarray(split.begin, split.end) ?? null);
+  const cells = cellCount(present.map((flags, n) => flags?.reduce((a, b) => a + b) ?? data.shape[n]));
+  const own = { ...observed, data, present, summary: summarize(data, cells) };
+
+  const along = data.shape.map((size, n) => {
+    const counts = new Float64Array(n === axis ? split.size : size);
+    if (!split.isSpare) counts.set(observedAlong(own, n), n === axis ? split.begin : 0);
+    return world.add(counts);
+  });
+  const summary = combined(world.gather(split.isSpare ? [] : [own.summary]).flat());
+  return { ...own, summary, share: { split, observedAlong: along } };
+}
+
+/** Sampled cells of the whole observation: an equal part of each rank's. */
+export function sampleAcrossRanks(world: Communicator, { data, indices, share }: Observed): Sample {
+  const { coords, observed } = sampleOf(data);
+  const { index, begin, isSpare } = share!.split;
+  const cells = Array.from(isSpare ? [] : observed, (value, n) => ({
+    value,
+    cell: coords.map((list, axis) => list[n] + (indices[axis] === index ? begin : 0)),
+  }));
+  const kept = world.gather(cells.filter((_, n) => n % world.size === 0)).flat();
+  return {
+    coords: indices.map((_, axis) => Uint32Array.from(kept, ({ cell }) => cell[axis])),
+    observed: Float64Array.from(kept, ({ value }) => value),
+  };
+}

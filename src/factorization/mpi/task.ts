@@ -1,0 +1,167 @@
+/** Checks a fit on every rank, and shares out its observations. */
+import { contiguous, rowMajor } from '../../tensor/dense.js';
+import { listOf, PolyadError } from '../../tensor/errors.js';
+import { cellCount } from '../../tensor/shape.js';
+import type { DenseTensor, Tensor } from '../../tensor/types.js';
+import type { Task } from '../job.js';
+import { ModelError, type Model, type Observation } from '../language/model.js';
+import { parseModel } from '../language/parse.js';
+import type { FitOptions } from '../options.js';
+import type { Ranks, Split } from '../plan/shard.js';
+import { namedTensors } from '../problem/bind.js';
+import type { Index, Observed, Problem } from '../problem/problem.js';
+import { summarize } from '../problem/summary.js';
+import { requireObservedCells } from '../refusals.js';
+import { settingsOf, type Settings } from '../settings.js';
+import { chooseSolver } from '../solvers/choose.js';
+import { bindWithValidation } from '../validation.js';
+import { requireSame } from './agree.js';
+import { emptyLike, type Communicator } from './communicator.js';
+import { CopiedPart, Part } from './part.js';
+import { bindPart, reordered, shareOf } from './share.js';
+import { balance, chooseLocalSet, splitIndexOf, splitOf } from './split.js';
+
+const METHODS = ['auto', 'mu', 'als', 'vb'];
+
+function requireServed(model: Model, { method, start }: Settings, { validation }: FitOptions): void {
+  if (!METHODS.includes(method))
+    throw new PolyadError(`under MPI the method must be ${listOf(METHODS)}, not ${method}`);
+  if (start === 'svd')
+    throw new PolyadError("start 'svd' needs the whole tensor; under MPI start at random or give init");
+  if (typeof validation === 'number') {
+    throw new PolyadError('under MPI a share of the cells cannot be held out; give the held-out cells as a tensor');
+  }
+  const walk = model.priors.find(({ name }) => name === 'randomwalk');
+  if (walk)
+    throw new ModelError(model.text, walk.at, 'a randomwalk prior is not served under MPI; fit it in one process');
+  const scalar = model.observations.find(({ indices }) => !indices.length);
+  if (scalar) throw new ModelError(model.text, scalar.at, 'under MPI an observation needs an index to be shared along');
+}
+
+/** Observations become parts, and every other tensor whole. */
+async function prepared(world: Communicator, model: Model, options: FitOptions): Promise<FitOptions> {
+  const copies: Record<string, unknown> = {};
+  const prepare = async (option: 'data' | 'init' | 'validation'): Promise<Record<string, Tensor>> => {
+    const inputs = Object.entries(options[option] ?? {}).filter(([, input]) => input !== undefined);
+    requireSame(world, { [`the names in ${option}`]: inputs.map(([name, input]) => [name, input instanceof Part]) });
+    const tensors: [string, Tensor][] = [];
+    for (const [name, input] of inputs) {
+      const part =
+        input instanceof Part ? input : new CopiedPart(namedTensors(option, { [name]: input }, [name]).get(name)!);
+      copies[`${option} ${name}`] = [part.shape, part.labels, part instanceof CopiedPart && summarize(part.tensor)];
+      const isObserved = option === 'data' && model.observations.some((observation) => observation.name === name);
+      tensors.push([name, isObserved ? part : await part.whole()]);
+    }
+    return Object.fromEntries(tensors);
+  };
+  const tensors = { data: await prepare('data'), init: await prepare('init'), validation: await prepare('validation') };
+  requireSame(world, copies, "a plain tensor or one file must be the same on all; give a rank's own entries as a part");
+  return { ...options, ...tensors };
+}
+
+function withObservations(problem: Problem, observations: Observed[]): Problem {
+  const factors = problem.factors.map((factor) => ({
+    ...factor,
+    places: factor.places.map((place) => ({
+      ...place,
+      observed: observations[problem.observations.indexOf(place.observed)],
+    })),
+  }));
+  return { ...problem, observations, factors };
+}
+
+function joinRows(world: Communicator, own: DenseTensor, axis: number, bounds: readonly number[]): DenseTensor {
+  // With the axis outermost, each rank's rows are one run of memory.
+  const outermost = (list: number[]): number[] => [list[axis], ...list.toSpliced(axis, 1)];
+  const shape = own.shape.with(axis, bounds.at(-1)!);
+  const { data, stride } = rowMajor(emptyLike(own.data, cellCount(shape)), outermost(shape));
+  bounds.slice(1).forEach((end, rank) => {
+    const rows = data.subarray(bounds[rank] * stride[0], end * stride[0]);
+    if (!rows.length) return;
+    if (rank === world.rank)
+      rows.set(contiguous({ ...own, shape: outermost(own.shape), stride: outermost(own.stride) }));
+    world.broadcast(rows, rank);
+  });
+  return { data, shape, stride: stride.slice(1).toSpliced(axis, 0, stride[0]), offset: 0 };
+}
+
+/** Where each observation is cut. */
+class Sharing {
+  readonly local?: Index;
+  private readonly bounds = new Map<Observation, number[]>();
+  private readonly localBounds: number[] = [];
+
+  constructor(
+    private readonly world: Communicator,
+    private readonly problem: Problem,
+    partOf: (observation: Observation) => Part,
+    method: string,
+  ) {
+    const { observations, indices } = problem;
+    const sizes = observations.map((each) =>
+      partOf(each)
+        .storedAlong(0)
+        .reduce((a, b) => a + b, 0),
+    );
+    this.local = chooseLocalSet(problem, observations[sizes.indexOf(Math.max(...sizes))], method);
+
+    const onLocalRows = new Float64Array(this.local?.size ?? 0);
+    for (const observation of observations) {
+      const index = splitIndexOf(problem, observation, this.local);
+      const [part, axis] = [partOf(observation), observation.indices.indexOf(index)];
+      const stored = reordered(part.storedAlong(axis), part.labels?.[axis], indices.get(index)!) as Float64Array;
+      if (indices.get(index) === this.local) stored.forEach((count, row) => (onLocalRows[row] += count));
+      else this.bounds.set(observation, balance(stored, world.size));
+    }
+    if (this.local) this.localBounds = balance(onLocalRows, world.size);
+  }
+
+  of(observation: Observation): { split: Split; bounds: number[] } {
+    const bounds = this.bounds.get(observation) ?? this.localBounds;
+    return { bounds, split: splitOf(splitIndexOf(this.problem, observation, this.local), bounds, this.world.rank) };
+  }
+
+  get ranks(): Ranks {
+    const { world, localBounds } = this;
+    const names = [...this.problem.indices].flatMap(([name, index]) => (index === this.local ? [name] : []));
+    return {
+      isFirst: world.rank === 0,
+      local: new Map(names.map((name) => [name, splitOf(name, localBounds, world.rank)])),
+      add: (values) => void world.add(values),
+      join: (tensor, axis) => joinRows(world, tensor, axis, localBounds),
+    };
+  }
+}
+
+export async function shareTask(world: Communicator, text: string, given: FitOptions): Promise<Task> {
+  const model = parseModel(text);
+  const settings = settingsOf(given ?? {}, given?.resume?.settings);
+  requireSame(world, {
+    'the model': text,
+    'the settings': [settings, given?.sizes, given?.fixed],
+    'the fit to resume': given?.resume?.history,
+    "whether the back end is 'reference', which has another precision": given?.backend === 'reference',
+  });
+  requireServed(model, settings, given ?? {});
+  const options = await prepared(world, model, given ?? {});
+  const { problem: outline, heldOut } = bindWithValidation(model, options, settings.seed);
+  const partOf = ({ name }: Observation): Part => options.data[name] as Part;
+  const sharing = new Sharing(world, outline, partOf, (await chooseSolver(outline, settings.method)).method);
+
+  const bound: Observed[] = [];
+  for (const observation of outline.observations) {
+    const { split, bounds } = sharing.of(observation);
+    const indices = observation.indices.map((index) => outline.indices.get(index)!);
+    bound.push(await bindPart(observation, partOf(observation), indices, split, bounds));
+  }
+  const share = (observed: Observed): Observed => {
+    const observation = outline.observations.find(({ at }) => at === observed.at)!;
+    return shareOf(world, observed, sharing.of(observation).split);
+  };
+  const problem = { ...withObservations(outline, bound.map(share)), ranks: sharing.ranks };
+  requireObservedCells(problem);
+  const solver = await chooseSolver(problem, settings.method);
+  // Only the rank that holds a bad cell can name it.
+  solver.check(withObservations(outline, bound), settings);
+  return { problem, heldOut: heldOut.map(share), solver, settings };
+}
