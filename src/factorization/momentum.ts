@@ -1,6 +1,6 @@
 /**
- * Safeguarded extrapolation around any updates that lower the loss. Each updated factor is
- * pushed on along its last change. A block of sweeps that fails to lower the loss is undone and run again plainly.
+ * Safeguarded extrapolation around any updates that lower the loss. Before a sweep, every factor is pushed on along its
+ * last change. A block of sweeps that fails to lower the loss is undone and run again plainly.
  */
 import { add, div, exp, ifLess, log, max, min, mul, sub, type Expr } from '../kernels/expr.js';
 import { dense } from '../tensor/dense.js';
@@ -42,14 +42,15 @@ export function withMomentum(workspace: Workspace, settings: Settings, updateOf:
   const sweep = workspace.routine('sweep', (script) => {
     const beta = script.evaluate(min(limit, div(age, add(age, 3))));
     script.assign(age, add(age, 1));
-    workspace.eachFactor(script, (factor) => {
-      const [Z, previous, update] = [workspace.field(factor), before.get(factor)!, updateOf(factor)];
-      update.record(script);
+    // All move before any is updated. Otherwise each would undo the last one's change of scale, and overshoot in turn.
+    for (const factor of factors) {
+      const [Z, previous] = [workspace.field(factor), before.get(factor)!];
       script.assignAll([
-        [Z, extrapolated(update, Z, previous, beta)],
+        [Z, extrapolated(updateOf(factor), Z, previous, beta)],
         [previous, Z],
       ]);
-    });
+    }
+    workspace.eachFactor(script, (factor) => updateOf(factor).record(script));
   });
   const computeLoss = workspace.planLoss();
   const keep = workspace.routine('keep', (script) =>
