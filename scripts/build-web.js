@@ -1,6 +1,6 @@
 /** Bundles dist/browser/. It runs after `tsc`. */
 import { build } from 'esbuild';
-import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { cpSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { basename } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import * as errors from '../dist/tensor/errors.js';
@@ -60,6 +60,31 @@ async function buildLibrary() {
   });
 }
 
+/** The script and the styles that `polyad report` puts inside each page. */
+async function buildReport() {
+  await bundle({
+    entryPoints: ['src/web/report/main.ts', 'src/web/report/report.css'],
+    entryNames: 'report',
+    outdir: OUT,
+    format: 'iife',
+    banner: { js: '/* Holds Observable Plot and D3, under the ISC licence: see NOTICES.txt in the polyad package. */' },
+  });
+}
+
+/** A folder that any static host can serve. */
+async function buildPlayground() {
+  const [from, to] = ['src/web/playground', `${OUT}/playground`];
+  await bundle({
+    entryPoints: { main: `${from}/main.ts`, worker: `${from}/worker/main.ts`, playground: `${from}/playground.css` },
+    outdir: to,
+    chunkNames: 'chunks/[name]-[hash]',
+    splitting: true,
+  });
+  for (const file of ['index.html', 'icon.svg']) cpSync(`${from}/${file}`, `${to}/${file}`);
+  cpSync('data', `${to}/data`, { recursive: true });
+  cpSync('node_modules/gpu.js/dist/gpu-browser.min.js', `${to}/gpu.js`);
+}
+
 /** The licences of the bundled packages ask that their notices go with each copy. */
 function writeNotices() {
   const notices = [...packages]
@@ -73,5 +98,8 @@ function writeNotices() {
   writeFileSync(`${OUT}/NOTICES.txt`, notices.join('\n----\n\n'));
 }
 
+rmSync(OUT, { recursive: true, force: true });
 await buildLibrary();
+await buildReport();
+await buildPlayground();
 writeNotices();

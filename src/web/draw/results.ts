@@ -1,0 +1,45 @@
+/** A whole fit, as the playground and the report both show it. */
+import { rmse } from '../../tensor/metrics.js';
+import type { Agreement, FitSummary, LossPoint } from '../summary/summary.js';
+import { agreementChart, lossChart } from './charts.js';
+import { componentsSection } from './components.js';
+import { box, element, figure, formatNumber } from './dom.js';
+
+export function lossFigures(losses: readonly LossPoint[]): HTMLElement[] {
+  if (!losses.length) return [];
+  const heldOut = losses[0].heldOut === undefined ? [] : [figure('Held-out loss', '', lossChart(losses, 'heldOut'))];
+  return [figure('Loss', '', lossChart(losses)), ...heldOut];
+}
+
+function agreementFigure(agreement: Agreement): HTMLElement {
+  const { name, observed, estimated } = agreement;
+  const aside = `RMSE ${formatNumber(rmse(observed, estimated))} on ${formatNumber(observed.length)} cells`;
+  return figure(`${name}: fit against data`, aside, agreementChart(agreement));
+}
+
+function facts({ loss, iterations, converged, aborted, method, backend, learned }: FitSummary): HTMLElement {
+  const ending = converged ? ', converged' : aborted ? ', stopped' : '';
+  const pairs = [
+    ['Loss', formatNumber(loss, 5)],
+    ['Sweeps', formatNumber(iterations) + ending],
+    ['Method', `${method} on ${backend}`],
+    ...Object.entries(learned ?? {}).map(([name, value]) => [name, formatNumber(value)]),
+  ];
+  const items = pairs.map(([name, value]) => element('div', {}, element('dt', {}, name), element('dd', {}, value)));
+  return element('dl', { className: 'facts' }, ...items);
+}
+
+export function warningList(warnings: readonly string[]): HTMLElement | false {
+  const items = warnings.map((warning) => element('li', {}, warning));
+  return items.length > 0 && element('ul', { className: 'warnings', ariaLabel: 'Warnings' }, ...items);
+}
+
+export function resultsView(summary: FitSummary): HTMLElement {
+  const figures = [...lossFigures(summary.losses), ...summary.agreements.map(agreementFigure)];
+  return box(
+    'stack',
+    warningList(summary.warnings),
+    box('card', facts(summary), box('charts wide', ...figures)),
+    componentsSection(summary),
+  );
+}

@@ -1,0 +1,69 @@
+/** Estimates along one axis: recommendations where it has no order, and a curve through the gaps where it has. */
+import { barChart, curveChart } from '../../draw/charts.js';
+import { box, element, field, figure, fill, hint } from '../../draw/dom.js';
+import { LEVEL } from '../../summary/loadings.js';
+import { call } from '../client.js';
+import { byId, choice, latestIn } from '../controls.js';
+import type { Outcome } from '../worker/services.js';
+import type { Ranking, Slice } from '../worker/slice.js';
+
+function rankingFigure(title: string, aside: string, { labels, column }: Ranking, ifEmpty: string): HTMLElement {
+  return figure(title, aside, labels.length ? barChart(title, labels, column, [...labels.keys()]) : hint(ifEmpty));
+}
+
+function sliceView(name: string, slice: Slice): HTMLElement {
+  const { lower } = 'times' in slice ? slice.column : slice.unseen.column;
+  const intervals = lower ? `, with ${100 * LEVEL}% intervals` : '';
+  if ('times' in slice) {
+    const curve = curveChart(`Estimates of ${name}`, slice, slice.column, slice.observed);
+    return box('card', figure(name, `the line is the estimate${intervals}; dots are data`, curve));
+  }
+  return box(
+    'card charts wide',
+    rankingFigure(
+      'Recommended',
+      `highest estimates not in the data${intervals}`,
+      slice.unseen,
+      'The data lists every cell here.',
+    ),
+    rankingFigure('Already in the data', 'highest values', slice.seen, 'No data is loaded for these cells.'),
+  );
+}
+
+export function showPredictions({ summary, labels }: Outcome): void {
+  const observations = summary.structure.observations.filter(({ indices }) => indices.length);
+  if (!observations.length) return void fill(byId('predict'), hint('This model has no axis to predict along.'));
+  const which = choice(observations.map(({ name }) => name));
+  const [axisField, cellFields, answer] = [box('contents'), box('contents'), box('stack')];
+  const show = latestIn(answer);
+
+  function askAbout(): void {
+    const { name, indices } = observations[which.selectedIndex];
+    const along = choice(indices, indices.at(-1));
+    const inputs = indices.map((index) => element('input', { value: labels.get(index)![0], onchange: ask }));
+    const fields = indices.map((index, axis) => {
+      const list = element(
+        'datalist',
+        { id: `labels-${axis}` },
+        ...labels.get(index)!.map((value) => element('option', { value })),
+      );
+      inputs[axis].setAttribute('list', list.id);
+      return box('contents', field(index, inputs[axis]), list);
+    });
+    function ask(): void {
+      const axis = along.selectedIndex;
+      fields.forEach((each, other) => (each.hidden = other === axis));
+      void show(async () =>
+        sliceView(name, await call('slice', { name, axis, cell: inputs.map(({ value }) => value) })),
+      );
+    }
+    along.onchange = ask;
+    fill(axisField, field('Along', along));
+    fill(cellFields, ...fields);
+    ask();
+  }
+
+  which.onchange = askAbout;
+  askAbout();
+  fill(byId('predict'), box('card', box('fields', field('Predict', which), axisField, cellFields)), answer);
+}

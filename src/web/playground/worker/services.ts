@@ -1,0 +1,104 @@
+/** What the page may ask of the worker. */
+import { explain } from '../../../factorization/explain.js';
+import { fit } from '../../../factorization/fit.js';
+import type { Fitted } from '../../../factorization/fitted.js';
+import { decodeModel, encodeModel } from '../../../factorization/model-file.js';
+import type { FitOptions, Progress } from '../../../factorization/options.js';
+import { describeGpu } from '../../../kernels/webgpu/describe.js';
+import { benchmarkDevice, formatBenchmark, type BenchmarkRow } from '../../../models/device-benchmark.js';
+import { summarizeFit, type FitSummary } from '../../summary/summary.js';
+import type { Hooks } from '../protocol.js';
+import { sliceOf, type Slice, type SliceQuery } from './slice.js';
+import { tensorOf } from './tensors.js';
+import type { Tensor } from '../../../tensor/types.js';
+
+export { forget, read } from './tensors.js';
+
+export interface Task extends Pick<FitOptions, 'sizes' | 'method' | 'backend' | 'iterations' | 'seed'> {
+  model: string;
+  data: [name: string, handle: number][];
+}
+
+export interface Outcome {
+  summary: FitSummary;
+  /** By index, its first labels. */
+  labels: Map<string, string[]>;
+}
+
+const SUGGESTED_LABELS = 1000;
+
+let latest: { fitted: Fitted; data: Map<string, Tensor> };
+
+/** The file lies beside the worker's, and sets the global `GPU`. */
+async function loadGpuJs(): Promise<void> {
+  await import(new URL('./gpu.js', import.meta.url).href);
+}
+
+async function optionsOf({
+  model: _model,
+  data,
+  ...options
+}: Task): Promise<FitOptions & { data: Record<string, Tensor> }> {
+  const tensors = Object.fromEntries(data.map(([name, handle]) => [name, tensorOf(handle)]));
+  if (options.backend === 'webgl') await loadGpuJs();
+  return { ...options, data: tensors };
+}
+
+async function keep(fitted: Fitted, data: Record<string, Tensor> = {}): Promise<Outcome> {
+  const summary = await summarizeFit(fitted.record);
+  latest = { fitted, data: new Map(Object.entries(data)) };
+  const labels = Object.entries(fitted.record.indices).map(([index, { size, labels: all }]) => {
+    const length = Math.min(size, SUGGESTED_LABELS);
+    return [index, Array.from({ length }, (_, i) => all?.[i] ?? `${i}`)] as const;
+  });
+  return { summary, labels: new Map(labels) };
+}
+
+export async function plan(task: Task): Promise<{ text: string; sizes: [string, number][] }> {
+  const { text, sizes } = await explain(task.model, await optionsOf(task));
+  return { text, sizes: Object.entries(sizes) };
+}
+
+export async function fitModel(task: Task, hooks: Hooks<Progress>): Promise<Outcome> {
+  const options = await optionsOf(task);
+  return keep(await fit(task.model, { ...options, ...hooks }), options.data);
+}
+
+/** Undefined if the file is an archive of plain arrays, which is then data. */
+export async function openModel(file: File): Promise<Outcome | undefined> {
+  try {
+    return await keep(await decodeModel(await file.arrayBuffer()));
+  } catch (error) {
+    if (!/not a polyad model/.test(String(error))) throw error;
+  }
+}
+
+export async function modelFile(): Promise<Blob> {
+  return new Blob([(await encodeModel(latest.fitted)) as Uint8Array<ArrayBuffer>]);
+}
+
+export function slice(query: SliceQuery): Promise<Slice> {
+  return sliceOf(latest.fitted.record, latest.data.get(query.name), query);
+}
+
+export async function describeDevice(): Promise<string> {
+  const gpu = await describeGpu();
+  const threads = crossOriginIsolated ? navigator.hardwareConcurrency : 1;
+  const adapter = gpu.available ? `${gpu.adapter} (${gpu.hardware ? 'hardware' : 'software'})` : 'none';
+  return `CPU threads: ${threads}${crossOriginIsolated ? '' : ' (the page is not isolated)'}. WebGPU adapter: ${adapter}.`;
+}
+
+/** Reports the table so far after each row. */
+export async function benchmark(
+  _: undefined,
+  { signal, onProgress }: Hooks<{ rows: BenchmarkRow[]; text: string }>,
+): Promise<void> {
+  await loadGpuJs();
+  const heading = `${await describeDevice()}\n${navigator.userAgent}`;
+  const rows: BenchmarkRow[] = [];
+  const onRow = (row: BenchmarkRow): void => {
+    rows.push(row);
+    onProgress?.({ rows, text: `${heading}\n\n${formatBenchmark(rows)}\n` });
+  };
+  await benchmarkDevice({ backends: ['cpu', 'webgpu', 'webgl'], signal, onRow });
+}
