@@ -1,6 +1,7 @@
 /** Dirichlet posteriors, for a factor that sums to 1 along one index or over its whole table. */
 import { add, div, max, mul, sub, type Expr, type Value } from '../../kernels/expr.js';
-import { extentOf, pick, sizeOf, without, type Field } from '../plan/field.js';
+import { cellCount } from '../../tensor/shape.js';
+import { extentOf, pick, without, type Field } from '../plan/field.js';
 import type { Script } from '../plan/script.js';
 import { sum } from '../plan/sums.js';
 import type { Factor } from '../problem/problem.js';
@@ -8,6 +9,10 @@ import type { Workspace } from '../workspace.js';
 import { LEAST_MEAN } from './gamma.js';
 import { gammaDivergence, shapeDivergence, SHARP, type Posterior } from './posterior.js';
 import { digammaLessLog, geometricOverMean } from './special.js';
+
+export function isNormalised({ prior }: Pick<Factor, 'prior'>): boolean {
+  return prior?.name === 'dirichlet' || prior?.name === 'sticks';
+}
 
 /** The indices that a Dirichlet factor sums to 1 over. */
 export function normalisedIndices({ prior, indices }: Pick<Factor, 'prior' | 'indices'>): readonly string[] {
@@ -24,7 +29,10 @@ export function balanced(script: Script, counts: Field, exposure: Expr, E: Field
   const total = max(sum(script, counts, keep), LEAST_MEAN);
   const excess = sub(exposure, sum(script, mul(exposure, E), keep));
   const gained = mul(max(sub(0, excess), 0), E);
-  const shares = script.evaluate(div(add(counts, gained), add(total, max(excess, 0))), counts.extent);
+  const shares = script.evaluate(
+    div(add(counts, gained), add(total, max(excess, 0))),
+    pick(counts.extent, counts.memoryOrder),
+  );
   return mul(shares, div(total, max(sum(script, shares, keep), LEAST_MEAN)));
 }
 
@@ -33,9 +41,8 @@ export function dirichletPosterior(workspace: Workspace, factor: Factor, leastRa
   const E = workspace.field(factor);
   const L = workspace.stateField(`${factor.name}.geometric`, factor);
   const C = workspace.stateField(`${factor.name}.concentration`, factor);
-  const layout = pick(E.extent, E.memoryOrder);
-  const keep = [...without(layout, normalisedIndices(factor)).keys()];
-  const priorTotal = mul(alpha, sizeOf(without(layout, keep)));
+  const keep = E.memoryOrder.filter((index) => !normalisedIndices(factor).includes(index));
+  const priorTotal = mul(alpha, cellCount(factor.shape.filter((_, axis) => !keep.includes(factor.indices[axis]))));
 
   return {
     mean: E,

@@ -1,6 +1,7 @@
 /** Gamma posteriors (Cemgil 2009). The rate is not stored: it is the shape over the mean. */
 import { add, div, max, mul, type Expr } from '../../kernels/expr.js';
 import { power } from '../../kernels/functions.js';
+import { cellCount } from '../../tensor/shape.js';
 import type { Field } from '../plan/field.js';
 import type { Script } from '../plan/script.js';
 import { sum } from '../plan/sums.js';
@@ -33,7 +34,8 @@ export function gammaPosterior(
   const b = learnedRate ?? rate!;
 
   const learnRate = (script: Script): void => {
-    if (learnedRate) script.assign(learnedRate, div(a, max(mul(sum(script, E), 1 / E.size), LEAST_MEAN)));
+    if (learnedRate)
+      script.assign(learnedRate, div(a, max(mul(sum(script, E), 1 / cellCount(factor.shape)), LEAST_MEAN)));
   };
   const damped = (mean: Expr): Expr =>
     exponent === 1 ? mean : mul(power(max(E, LEAST_MEAN), 1 - exponent), power(mean, exponent));

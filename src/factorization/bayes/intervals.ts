@@ -4,7 +4,7 @@ import { listOf, PolyadError, show } from '../../tensor/errors.js';
 import { betaQuantile, gammaQuantile, normalQuantile, sampleQuantile } from '../../tensor/quantiles.js';
 import { Random } from '../../tensor/random.js';
 import type { DenseTensor, Floats } from '../../tensor/types.js';
-import type { Fitted } from '../fitted.js';
+import type { Outcome } from '../solver.js';
 
 export interface Intervals {
   /** Each has the factor's shape and labels. */
@@ -12,7 +12,6 @@ export interface Intervals {
   upper: DenseTensor;
 }
 
-type Result = Pick<Fitted, 'factors' | 'posterior' | 'draws'>;
 /** The quantile function of the entry at a row-major position. */
 type Marginal = (entry: number) => (p: number) => number;
 
@@ -41,7 +40,7 @@ function drawWeights({ place, taken, left }: Record<string, Floats>): Float64Arr
   });
 }
 
-function marginalOf({ factors, posterior, draws }: Result, name: string): Marginal {
+function marginalOf({ factors, posterior, draws }: Outcome, name: string): Marginal {
   if (draws?.length) return ofDraws(draws.map((draw) => contiguous(draw[name])));
   const mean = contiguous(factors[name]);
   const parameters = Object.fromEntries(
@@ -57,12 +56,12 @@ function marginalOf({ factors, posterior, draws }: Result, name: string): Margin
   };
 }
 
-export function hasIntervals({ posterior = {}, draws }: Result, name: string): boolean {
+export function hasIntervals({ posterior = {}, draws }: Outcome, name: string): boolean {
   return Object.hasOwn(draws?.[0] ?? posterior, name);
 }
 
 /** Equal-tailed intervals that hold `level` of each entry's posterior. */
-export function credibleIntervals(fitted: Result, name: string, { level = 0.95 }: { level?: number } = {}): Intervals {
+export function credibleIntervals(fitted: Outcome, name: string, { level = 0.95 }: { level?: number } = {}): Intervals {
   if (!Object.hasOwn(fitted.factors, name)) {
     throw new PolyadError(`the model's factors are ${listOf(Object.keys(fitted.factors), 'and')}, not ${show(name)}`);
   }

@@ -4,7 +4,7 @@ import { expm1 } from '../../kernels/functions.js';
 import type { Values } from '../delta.js';
 import { divergence, gradientParts, ONE, VANISHES, type CellTerm } from '../likelihood.js';
 import { Field } from '../plan/field.js';
-import type { AddToTotal } from '../plan/plan.js';
+import type { AddToTotal, Routine } from '../plan/plan.js';
 import type { Script } from '../plan/script.js';
 import { freeFactors, type Factor } from '../problem/problem.js';
 import type { Outcome } from '../solver.js';
@@ -31,7 +31,7 @@ export const LOG_FACTORIAL_REST: CellTerm = {
 };
 
 export class MeanField {
-  readonly posteriors: ReadonlyMap<Factor, Posterior>;
+  private readonly posteriors: ReadonlyMap<Factor, Posterior>;
   /** The geometric means, with known operands and fixed factors as they are. */
   private readonly geometric: Values;
   private readonly leastRatio = Field.of(new Map());
@@ -53,6 +53,15 @@ export class MeanField {
     this.geometric = new Map([...workspace.values, ...geometric]);
   }
 
+  of(factor: Factor): Posterior {
+    return this.posteriors.get(factor)!;
+  }
+
+  /** Plans the routine that makes each posterior a point at the factor's current value. */
+  planBegin(): Routine {
+    return this.workspace.routine('start', (script) => this.posteriors.forEach((posterior) => posterior.begin(script)));
+  }
+
   /** Chooses between variational sweeps and, while warming up, those of EM, in which L is E. */
   temper(isWarmUp: boolean): void {
     this.workspace.write(this.leastRatio, [isWarmUp ? 1 : LEAST_RATIO]);
@@ -63,7 +72,7 @@ export class MeanField {
     const { workspace, geometric: values } = this;
     const [N] = workspace.delta(script, factor, (observed) => [gradientParts(observed).numerator], { values });
     const [D] = workspace.delta(script, factor, () => [ONE]);
-    return [mul(this.posteriors.get(factor)!.geometric, N), max(D, 0)];
+    return [mul(this.of(factor).geometric, N), max(D, 0)];
   }
 
   /**

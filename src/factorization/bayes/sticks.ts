@@ -76,7 +76,7 @@ export function sticksPosterior(
     stated.background ? ifLess(position, 1, then, otherwise) : otherwise;
   const unlessLast = (value: Value): Expr => ifLess(place, last, value, 0);
   const takenPrior = ifBackground(stated.background ?? 1, 1);
-  const leftPrior = ifBackground(stated.alpha ?? 1, concentration);
+  const leftPrior = stated.alpha === undefined ? ifBackground(1, concentration) : concentration;
   const whole = add(taken, left);
   const sticksOfAlpha = Math.max(0, last - (stated.background ? 1 : 0));
 

@@ -2,7 +2,7 @@
 import { MeanField } from '../bayes/mean-field.js';
 import { checkSticks } from '../bayes/sticks.js';
 import type { Field } from '../plan/field.js';
-import type { Factor } from '../problem/problem.js';
+import { freeFactors, type Factor } from '../problem/problem.js';
 import { requireLikelihoods, requireNonnegative, requirePriors } from '../refusals.js';
 import type { Solver } from '../solver.js';
 
@@ -22,14 +22,13 @@ export const vb: Solver = {
 
   plan(workspace, { exponent, burnIn }) {
     const q = new MeanField(workspace, exponent);
-    const geometricOf = (factor: Factor): Field => q.posteriors.get(factor)!.geometric;
+    const geometricOf = (factor: Factor): Field => q.of(factor).geometric;
     const sweep = workspace.routine('sweep', (script) => {
-      const update = (factor: Factor): void =>
-        q.posteriors.get(factor)!.update(script, ...q.statistics(script, factor));
+      const update = (factor: Factor): void => q.of(factor).update(script, ...q.statistics(script, factor));
       workspace.eachFactor(script, update, geometricOf);
     });
-    const begin = workspace.routine('start', (script) => q.posteriors.forEach((posterior) => posterior.begin(script)));
-    const warmUp = burnIn ?? ([...q.posteriors.keys()].some(({ init }) => init) ? 0 : WARM_UP_SWEEPS);
+    const begin = q.planBegin();
+    const warmUp = burnIn ?? (freeFactors(workspace.problem).some(({ init }) => init) ? 0 : WARM_UP_SWEEPS);
 
     return {
       async start() {
