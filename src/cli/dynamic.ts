@@ -1,5 +1,6 @@
 import { Option, type Command } from 'commander';
-import { numberFlag } from './output.js';
+import { addBackendFlags } from './fit-flags.js';
+import { numberFlag, repeatedFlag } from './output.js';
 import { addReadFlags } from './read-flags.js';
 
 const listFlag = (text: string): string[] => text.split(',');
@@ -8,12 +9,10 @@ const listFlag = (text: string): string[] => text.split(',');
 const TABLE_FLAGS = ['header', 'skip', 'delimiter', 'decimal', 'encoding', 'format'];
 
 function addResultFlags(command: Command): Command {
-  return command
+  return addBackendFlags(command)
     .option('--level <share>', 'the probability that an interval holds', numberFlag, 0.95)
     .option('--out <file>', 'write the CSV to this file')
-    .option('--json', 'print one JSON object')
-    .addOption(new Option('--backend <name>', 'where to compute').choices(['auto', 'webgpu', 'cpu', 'reference']))
-    .option('--threads <count>', 'threads of the cpu back end', numberFlag);
+    .option('--json', 'print one JSON object');
 }
 
 export function addDynamicCommands(program: Command): void {
@@ -38,4 +37,16 @@ export function addDynamicCommands(program: Command): void {
     if (TABLE_FLAGS.includes(option.name())) smooth.addOption(option.helpGroup('Reading the file:'));
   }
   addResultFlags(smooth).action(async (file, flags) => (await import('./dynamic-smooth.js')).smooth(file, flags));
+
+  const forecast = program
+    .command('forecast')
+    .description('forecast every cell of the next steps from a saved model with a randomwalk prior, as CSV')
+    .argument('<model.npz>', 'the saved model')
+    .option('--steps <count>', 'how many steps past the last', numberFlag, 1)
+    .option('--over <index>', 'the index to go on along, if the model walks over several')
+    .option('--tensor <name>', 'the observation to forecast; by default the first with that index')
+    .option('--data <NAME=FILE>', 'the future steps of a known operand', repeatedFlag);
+  addResultFlags(forecast).action(async (path, flags) =>
+    (await import('./dynamic-forecast.js')).runForecast(path, flags),
+  );
 }

@@ -19,12 +19,13 @@ export interface Cut {
 const LEAST_SPAN = 16;
 
 /**
- * The items that keep a back end busy, and the most operations that one may take. A GPU must not run long, and a CPU
- * thread gives way only between items. Neither depends on the number of threads, so results do not.
+ * The items that keep a back end busy, the operations of a chunk, and those of the longest series that is left whole. A
+ * GPU must not run long; a CPU thread wants a chunk in its cache, and gives way only between items. None depends on the
+ * number of threads, so results do not.
  */
-const APPETITE: Partial<Record<BackendName, { items: number; operations: number }>> = {
-  cpu: { items: 8, operations: 2e6 },
-  webgpu: { items: 16384, operations: 1e6 },
+const APPETITE: Partial<Record<BackendName, { items: number; chunk: number; whole: number }>> = {
+  cpu: { items: 8, chunk: 2e6, whole: 5e7 },
+  webgpu: { items: 16384, chunk: 1e6, whole: 1e6 },
 };
 
 export function stepOperations(states: number, sensors: number): number {
@@ -33,8 +34,10 @@ export function stepOperations(states: number, sensors: number): number {
 
 /** The scan adds half as much work again, so series that fill the back end by themselves are left whole. */
 export function cutSeries(backend: BackendName, steps: number, { series, states, sensors }: PassSizes): Cut {
-  const { items = 1, operations = Infinity } = APPETITE[backend] ?? {};
-  const wanted = Math.max(items / series, (steps * stepOperations(states, sensors)) / operations);
+  const appetite = APPETITE[backend];
+  const operations = steps * stepOperations(states, sensors);
+  if (!appetite || (series >= appetite.items && operations <= appetite.whole)) return { chunks: 1, span: steps };
+  const wanted = Math.max(appetite.items / series, operations / appetite.chunk);
   const span = Math.ceil(steps / Math.max(1, Math.min(Math.ceil(wanted), Math.ceil(steps / LEAST_SPAN))));
   return { chunks: Math.ceil(steps / span), span };
 }
