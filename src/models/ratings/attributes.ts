@@ -33,8 +33,14 @@ function readScale(kind: Scale, cell: string, decimal?: '.' | ','): number | und
 }
 
 function asScale(column: string, cells: string[], kind: Scale, decimal?: '.' | ','): Attribute | undefined {
-  const values = Float64Array.from(cells.flatMap((cell) => readScale(kind, cell, decimal) ?? [])).sort();
-  if (values.length < MOST * cells.length) return undefined;
+  const values: number[] = [];
+  let others = 0;
+  for (const cell of cells) {
+    const value = readScale(kind, cell, decimal);
+    if (value !== undefined) values.push(value);
+    else if (++others > (1 - MOST) * cells.length) return undefined;
+  }
+  values.sort((a, b) => a - b);
   const distinct = new Set(values);
   const quantiles = Array.from(
     { length: KNOTS },
@@ -62,14 +68,15 @@ function asLevels(column: string, cells: string[], separator?: string): Attribut
 }
 
 export function inferAttribute(column: string, all: readonly string[]): Attribute | Reason {
-  const cells = all.filter((cell) => !isMissing(cell));
+  const distinct = [...new Set(all)].filter((cell) => !isMissing(cell));
+  const present = new Set(distinct);
+  const cells = all.filter((cell) => present.has(cell));
   if (!cells.length) return 'empty';
-  const isConstant = cells.every((cell) => cell === cells[0]);
-  if (isConstant && (cells.length === all.length || !TRUE.test(cells[0]))) return 'constant';
-  if (cells.every((cell) => TRUE.test(cell) || FALSE.test(cell))) return { column, kind: 'flag' };
+  if (distinct.length === 1 && (cells.length === all.length || !TRUE.test(cells[0]))) return 'constant';
+  if (distinct.every((cell) => TRUE.test(cell) || FALSE.test(cell))) return { column, kind: 'flag' };
 
   // Postal codes and the like are written in digits, but have no order.
-  const isCode = cells.some((cell) => /^0\d+$/.test(cell));
+  const isCode = distinct.some((cell) => /^0\d+$/.test(cell));
   let found = isCode ? undefined : (asScale(column, cells, 'number', '.') ?? asScale(column, cells, 'number', ','));
   if (!isCode) found ??= asScale(column, cells, 'date');
   for (const separator of SEPARATORS) found ??= asLevels(column, cells, separator);

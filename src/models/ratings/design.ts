@@ -8,7 +8,7 @@ export interface Design {
   readonly coords: [rows: Uint32Array, features: Uint32Array];
   readonly values: Float32Array;
   readonly shape: [rows: number, features: number];
-  /** Each feature's group, counted from 0 in order of appearance. */
+  /** Each feature's group, counted from 0. A group's features lie together. */
   readonly groups: Uint32Array;
   readonly firstPartner: number;
 }

@@ -11,6 +11,8 @@ export type Unknown = Side | 'both' | null;
 export interface Estimate {
   /** Not clipped to the range of the ratings. */
   mean: number;
+  /** The part of the mean that is due to the time. */
+  offset: number;
   /** Of a rating, so noise included. */
   sd: number;
   unknown: Unknown;
@@ -37,19 +39,20 @@ export class Predictor {
 
   estimate(user: number | undefined, item: number | undefined, time = NaN): Estimate {
     const { posterior } = this;
-    let { mean, variance } = momentsOf(posterior.layout, ...this.rowOf('user', user), ...this.rowOf('item', item));
+    const moments = momentsOf(posterior.layout, ...this.rowOf('user', user), ...this.rowOf('item', item));
+    let [offset, variance] = [0, moments.variance + posterior.noiseVariance];
     posterior.times.forEach((effect, family) => {
-      const offset = Number.isNaN(time) ? undefined : this.offsetsOf(family).get(periodKey(family, user ?? -1, time));
-      if (offset === undefined) variance += effect.variance;
-      else mean += offset;
+      const known = Number.isNaN(time) ? undefined : this.offsetsOf(family).get(periodKey(family, user ?? -1, time));
+      if (known === undefined) variance += effect.variance;
+      else offset += known;
     });
     const knowsUser = user !== undefined && posterior.user.counts[user] > 0;
     const knowsItem = item !== undefined && posterior.item.counts[item] > 0;
     const unknown = knowsUser ? (knowsItem ? null : 'item') : knowsItem ? 'user' : 'both';
-    return { mean: posterior.mean + mean, sd: Math.sqrt(variance + posterior.noiseVariance), unknown };
+    return { mean: posterior.mean + moments.mean + offset, offset, sd: Math.sqrt(variance), unknown };
   }
 
-  estimateAll({ labels, coords, times }: Pick<Ratings, 'labels' | 'coords' | 'times'>): Estimate[] {
+  estimateAll({ labels, coords, times }: Ratings): Estimate[] {
     const found = bySide((side) => labels[side].map((label) => this.indices[side].find(label)));
     return Array.from(coords.user, (user, row) =>
       this.estimate(found.user[user], found.item[coords.item[row]], times?.[row]),

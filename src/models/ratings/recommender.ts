@@ -150,10 +150,10 @@ export class Recommender {
     checkEvaluateOptions(options);
     const { level, columns, top = DEFAULT_TOP, liked = this.#posterior.mean } = options;
     const test = readRatings(ratings, this.#reading(columns), 'test ratings');
-    const predictions = this.#predictions(test, this.#predictor.estimateAll(test), level);
+    const estimates = this.#predictor.estimateAll(test);
     // A list is made at one moment, so it is ranked without the offsets of the moments at which its items were rated.
-    const scores = this.#predictor.estimateAll({ ...test, times: undefined }).map(({ mean }) => mean);
-    return evaluationOf(test, predictions, scores, { top, liked });
+    const scores = estimates.map(({ mean, offset }) => mean - offset);
+    return evaluationOf(test, this.#predictions(test, estimates, level), scores, { top, liked });
   }
 
   #top(vectors: Float32Array, queries: Query[], options: TopOptions): Promise<Scored[][]> {

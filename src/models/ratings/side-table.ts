@@ -90,7 +90,10 @@ export function understandSideTable(keyed: KeyedSheet): SideTable {
   const hasDate = inferred.some((found) => kindOf(found) === 'date');
   const settled = inferred.map((found) => (hasDate && kindOf(found) === 'year in text' ? 'near-unique text' : found));
 
-  const attributes = settled.filter((found) => typeof found !== 'string');
+  // The flags are one group, and a group's features lie together.
+  const attributes = settled
+    .filter((found) => typeof found !== 'string')
+    .sort((a, b) => Number(a.kind === 'flag') - Number(b.kind === 'flag'));
   const uses = settled.map((found, column) => ({
     column: sheet.columns[column],
     kind: kindOf(found),

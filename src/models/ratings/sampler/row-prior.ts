@@ -15,8 +15,6 @@ import type { Design } from '../design.js';
 import { countsOf, type Side } from '../ratings.js';
 import { alongL, drawPrecision, extent, membership, type Noise } from './tools.js';
 
-/** A short chain does not forget its start. Factors start tighter than biases, which is the safe side for sparse data. */
-const FIRST_PRECISION = { factor: 50, bias: 10 };
 /** The inverse scale of Λ's Wishart prior. */
 const WISHART_RIDGE = 0.1;
 /** Each draw of B starts from the last, so a few steps are enough. */
@@ -54,16 +52,13 @@ export class RowPrior {
   /** The diagonal of F'F. */
   private readonly lengths: Field;
   private readonly groupSizes: Uint32Array;
+  private readonly width: number;
 
-  constructor(
-    side: Side,
-    design: Design,
-    private readonly width: number,
-  ) {
+  constructor(side: Side, design: Design, first: Float64Array) {
+    const width = (this.width = Math.sqrt(first.length));
     const [rows, features] = design.shape;
     const groups = new Set(design.groups).size;
     const matrix = extent({ k: width, l: width });
-    const first = diagonalMatrix(width, FIRST_PRECISION.factor).fill(FIRST_PRECISION.bias, -1);
     const lengths = new Float64Array(features);
     design.coords[1].forEach((feature, n) => (lengths[feature] += design.values[n] ** 2));
 
@@ -99,7 +94,11 @@ export class RowPrior {
 
     const R = script.evaluate(sub(X, mean), X.extent);
     script.assign(this.scatter, einsum(script, [R, alongL(R)], ['k', 'l']));
-    script.assign(this.grams, einsum(script, [this.members, B, alongL(B)], this.grams.axes));
+    let first = 0;
+    this.groupSizes.forEach((size, group) => {
+      const own = B.slice(new Map([['feature', [first, (first += size)]]]));
+      script.assign(this.grams.at('group', group), einsum(script, [own, alongL(own)], ['k', 'l']));
+    });
   }
 
   /** Conjugate gradients with a diagonal preconditioner, for all columns at once. F'F is never formed. */
