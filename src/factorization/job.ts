@@ -3,6 +3,7 @@ import { parseModel } from './language/parse.js';
 import type { FitOptions } from './options.js';
 import { settingsOf, type Settings } from './settings.js';
 import type { Observed, Problem } from './problem/problem.js';
+import { rectify } from './problem/rectify.js';
 import { requireObservedCells } from './refusals.js';
 import type { Run, Solver } from './solver.js';
 import { chooseSolver } from './solvers/choose.js';
@@ -30,7 +31,7 @@ export async function checkTask(text: string, options: FitOptions): Promise<Task
   requireObservedCells(problem);
   const solver = await chooseSolver(problem, settings.method);
   solver.check(problem, settings);
-  return { problem, heldOut, solver, settings };
+  return { problem: rectify(problem, solver.isSigned), heldOut, solver, settings };
 }
 
 export function planJob(task: Task, storageLength?: number): Job {

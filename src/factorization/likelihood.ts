@@ -29,7 +29,7 @@ export const isPolynomial = (zero: CellTerm['zero']): boolean => [0, 1, 2].inclu
 
 /** `scale × y^power`. A small positive power of the floor would not be small, so only negative ones take it. */
 export function atZero(observed: Observed, zero: CellTerm['zero'], y: Expr): Expr {
-  if (isPolynomial(zero)) return mul(zero.scale, power(y, zero.power));
+  if (isPolynomial(zero)) return mul(zero.scale, power(observed.isRectified ? max(y, 0) : y, zero.power));
   return mul(
     zero.scale,
     zero.power < 0 ? power(floored(observed, y), zero.power) : ifLess(1e-37, y, power(y, zero.power), 0),
@@ -72,7 +72,7 @@ export function divergence(observed: Observed): CellTerm {
   const safe = (y: Expr): Expr => floored(observed, y);
   if (name === 'bernoulli') {
     const ofOne = (y: Expr): Expr => neg(log(neg(expm1(neg(safe(y))))));
-    return { at: (x, y) => ifLess(0, x, ofOne(y), y), zero: ESTIMATE.zero };
+    return { at: (x, y) => ifLess(0, x, ofOne(y), atZero(observed, ESTIMATE.zero, y)), zero: ESTIMATE.zero };
   }
   if (p === 0) {
     return {

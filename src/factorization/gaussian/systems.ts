@@ -45,7 +45,8 @@ export interface Eliminated {
   readonly pivots: Field;
 }
 
-function layoutOf({ unknowns, matrix }: Omit<Equations, 'right'>): { batch: Extent; square: Extent } {
+/** The axes along which the matrices differ, and those of all the matrices in row-major order. */
+export function layoutOf({ unknowns, matrix }: Omit<Equations, 'right'>): { batch: Extent; square: Extent } {
   const columns = twinsOf(unknowns);
   const batch = without(extentOf([matrix]), [...unknowns.keys(), ...columns.keys()]);
   return { batch, square: unite([batch, unknowns, columns]) };

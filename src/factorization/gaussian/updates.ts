@@ -5,7 +5,8 @@ import { gammaPrior, priorPrecision } from '../prior.js';
 import type { Factor } from '../problem/problem.js';
 import type { Workspace } from '../workspace.js';
 import { normalEquations, withPrecision } from './normal-equations.js';
-import { descend, solve } from './systems.js';
+import { steadied } from './steadied.js';
+import { descend, layoutOf, solve } from './systems.js';
 
 /** The equations cost far more than a pass over them, and later passes gain little. */
 const NONNEGATIVE_PASSES = 3;
@@ -13,7 +14,11 @@ const NONNEGATIVE_PASSES = 3;
 /** Sets the factor to the minimiser of the loss. Entries that the data and the prior leave open keep their values. */
 export function updateByLeastSquares(workspace: Workspace, script: Script, factor: Factor): void {
   const Z = workspace.field(factor);
-  solve(script, Z, withPrecision(normalEquations(workspace, script, factor), priorPrecision(factor)), { start: Z });
+  const precision = priorPrecision(factor);
+  const equations = withPrecision(normalEquations(workspace, script, factor), precision);
+  // A prior keeps the matrices regular, and testing one for each row would double the work.
+  const isTrusted = precision > 0 && layoutOf(equations).batch.size > 0;
+  solve(script, Z, isTrusted ? equations : steadied(script, equations, Z), { start: Z });
 }
 
 /** Hierarchical alternating least squares. A gamma prior must have shape 1. */
