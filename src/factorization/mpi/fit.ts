@@ -9,6 +9,7 @@ import { planJob, type Job } from '../job.js';
 import type { FitOptions } from '../options.js';
 import type { Routine } from '../plan/plan.js';
 import { summarize } from '../problem/summary.js';
+import { checkInterval } from '../settings.js';
 import { requireSame } from './agree.js';
 import { byRank, type Communicator } from './communicator.js';
 import { sampleAcrossRanks } from './share.js';
@@ -65,20 +66,28 @@ function sharedSignal(world: Communicator, { run }: Job, own?: AbortSignal): Abo
   return controller.signal;
 }
 
+/** The sweeps between checks follow from the work of a sweep, so all ranks go by the work of all. */
+function inStep(world: Communicator, own: Job): Job {
+  const { settings, workspace } = own;
+  const operationsPerSweep = world.total(own.operationsPerSweep);
+  const checkEvery = checkInterval(settings, operationsPerSweep);
+  const agrees = checkEvery === checkInterval(settings, own.operationsPerSweep);
+  const job = agrees ? own : planJob({ ...own, settings: { ...settings, checkEvery } }, workspace.storageLength);
+  return { ...job, settings, operationsPerSweep };
+}
+
 async function runOnRanks(
   world: Communicator,
-  planned: Job,
+  job: Job,
   session: Session,
   options: FitOptions,
   warnings: string[],
 ): Promise<{ fitted: Fitted; distribution: Distribution }> {
   requireSame(
     world,
-    { 'the sums that their plans exchange': planned.workspace.routines.map(exchangesOf) },
+    { 'the sums that their plans exchange': job.workspace.routines.map(exchangesOf) },
     "the method has chosen differently for rows of different sizes; use method 'mu', 'als' or 'vb'",
   );
-  // The sweeps between checks follow from this count, so it is that of all ranks.
-  const job = { ...planned, operationsPerSweep: world.total(planned.operationsPerSweep) };
   const samples = job.problem.observations.map((observed) => [observed.name, sampleAcrossRanks(world, observed)]);
   const withSample = ({ record }: Fitted): Fitted => new Fitted({ ...record, sample: Object.fromEntries(samples) });
 
@@ -105,7 +114,7 @@ export async function fitOnRanks(
   const threads = defaultThreads(world);
   const warnings: string[] = [];
   const run = (session: Session): ReturnType<typeof runOnRanks> =>
-    runOnRanks(world, plannedFor(planned, session), session, options, warnings).catch((error) => {
+    runOnRanks(world, inStep(world, plannedFor(planned, session)), session, options, warnings).catch((error) => {
       // One rank cannot start again on the CPU while the others go on.
       throw error instanceof DeviceError ? new PolyadError(error.message) : error;
     });
