@@ -1,85 +1,79 @@
-/** Bundles dist/browser/. It runs after `tsc`. */
-import { build } from 'esbuild';
+/** Bundles dist/browser/: the library as one module, the script of a report, and the playground. */
 import { cpSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { basename } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import * as errors from '../dist/tensor/errors.js';
+import { build } from 'rolldown';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 const OUT = 'dist/browser';
 const packages = new Set();
 
-async function bundle(options) {
-  const { metafile } = await build({
-    bundle: true,
-    minify: true,
-    format: 'esm',
-    target: 'es2022',
+/** Shaders are text, so the minifier leaves their comments in. */
+const dropShaderComments = {
+  name: 'drop-shader-comments',
+  transform: { filter: { id: /src[/\\]shaders[/\\]/ }, handler: (code) => code.replace(/^ *\/\/.*\n/gm, '') },
+};
+
+async function bundle({ plugins = [], output, ...options }) {
+  const result = await build({
+    platform: 'browser',
     external: ['gpu.js'],
-    metafile: true,
-    logLevel: 'warning',
+    transform: { target: 'es2022' },
+    checks: { ineffectiveDynamicImport: false, pluginTimings: false },
+    plugins: [dropShaderComments, ...plugins],
     ...options,
+    output: { dir: OUT, minify: true, ...output },
   });
-  for (const { inputs } of Object.values(metafile.outputs)) {
-    for (const input of Object.keys(inputs)) packages.add(/.*node_modules\/(@[^/]+\/)?[^/]+/.exec(input)?.[0]);
+  for (const id of result.output.flatMap(({ moduleIds = [] }) => moduleIds)) {
+    const [folder] = /.*node_modules\/(@[^/]+\/)?[^/]+/.exec(id.replaceAll('\\', '/')) ?? [];
+    if (folder) packages.add(folder);
   }
 }
 
-/** One module that can fit and save a model alone, and beside it the file readers, which it loads on first use. */
+/** One module with all but the file formats, which lie beside it and are loaded on first use. */
 async function buildLibrary() {
-  const readers = new Set();
-  const leaveReadersOut = ({ onResolve, resolve }) =>
-    onResolve({ filter: /^\./ }, async ({ kind, path, resolveDir }) => {
-      if (kind !== 'dynamic-import') return;
-      const { path: file } = await resolve(path, { resolveDir, kind: 'import-statement' });
-      if (!/src[/\\]io[/\\](?!archive\.ts)/.test(file)) return;
-      readers.add(file);
-      return { path: `./readers/${basename(path)}`, external: true };
-    });
-  await bundle({
-    stdin: {
-      contents: "export * from './index.js'; export * as _errors from './tensor/errors.js';",
-      resolveDir: 'src',
+  const core = new Set();
+  const findCore = {
+    name: 'find-core',
+    buildEnd() {
+      core.add([...this.getModuleIds()].find((id) => this.getModuleInfo(id).isEntry));
+      for (const id of core) {
+        const { importedIds, dynamicallyImportedIds } = this.getModuleInfo(id);
+        const lazy = dynamicallyImportedIds.filter((each) => !/src[/\\]io[/\\][^/\\]+$/.test(each));
+        for (const each of [...importedIds, ...lazy]) core.add(each);
+      }
     },
-    outfile: `${OUT}/polyad.js`,
-    plugins: [{ name: 'leave-readers-out', setup: leaveReadersOut }],
-  });
-
-  // The readers take their errors from the main module, so that `instanceof PolyadError` holds for what they throw.
-  const shareErrors = ({ onLoad }) =>
-    onLoad({ filter: /src[/\\]tensor[/\\]errors\.ts$/ }, () => ({
-      contents: `import { _errors } from '../polyad.js'; export const { ${Object.keys(errors)} } = _errors;`,
-    }));
+  };
   await bundle({
-    entryPoints: [...readers],
-    entryNames: '[name]',
-    outdir: `${OUT}/readers`,
-    splitting: true,
-    external: ['../polyad.js'],
-    plugins: [{ name: 'share-errors', setup: shareErrors }],
+    input: { polyad: 'src/index.ts' },
+    plugins: [findCore],
+    // The formats import what they share with the module from it, so that there is one class of each error.
+    preserveEntrySignatures: 'allow-extension',
+    output: {
+      chunkFileNames: 'formats/[name]-[hash].js',
+      codeSplitting: { groups: [{ name: 'polyad', test: (id) => core.has(id) }] },
+    },
   });
 }
 
-/** The script and the styles that `polyad report` puts inside each page. */
+function writeStyles(own, path) {
+  writeFileSync(path, ['src/web/draw/theme.css', own].map((file) => readFileSync(file, 'utf8')).join('\n'));
+}
+
+/** What `polyad report` puts inside each page. */
 async function buildReport() {
-  await bundle({
-    entryPoints: ['src/web/report/main.ts', 'src/web/report/report.css'],
-    entryNames: 'report',
-    outdir: OUT,
-    format: 'iife',
-    banner: { js: '/* Holds Observable Plot and D3, under the ISC licence: see NOTICES.txt in the polyad package. */' },
-  });
+  const postBanner =
+    '/* Holds Observable Plot and D3, under the ISC licence: see NOTICES.txt in the polyad package. */';
+  await bundle({ input: { report: 'src/web/report/main.ts' }, output: { format: 'iife', postBanner } });
+  writeStyles('src/web/report/report.css', `${OUT}/report.css`);
 }
 
 /** A folder that any static host can serve. */
 async function buildPlayground() {
   const [from, to] = ['src/web/playground', `${OUT}/playground`];
-  await bundle({
-    entryPoints: { main: `${from}/main.ts`, worker: `${from}/worker/main.ts`, playground: `${from}/playground.css` },
-    outdir: to,
-    chunkNames: 'chunks/[name]-[hash]',
-    splitting: true,
-  });
+  const output = { dir: to, chunkFileNames: 'chunks/[name]-[hash].js' };
+  await bundle({ input: { main: `${from}/main.ts` }, output });
+  await bundle({ input: { worker: `${from}/worker/main.ts` }, output });
+  writeStyles(`${from}/playground.css`, `${to}/playground.css`);
   for (const file of ['index.html', 'icon.svg']) cpSync(`${from}/${file}`, `${to}/${file}`);
   cpSync('data', `${to}/data`, { recursive: true });
   cpSync('node_modules/gpu.js/dist/gpu-browser.min.js', `${to}/gpu.js`);
@@ -87,15 +81,12 @@ async function buildPlayground() {
 
 /** The licences of the bundled packages ask that their notices go with each copy. */
 function writeNotices() {
-  const notices = [...packages]
-    .filter(Boolean)
-    .sort()
-    .map((folder) => {
-      const { name, license } = JSON.parse(readFileSync(`${folder}/package.json`, 'utf8'));
-      const file = readdirSync(folder).find((each) => /^licen[cs]e/i.test(each));
-      return `${name}\n\n${file ? readFileSync(`${folder}/${file}`, 'utf8').trim() : license}\n`;
-    });
-  writeFileSync(`${OUT}/NOTICES.txt`, notices.join('\n----\n\n'));
+  const notices = [...packages].sort().map((folder) => {
+    const { name, license } = JSON.parse(readFileSync(`${folder}/package.json`, 'utf8'));
+    const file = readdirSync(folder).find((each) => /^licen[cs]e/i.test(each));
+    return `${name}\n\n${file ? readFileSync(`${folder}/${file}`, 'utf8').trim() : license}\n`;
+  });
+  for (const folder of [OUT, `${OUT}/playground`]) writeFileSync(`${folder}/NOTICES.txt`, notices.join('\n----\n\n'));
 }
 
 rmSync(OUT, { recursive: true, force: true });

@@ -12,12 +12,14 @@ const TALL = 220;
 
 export function chart(ariaLabel: string, options: (width: number) => Plot.PlotOptions): HTMLElement {
   const style = { fontSize: `${FONT_SIZE}px`, fontFamily: 'inherit' };
-  return responsive((width) => Plot.plot({ width, ariaLabel, style, ...options(width) }));
+  return responsive((width) =>
+    Object.assign(Plot.plot({ width, ariaLabel, style, ...options(width) }), { role: 'img' }),
+  );
 }
 
 const compact = new Intl.NumberFormat('en', { notation: 'compact', maximumSignificantDigits: 5 });
 const tick = (value: number): string =>
-  Math.abs(value) >= 1e4 && Math.abs(value) < 1e15 ? compact.format(value) : formatNumber(value, 4);
+  Math.abs(value) >= 1e5 && Math.abs(value) < 1e15 ? compact.format(value) : formatNumber(value, 4);
 const wholeTick = (value: number): string => (Number.isInteger(value) ? tick(value) : '');
 const FRAME = { height: TALL, marginLeft: 52, marginBottom: 38, marginTop: 24, marginRight: 16 };
 
@@ -42,13 +44,14 @@ export function agreementChart({ name, observed, estimated }: Agreement): HTMLEl
   const domain = [values[0], values.at(-1)!];
   // Counts crowd near zero, and a square-root scale spreads them out.
   const isSkewed = domain[0] >= 0 && domain[1] > 8 * values[values.length >> 1];
-  const scale: Plot.ScaleOptions = {
-    domain,
-    nice: true,
-    ticks: 4,
-    tickFormat: tick,
-    type: isSkewed ? 'sqrt' : 'linear',
-  };
+  const scale: Plot.ScaleOptions = isSkewed
+    ? {
+        domain,
+        type: 'sqrt',
+        ticks: [0, 0.08, 0.36, 0.9].map((share) => Number((share * domain[1]).toPrecision(1))),
+        tickFormat: tick,
+      }
+    : { domain, nice: true, ticks: 4, tickFormat: tick };
   return chart(`Estimates of ${name} against its data`, () => ({
     ...FRAME,
     x: { ...scale, label: 'data' },
@@ -65,9 +68,18 @@ function describe(label: string, { values, lower, upper }: Column, row: number):
   return `${label}: ${formatNumber(values[row])}${interval}`;
 }
 
-/** The rows of the largest absolute values. */
-export function topRows({ values }: Column, count = TOP): number[] {
-  return [...values.keys()].sort((a, b) => Math.abs(values[b]) - Math.abs(values[a])).slice(0, count);
+/** The rows of the largest absolute values, from the most positive to the most negative. */
+function topRows({ values }: Column): number[] {
+  const largest = [...values.keys()].sort((a, b) => Math.abs(values[b]) - Math.abs(values[a])).slice(0, TOP);
+  return largest.sort((a, b) => values[b] - values[a]);
+}
+
+/** Numbers with one count of decimals, which gives the largest three digits, so that they line up. */
+function aligned(values: readonly number[]): string[] {
+  const decimals = 2 - Math.floor(Math.log10(Math.max(...values.map(Math.abs))));
+  if (decimals < 0 || decimals > 5 || values.every(Number.isInteger))
+    return values.map((value) => (Math.abs(value) >= 1e6 ? tick(Number(value.toPrecision(3))) : formatNumber(value)));
+  return values.map((value) => value.toFixed(decimals).replace('-', '−'));
 }
 
 /** A bar for each of `rows`, under its label. Its length is the absolute value, and a negative one has another colour. */
@@ -100,7 +112,7 @@ export function barChart(name: string, labels: readonly string[], column: Column
       }),
       Plot.text(rows, {
         ...{ y, frameAnchor: 'right', dx: marginRight, fill: 'var(--muted)', fontVariant: 'tabular-nums' },
-        text: rows.map((row) => formatNumber(values[row], 2 + Number(Math.abs(values[row]) >= 1))),
+        text: aligned(rows.map((row) => values[row])),
       }),
     ],
   }));
@@ -118,7 +130,7 @@ export function curveChart(
   const tickWidth = 7 * Math.max(...[...labelAt.values()].map(({ length }) => length));
   const title = labels.map((label, row) => describe(label, column, row));
   return chart(name, (width) => {
-    const room = Math.max(2, Math.floor((width - 60) / (tickWidth + 24)));
+    const room = Math.max(2, Math.floor((width - 40) / (tickWidth + 12)));
     const step = Math.ceil(times.length / room);
     // Unevenly spaced labels may lie close together, and then the later one gives way.
     const gap = ((times.at(-1)! - times[0]) * (tickWidth + 8)) / (width - 60);
@@ -130,7 +142,7 @@ export function curveChart(
       height: observed ? 1.4 * TALL : TOP * BAR_HEIGHT + 4,
       marginTop: 8,
       marginBottom: 24,
-      marginLeft: 42,
+      marginLeft: 44,
       marginRight: 14,
       x: { type: 'linear', ticks, tickFormat: (time: number) => labelAt.get(time), label: null },
       y: { grid: true, ticks: 4, zero: !observed, tickFormat: tick, tickSize: 0, label: null },
@@ -150,7 +162,7 @@ export function curveChart(
   });
 }
 
-export interface Score {
+interface Score {
   size: number;
   score: number;
 }

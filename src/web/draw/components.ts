@@ -18,21 +18,21 @@ function loadingsFigure(table: Loadings, position: number): HTMLElement {
   return figure(factor, axis, drawing);
 }
 
-function componentCard({ index, components, tables }: Family, place: number): HTMLElement {
+function componentCard({ components, tables }: Family, place: number): HTMLElement {
   const { position, share } = components[place];
   const percent =
     share !== undefined && element('span', {}, ` ${(100 * share).toFixed(share < 0.1 ? 1 : 0)}% of the total`);
   const card = element(
     'article',
     { className: 'card component' },
-    element('h4', {}, `Component ${position + 1} of ${index}`, percent),
+    element('h4', {}, `Component ${position + 1}`, percent),
     box('charts', ...tables.map((table) => loadingsFigure(table, position))),
   );
   card.style.setProperty('--tint', `var(--tint-${place % TINTS})`);
   return card;
 }
 
-function familyCards(family: Family): HTMLElement {
+function familyCards(family: Family, isAlone: boolean): HTMLElement {
   const cards = box('stack');
   const more = element('button', { onclick: () => showMore().focus() });
   function showMore(): HTMLElement {
@@ -44,7 +44,7 @@ function familyCards(family: Family): HTMLElement {
     return Object.assign(cards.children[shown] as HTMLElement, { tabIndex: -1 });
   }
   showMore();
-  return box('stack', cards, more);
+  return box('stack', !isAlone && element('h4', {}, `Along ${family.index}`), cards, more);
 }
 
 /** For the labels that hold the query, whole matches first, their loadings on each component. */
@@ -82,9 +82,13 @@ function labelSearch(tables: readonly Loadings[]): HTMLElement[] {
 export function componentsSection({ families, others }: FitSummary): HTMLElement {
   const tables = [...families.flatMap((family) => family.tables), ...others];
   const hasIntervals = tables.some(({ columns }) => columns[0].lower);
+  const hasNegatives = tables.some(
+    ({ times, columns }) => !times && columns.some(({ values }) => values.some((x) => x < 0)),
+  );
   const [search, found] = labelSearch(tables);
   const legend = hint(
     'Largest first. Bars show the labels with the largest loadings, and curves follow an ordered axis.',
+    hasNegatives && ' Orange bars are negative.',
     hasIntervals && ` Lines under bars, and bands, are ${100 * LEVEL}% credible intervals.`,
   );
   const otherFigures = others.map((table) => loadingsFigure(table, 0));
@@ -93,7 +97,7 @@ export function componentsSection({ families, others }: FitSummary): HTMLElement
     { className: 'stack' },
     box('heading', element('div', {}, element('h3', {}, 'Components'), legend), search),
     found,
-    ...families.map(familyCards),
+    ...families.map((family) => familyCards(family, families.length === 1)),
     others.length > 0 &&
       element('article', { className: 'card' }, element('h4', {}, 'Other factors'), box('charts', ...otherFigures)),
   );

@@ -13,8 +13,8 @@ export function lossFigures(losses: readonly LossPoint[]): HTMLElement[] {
 
 function agreementFigure(agreement: Agreement): HTMLElement {
   const { name, observed, estimated } = agreement;
-  const aside = `RMSE ${formatNumber(rmse(observed, estimated))} on ${formatNumber(observed.length)} cells`;
-  return figure(`${name}: fit against data`, aside, agreementChart(agreement));
+  const aside = `RMSE ${formatNumber(rmse(observed, estimated))} on ${formatNumber(observed.length)} listed cells`;
+  return figure(`Fit to ${name}`, aside, agreementChart(agreement));
 }
 
 function facts({ loss, iterations, converged, aborted, method, backend, learned }: FitSummary): HTMLElement {

@@ -92,8 +92,8 @@ export const EXAMPLES: Example[] = [
     absent: 'missing',
     load: async () => ({
       model: [
-        '# A mean, two biases, and tastes times traits.',
-        'ratings[user,film] ~ gaussian(mu[] + Mood[user] + Appeal[film] + Taste[user,r] Trait[film,r])',
+        '# Biases, and tastes times traits.',
+        'ratings[user,film] ~ gaussian(mu[] + Mood[user] + Appeal[film] + Taste[user,r] Trait[film,r], weight=4)',
         'Mood ~ normal(); Appeal ~ normal()',
         'Taste ~ normal(); Trait ~ normal()',
       ].join('\n'),

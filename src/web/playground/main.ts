@@ -1,10 +1,11 @@
 import { fill } from '../draw/dom.js';
-import { runJob } from './activity.js';
+import { runJob, say } from './activity.js';
 import { call } from './client.js';
 import { byId, errorNote, setUpTabs } from './controls.js';
 import { EXAMPLES } from './examples.js';
 import { setUpBenchmark } from './panels/benchmark.js';
 import { refreshPlan } from './panels/plan.js';
+import { setUpRanks } from './panels/ranks.js';
 import { downloadModel, fitAndShow, showOutcome } from './panels/results.js';
 import { Setup } from './setup.js';
 
@@ -12,7 +13,15 @@ import { Setup } from './setup.js';
 const LONGEST_MODEL_BYTES = 50_000;
 
 const openTab = setUpTabs();
-const setup: Setup = new Setup(() => refreshPlan(setup));
+const setup: Setup = new Setup(
+  () => refreshPlan(setup),
+  () => {
+    byId('stop').click();
+    say('');
+    fill(byId('rank-scores'));
+    openTab('plan');
+  },
+);
 
 function startFit(): void {
   openTab('results');
@@ -71,6 +80,6 @@ byId('fit').onclick = () => {
 };
 byId('download').onclick = downloadModel;
 
+setUpRanks(setup);
 setUpBenchmark();
-openTab('plan');
 void setup.open(EXAMPLES[0]);

@@ -10,13 +10,15 @@ const FIRST_SIZE = 4;
 export class Settings {
   /** Kept when an index leaves the model, since a slip in typing makes it leave for a moment. */
   private readonly sizes = new Map<string, HTMLInputElement>();
+  /** Of the hidden indices, for comparing sizes. */
+  readonly indexChoice = choice([]);
   private hidden: readonly string[] = [];
   private readonly method = choice(METHODS);
   private readonly backend = choice(BACKENDS);
   private readonly iterations = wholeNumber(settingsOf({}).iterations);
   private readonly seed = wholeNumber(settingsOf({}).seed, 0);
 
-  constructor(onChange: () => void) {
+  constructor(private readonly onChange: () => void) {
     const fields = Object.entries({
       Sweeps: this.iterations,
       Seed: this.seed,
@@ -34,11 +36,13 @@ export class Settings {
 
   setSize(index: string, size: number): void {
     this.inputOf(index).value = `${size}`;
+    this.onChange();
   }
 
   showSizes(hidden: readonly string[]): void {
     if (hidden.join() === this.hidden.join()) return;
     this.hidden = hidden;
+    fill(this.indexChoice, ...hidden.map((index) => new Option(index)));
     fill(byId('sizes'), ...hidden.map((index) => field(`Size of ${index}`, this.inputOf(index))));
   }
 

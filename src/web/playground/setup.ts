@@ -23,7 +23,10 @@ export class Setup {
     element('button', { onclick: () => this.open(example) }, example.title),
   );
 
-  constructor(private readonly onChange: () => void) {
+  constructor(
+    private readonly onChange: () => void,
+    private readonly onStartOver: () => void,
+  ) {
     this.settings = new Settings(onChange);
     this.editor = new Editor(() => {
       this.hasOwnModel = this.editor.text.trim() !== '';
@@ -86,6 +89,7 @@ export class Setup {
     this.settings.preset(example?.method ?? 'auto', example?.rank);
     this.buttons.forEach((button, n) => (button.ariaPressed = `${EXAMPLES[n] === example}`));
     byId('about').textContent = example?.about ?? '';
+    this.onStartOver();
   }
 
   private add(file: File, absent?: Absent): void {

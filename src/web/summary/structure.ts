@@ -23,7 +23,6 @@ export function structureOf(model: Model, supplied: readonly string[]): Structur
       operands: [...new Set(products.flat().map(({ name }) => name))],
     })),
     operands,
-    // An index that only names a second place of a tied factor takes its size from the first.
     hidden: [...new Set(operands.flatMap(({ indices }) => indices))].filter((index) => !seen.has(index)),
   };
 }

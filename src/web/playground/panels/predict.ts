@@ -18,6 +18,10 @@ function sliceView(name: string, slice: Slice): HTMLElement {
     const curve = curveChart(`Estimates of ${name}`, slice, slice.column, slice.observed);
     return box('card', figure(name, `the line is the estimate${intervals}; dots are data`, curve));
   }
+  if (!slice.seen) {
+    const aside = `the model's data is not loaded, so its cells count too${intervals}`;
+    return box('card', rankingFigure('Highest estimates', aside, slice.unseen, ''));
+  }
   return box(
     'card charts wide',
     rankingFigure(
@@ -26,7 +30,7 @@ function sliceView(name: string, slice: Slice): HTMLElement {
       slice.unseen,
       'The data lists every cell here.',
     ),
-    rankingFigure('Already in the data', 'highest values', slice.seen, 'No data is loaded for these cells.'),
+    rankingFigure('Already in the data', 'highest values', slice.seen, 'The data lists no cell here.'),
   );
 }
 

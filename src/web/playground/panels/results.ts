@@ -37,6 +37,7 @@ function liveCurve(): (progress: Progress) => void {
 
 export function fitAndShow(setup: Setup): Promise<void> {
   const job = async (signal: AbortSignal): Promise<string> => {
+    fill(byId('results'), box('card empty', 'Preparing the fit…'));
     const task = await setup.task();
     const started = performance.now();
     const outcome = await call('fitModel', task, { signal, onProgress: liveCurve() });

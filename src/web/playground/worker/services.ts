@@ -4,13 +4,14 @@ import { fit } from '../../../factorization/fit.js';
 import type { Fitted } from '../../../factorization/fitted.js';
 import { decodeModel, encodeModel } from '../../../factorization/model-file.js';
 import type { FitOptions, Progress } from '../../../factorization/options.js';
+import { select, type Candidate, type Criterion, type Selection } from '../../../factorization/select/select.js';
 import { describeGpu } from '../../../kernels/webgpu/describe.js';
 import { benchmarkDevice, formatBenchmark, type BenchmarkRow } from '../../../models/device-benchmark.js';
+import type { Tensor } from '../../../tensor/types.js';
 import { summarizeFit, type FitSummary } from '../../summary/summary.js';
 import type { Hooks } from '../protocol.js';
 import { sliceOf, type Slice, type SliceQuery } from './slice.js';
 import { tensorOf } from './tensors.js';
-import type { Tensor } from '../../../tensor/types.js';
 
 export { forget, read } from './tensors.js';
 
@@ -62,6 +63,15 @@ export async function plan(task: Task): Promise<{ text: string; sizes: [string, 
 export async function fitModel(task: Task, hooks: Hooks<Progress>): Promise<Outcome> {
   const options = await optionsOf(task);
   return keep(await fit(task.model, { ...options, ...hooks }), options.data);
+}
+
+export async function compare(
+  { task, index, sizes, criterion }: { task: Task; index: string; sizes: number[]; criterion: Criterion },
+  { signal, onProgress: onCandidate }: Hooks<Candidate>,
+): Promise<Pick<Selection, 'best' | 'aborted' | 'warnings'>> {
+  const options = { ...(await optionsOf(task)), sizes: { ...task.sizes, [index]: sizes }, criterion };
+  const { best, aborted, warnings } = await select(task.model, { ...options, signal, onCandidate });
+  return { best, aborted, warnings };
 }
 
 /** Undefined if the file is an archive of plain arrays, which is then data. */

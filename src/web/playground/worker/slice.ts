@@ -22,8 +22,8 @@ export interface Ranking {
 
 export type Slice =
   | (Ranking & { times: number[]; observed: number[] })
-  /** `seen` holds data, and `unseen` holds estimates. */
-  | { seen: Ranking; unseen: Ranking };
+  /** `seen` holds data, if the model was fitted here, and `unseen` holds estimates. */
+  | { seen?: Ranking; unseen: Ranking };
 
 const LISTED = 10;
 
@@ -73,7 +73,7 @@ export async function sliceOf(record: FitRecord, data: Tensor | undefined, query
       .slice(0, LISTED);
   const seen = highest(observed, true);
   return {
-    seen: { labels: labelsOf(seen), column: { values: seen.map((row) => observed[row]) } },
+    seen: data && { labels: labelsOf(seen), column: { values: seen.map((row) => observed[row]) } },
     unseen: estimates(highest(mean, false)),
   };
 }

@@ -1,0 +1,76 @@
+/** Compares the sizes of one hidden index. */
+import type { Candidate, Criterion } from '../../../factorization/select/select.js';
+import { checkInteger } from '../../../tensor/errors.js';
+import { scoreChart } from '../../draw/charts.js';
+import { box, element, field, figure, fill, formatNumber, table } from '../../draw/dom.js';
+import { warningList } from '../../draw/results.js';
+import { runJob } from '../activity.js';
+import { call } from '../client.js';
+import { byId, choice, errorNote, wholeNumber } from '../controls.js';
+import type { Setup } from '../setup.js';
+
+const MOST_SIZES = 12;
+const SCORE_NAMES: Record<Criterion, string> = { heldout: 'held-out loss', bound: 'negative bound', bic: 'BIC' };
+
+/** Every size of a short range, and evenly spaced ones of a long range. */
+function sizesBetween(from: number, to: number): number[] {
+  checkInteger('the last size', to, checkInteger('the first size', from, 1) + 1);
+  const length = Math.min(MOST_SIZES, to - from + 1);
+  return Array.from({ length }, (_, n) => Math.round(from + (n * (to - from)) / (length - 1)));
+}
+
+function scoresCard(index: string, scoreName: string, candidates: readonly Candidate[], best?: number): HTMLElement {
+  const scores = candidates.map(({ sizes, score }) => ({ size: sizes[index], score }));
+  const rows = candidates.map(({ sizes, score, agreement }) => [
+    `${sizes[index]}${sizes[index] === best ? ' (best)' : ''}`,
+    formatNumber(score, 5),
+    agreement?.toFixed(2) ?? '',
+  ]);
+  return box(
+    'card charts wide',
+    figure(`By ${scoreName}`, 'lower is better', scoreChart(index, scoreName, scores, best)),
+    table('Scores', [index, scoreName, 'agreement of starts'], rows),
+  );
+}
+
+export function setUpRanks(setup: Setup): void {
+  const { indexChoice } = setup.settings;
+  const [from, to] = [wholeNumber(1), wholeNumber(8)];
+  const criterionChoice = choice(Object.values(SCORE_NAMES));
+  const scores = byId('rank-scores');
+  fill(
+    byId('rank-fields'),
+    field('Index', indexChoice),
+    field('From', from),
+    field('To', to),
+    field('Score', criterionChoice),
+  );
+
+  async function compare(signal: AbortSignal): Promise<string> {
+    const task = await setup.task();
+    const [index, scoreName] = [indexChoice.value, criterionChoice.value];
+    if (!index) throw new Error('this model has no hidden index; add one, as r in W[i,r] H[j,r]');
+    const criterion = Object.keys(SCORE_NAMES)[criterionChoice.selectedIndex] as Criterion;
+    const sizes = sizesBetween(Number(from.value), Number(to.value));
+    const candidates: Candidate[] = [];
+    const onProgress = (candidate: Candidate): void => {
+      candidates.push(candidate);
+      fill(scores, scoresCard(index, scoreName, candidates));
+    };
+    const { best, aborted, warnings } = await call(
+      'compare',
+      { task, index, sizes, criterion },
+      { signal, onProgress },
+    );
+    const size = best.sizes[index];
+    const use = element('button', { className: 'starts-job' }, `Fit with ${index} = ${size}`);
+    use.onclick = () => {
+      setup.settings.setSize(index, size);
+      byId('fit').focus();
+      byId('fit').click();
+    };
+    fill(scores, warningList(warnings), scoresCard(index, scoreName, candidates, size), box('row', use));
+    return `${aborted ? 'Stopped. So far,' : 'Of these,'} ${index} = ${size} scores best.`;
+  }
+  byId('compare').onclick = () => runJob('Comparing…', compare, (error) => fill(scores, errorNote(error)));
+}
