@@ -9,7 +9,7 @@ const REPEATS = 7;
 
 const diagonal = (...entries) => entries.map((entry, i) => entries.map((_, j) => (i === j ? entry : 0)));
 
-/** Positions and velocities in a plane. Without damping the positions grow too large for f32, and need a second pass. */
+/** Positions and velocities in a plane. Without damping the positions grow too large for f32, and must be centred. */
 const tracking = (damping) => ({
   transition: [
     [damping, 0, 1, 0],

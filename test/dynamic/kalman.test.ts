@@ -144,6 +144,17 @@ describe.each(['cpu', 'webgpu'] as const)('in the f32 of %s', (backend) => {
     expectClose(result, expected, 1e-5);
   });
 
+  test('one that starts far from its prior has a warning, and is accurate after its first steps and across a long gap', async () => {
+    const y = simulate({ ...trend([0.1, 0.01], 1, 100), initialMean: [1e6, 30] }, 5003);
+    y.data.fill(NaN, 1000, 1500);
+    const [result, expected] = await both(trend([0.1, 0.01], 1, 1e12), y);
+    expect(result.warnings).toEqual([expect.stringMatching(/errors of about 0.06 in the first steps/)]);
+    expect(errorInSds(result, expected)).toBeLessThan(0.1);
+    result.mean.data.set(expected.mean.data.subarray(0, 100));
+    expect(errorInSds(result, expected)).toBeLessThan(1e-3);
+    expect(relativeError([result.logLikelihood], [expected.logLikelihood])).toBeLessThan(1e-4);
+  });
+
   test('a nearly flat prior costs no accuracy', async () => {
     const y = simulate(trend([1e-2, 1e-4], 1e-2, 1), 300);
     const [result, expected] = await both(trend([1e-2, 1e-4], 1e-2, 1e8), y);

@@ -11,16 +11,19 @@ import {
 import { floats, indices } from '../../kernels/storage.js';
 import { addScaled, ldl, multiply } from '../../tensor/linalg.js';
 import type { Floats } from '../../tensor/types.js';
+import { LARGEST_READING, roughPath } from './rough-path.js';
 import { independentSensors, type Sensors } from './sensors.js';
 import { atStep, type Series, type System } from './system.js';
 
 /** Each moment is row-major over series and steps. The last step's lag covariance means nothing. */
 export type Posterior<M extends Moment> = Record<M, Floats> & { logLikelihoods: Float64Array };
 
-/** Readings this many times the size of their innovations have lost two of f32's seven digits. */
-const LARGEST_READING = 100;
 /** In standard deviations of a reading. Rounding stays ten times below this. */
 const WIDEST_SEAM = 3e-4;
+/** A jump of this many typical innovations is rounded by about a hundredth of one. */
+const LARGEST_JUMP = 1e5;
+/** Steps at the start of a series that are looked at for such a jump. */
+const FIRST_STEPS = 256;
 /** Each centring gains about six digits, and the data have sixteen. */
 const MOST_CENTRINGS = 3;
 
@@ -50,8 +53,8 @@ export function dropPadding(values: Floats, count: number, steps: number, padded
 }
 
 /**
- * The pass finds the states' distance from a centre path that the host holds in f64. That path is 0 at first. Where the
- * readings dwarf their innovations, f32 cannot hold both, and the pass is run again around the mean that it found.
+ * The pass finds the states' distance from a centre path that the host holds in f64, which is 0 or a rough path at first.
+ * Where the readings still dwarf their innovations, f32 cannot hold both, and the pass is run again around its own mean.
  */
 export class CentredPass {
   private readonly padded: number;
@@ -69,6 +72,7 @@ export class CentredPass {
     private readonly system: System,
     private readonly series: Series,
     private readonly cut: Cut,
+    private readonly warn: (message: string) => void,
   ) {
     const { states: n, sensors: m } = system;
     const { count, steps } = series;
@@ -76,6 +80,7 @@ export class CentredPass {
     const sizes = { series: count, states: n, sensors: m };
     this.padded = cut.chunks * cut.span;
     this.Floats = session.backend === 'reference' ? Float64Array : Float32Array;
+    if (session.backend !== 'reference') this.centre = roughPath(system, series, this.padded);
     this.readings = new this.Floats(count * this.padded * 2 * m);
 
     const moves = moveTables(system);
@@ -155,8 +160,8 @@ export class CentredPass {
 
   private uncentred(distance: Floats): Float64Array {
     const { centre } = this;
-    const sum = new Float64Array(distance);
-    if (centre) for (let at = 0; at < sum.length; at++) sum[at] += centre[at];
+    const sum = new Float64Array(distance.length);
+    for (let at = 0; at < sum.length; at++) sum[at] = centre ? centre[at] + distance[at] : distance[at];
     return sum;
   }
 
@@ -209,6 +214,27 @@ export class CentredPass {
     return 0;
   }
 
+  /** No centre helps a first reading that is far from its prediction: the filter must take the one from the other. */
+  private checkStarts(innovations: Floats): void {
+    const m = this.system.sensors;
+    for (let s = 0; s < this.series.count; s++) {
+      for (let j = 0; j < m; j++) {
+        let [jump, precision] = [0, 0];
+        for (let t = 0; t < Math.min(FIRST_STEPS, this.padded); t++) {
+          const at = 2 * ((s * this.padded + t) * m + j);
+          if (!this.readings[at + 1]) continue;
+          jump ||= Math.abs(innovations[at]);
+          precision = innovations[at + 1];
+        }
+        if (!(jump * Math.sqrt(precision) > LARGEST_JUMP)) continue;
+        return this.warn(
+          `a first reading is ${jump.toPrecision(1)} from what initialMean predicts, so 32-bit floats leave errors of about ` +
+            `${(jump * 2 ** -24).toPrecision(1)} in the first steps; put initialMean near the data, or use the back end 'reference'`,
+        );
+      }
+    }
+  }
+
   private chunksJoin(filteredMean: Floats, innovations: Floats): boolean {
     for (let s = 0; s < this.series.count; s++) {
       for (let first = this.cut.span; first < this.series.steps; first += this.cut.span) {
@@ -240,6 +266,7 @@ export class CentredPass {
       }
       const filteredMean = await read('filteredMean');
       if (!this.chunksJoin(filteredMean, innovations)) return undefined;
+      if (session.backend !== 'reference') this.checkStarts(innovations);
       const posterior: Record<string, Floats> = { logLikelihoods };
       for (const moment of moments) {
         const values = moment === 'filteredMean' ? filteredMean : await read(moment);

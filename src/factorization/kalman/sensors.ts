@@ -10,8 +10,6 @@ export interface Sensors {
   readonly tableOf: Uint32Array;
   /** Laid out as the series' own values. */
   readonly values: Floats;
-  /** Whether some sensor has no noise. */
-  readonly exact: boolean;
 }
 
 /** A sensor with no noise is given this share of the least variance in the model, so that it has a precision. */
@@ -31,13 +29,11 @@ export function independentSensors(system: System, series: Series): Sensors {
   const { states: n, sensors: m, observation, observationNoise } = system;
   const { least } = variancesOf([...system.processNoise, ...system.initialCovariance], n);
   const tables: Sensors['tables'] = [];
-  let exact = false;
   const addTable = (rows: Float64Array, factor: Float64Array): number => {
     const precisions = new Float64Array(m);
     for (let j = 0; j < m; j++) {
       let variance = factor[j * m + j];
       if (!variance) {
-        exact = true;
         const gain = Math.hypot(...rows.subarray(j * n, (j + 1) * n)) || 1;
         variance = EXACT_SHARE * gain ** 2 * (least < Infinity ? least : 1);
       }
@@ -51,7 +47,7 @@ export function independentSensors(system: System, series: Series): Sensors {
   if (observationNoise.every((noise) => isDiagonal(noise, m))) {
     for (let t = 0; t < (varies ? series.steps : 1); t++) addTable(atStep(observation, t), atStep(observationNoise, t));
     if (varies) for (let step = 0; step < tableOf.length; step++) tableOf[step] = step % series.steps;
-    return { tables, tableOf, values: series.values, exact };
+    return { tables, tableOf, values: series.values };
   }
 
   // With the noise of the sensors that are present as L D Lᵀ, the readings L⁻¹ y have the noise D.
@@ -81,5 +77,5 @@ export function independentSensors(system: System, series: Series): Sensors {
     eliminate(factors[table], reading, m);
     for (let j = 0; j < m; j++) values[step * m + j] = missing[j] ? NaN : reading[j];
   }
-  return { tables, tableOf, values, exact };
+  return { tables, tableOf, values };
 }

@@ -70,12 +70,13 @@ async function smoothBatch<M extends Moment>(
   system: System,
   series: Series,
   moments: readonly M[],
+  warn: (message: string) => void,
 ): Promise<Posterior<M>> {
   const { backend } = session;
   const { count, steps } = series;
   if (backend !== 'reference') checkRange(system, backend);
   const run = (cut: Cut): Promise<Posterior<M> | undefined> =>
-    new CentredPass(session, system, series, cut).run(moments);
+    new CentredPass(session, system, series, cut, warn).run(moments);
   let posterior = await run(cutSeries(backend, steps, { ...system, series: count }));
   if (!posterior && backend === 'webgpu' && steps * stepOperations(system.states, system.sensors) > LONGEST_GPU_ITEM) {
     throw new DeviceError(
@@ -98,6 +99,7 @@ export class Smoother {
 
   async smooth<M extends Moment>(system: System, series: Series, moments: readonly M[]): Promise<Posterior<M>> {
     const operations = series.count * series.steps * stepOperations(system.states, system.sensors);
+    const warn = (warning: string): void => void this.warnings.add(warning);
     const batches: Posterior<M>[] = [];
     for (let done = 0; done < series.count; done += batches.at(-1)!.logLikelihoods.length) {
       this.options.signal?.throwIfAborted();
@@ -107,9 +109,9 @@ export class Smoother {
         async (session) => {
           this.backend = session.backend;
           const count = Math.min(series.count - done, batchSize(system, series.steps, session.limits));
-          return smoothBatch(session, system, slice(series, done, count), moments);
+          return smoothBatch(session, system, slice(series, done, count), moments, warn);
         },
-        (warning) => this.warnings.add(warning),
+        warn,
       );
       batches.push(batch);
     }
