@@ -1,1 +1,2 @@
-export {};
+export type { ModeOptions as TuckerGPModeOptions, TuckerGPOptions } from './options.js';
+export { TuckerGP, tuckerGP, type TuckerGPMode, type TuckerGPPrediction } from './tucker-gp.js';

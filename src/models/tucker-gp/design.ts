@@ -1,0 +1,88 @@
+/** Records as the fit takes them: a standardised target, and for each mode its levels and their features. */
+import { PolyadError } from '../../tensor/errors.js';
+import { Random } from '../../tensor/random.js';
+import type { DenseTensor, SparseTensor } from '../../tensor/types.js';
+import type { Sheet } from '../ratings/sheet.js';
+import type { ColumnUse } from '../ratings/side-table.js';
+import { idFeatures } from './id-features.js';
+import { readPoints, spreadOf, type Points } from './inputs.js';
+import { checkFeatureCount, featuresAt, pointMap, type PointMap } from './kernel-features.js';
+import { fitLengthScales } from './length-scales.js';
+import { takesIds, type Features, type ModeSettings, type Structure, type TuckerGPOptions } from './options.js';
+
+/** What is kept of a mode, to read new records. */
+export interface ModeReader {
+  readonly columns: ModeSettings['columns'];
+  readonly features: Features;
+  readonly map?: PointMap;
+  readonly uses?: ColumnUse[];
+}
+
+export interface Mode {
+  readonly reader: ModeReader;
+  /** Each record's level, out of `size`. */
+  readonly levels: Uint32Array;
+  readonly size: number;
+  readonly labels?: string[];
+  readonly hashes?: SparseTensor;
+  /** A row for each level: the features of a point, or the side features of an id. */
+  readonly dense?: DenseTensor;
+}
+
+export interface Design extends Omit<Structure, 'modes'> {
+  readonly modes: readonly Mode[];
+  readonly targets: Float64Array;
+  readonly mean: number;
+  readonly sd: number;
+}
+
+export const hasSideFeatures = ({ modes }: Design): boolean => modes.some(({ labels, dense }) => labels && dense);
+
+function idMode(sheet: Sheet, settings: ModeSettings): Mode {
+  const { side, uses, ...rest } = idFeatures(sheet, settings);
+  const { columns, features } = settings;
+  return { ...rest, reader: { columns, features, uses }, size: rest.labels.length, dense: side };
+}
+
+function pointMode(settings: ModeSettings, { levels, points }: Points, lengthScale: number[], random: Random): Mode {
+  const { columns, features } = settings;
+  const map = pointMap(settings, points, lengthScale, random);
+  return { reader: { columns, features, map }, levels, size: points.length, dense: featuresAt(map, points) };
+}
+
+export async function designOf(sheet: Sheet, structure: Structure, options: TuckerGPOptions): Promise<Design> {
+  if (!sheet.rows.length) throw new PolyadError(`${sheet.name} has no rows to fit`);
+  const target = sheet.column(options.target);
+  if (structure.modes.some(({ columns }) => columns.some((column) => sheet.column(column) === target))) {
+    throw new PolyadError(`${sheet.columns[target]} is the target, so it cannot be an input too`);
+  }
+  const values = sheet.rows.map((_, row) => sheet.number(row, target));
+  const { mean, sd } = spreadOf(values);
+  const targets = Float64Array.from(values, (value) => (value - mean) / sd);
+
+  const inputs = structure.modes.map((mode): Mode | Points => {
+    if (takesIds(mode.features)) return idMode(sheet, mode);
+    const read = readPoints(sheet, mode.columns);
+    checkFeatureCount(mode, read.points);
+    return read;
+  });
+  const coordinates = structure.modes.map(({ columns, features, lengthScale }, d) => {
+    const input = inputs[d];
+    if (!('points' in input) || features === 'given') return [];
+    return columns.map((_, k) => ({
+      values: Array.from(input.levels, (level) => input.points[level][k]),
+      lengthScale: lengthScale?.[k],
+    }));
+  });
+  const groups = inputs.filter((_, d) => !coordinates[d].length).map(({ levels }) => levels);
+  const { seed = 1 } = options;
+  const evidence = { coordinates: coordinates.flat(), groups, targets };
+  const lengths = await fitLengthScales(evidence, new Random(seed, 'sample'), options);
+
+  const modes = structure.modes.map((mode, d) => {
+    const input = inputs[d];
+    const own = mode.columns.map(() => (coordinates[d].length ? lengths.shift()! : 1));
+    return 'points' in input ? pointMode(mode, input, own, new Random(seed, 'features', d)) : input;
+  });
+  return { ...structure, modes, targets, mean, sd };
+}

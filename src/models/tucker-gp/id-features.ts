@@ -1,0 +1,70 @@
+/** Features of ids: one for each id or hash bucket, and those of a side table. */
+import { rowMajor } from '../../tensor/dense.js';
+import { PolyadError } from '../../tensor/errors.js';
+import { LabelIndex } from '../../tensor/labels.js';
+import { Random } from '../../tensor/random.js';
+import type { DenseTensor, SparseTensor } from '../../tensor/types.js';
+import { featureCount } from '../ratings/attributes.js';
+import type { Side } from '../ratings/ratings.js';
+import { sheetOf, type Sheet } from '../ratings/sheet.js';
+import { keySheet, understandSideTable, type ColumnUse } from '../ratings/side-table.js';
+import { readIds } from './inputs.js';
+import { MOST_UNKNOWNS, type ModeSettings } from './options.js';
+
+/** The last level has no records and stands for every id that the fit did not meet. No real id is empty. */
+export const STRANGER = '';
+
+export interface IdFeatures {
+  readonly levels: Uint32Array;
+  /** The ids of the records, then those that only the side table has, then the stranger. */
+  readonly labels: string[];
+  /** A sign at each level's bucket. */
+  readonly hashes?: SparseTensor;
+  readonly side?: DenseTensor;
+  readonly uses?: ColumnUse[];
+}
+
+/** Only buckets that hold an id get a column: an empty one would only slow the learning of their prior. */
+function hashesOf(labels: readonly string[], buckets: number): SparseTensor {
+  const hashes = labels.map((label) => new Random('bucket', label));
+  const occupied = new LabelIndex();
+  const columns = Uint32Array.from(hashes, (hash) => occupied.add(hash.integer(buckets)));
+  return {
+    coords: [Uint32Array.from(labels.keys()), columns],
+    values: Float32Array.from(hashes, (hash) => (hash.integer(2) ? 1 : -1)),
+    shape: [labels.length, occupied.labels.length],
+    absent: 'zero',
+  };
+}
+
+/** Adds the table's ids to the index. A level that the table lacks takes the mean of its rows. */
+function sideFeatures(table: Sheet, name: string, index: LabelIndex): Pick<IdFeatures, 'side' | 'uses'> {
+  // The side's name is only text, for finding the column of ids and for messages.
+  const { attributes, uses, features } = understandSideTable(keySheet(table, name as Side, index.labels, name));
+  const width = attributes.reduce((total, attribute) => total + featureCount(attribute), 0);
+  if (width > MOST_UNKNOWNS) {
+    throw new PolyadError(
+      `${table.name} gives ${width} features, over the limit of ${MOST_UNKNOWNS}; leave out a column`,
+    );
+  }
+  const mean = new Float64Array(width);
+  for (const [id, row] of features) {
+    index.add(id);
+    for (const [position, value] of row) mean[position] += value / features.size;
+  }
+  const labels = [...index.labels, STRANGER];
+  const values = new Float32Array(labels.length * width);
+  labels.forEach((id, level) => {
+    for (const [position, value] of features.get(id) ?? mean.entries()) values[level * width + position] = value;
+  });
+  return { uses, side: width ? rowMajor(values, [labels.length, width]) : undefined };
+}
+
+export function idFeatures(sheet: Sheet, { columns: [column], features, size, side }: ModeSettings): IdFeatures {
+  const index = new LabelIndex();
+  const levels = Uint32Array.from(readIds(sheet, column), (id) => index.add(id));
+  const name = sheet.columns[sheet.column(column)];
+  const described = side && sideFeatures(sheetOf(side, `the side table of ${name}`), name, index);
+  const labels = [...index.labels, STRANGER];
+  return { levels, labels, ...described, hashes: features === 'hashed' ? hashesOf(labels, size!) : undefined };
+}
