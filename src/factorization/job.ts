@@ -1,5 +1,6 @@
 /** A fit that has been checked and planned, and has not yet run. */
 import { parseModel } from './language/parse.js';
+import { refuseMisspelling } from './misspelling.js';
 import type { FitOptions } from './options.js';
 import { settingsOf, type Settings } from './settings.js';
 import type { Observed, Problem } from './problem/problem.js';
@@ -26,8 +27,14 @@ export interface Job extends Task {
 
 export async function checkTask(text: string, options: FitOptions): Promise<Task> {
   const model = parseModel(text);
+  refuseMisspelling(options ?? {});
   const settings = settingsOf(options ?? {}, options?.resume?.settings);
   const { problem, heldOut } = bindWithValidation(model, options, settings.seed);
+  return taskOf(problem, heldOut, settings);
+}
+
+/** Chooses the solver of a bound problem, and checks that it can serve it. */
+export async function taskOf(problem: Problem, heldOut: readonly Observed[], settings: Settings): Promise<Task> {
   requireObservedCells(problem);
   const solver = await chooseSolver(problem, settings.method);
   solver.check(problem, settings);

@@ -3,15 +3,14 @@ import { contiguous, rowMajor } from '../../tensor/dense.js';
 import { listOf, PolyadError } from '../../tensor/errors.js';
 import { cellCount } from '../../tensor/shape.js';
 import type { DenseTensor, Tensor } from '../../tensor/types.js';
-import type { Task } from '../job.js';
+import { taskOf, type Task } from '../job.js';
 import { ModelError, type Model, type Observation } from '../language/model.js';
 import { parseModel } from '../language/parse.js';
 import type { FitOptions } from '../options.js';
 import type { Ranks, Split } from '../plan/shard.js';
 import { namedTensors } from '../problem/bind.js';
-import type { Index, Observed, Problem } from '../problem/problem.js';
+import { withObservations, type Index, type Observed, type Problem } from '../problem/problem.js';
 import { summarize } from '../problem/summary.js';
-import { requireObservedCells } from '../refusals.js';
 import { settingsOf, type Settings } from '../settings.js';
 import { chooseSolver } from '../solvers/choose.js';
 import { bindWithValidation } from '../validation.js';
@@ -57,17 +56,6 @@ async function prepared(world: Communicator, model: Model, options: FitOptions):
   const tensors = { data: await prepare('data'), init: await prepare('init'), validation: await prepare('validation') };
   requireSame(world, copies, "a plain tensor or one file must be the same on all; give a rank's own entries as a part");
   return { ...options, ...tensors };
-}
-
-function withObservations(problem: Problem, observations: Observed[]): Problem {
-  const factors = problem.factors.map((factor) => ({
-    ...factor,
-    places: factor.places.map((place) => ({
-      ...place,
-      observed: observations[problem.observations.indexOf(place.observed)],
-    })),
-  }));
-  return { ...problem, observations, factors };
 }
 
 function joinRows(world: Communicator, own: DenseTensor, axis: number, bounds: readonly number[]): DenseTensor {
@@ -159,9 +147,9 @@ export async function shareTask(world: Communicator, text: string, given: FitOpt
     return shareOf(world, observed, sharing.of(observation).split);
   };
   const problem = { ...withObservations(outline, bound.map(share)), ranks: sharing.ranks };
-  requireObservedCells(problem);
-  const solver = await chooseSolver(problem, settings.method);
-  // Only the rank that holds a bad cell can name it.
-  solver.check(withObservations(outline, bound), settings);
-  return { problem, heldOut: heldOut.map(share), solver, settings };
+  const heldOutShares = heldOut.map(share);
+  // Only a rank that holds a bad cell can name it, so each checks its own cells, and all wait for that.
+  (await chooseSolver(problem, settings.method)).check(withObservations(outline, bound), settings);
+  world.total(0);
+  return taskOf(problem, heldOutShares, settings);
 }

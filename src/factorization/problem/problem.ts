@@ -56,6 +56,18 @@ export interface Problem {
   readonly ranks?: Ranks;
 }
 
+/** The problem with other observations in place of its own, in order. */
+export function withObservations(problem: Problem, observations: Observed[]): Problem {
+  const factors = problem.factors.map((factor) => ({
+    ...factor,
+    places: factor.places.map((place) => ({
+      ...place,
+      observed: observations[problem.observations.indexOf(place.observed)],
+    })),
+  }));
+  return { ...problem, observations, factors };
+}
+
 /** The factors that a sweep updates, in order. */
 export function freeFactors(problem: Problem): Factor[] {
   return problem.factors.filter((factor) => !factor.fixed);

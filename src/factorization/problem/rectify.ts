@@ -1,5 +1,5 @@
 /** Means that signed factors can make negative, under likelihoods whose mean cannot be. */
-import { isGaussian, type Factor, type Observed, type Problem } from './problem.js';
+import { isGaussian, withObservations, type Factor, type Observed, type Problem } from './problem.js';
 
 /** Marks each observation that is not Gaussian and holds a signed factor. */
 export function rectify(problem: Problem, isSigned: (factor: Factor) => boolean): Problem {
@@ -10,13 +10,8 @@ export function rectify(problem: Problem, isSigned: (factor: Factor) => boolean)
       .map(({ observed }): [Observed, Observed] => [observed, { ...observed, isRectified: true }]),
   );
   if (!marked.size) return problem;
-  const renewed = (observed: Observed): Observed => marked.get(observed) ?? observed;
-  return {
-    ...problem,
-    observations: problem.observations.map(renewed),
-    factors: problem.factors.map((factor) => ({
-      ...factor,
-      places: factor.places.map((place) => ({ ...place, observed: renewed(place.observed) })),
-    })),
-  };
+  return withObservations(
+    problem,
+    problem.observations.map((observed) => marked.get(observed) ?? observed),
+  );
 }
