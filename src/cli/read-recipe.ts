@@ -1,10 +1,10 @@
 /** Turns the arguments of `addFitFlags` into a model text and the options of `fit`, reading the files that they name. */
 import { readFile } from 'node:fs/promises';
-import type { Model } from '../factorization/language/model.js';
+import { ModelError, type Model } from '../factorization/language/model.js';
 import { parseModel } from '../factorization/language/parse.js';
 import type { FitOptions } from '../factorization/options.js';
 import { fileError } from '../io/atomic.js';
-import { inFile, reworded } from '../io/messages.js';
+import { at, inFile, reworded } from '../io/messages.js';
 import { readTensor } from '../io/node.js';
 import type { ReadOptions } from '../io/options.js';
 import * as decompositions from '../models/decompositions.js';
@@ -16,6 +16,11 @@ import { checkReadFlags, readOptions } from './read-flags.js';
 
 /** Reads the file of the tensor called `name`. */
 export type TensorReader = (path: string, options: ReadOptions, name: string) => Promise<Tensor>;
+
+export interface ReadRecipe extends Recipe {
+  /** The file of each tensor. */
+  paths: ReadonlyMap<string, string>;
+}
 
 /** Methods under which no data may be negative. */
 const NONNEGATIVE_METHODS = ['mu', 'em', 'vb'];
@@ -81,7 +86,7 @@ export async function readRecipe(
   file: string | undefined,
   flags: FitFlags,
   read: TensorReader = readTensor,
-): Promise<Recipe> {
+): Promise<ReadRecipe> {
   const isNonnegativeMethod = NONNEGATIVE_METHODS.includes(flags.method!);
   const named = NAMED_MODELS.find((name) => name === argument);
   if (named) {
@@ -89,15 +94,12 @@ export async function readRecipe(
     const ranks = flags.rank?.split(/[,x×]/).map((text) => numberIn('--rank', text)) ?? Object.values(sizes!);
     if (!ranks.length) throw new PolyadError(`${named} needs a rank, such as --rank 8`);
     const nonnegative = isNonnegativeMethod || (flags.loss ?? 'gaussian') !== 'gaussian';
-    const { X, ...others } = await readAll(
-      dataPaths(file, flags, ['X']),
-      (name) => ({ ...readOptions(flags, name), nonnegative }),
-      read,
-    );
+    const paths = dataPaths(file, flags, ['X']);
+    const { X, ...others } = await readAll(paths, (name) => ({ ...readOptions(flags, name), nonnegative }), read);
     if (Object.keys(others).length)
       throw new PolyadError(`${named} fits one tensor, X; write out a model to couple several`);
     const rank = (ranks.length === 1 ? ranks[0] : ranks) as number;
-    return decompositions[named].recipe(X, { ...options, rank });
+    return { ...at(paths.get('X')!, () => decompositions[named].recipe(X, { ...options, rank })), paths };
   }
 
   const model = await readModel(argument);
@@ -119,5 +121,14 @@ export async function readRecipe(
     flags,
     model.observations.map(({ name }) => name),
   );
-  return { text: model.text, options: { ...options, data: await readAll(paths, optionsFor, read) } };
+  return { text: model.text, options: { ...options, data: await readAll(paths, optionsFor, read) }, paths };
+}
+
+/** A failure that speaks of tensors, as one line that starts with the files that they came from. */
+export function namingFiles({ paths }: ReadRecipe, error: unknown): unknown {
+  if (!(error instanceof PolyadError)) return error;
+  const reason = error instanceof ModelError ? error.reason : error.message;
+  const words = new Set(reason.split(/[^\p{ID_Continue}]+/u));
+  const files = [...paths].flatMap(([name, path]) => (words.has(name) ? [path] : []));
+  return files.length ? new PolyadError(`${listOf(files, 'and')}: ${reason}`) : error;
 }

@@ -10,7 +10,7 @@ import { formatShape } from '../tensor/shape.js';
 import type { FitCommandFlags } from './fit-flags.js';
 import { note, print, printJson, table, warn } from './output.js';
 import { formatNumber, withProgress } from './progress.js';
-import { readRecipe } from './read-recipe.js';
+import { namingFiles, readRecipe } from './read-recipe.js';
 
 /** Finds out before a long fit, not after it, that its result could not be saved. */
 export async function checkWritable(path: string | undefined): Promise<void> {
@@ -88,9 +88,14 @@ export async function runFit(model: string, file: string | undefined, flags: Fit
   const { out, checkpoint } = flags;
   await Promise.all([out, checkpoint].map(checkWritable));
   const saving = await checkpointing(flags);
-  const { text, options } = await readRecipe(model, file, flags);
+  const recipe = await readRecipe(model, file, flags);
   const started = performance.now();
-  const fitted = await withProgress((hooks) => fit(text, { ...options, ...hooks, ...saving }), flags.quiet);
+  const fitted = await withProgress(
+    (hooks) => fit(recipe.text, { ...recipe.options, ...hooks, ...saving }),
+    flags.quiet,
+  ).catch((error) => {
+    throw namingFiles(recipe, error);
+  });
   const seconds = (performance.now() - started) / 1000;
   await keepFit(fitted, flags);
   printFit(fitted, seconds, flags.json);

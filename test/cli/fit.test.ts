@@ -1,0 +1,138 @@
+import { existsSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { pathToFileURL } from 'node:url';
+import { expect, test } from 'vitest';
+import { loadModel, readTensor, writeTensor } from '../../src/node.js';
+import { syntheticCounts } from '../../src/tensor/synthetic.js';
+import { CLI, folderWith, outputOf, ROOT, start } from '../support/process.js';
+
+const polyad = (folder: string, ...args: string[]) => start(process.execPath, [CLI, ...args], folder);
+const output = (folder: string, ...args: string[]) => outputOf(process.execPath, [CLI, ...args], folder);
+
+const FILES = {
+  'sales.csv': 'shop,product,sold\n007,tea,2\n007,jam,4\n=1+1,tea,3\n=1+1,jam,6\n__proto__,tea,5\n__proto__,jam,10\n',
+  'visits.csv': 'shop,day,visits\n__proto__,mon,50\n007,mon,20\nnew,mon,80\n',
+  'shops.model': 'X[s,p] ~ poisson(S[s,r] P[p,r])\nY[s,d] ~ poisson(S[s,r] D[d,r])\n',
+  'cells.csv': 'product,shop\njam,new\ntea,=1+1\n',
+  'bare.csv': 'new,jam\n',
+  'unknown.csv': 'shop,product\n007,tea\n7,tea\n',
+  'negative.csv': 'shop,product,sold\na,tea,2\nb,tea,-1\n',
+  'broken.model': '# shops\nX[s,p] ~ poisson(S[s,r] P[p r])\n',
+};
+const COUPLED = ['shops.model', '--data', 'X=sales.csv', '--data', 'Y=visits.csv', '--size', 'r=1', '--absent', 'zero'];
+
+test('a coupled fit is saved, predicts by label, and exports labels as text', async () => {
+  const folder = folderWith(FILES);
+  const fitted = JSON.parse(await output(folder, 'fit', ...COUPLED, '--out', 'm.npz', '--export', 'factors', '--json'));
+  expect(fitted).toMatchObject({
+    backend: 'cpu',
+    factors: { S: [4, 1] },
+    loss: expect.closeTo(0, 3),
+    iterations: expect.any(Number),
+  });
+
+  const rows = (await output(folder, 'predict', 'm.npz', 'cells.csv'))
+    .trim()
+    .split('\n')
+    .map((line) => line.split(','));
+  expect(
+    rows.map(([shop, product, value]) => [shop, product, Number(value) ? Math.round(Number(value)) : value]),
+  ).toEqual([
+    ['shop', 'product', 'prediction'],
+    ['new', 'jam', 16],
+    ["'=1+1", 'tea', 3],
+  ]);
+  expect(JSON.parse(await output(folder, 'predict', 'm.npz', 'bare.csv', '--json')).predictions).toEqual([
+    expect.closeTo(16, 1),
+  ]);
+  expect((await readTensor(join(folder, 'factors/S.csv'))).labels![0]).toEqual(['007', '=1+1', '__proto__', 'new']);
+  expect((await polyad(folder, 'predict', 'm.npz', 'unknown.csv')).stderr).toMatch(
+    /unknown.csv line 3: "7" in column "shop" is not a label/,
+  );
+});
+
+test('explain prints the plan of a named model', async () => {
+  const text = await output(
+    folderWith(FILES),
+    'explain',
+    'nmf',
+    'sales.csv',
+    '--rank',
+    '2',
+    '--loss',
+    'poisson',
+    '--absent',
+    'zero',
+  );
+  expect(text).toMatch(/poisson\(W\[i,r\] H\[r,j\]\)[^]*update H[^]*operations a sweep, peak memory/);
+});
+
+test.each([
+  ['fit nmf sales.csv --rank 1', /sales.csv.*--absent/],
+  ['fit nmf negative.csv --rank 1 --loss poisson --absent zero', /negative.csv line 3.*negative/],
+  ['fit nmf nowhere.csv --rank 1', /nowhere.csv/],
+  ['fit nmf sales.csv --absent zero', /nmf needs a rank/],
+  ['fit paratuck2 sales.csv --rank 1 --absent zero', /sales.csv.*needs a tensor of 3 axes, not 2/],
+  ['fit shops.model --data X=sales.csv', /--data Y=FILE/],
+  ['fit pca sales.csv', /cannot read the model pca.*cp, tucker/],
+  ['fit nmf sales.csv --rank 1 --absent zero --out nowhere/m.npz', /cannot write nowhere\/m.npz/],
+  ['predict sales.csv cells.csv', /sales.csv/],
+])('polyad %s fails in one line', async (command, message) => {
+  const { status, stdout, stderr } = await polyad(folderWith(FILES), ...command.split(' '));
+  expect([status, stdout, stderr.trim().split('\n')]).toEqual([1, '', [expect.stringMatching(message)]]);
+});
+
+test('a mistake in a model file is shown in place', async () => {
+  const { stderr } = await polyad(folderWith(FILES), 'fit', 'broken.model', 'sales.csv');
+  expect(stderr).toBe(
+    `polyad: broken.model line 2: expected a comma or ], but found "r"\n  X[s,p] ~ poisson(S[s,r] P[p r])\n${' '.repeat(30)}^\n`,
+  );
+});
+
+test('the demo prints components by label, and beats its baseline on held-out cells', async () => {
+  const text = await output(ROOT, 'demo');
+  const [model, baseline] = [/this model +([\d.]+)/, /hour means +([\d.]+)/].map((pattern) =>
+    Number(pattern.exec(text)![1]),
+  );
+  expect(text.match(/^\d+% +([A-Z]{3} +){8}/gm)).toHaveLength(8);
+  expect(model).toBeLessThan(baseline);
+});
+
+test('Ctrl-C keeps the work so far, and resuming gives the result of an uninterrupted run', async () => {
+  const folder = folderWith();
+  await writeTensor(join(folder, 'X.tns'), syntheticCounts([60, 50, 40], 5000));
+  const command =
+    'fit cp X.tns --rank 4 --loss poisson --method mu --absent zero --tolerance 0 --check-every 10 --json'.split(' ');
+  const running = polyad(folder, ...command, '--iterations', '100000000', '--checkpoint', 'c.npz');
+  while (!existsSync(join(folder, 'c.npz')) && running.child.exitCode === null) await sleep(10);
+  running.child.kill('SIGINT');
+  const { status, stdout, stderr } = await running;
+  expect([status, stderr]).toEqual([130, expect.stringContaining('--resume c.npz')]);
+
+  const total = ['--iterations', String(JSON.parse(stdout).iterations + 15)];
+  const [resumed, whole] = await Promise.all(
+    [['--resume', 'c.npz'], []].map((flags) => output(folder, ...command, ...total, ...flags)),
+  );
+  expect(JSON.parse(resumed).history).toEqual(JSON.parse(whole).history);
+});
+
+test('a process that is killed while saving leaves a whole model', async () => {
+  const entry = (name) => JSON.stringify(pathToFileURL(join(ROOT, 'dist', name)).href);
+  const folder = folderWith({
+    'save.mjs': `import { fit } from ${entry('index.js')};
+      import { saveModel } from ${entry('node.js')};
+      const fitted = await fit('X[i] ~ poisson(a[i])', { data: { X: new Float32Array(5e5).fill(3) }, iterations: 1, method: 'mu' });
+      for (;;) await saveModel('m.npz', fitted).then(() => console.log('saved'));`,
+  });
+  for (const delay of [3, 11, 19, 31]) {
+    const running = start(process.execPath, ['save.mjs'], folder);
+    await Promise.race([running, new Promise((resolve) => running.child.stdout.once('data', resolve))]);
+    const before = readFileSync(join(folder, 'm.npz'));
+    await sleep(delay);
+    running.child.kill('SIGKILL');
+    await running;
+    expect(readFileSync(join(folder, 'm.npz')).equals(before)).toBe(true);
+    expect((await loadModel(join(folder, 'm.npz'))).factors.a.data[499_999]).toBeCloseTo(3, 5);
+  }
+});
