@@ -12,6 +12,7 @@ import type { Workspace } from '../workspace.js';
 import { dirichletPosterior } from './dirichlet.js';
 import { gammaPosterior } from './gamma.js';
 import type { Posterior } from './posterior.js';
+import { isConjugate, isNormalised, neverFalling, rowIndices } from './simplex.js';
 import { stirlingError } from './special.js';
 import { alphaBesideSticks, sticksPosterior } from './sticks.js';
 
@@ -30,6 +31,17 @@ export const LOG_FACTORIAL_REST: CellTerm = {
   zero: VANISHES,
 };
 
+export interface MeanFieldOptions {
+  exponent?: number;
+  /** Takes every step, whether it raises the bound or not, so that a sweep is a smooth map. */
+  mayFall?: boolean;
+}
+
+/** The state fields of one factor, by name. */
+export function stateOf({ state }: Workspace, factor: Factor): Map<string, Field> {
+  return new Map([...state].filter(([name]) => name.startsWith(`${factor.name}.`)));
+}
+
 export class MeanField {
   private readonly posteriors: ReadonlyMap<Factor, Posterior>;
   /** The geometric means, with known operands and fixed factors as they are. */
@@ -38,7 +50,7 @@ export class MeanField {
 
   constructor(
     private readonly workspace: Workspace,
-    exponent?: number,
+    { exponent, mayFall = false }: MeanFieldOptions = {},
   ) {
     const { problem } = workspace;
     const posteriorOf = (factor: Factor): Posterior => {
@@ -48,7 +60,12 @@ export class MeanField {
       const alpha = alphaBesideSticks(problem, factor, prior.alpha ?? 1);
       return dirichletPosterior(workspace, factor, this.leastRatio, alpha);
     };
-    this.posteriors = new Map(freeFactors(problem).map((factor) => [factor, posteriorOf(factor)]));
+    const guarded = (factor: Factor, posterior: Posterior): Posterior => {
+      if (mayFall || !isNormalised(factor) || isConjugate(problem, factor)) return posterior;
+      const state = [...stateOf(workspace, factor).values()];
+      return neverFalling(posterior, state, rowIndices(factor, posterior.mean), this.leastRatio);
+    };
+    this.posteriors = new Map(freeFactors(problem).map((factor) => [factor, guarded(factor, posteriorOf(factor))]));
     const geometric = [...this.posteriors].map(([{ name }, posterior]) => [name, posterior.geometric] as const);
     this.geometric = new Map([...workspace.values, ...geometric]);
   }

@@ -18,8 +18,8 @@ import { freeFactors, type Factor, type Index } from '../problem/problem.js';
 import type { Attempt } from '../record.js';
 import type { Solver } from '../solver.js';
 import { vb } from '../solvers/vb.js';
-import { isNormalised, normalisedIndices } from './dirichlet.js';
-import { MeanField } from './mean-field.js';
+import { MeanField, stateOf } from './mean-field.js';
+import { isNormalised, normalisedIndices } from './simplex.js';
 
 /** The tensors of one batch, by name, as `fit` takes them in `data`. */
 export type Batch = Readonly<Record<string, TensorInput>>;
@@ -82,9 +82,7 @@ function stepSolver({ isLocal, rounds, scale, weight, previous }: Step): Solver 
         if (!previous) return;
         for (const factor of shared) {
           workspace.write(workspace.field(factor), previous.factors[factor.name]);
-          for (const [name, field] of workspace.state) {
-            if (name.startsWith(`${factor.name}.`)) workspace.write(field, previous.state[name]);
-          }
+          for (const [name, field] of stateOf(workspace, factor)) workspace.write(field, previous.state[name]);
         }
       },
       async sweep() {

@@ -10,6 +10,7 @@ import type { Field } from '../plan/field.js';
 import { freeFactors } from '../problem/problem.js';
 import type { Attempt } from '../record.js';
 import { better, checkpointOf } from '../result.js';
+import { planVb } from '../solvers/vb.js';
 import { countOccupied, sticksOf, type EffectiveRankOptions } from './effective-rank.js';
 import { gmres } from './gmres.js';
 
@@ -111,7 +112,10 @@ export async function concentrationSensitivity(
     throw new PolyadError('the sensitivity needs a result of fit, and the data that it was fitted to', { cause });
   }
 
-  const job = planJob(task);
+  const job = planJob({
+    ...task,
+    solver: { ...task.solver, plan: (workspace, settings) => planVb(workspace, settings, true) },
+  });
   const map = new SweepMap(job, job.workspace.state.get(`${factor}.alpha`)!, attempt);
   const logAlpha = Math.log(attempt.state[`${factor}.alpha`].data[0]);
   const { x: derivative, residual } = await withSession({ backend: 'reference' }, 0, async (session) => {

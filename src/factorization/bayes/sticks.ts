@@ -6,9 +6,9 @@ import type { Script } from '../plan/script.js';
 import { sum } from '../plan/sums.js';
 import type { Factor, Problem } from '../problem/problem.js';
 import type { Workspace } from '../workspace.js';
-import { balanced, normalisedIndices } from './dirichlet.js';
 import { LEAST_MEAN } from './gamma.js';
 import { gammaDivergence, shapeDivergence, SHARP, type Posterior } from './posterior.js';
+import { balanced, isConjugate, normalisedIndices } from './simplex.js';
 import { digammaLessLog } from './special.js';
 
 /** A Dirichlet parameter so large that no data moves the background from being uniform. */
@@ -113,7 +113,8 @@ export function sticksPosterior(
       breakSticks(script, mul(SHARP, div(E, max(sum(script, E), LEAST_MEAN))));
     },
     update(script, counts, exposure) {
-      breakSticks(script, balanced(script, script.evaluate(counts), exposure, E, []));
+      const isEven = isConjugate(workspace.problem, factor);
+      breakSticks(script, isEven ? counts : balanced(script, script.evaluate(counts), exposure, E, []));
       if (stated.alpha !== undefined) return;
       const logLeft = sum(script, unlessLast(ifBackground(0, add(logMean(left), logRatioOf(left)))));
       script.assign(concentration, div(1 + sticksOfAlpha, sub(1, logLeft)));

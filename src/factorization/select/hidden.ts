@@ -1,6 +1,6 @@
 /** The indices whose sizes are the user's choice, and the count of parameters that follows from them. */
 import { cellCount } from '../../tensor/shape.js';
-import { isNormalised, normalisedIndices } from '../bayes/dirichlet.js';
+import { isNormalised, normalisedIndices } from '../bayes/simplex.js';
 import { operandsOf } from '../language/model.js';
 import { indexSets } from '../problem/indices.js';
 import { freeFactors, type Factor, type Problem } from '../problem/problem.js';

@@ -1,48 +1,50 @@
 /** Variational Bayes for Poisson and Bernoulli models (Cemgil 2009; Yılmaz 2012). */
 import { MeanField } from '../bayes/mean-field.js';
+import { requireCounts } from '../bayes/refusals.js';
 import { checkSticks } from '../bayes/sticks.js';
 import type { Field } from '../plan/field.js';
 import { freeFactors, type Factor } from '../problem/problem.js';
-import { requireLikelihoods, requireNonnegative, requirePriors } from '../refusals.js';
-import type { Solver } from '../solver.js';
+import type { Settings } from '../settings.js';
+import type { Run, Solver } from '../solver.js';
+import type { Workspace } from '../workspace.js';
 
 /** From a random start, sparse data falls into poor optima. Sweeps of EM come first, which switch no entry off. */
 const WARM_UP_SWEEPS = 50;
+
+export function planVb(workspace: Workspace, { exponent, burnIn }: Settings, mayFall = false): Run {
+  const q = new MeanField(workspace, { exponent, mayFall });
+  const geometricOf = (factor: Factor): Field => q.of(factor).geometric;
+  const sweep = workspace.routine('sweep', (script) => {
+    const update = (factor: Factor): void => q.of(factor).update(script, ...q.statistics(script, factor));
+    workspace.eachFactor(script, update, geometricOf);
+  });
+  const begin = q.planBegin();
+  const warmUp = burnIn ?? (freeFactors(workspace.problem).some(({ init }) => init) ? 0 : WARM_UP_SWEEPS);
+
+  return {
+    async start() {
+      q.temper(true);
+      await begin.run();
+      if (warmUp) {
+        await sweep.run(warmUp);
+        await begin.run();
+      }
+      q.temper(false);
+    },
+    sweep: (count) => sweep.run(count),
+    loss: q.planLoss(),
+    outcome: () => q.outcome(),
+  };
+}
 
 export const vb: Solver = {
   method: 'vb',
   isSigned: () => false,
 
   check(problem) {
-    requireLikelihoods(problem, 'vb', 'poisson and bernoulli', ({ likelihood }) => likelihood.power === 1);
-    requirePriors(problem, 'vb', ['nonnegative', 'gamma', 'dirichlet', 'sticks']);
-    requireNonnegative(problem, 'vb');
+    requireCounts(problem, 'vb', ['nonnegative', 'gamma', 'dirichlet', 'sticks']);
     checkSticks(problem);
   },
 
-  plan(workspace, { exponent, burnIn }) {
-    const q = new MeanField(workspace, exponent);
-    const geometricOf = (factor: Factor): Field => q.of(factor).geometric;
-    const sweep = workspace.routine('sweep', (script) => {
-      const update = (factor: Factor): void => q.of(factor).update(script, ...q.statistics(script, factor));
-      workspace.eachFactor(script, update, geometricOf);
-    });
-    const begin = q.planBegin();
-    const warmUp = burnIn ?? (freeFactors(workspace.problem).some(({ init }) => init) ? 0 : WARM_UP_SWEEPS);
-
-    return {
-      async start() {
-        q.temper(true);
-        await begin.run();
-        if (warmUp) {
-          await sweep.run(warmUp);
-          await begin.run();
-        }
-        q.temper(false);
-      },
-      sweep: (count) => sweep.run(count),
-      loss: q.planLoss(),
-      outcome: () => q.outcome(),
-    };
-  },
+  plan: planVb,
 };
