@@ -18,7 +18,7 @@ export interface Rows {
   readonly means: Float32Array;
   /** Over [row, block, draw, k]: draws less their block's mean, in steps. They serve only for variances, so a byte is enough. */
   readonly spread: Int8Array;
-  /** The size of each row's step. */
+  /** Over [row, k]: the size of a step. */
   readonly steps: Float32Array;
 }
 
@@ -29,23 +29,22 @@ export interface BlockOfRows {
 }
 
 export function packRows(blocks: readonly BlockOfRows[], width: number): Rows {
-  const count = blocks[0].mean.length / width;
-  const means = new Float32Array(count * blocks.length * width);
+  const steps = new Float32Array(blocks[0].mean.length);
+  for (const { mean, draws } of blocks) {
+    for (const draw of draws) {
+      for (let n = 0; n < steps.length; n++) steps[n] = Math.max(steps[n], Math.abs(draw[n] - mean[n]) / LARGEST_STEP);
+    }
+  }
+  const means = new Float32Array(steps.length * blocks.length);
   const spread = new Int8Array(means.length * DRAWS_PER_BLOCK);
-  const steps = new Float32Array(count);
-  const gaps = new Float64Array(blocks.length * DRAWS_PER_BLOCK * width);
-  for (let row = 0, first = 0; row < count; row++, first += width) {
-    let [next, largest] = [0, 0];
-    for (let block = 0; block < blocks.length; block++) {
-      const { mean, draws } = blocks[block];
-      for (let k = 0; k < width; k++) means[(row * blocks.length + block) * width + k] = mean[first + k];
+  for (let first = 0, nextMean = 0, nextDraw = 0; first < steps.length; first += width) {
+    for (const { mean, draws } of blocks) {
+      for (let n = first; n < first + width; n++) means[nextMean++] = mean[n];
       for (const draw of draws) {
-        for (let k = first; k < first + width; k++)
-          largest = Math.max(largest, Math.abs((gaps[next++] = draw[k] - mean[k])));
+        for (let n = first; n < first + width; n++)
+          spread[nextDraw++] = steps[n] && Math.round((draw[n] - mean[n]) / steps[n]);
       }
     }
-    const step = (steps[row] = largest / LARGEST_STEP);
-    for (let n = 0; step && n < gaps.length; n++) spread[row * gaps.length + n] = Math.round(gaps[n] / step);
   }
   return { means, spread, steps };
 }
@@ -59,10 +58,11 @@ export function joined<T extends Float32Array | Int8Array | Uint32Array>(first: 
 
 /** `rows` with row n of `others` put at `places[n]`, which may lie past its end. */
 export function placeRows(rows: Rows, others: Rows, places: readonly number[]): Rows {
-  const count = places.reduce((most, place) => Math.max(most, place + 1), rows.steps.length);
+  if (!places.length) return rows;
+  const count = places.reduce((most, place) => Math.max(most, place)) + 1;
   const place = <T extends Float32Array | Int8Array>(own: T, added: T): T => {
-    const length = own.length / rows.steps.length;
-    const all = joined(own, new Int8Array(count * length - own.length));
+    const length = added.length / places.length;
+    const all = joined(own, new Int8Array(Math.max(0, count * length - own.length)));
     places.forEach((row, n) => all.set(added.subarray(n * length, (n + 1) * length), row * length));
     return all;
   };
@@ -82,8 +82,8 @@ export function momentsOf(
   item: number,
 ): { mean: number; variance: number } {
   const last = width - 1;
-  const [userMeans, userSpread, userStep] = [users.means, users.spread, users.steps[user]];
-  const [itemMeans, itemSpread, itemStep] = [items.means, items.spread, items.steps[item]];
+  const { means: userMeans, spread: userSpread, steps: userSteps } = users;
+  const { means: itemMeans, spread: itemSpread, steps: itemSteps } = items;
   let [mean, drawSum, drawSquares] = [0, 0, 0];
   for (let block = 0; block < blocks; block++) {
     const p = (user * blocks + block) * width;
@@ -95,8 +95,8 @@ export function momentsOf(
       const dq = q * DRAWS_PER_BLOCK + draw * width;
       let value = 0;
       for (let k = 0; k < width; k++) {
-        const x = userMeans[p + k] + userStep * userSpread[dp + k];
-        const y = itemMeans[q + k] + itemStep * itemSpread[dq + k];
+        const x = userMeans[p + k] + userSteps[user * width + k] * userSpread[dp + k];
+        const y = itemMeans[q + k] + itemSteps[item * width + k] * itemSpread[dq + k];
         value += k < last ? x * y : x + y;
       }
       drawSum += value;

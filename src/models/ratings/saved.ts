@@ -71,7 +71,7 @@ export function fromFitted(fitted: Fitted): { posterior: Posterior; course: Cour
 
   const populations = bySide((side): Population => {
     const labels = indices[side].labels!;
-    if (draws.length !== blocks || rest[side].rows.steps.length !== labels.length) {
+    if (draws.length !== blocks || rest[side].rows.steps.length !== labels.length * width) {
       throw new PolyadError('the parts of this recommender do not fit together; its file is damaged');
     }
     const means = new Float32Array(labels.length * blocks * width);

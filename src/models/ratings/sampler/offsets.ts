@@ -12,6 +12,8 @@ import { countsOf } from '../ratings.js';
 import { drawPrecision, extent, membership, type Noise } from './tools.js';
 
 const FIRST_PRECISION = 10;
+/** A mean variance of 0.01. With ratings from a few days, a vaguer prior would widen the intervals of every other day. */
+const PRIOR = { count: 3, squares: 0.01 };
 
 export class Offsets {
   /** For each of the finest periods, the sum of the offsets that apply in it. */
@@ -73,7 +75,7 @@ export class Offsets {
   /** Takes the arrays of `hostFields`, and gives each family's variance. */
   drawPrecisions([squares, precisions]: Floats[], random: Random): number[] {
     return this.values.map(
-      ({ size }, family) => 1 / (precisions[family] = drawPrecision(random, size, squares[family])),
+      ({ size }, family) => 1 / (precisions[family] = drawPrecision(random, size, squares[family], PRIOR)),
     );
   }
 }

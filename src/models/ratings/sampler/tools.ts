@@ -19,9 +19,14 @@ export function membership(owners: Uint32Array, sizes: Record<string, number>): 
   return new SparseField(new Entries({ coords, values, shape: Object.values(sizes) }), Object.keys(sizes));
 }
 
-/** The precision of `count` normal numbers with this sum of squares, under a Gamma(1/2, 1/2) prior. */
-export function drawPrecision(random: Random, count: number, squares: number): number {
-  return random.gamma((1 + count) / 2) / ((1 + Math.max(squares, 0)) / 2);
+/** The precision of `count` normal numbers with this sum of squares. The gamma prior is worth some more such numbers. */
+export function drawPrecision(
+  random: Random,
+  count: number,
+  squares: number,
+  prior = { count: 1, squares: 1 },
+): number {
+  return (2 * random.gamma((prior.count + count) / 2)) / (prior.squares + squares);
 }
 
 /** The same rows with their axis k called l, for products of a row with itself or with a matrix. */
