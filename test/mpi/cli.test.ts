@@ -119,6 +119,14 @@ describeMpi('polyad fit --mpi', () => {
     expect(await failureOf(launch(2, 'twice-*', '--absent missing').ended)).toMatch(/is given twice.*--repeated/);
   });
 
+  test('a rank on the GPU and one on the CPU share a variational fit, and keep their rows of its largest factor', async () => {
+    const on = (backend) => command('all.tns', `--mpi --method vb --backend ${backend}`);
+    const flags = ['-n', '1', process.execPath, ...on('webgpu'), ':'];
+    const { loss, mpi } = await resultOf(mpirun(1, on('cpu'), { cwd, flags }).ended);
+    expectLoss(loss, (await resultOf(alone('all.tns', '--method vb'))).loss);
+    expect(mpi.localFactors).toEqual(['B']);
+  });
+
   test('ranks that were given different settings refuse to start', async () => {
     const flags = ['-n', '1', process.execPath, ...command('all.tns', '--mpi --seed 2'), ':'];
     const { ended } = mpirun(1, command('all.tns', '--mpi'), { cwd, flags });

@@ -91,6 +91,7 @@ const CASES = [
     X,
   }),
   fitOf(cp('poisson'), 'auto', { X }),
+  fitOf(`${cp('poisson')}; B ~ normal()`, 'auto', { X: ratings }, { iterations: 2 }),
   fitOf(cp('gaussian'), 'auto', { X: toDense(X) }),
   // Enough work for sparse checks in all, though not on any one of several ranks.
   fitOf(cp('poisson'), 'auto', { X: syntheticCounts([300, 200, 50], 20_000) }, { sizes: { r: 24 } }),

@@ -64,6 +64,11 @@ export class Communicator {
     return this.add(Float64Array.of(value))[0];
   }
 
+  /** Returns once every rank has got here. */
+  wait(): void {
+    this.mpi.Barrier(this.handle);
+  }
+
   /** Fills the items with those of the `root` rank. */
   broadcast(items: Items, root: number): void {
     this.mpi.Bcast(items, items.length, this.typeOf(items), root, this.handle);

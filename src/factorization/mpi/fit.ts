@@ -12,6 +12,7 @@ import { summarize } from '../problem/summary.js';
 import { checkInterval } from '../settings.js';
 import { requireSame } from './agree.js';
 import { byRank, type Communicator } from './communicator.js';
+import { freeCopiesOf } from './garbage.js';
 import { sampleAcrossRanks } from './share.js';
 import { shareTask } from './task.js';
 
@@ -111,6 +112,7 @@ export async function fitOnRanks(
 ): Promise<{ fitted: Fitted; distribution: Distribution }> {
   const task = await shareTask(world, text, options);
   const planned = planJob(task);
+  freeCopiesOf(task.problem.observations.reduce((total, { summary }) => total + summary.stored, 0) / world.size);
   const threads = defaultThreads(world);
   const warnings: string[] = [];
   const run = (session: Session): ReturnType<typeof runOnRanks> =>

@@ -11,6 +11,7 @@ const SIGNATURES = {
   Comm_rank: 'void *comm, void *rank',
   Comm_size: 'void *comm, void *size',
   Comm_dup: 'void *comm, void *copy',
+  Barrier: 'void *comm',
   Ibarrier: 'void *comm, void *request',
   Test: 'void *request, void *isDone, void *status',
   Bcast: 'void *items, int count, void *type, int root, void *comm',

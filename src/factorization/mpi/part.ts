@@ -8,6 +8,7 @@ import { cellCount } from '../../tensor/shape.js';
 import type { RepeatRule } from '../../tensor/sparse.js';
 import { isSparse, type Floats, type Labels, type SparseTensor, type Tensor } from '../../tensor/types.js';
 import { emptyLike, startsOf, type Communicator } from './communicator.js';
+import { freeCopiesOf } from './garbage.js';
 
 /** Outwardly a tensor of the whole shape and labels with no observed cell, which is enough to settle a model's indices. */
 export abstract class Part implements SparseTensor {
@@ -93,6 +94,7 @@ export class EntriesPart extends Part {
     for (let entry = 0; entry < places.length; entry++) places[entry] = next[places[entry]]++;
 
     const sent = <T extends Uint32Array | Floats>(column: T): T => {
+      freeCopiesOf(column.length);
       const sorted = emptyLike(column, column.length);
       for (let entry = 0; entry < column.length; entry++) sorted[places[entry]] = column[entry];
       return world.exchange(sorted, counts);

@@ -1,7 +1,7 @@
 /** Chooses the axis along which each observation is shared out, and each rank's rows of it. */
 import { operandsOf, type Observation } from '../language/model.js';
 import type { Split } from '../plan/shard.js';
-import type { Factor, Index, Problem } from '../problem/problem.js';
+import type { Index, Problem } from '../problem/problem.js';
 
 /** Whether each cell of the data meets just one row of the index set, so that a rank needs no other rank's rows. */
 function isSeparable({ model, indices }: Problem, set: Index): boolean {
@@ -13,26 +13,18 @@ function isSeparable({ model, indices }: Problem, set: Index): boolean {
   });
 }
 
-/** Whether the method's update of a factor takes the number of its rows from the field, which must then be whole. */
-function needsAllRows({ prior }: Factor, method: string): boolean {
-  return method === 'vb' && !(prior?.name === 'gamma' && prior.rate !== undefined);
-}
-
 function longestFirst({ indices }: Problem, observation: Observation): string[] {
   return observation.indices.toSorted((a, b) => indices.get(b)!.size - indices.get(a)!.size);
 }
 
 /** The index set along which factors are cut too: the longest of the largest observation, if it can be. */
-export function chooseLocalSet(problem: Problem, largest: Observation, method: string): Index | undefined {
+export function chooseLocalSet(problem: Problem, largest: Observation): Index | undefined {
   const sets = longestFirst(problem, largest).map((name) => problem.indices.get(name)!);
-  const factorsOn = (set: Index): Factor[] =>
-    problem.factors.filter((factor) => factor.indices.some((name) => problem.indices.get(name) === set));
-  return sets.find(
-    (set) =>
-      set.size === sets[0].size &&
-      isSeparable(problem, set) &&
-      !factorsOn(set).some((factor) => needsAllRows(factor, method)),
+  // Each stick depends on all those before it.
+  const ofSticks = problem.factors.flatMap(({ prior, indices }) =>
+    prior?.name === 'sticks' ? [problem.indices.get(indices[0])] : [],
   );
+  return sets.find((set) => set.size === sets[0].size && isSeparable(problem, set) && !ofSticks.includes(set));
 }
 
 /** The local index if the observation has it, and else its longest. */

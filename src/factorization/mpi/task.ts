@@ -83,7 +83,6 @@ class Sharing {
     private readonly world: Communicator,
     private readonly problem: Problem,
     partOf: (observation: Observation) => Part,
-    method: string,
   ) {
     const { observations, indices } = problem;
     const sizes = observations.map((each) =>
@@ -91,7 +90,7 @@ class Sharing {
         .storedAlong(0)
         .reduce((a, b) => a + b, 0),
     );
-    this.local = chooseLocalSet(problem, observations[sizes.indexOf(Math.max(...sizes))], method);
+    this.local = chooseLocalSet(problem, observations[sizes.indexOf(Math.max(...sizes))]);
 
     const onLocalRows = new Float64Array(this.local?.size ?? 0);
     for (const observation of observations) {
@@ -134,7 +133,7 @@ export async function shareTask(world: Communicator, text: string, given: FitOpt
   const options = await prepared(world, model, given ?? {});
   const { problem: outline, heldOut } = bindWithValidation(model, options, settings.seed);
   const partOf = ({ name }: Observation): Part => options.data[name] as Part;
-  const sharing = new Sharing(world, outline, partOf, (await chooseSolver(outline, settings.method)).method);
+  const sharing = new Sharing(world, outline, partOf);
 
   const bound: Observed[] = [];
   for (const observation of outline.observations) {
@@ -150,6 +149,6 @@ export async function shareTask(world: Communicator, text: string, given: FitOpt
   const heldOutShares = heldOut.map(share);
   // Only a rank that holds a bad cell can name it, so each checks its own cells, and all wait for that.
   (await chooseSolver(problem, settings.method)).check(withObservations(outline, bound), settings);
-  world.total(0);
+  world.wait();
   return taskOf(problem, heldOutShares, settings);
 }
