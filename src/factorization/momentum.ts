@@ -13,8 +13,8 @@ import type { Workspace } from './workspace.js';
 
 export interface Update {
   record(script: Script): void;
-  /** Where the factor lives: `'positive'` factors move by ratios, and so never reach zero. */
-  readonly domain: 'signed' | 'nonnegative' | 'positive';
+  /** Where the factor lives. One with a floor moves by ratios, and so never reaches zero. */
+  readonly domain: 'signed' | 'nonnegative' | { readonly floor: number };
 }
 
 /** The most sweeps that are at risk of being undone. */
@@ -25,9 +25,9 @@ const HIGHEST_LIMIT = 0.98;
 const LARGEST_RATIO = 2;
 
 function extrapolated({ domain }: Update, Z: Field, before: Field, beta: Field): Expr {
-  if (domain === 'positive') {
+  if (typeof domain === 'object') {
     const ratio = min(max(div(Z, before), 1 / LARGEST_RATIO), LARGEST_RATIO);
-    return ifLess(0, before, mul(Z, exp(mul(beta, log(ratio)))), Z);
+    return ifLess(0, before, max(mul(Z, exp(mul(beta, log(ratio)))), min(Z, domain.floor)), Z);
   }
   const pushed = add(Z, mul(beta, sub(Z, before)));
   return domain === 'signed' ? pushed : max(pushed, 0);
@@ -37,6 +37,7 @@ export function withMomentum(workspace: Workspace, settings: Settings, updateOf:
   const factors = freeFactors(workspace.problem);
   const before = new Map(factors.map((factor) => [factor, workspace.stateField(`before ${factor.name}`, factor)]));
   const safe = new Map(factors.map((factor) => [factor, workspace.stateField(`safe ${factor.name}`, factor)]));
+  const updates = new Map(factors.map((factor) => [factor, updateOf(factor)]));
   const [age, limit] = [workspace.stateField('age'), workspace.stateField('limit')];
 
   const sweep = workspace.routine('sweep', (script) => {
@@ -46,11 +47,11 @@ export function withMomentum(workspace: Workspace, settings: Settings, updateOf:
     for (const factor of factors) {
       const [Z, previous] = [workspace.field(factor), before.get(factor)!];
       script.assignAll([
-        [Z, extrapolated(updateOf(factor), Z, previous, beta)],
+        [Z, extrapolated(updates.get(factor)!, Z, previous, beta)],
         [previous, Z],
       ]);
     }
-    workspace.eachFactor(script, (factor) => updateOf(factor).record(script));
+    workspace.eachFactor(script, (factor) => updates.get(factor)!.record(script));
   });
   const computeLoss = workspace.planLoss();
   const keep = workspace.routine('keep', (script) =>

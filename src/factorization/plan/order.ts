@@ -33,7 +33,14 @@ export interface Hints {
 const STORE_COST = 8;
 /** An operation on gathered rows takes about this many of a tiled dense one. */
 const ENTRY_COST = 4;
+/** Starting and ending one row of a gather's result. */
+const ROW_COST = 500;
+/** Fetching an entry's row from an array of more than `CACHED_CELLS`, which waits for main memory. */
+const MISS_COST = 500;
+const CACHED_CELLS = 2 ** 20;
 const REUSE_DISCOUNT = 0.5;
+/** An outer product up to this many times longer than its two vectors is quicker to read than to form. */
+const OUTER_GROWTH = 4;
 /** Trying every split takes 3^n steps, and splitting off one operand at a time n 2^n. */
 const EVERY_SPLIT_UP_TO = 9;
 const EVERY_CHAIN_UP_TO = 12;
@@ -106,8 +113,10 @@ export class OrderSearch {
       const { entries, axes: own } = this.operands[operand];
       const rest = set ^ (1 << operand);
       if (entries !== undefined) {
-        const local = rest ? this.local(rest, { axes: own, entries }) : undefined;
-        const cost = (local?.cost ?? 0) + ENTRY_COST * entries * this.cells(local?.axes ?? []) + store;
+        const local = rest ? this.term(rest, { axes: own, entries }) : undefined;
+        const rows = this.cells(own.filter((axis) => axes.includes(axis)));
+        const cost =
+          (local?.cost ?? 0) + ENTRY_COST * entries * this.cells(local?.axes ?? []) + ROW_COST * rows + store;
         consider({ kind: 'gather', set, axes, cost, operand, local });
       } else if (!rest) {
         consider({ kind: 'operand', set, axes, cost: axes.length < own.length ? this.cells(own) : 0, operand });
@@ -123,6 +132,16 @@ export class OrderSearch {
     return tree;
   }
 
+  /** What a pass adds up. An outer product is formed in the sum itself: stored, its rows would not stay in a cache. */
+  private term(set: number, sparse: Required<OperandShape>): LocalTree {
+    const local = this.local(set, sparse);
+    if (local.kind !== 'row' || local.dense.kind !== 'pair') return local;
+    const [left, right] = [local.dense.left, local.dense.right].map((half) => this.local(half.set, sparse));
+    const [rows, columns] = [this.cells(left.axes), this.cells(right.axes)];
+    const isOuter = rows * columns === this.cells(local.axes) && rows * columns > OUTER_GROWTH * (rows + columns);
+    return isOuter ? { kind: 'pair', set, axes: local.axes, cost: left.cost + right.cost, left, right } : local;
+  }
+
   /** The best way to a set's result at each entry of a sparse operand outside it. */
   local(set: number, sparse: Required<OperandShape>): LocalTree {
     const key = `${set} ${sparse.axes} ${sparse.entries}`;
@@ -130,7 +149,8 @@ export class OrderSearch {
     if (best) return best;
     const dense = this.dense(set);
     const axes = dense.axes.filter((axis) => !sparse.axes.includes(axis));
-    best = { kind: 'row', set, axes, cost: dense.cost, dense };
+    const misses = sparse.entries * Math.max(0, 1 - CACHED_CELLS / this.cells(dense.axes));
+    best = { kind: 'row', set, axes, cost: dense.cost + MISS_COST * misses, dense };
     for (const half of this.splits(set)) {
       const [left, right] = [this.local(half, sparse), this.local(set ^ half, sparse)];
       const work = left.cost + right.cost + ENTRY_COST * sparse.entries * this.cells(left.axes, right.axes);

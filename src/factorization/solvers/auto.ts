@@ -8,7 +8,7 @@ import { refuseNegative, requireNonnegativeStarts, requirePriors } from '../refu
 import type { Solver } from '../solver.js';
 import type { Workspace } from '../workspace.js';
 import { updateAdditively } from './additive.js';
-import { updateMultiplicatively } from './mu.js';
+import { floorOf, updateMultiplicatively } from './mu.js';
 
 /** Normal equations are formed for systems of up to this many unknowns, if all their matrices stay within 256 MB. */
 const MOST_UNKNOWNS = 512;
@@ -37,7 +37,10 @@ function updateOf(workspace: Workspace, factor: Factor): Update {
     if (fits) return { domain, record: (script) => update(workspace, script, factor) };
   }
   if (isAllNonnegative(workspace.problem, factor)) {
-    return { domain: 'positive', record: (script) => updateMultiplicatively(workspace, script, factor) };
+    return {
+      domain: { floor: floorOf(workspace, factor) },
+      record: (script) => updateMultiplicatively(workspace, script, factor),
+    };
   }
   return { domain, record: (script) => updateAdditively(workspace, script, factor) };
 }

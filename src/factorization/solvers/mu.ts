@@ -11,9 +11,6 @@ import type { Solver } from '../solver.js';
 import { startScales } from '../start.js';
 import type { Workspace } from '../workspace.js';
 
-/** An entry that is dying out stops at this share of its starting scale, before its products become subnormal. */
-const FLOOR = 1e-12;
-
 export function safeExponent(factor: Factor): number {
   const powers = factor.places.map(({ observed }) => observed.likelihood.power);
   if (gammaPrior(factor).shape > 1) powers.push(1);
@@ -26,8 +23,14 @@ export function numeratorAndDenominator(observed: Observed): CellTerm[] {
   return [numerator, denominator];
 }
 
+/**
+ * Where an entry that is dying out stops: between 1e-12 and 1e-9 of its starting scale, and if that allows, high enough
+ * that a product of such entries is not subnormal. Many processors take a hundred times as long over those.
+ */
 export function floorOf(workspace: Workspace, factor: Factor): number {
-  return Math.max(1e-30, FLOOR * startScales(workspace.problem, () => false).get(factor.name)!);
+  const scale = startScales(workspace.problem, () => false).get(factor.name)!;
+  const operands = Math.max(...factor.places.map(({ product }) => product.length));
+  return Math.max(1e-30, 1e-12 * scale, Math.min(1e-9 * scale, 10 ** (-36 / operands)));
 }
 
 /** Z ∘ (N / D)^γ, with the factor's gamma prior added to N and D. A zero stays zero, and Z stays where rounding took all of D. */

@@ -1,206 +1,199 @@
-/** The gather kernel: a task for each chunk, with rows of moderate rank unrolled into registers. */
+/**
+ * The gather kernel, with a task for each chunk. A block of entries goes through three short loops: the steps of each
+ * entry, the weights of four entries at a time, and the weighted sum of the terms as a register-tiled product. Entries do
+ * not wait for each other in the first loop, so their cache misses overlap.
+ */
 import { cellCount, rowMajorStrides } from '../../tensor/shape.js';
-import { add, input, mul, type Expr } from '../expr.js';
+import { input } from '../expr.js';
 import { CHUNK_BEGIN, CHUNK_END, CHUNK_HEADER, CHUNK_TARGET, CHUNKS, COORDS, VALUES } from '../kernel.js';
 import type { GatherKernel, Local, LocalProduct } from '../kernel.js';
-import { f32, f32x4, FunctionBuilder, i32, v128, type Code, type Variable } from './assembler.js';
-import { multiplyAdd } from './features.js';
+import { f32x4, FunctionBuilder, i32, v128, type Code, type Variable } from './assembler.js';
 import { emitFormulas } from './formula.js';
-import { ITEM_BYTES, keepLanes, loadLanes, piecesOf, range, storeLanes, sumLanes, type Piece } from './lanes.js';
-import { emitLoops, NestEmitter } from './nest.js';
+import { ITEM_BYTES, LANES, loadLanes, range, sumLanes } from './lanes.js';
+import { axesOf, emitLocalProduct, type LocalArray } from './local-product.js';
+import { emitLoops, NestEmitter, smaller } from './nest.js';
 import { chooseTiling, simplify, type Axis, type Nest } from './tiling.js';
 import type { WasmKernel } from './wasm-kernel.js';
 
-/** Longer rows go through loops and scratch memory, which keeps the code small. */
-const LONGEST_UNROLLED = 64;
+/** What a block keeps of its entries stays within half of the first-level cache. */
+const BLOCK_ITEMS = 4096;
+const MOST_ENTRIES = 64;
 
-/** A product over at most one short axis, along which each factor is contiguous or constant. */
-interface FlatProduct {
-  readonly pieces: Piece[];
-  readonly strides: readonly number[];
-  readonly isSum: boolean;
-}
+const bytes = (items: number): Code => i32.const(items * ITEM_BYTES);
+const padded = (items: number): number => LANES * Math.ceil(items / LANES);
 
-function axesOf({ shape, sums, factors }: LocalProduct): { kept: Axis[]; sums: Axis[] } {
-  const axis = (size: number, position: number, resultStride: number): Axis => ({
-    size,
-    strides: [...factors.map((local) => local.strides[position]), resultStride],
+/** The kernel's steps, with more added so that its term is one step, or the outer product of two. */
+function withStoredTerm({ steps: given, term }: GatherKernel): { steps: LocalProduct[]; term: LocalProduct } {
+  const steps = [...given];
+  const asStep = (product: LocalProduct): Local => ({
+    from: 'step',
+    index: steps.push(product) - 1,
+    strides: rowMajorStrides(product.shape),
   });
+  const stored = (local: Local): Local => {
+    if (local.from === 'step') return local;
+    const shape = term.shape.map((size, axis) => (local.strides[axis] ? size : 1));
+    const copy = asStep({ shape, sums: [], factors: [local] });
+    return { ...copy, strides: copy.strides.map((stride, axis) => (local.strides[axis] ? stride : 0)) };
+  };
+  const isOuterProduct = term.factors.length === 2 && simplify(axesOf(term).kept).length > 1;
+  const isDirect = !term.sums.length && (term.factors.length === 1 || isOuterProduct);
   return {
-    kept: shape.map((size, position) => axis(size, position, rowMajorStrides(shape)[position])),
-    sums: sums.map((size, position) => axis(size, shape.length + position, 0)),
+    steps,
+    term: { shape: term.shape, sums: [], factors: isDirect ? term.factors.map(stored) : [asStep(term)] },
   };
 }
 
-function flatten(product: LocalProduct): FlatProduct | undefined {
-  const axes = axesOf(product);
-  const sums = simplify(axes.sums);
-  const [axis = { size: 1, strides: [0, 0] }, second] = [...simplify(axes.kept), ...sums];
-  if (second || axis.size > LONGEST_UNROLLED || axis.strides.some((stride) => stride > 1)) return undefined;
-  return { pieces: piecesOf(axis.size), strides: axis.strides, isSum: sums.length > 0 };
+/** The four sums of the lanes of four vectors. */
+function sumEach(code: FunctionBuilder, vectors: Code[]): Code {
+  const fold = (a: Code, b: Code): Code =>
+    code.local('v128', f32x4.add(v128.shuffle(a, b, [0, 2, 4, 6]), v128.shuffle(a, b, [1, 3, 5, 7])));
+  const [a, b, c, d] = vectors.map((vector) => code.local('v128', vector));
+  return fold(fold(a, b), fold(c, d));
 }
-
-const bytes = (items: number): Code => i32.const(items * ITEM_BYTES);
 
 class GatherEmitter {
   readonly code = new FunctionBuilder();
-  scratchItems = 0;
-  private readonly flat: (FlatProduct | undefined)[];
-  /** The current entry's row of each operand, and where its steps are: in registers, in scratch memory or in both. */
-  private readonly rows = new Map<number, Code>();
-  private readonly registers: Code[][] = [];
-  private readonly scratch: Code[] = [];
+  readonly scratchItems: number;
+  private readonly steps: LocalProduct[];
+  private readonly term: LocalProduct;
+  /** Scratch memory has a record for each entry of a block, then the weights, then the steps that are not kept. */
+  private readonly places: { offset: number; isKept: boolean }[];
+  private readonly recordItems: number;
+  private readonly blockEntries: number;
+  private readonly results: LocalArray[] = [];
 
   constructor(private readonly kernel: GatherKernel) {
-    this.flat = [...kernel.steps, kernel.term].map(flatten);
+    ({ steps: this.steps, term: this.term } = withStoredTerm(kernel));
+    const kept = new Set([...kernel.scalars, ...this.term.factors.map(({ index }) => index)]);
+    const sizes = this.steps.map(({ shape }) => padded(cellCount(shape)));
+    this.recordItems = sizes.reduce((total, size, step) => total + (kept.has(step) ? size : 0), 0);
+    this.blockEntries = Math.min(MOST_ENTRIES, padded(Math.ceil(BLOCK_ITEMS / this.recordItems)));
+    const ends = [this.blockEntries * (this.recordItems + kernel.weights.length), 0];
+    this.places = sizes.map((size, step) => ({
+      offset: (ends[Number(kept.has(step))] += size) - size,
+      isKept: kept.has(step),
+    }));
+    this.scratchItems = ends[0];
     this.code.for(this.code.begin, this.code.end, (chunk) => this.chunk(chunk));
   }
 
-  private reserve(items: number): Code {
-    const pointer = this.code.local('i32', i32.add(this.code.scratch, bytes(this.scratchItems)));
-    this.scratchItems += 4 * Math.ceil(items / 4);
-    return pointer;
+  private at(pointer: Code, items: number): Variable {
+    return this.code.local('i32', i32.add(pointer, bytes(items)));
+  }
+
+  private word(pointer: Code, index: number): Variable {
+    return this.code.local('i32', i32.load(pointer, index * ITEM_BYTES));
+  }
+
+  private row(start: Code, coords: Code[], strides: readonly number[]): Variable {
+    const moves = coords.flatMap((position, axis) => (strides[axis] ? [i32.mul(position, bytes(strides[axis]))] : []));
+    return this.code.local(
+      'i32',
+      moves.reduce((sum, move) => i32.add(sum, move), start),
+    );
   }
 
   private chunk(chunk: Code): void {
     const { code, kernel } = this;
     const { inputs, keyAxes, entryAxes } = kernel;
-    const item = (view: number, index: Code, items: number): Variable =>
-      code.local('i32', i32.add(code.address(view), i32.mul(index, bytes(items))));
-    const record = item(CHUNKS, chunk, CHUNK_HEADER + keyAxes);
-    const field = (pointer: Code, index: number): Code => code.local('i32', i32.load(pointer, index * ITEM_BYTES));
-    const locate = (start: Code, coords: Code[], strides: readonly number[]): Code => {
-      const steps = coords.flatMap((position, axis) =>
-        strides[axis] ? [i32.mul(position, bytes(strides[axis]))] : [],
-      );
-      return code.local(
-        'i32',
-        steps.reduce((sum, step) => i32.add(sum, step), start),
-      );
+    const record = this.row(code.address(CHUNKS), [chunk], [CHUNK_HEADER + keyAxes]);
+    const key = range(keyAxes).map((axis) => this.word(record, CHUNK_HEADER + axis));
+    const operands = this.steps.flatMap(({ factors }) =>
+      factors.flatMap(({ from, index }) => (from === 'row' ? [index] : [])),
+    );
+    const keyRows = new Map([...new Set(operands)].map((n) => [n, this.row(code.address(n), key, inputs[n].strides)]));
+    const [begin, end, target] = [CHUNK_BEGIN, CHUNK_END, CHUNK_TARGET].map((field) => this.word(record, field));
+    const entry = code.local('i32', begin);
+
+    // An empty chunk takes one round too, which stores its zeros.
+    const block = (): void => {
+      const count = code.local('i32', smaller(i32.sub(end, entry), i32.const(this.blockEntries)));
+      this.computeSteps(keyRows, this.row(code.address(COORDS), [entry], [entryAxes]), count);
+      this.computeWeights(this.row(code.address(VALUES), [entry], [1]), count).forEach((weights, n) => {
+        const output = this.row(code.address(inputs.length + n), [target], [cellCount(this.term.shape)]);
+        this.addTerms(weights, output, count, i32.ne(entry, begin));
+      });
+      code.set(entry, i32.add(entry, count));
     };
+    code.doWhile(block, i32.lt(entry, end));
+  }
 
-    const locals = [...kernel.steps, kernel.term].flatMap((product) => product.factors);
-    const operands = [...new Set(locals.filter((local) => local.from === 'row').map((local) => local.index))];
-    const key = range(keyAxes).map((axis) => field(record, CHUNK_HEADER + axis));
-    const keyRows = operands.map((n) => locate(code.address(n), key, inputs[n].strides));
-    const begin = field(record, CHUNK_BEGIN);
-    const [coords, value] = [item(COORDS, begin, entryAxes), item(VALUES, begin, 1)];
-    const end = item(VALUES, field(record, CHUNK_END), 1);
-    const target = field(record, CHUNK_TARGET);
-    const targets = kernel.outputs.map((_, n) => item(inputs.length + n, target, cellCount(kernel.term.shape)));
-
-    this.sumTerms(targets, (addTerm) =>
-      code.while(i32.lt(value, end), () => {
-        const cell = range(entryAxes).map((axis) => field(coords, axis));
-        operands.forEach((n, k) => this.rows.set(n, locate(keyRows[k], cell, inputs[n].strides.slice(keyAxes))));
-        kernel.steps.forEach((_, step) => this.step(step));
-        const scalar = (k: number): Code => this.read({ from: 'step', index: kernel.scalars[k - 1], strides: [] });
-        addTerm(emitFormulas(code, kernel.weights, (k) => (k ? scalar(k) : v128.loadSplat(value))));
-        code.advance(coords, entryAxes * ITEM_BYTES);
-        code.advance(value, ITEM_BYTES);
-      }),
+  private computeSteps(keyRows: Map<number, Code>, coords: Variable, count: Code): void {
+    const { code, kernel, results } = this;
+    const read = new Set(
+      [...this.steps, this.term].flatMap(({ factors }) =>
+        factors.flatMap(({ from, index }) => (from === 'step' ? [index] : [])),
+      ),
+    );
+    const forEntry = (record: Code): void => {
+      const cell = range(kernel.entryAxes).map((axis) => this.word(coords, axis));
+      const rows = new Map(
+        [...keyRows].map(([n, start]) => [n, this.row(start, cell, kernel.inputs[n].strides.slice(kernel.keyAxes))]),
+      );
+      this.steps.forEach((product, step) => {
+        const pointer = this.at(this.places[step].isKept ? record : code.scratch, this.places[step].offset);
+        const operands = product.factors.map(({ from, index }) =>
+          from === 'row' ? { pointer: rows.get(index)! } : results[index],
+        );
+        results[step] = emitLocalProduct(code, product, operands, pointer);
+        if (!results[step].isSpread || !read.has(step)) return;
+        code.emit(v128.store(pointer, sumLanes(code, v128.load(pointer))));
+        results[step] = { pointer };
+      });
+      code.advance(coords, kernel.entryAxes * ITEM_BYTES);
+    };
+    code.for(
+      code.scratch,
+      this.row(code.scratch, [count], [this.recordItems]),
+      forEntry,
+      this.recordItems * ITEM_BYTES,
     );
   }
 
-  /** Wraps the loop over a chunk's entries in the code that starts, adds to and stores its sums. */
-  private sumTerms(targets: Code[], loop: (addTerm: (weights: Code[]) => void) => void): void {
-    const { code, kernel } = this;
-    const flat = this.flat[kernel.steps.length];
-    if (flat) {
-      const pieces = piecesOf(cellCount(kernel.term.shape));
-      const totals = targets.map(() => pieces.map(() => code.local('v128', f32x4.const(0))));
-      loop((weights) =>
-        this.multiplyFlat(kernel.term, flat).forEach((term, p) =>
-          totals.forEach((total, n) => code.set(total[p], multiplyAdd(weights[n], term, total[p]))),
-        ),
+  /** Gives where each output's weights are. Lanes past the last entry are computed from stale numbers, and never read. */
+  private computeWeights(values: Code, count: Code): Code[] {
+    const { code, kernel, recordItems, blockEntries } = this;
+    if (kernel.weights.every((weight) => weight.op === 'input' && weight.index === 0))
+      return kernel.weights.map(() => values);
+    const weights = kernel.weights.map((_, n) => this.at(code.scratch, blockEntries * (recordItems + n)));
+    const forFour = (first: Code): void => {
+      const records = this.row(code.scratch, [first], [recordItems]);
+      const scalar = (step: number): Code => {
+        const { offset } = this.places[step];
+        if (!this.results[step].isSpread) return loadLanes(records, offset, recordItems, LANES);
+        return sumEach(
+          code,
+          range(LANES).map((lane) => loadLanes(records, offset + lane * recordItems, 1, LANES)),
+        );
+      };
+      const inputs = (k: number): Code =>
+        k ? scalar(kernel.scalars[k - 1]) : v128.load(this.row(values, [first], [1]));
+      emitFormulas(code, kernel.weights, inputs).forEach((weight, n) =>
+        code.emit(v128.store(this.row(weights[n], [first], [1]), weight)),
       );
-      return targets.forEach((target, n) => this.store(target, pieces, totals[n]));
-    }
-    const clear = (offset: Code): void =>
-      code.emit(targets.map((target) => f32.store(i32.add(target, offset), f32.const(0))));
-    code.for(i32.const(0), bytes(cellCount(kernel.term.shape)), clear, ITEM_BYTES);
-    loop((weights) => this.multiplyInMemory(kernel.term, targets, weights));
-  }
-
-  private store(pointer: Code, pieces: Piece[], values: Code[]): void {
-    this.code.emit(pieces.map(({ start, width }, p) => storeLanes(pointer, start, 1, width, values[p])));
-  }
-
-  private step(step: number): void {
-    const { kernel } = this;
-    const product = kernel.steps[step];
-    const items = cellCount(product.shape);
-    const flat = this.flat[step];
-    if (!flat) return this.multiplyInMemory(product, [(this.scratch[step] = this.reserve(items))]);
-    this.registers[step] = this.multiplyFlat(product, flat);
-    const isReadFromMemory = [...kernel.steps, kernel.term].some(
-      ({ factors }, user) => !this.flat[user] && factors.some(({ from, index }) => from === 'step' && index === step),
-    );
-    if (isReadFromMemory) this.store((this.scratch[step] = this.reserve(items)), piecesOf(items), this.registers[step]);
-  }
-
-  private pointer({ from, index }: Local): Code {
-    return from === 'row' ? this.rows.get(index)! : this.scratch[index];
-  }
-
-  /** A piece of a local, or with stride 0 its first item in every lane. */
-  private read(local: Local, stride = 0, piece: Piece = { start: 0, width: 1 }): Code {
-    const registers = local.from === 'step' && this.registers[local.index];
-    if (!registers) return loadLanes(this.pointer(local), piece.start * stride, stride, piece.width);
-    if (stride) return registers[piece.start / 4];
-    const isScalar = cellCount(this.kernel.steps[local.index].shape) === 1;
-    return isScalar ? registers[0] : v128.shuffle(registers[0], registers[0], [0, 0, 0, 0]);
-  }
-
-  private multiplyFlat({ factors }: LocalProduct, { pieces, strides, isSum }: FlatProduct): Code[] {
-    const { code } = this;
-    const operands = (piece: Piece): Code[] => factors.map((local, n) => this.read(local, strides[n], piece));
-    const times = ([a = f32x4.const(1), b]: Code[]): Code => (b ? f32x4.mul(a, b) : a);
-    if (!isSum) return pieces.map((piece) => code.local('v128', times(operands(piece))));
-    // Two running sums halve the chain of dependent additions.
-    const totals: Code[] = [];
-    pieces.forEach((piece, p) => {
-      const [a, b] = operands(piece);
-      const total = totals[p % 2];
-      const term = keepLanes(times([a, b]), piece.width);
-      const sum = !total ? term : b && piece.width === 4 ? multiplyAdd(a, b, total) : f32x4.add(total, term);
-      totals[p % 2] = code.local('v128', sum);
-    });
-    return [sumLanes(code, totals.length > 1 ? f32x4.add(totals[0], totals[1]) : totals[0])];
-  }
-
-  /** Stores the product at one target; or with weights, adds it times each weight to that weight's target. */
-  private multiplyInMemory(product: LocalProduct, targets: Code[], weights: Code[] = []): void {
-    const { code } = this;
-    const count = product.factors.length;
-    const axes = axesOf(product);
-    const summed = product.sums.length ? count : 0;
-    const value = summed ? input(0) : mul(...range(count).map(input));
-    const weighted = (n: number): Expr => add(mul(input(count + 2 * n), value), input(count + 2 * n + 1));
-
-    const addends = weights.flatMap((weight, n) => {
-      const pointer = this.reserve(1);
-      code.emit(v128.store(pointer, weight));
-      return [pointer, targets[n]];
-    });
-    const pointers = [...product.factors.map((local) => this.pointer(local)), ...addends, ...targets, i32.const(0)];
-    const widen = ({ size, strides }: Axis): Axis => {
-      const result = strides[count];
-      const perTarget = [...weights.flatMap(() => [0, result]), ...targets.map(() => result)];
-      return { size, strides: [...strides.slice(0, count), ...perTarget, 0] };
     };
+    code.for(i32.const(0), count, forFour, LANES);
+    return weights;
+  }
+
+  private addTerms(weights: Code, output: Code, count: Code, resume: Code): void {
+    const { code, term } = this;
+    const factors = term.factors.map(({ index }) => this.at(code.scratch, this.places[index].offset));
+    const pointers = [...factors, weights, output, i32.const(0)];
+    const withWeights = ({ size, strides }: Axis): Axis => ({ size, strides: [...strides.toSpliced(-1, 0, 0), 0] });
     const nest: Nest = {
-      kept: axes.kept.map(widen),
-      sums: axes.sums.map(widen),
+      kept: axesOf(term).kept.map(withWeights),
+      sums: [{ size: this.blockEntries, strides: [...factors.map(() => this.recordItems), 1, 0, 0] }],
       views: pointers.length,
-      summed,
-      term: summed === 2 ? 'product' : input(0),
-      formulas: weights.length ? weights.map((_, n) => weighted(n)) : [value],
+      summed: factors.length + 1,
+      term: 'product',
+      formulas: [input(0)],
     };
-    const tiling = chooseTiling(nest);
+    const tiling = chooseTiling(nest, { lanesAlongSum: false });
     const emitter = new NestEmitter(code, nest, tiling);
-    const [rows, columns] = [i32.const(tiling.rows.size), i32.const(tiling.columns.size)];
-    emitLoops(code, tiling.outer, pointers, (start) => emitter.block(start, rows, columns));
+    const [rows, columns] = [tiling.rows, tiling.columns].map(({ size }) => i32.const(size));
+    emitLoops(code, tiling.outer, pointers, (start) => emitter.tiles(start, rows, columns, { resume, length: count }));
   }
 }
 

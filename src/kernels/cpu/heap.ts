@@ -37,7 +37,8 @@ export class Heap {
       (block, i) => (this.blocks[i + 1]?.address ?? Infinity) - endOf(block) >= bytes,
     );
     const block = { address: endOf(this.blocks[before]), bytes };
-    this.reach(endOf(block));
+    // A vector load may reach a little past the last item.
+    this.reach(endOf(block) + ALIGNMENT);
     new Uint8Array(this.memory.buffer, block.address, Math.min(bytes, this.untouched - block.address)).fill(0);
     this.untouched = Math.max(this.untouched, endOf(block));
     this.blocks.splice(before + 1, 0, block);

@@ -5,9 +5,6 @@ import { emitFormulas } from './formula.js';
 import { ITEM_BYTES, keepLanes, LANES, loadLanes, piecesOf, range, storeLanes, sumLanes } from './lanes.js';
 import type { Axis, Nest, Tiling } from './tiling.js';
 
-/** Terms of a product's innermost sum between two tests of the loop. */
-const UNROLL = 4;
-
 /** One register of a tile: `width` cells from a row and column. */
 interface Cell {
   readonly row: number;
@@ -17,7 +14,8 @@ interface Cell {
 
 /** The part of the innermost sum that a tile takes. */
 interface SumBlock {
-  readonly start: Code;
+  /** Whether to add to what the output holds. */
+  readonly resume: Code;
   readonly length: Code;
 }
 
@@ -58,17 +56,25 @@ export class NestEmitter {
   /** Computes `rowCount` × `columnCount` cells. A count is a whole number of tiles, or reaches the end of its axis. */
   block(pointers: readonly Code[], rowCount: Code, columnCount: Code): void {
     const { code, tiling } = this;
-    const tiles = (sumBlock?: SumBlock): void =>
-      this.walk(tiling.rows, tiling.tileRows, rowCount, pointers, (atRow, rows) =>
-        this.walk(tiling.columns, tiling.tileColumns, columnCount, atRow, (at, columns) =>
-          this.tile(at, rows, columns, sumBlock),
-        ),
-      );
-    if (tiling.sums.length > 1 || tiling.sums[0].size <= tiling.blockSum) return tiles();
-    const terms = i32.const(tiling.sums[0].size);
-    const inBlock = (start: Code): void =>
-      tiles({ start, length: code.local('i32', smaller(i32.sub(terms, start), i32.const(tiling.blockSum))) });
+    const [inner] = tiling.sums;
+    if (tiling.sums.length > 1 || inner.size <= tiling.blockSum) return this.tiles(pointers, rowCount, columnCount);
+    const terms = i32.const(inner.size);
+    const inBlock = (start: Code): void => {
+      const length = code.local('i32', smaller(i32.sub(terms, start), i32.const(tiling.blockSum)));
+      const atStart = moved(pointers, inner, start).map((pointer) => code.local('i32', pointer));
+      this.tiles(atStart, rowCount, columnCount, { resume: start, length });
+    };
     code.for(i32.const(0), terms, inBlock, tiling.blockSum);
+  }
+
+  /** The same for one block of the sum, if that is given. */
+  tiles(pointers: readonly Code[], rowCount: Code, columnCount: Code, sumBlock?: SumBlock): void {
+    const { tiling } = this;
+    this.walk(tiling.rows, tiling.tileRows, rowCount, pointers, (atRow, rows) =>
+      this.walk(tiling.columns, tiling.tileColumns, columnCount, atRow, (at, columns) =>
+        this.tile(at, rows, columns, sumBlock),
+      ),
+    );
   }
 
   /** Covers `count` items of an axis in runs of `step`, and then the axis's last, shorter run if it is reached. */
@@ -124,45 +130,39 @@ export class NestEmitter {
     const { code, nest, tiling } = this;
     const inner = tiling.sums.at(-1)!;
     const totals = cells.map(() => code.local('v128', f32x4.const(0)));
-    let operands = pointers.slice(0, nest.summed);
+    const operands = pointers.slice(0, nest.summed);
     if (sumBlock) {
       const resume = (cell: Cell, c: number): void =>
         code.set(totals[c], this.loadCell(pointers, cell, this.firstOutput));
-      code.if(sumBlock.start, () => cells.forEach(resume));
-      operands = moved(operands, inner, sumBlock.start);
+      code.if(sumBlock.resume, () => cells.forEach(resume));
     }
-    const step = (nest.term === 'product' ? UNROLL : 1) * (tiling.lanesAlongSum ? LANES : 1);
+    // One term a round: given more, V8 would do all their loads first, and spill them. It unrolls the loop itself.
+    const step = tiling.lanesAlongSum ? LANES : 1;
     emitLoops(code, tiling.sums.slice(0, -1), operands, (start) =>
-      this.walk(inner, step, sumBlock?.length ?? i32.const(inner.size), start, (at, length) => {
-        if (!tiling.lanesAlongSum) for (const k of range(length)) this.addTerms(at, cells, totals, k);
-        else for (const piece of piecesOf(length)) this.addTerms(at, cells, totals, piece.start, piece.width);
-      }),
+      this.walk(inner, step, sumBlock?.length ?? i32.const(inner.size), start, (at, length) =>
+        this.addTerms(at, cells, totals, tiling.lanesAlongSum ? length : undefined),
+      ),
     );
     return tiling.lanesAlongSum ? totals.map((total) => sumLanes(code, total)) : totals;
   }
 
-  /** Adds term `k` of the innermost sum to each cell, or `sumWidth` terms from it. Cells share the loads that they can. */
-  private addTerms(
-    at: readonly Code[],
-    cells: readonly Cell[],
-    totals: Variable[],
-    k: number,
-    sumWidth?: number,
-  ): void {
+  /** Adds the next term of the innermost sum to each cell, or the next `sumWidth`. Cells share the loads that they can. */
+  private addTerms(at: readonly Code[], cells: readonly Cell[], totals: Variable[], sumWidth?: number): void {
     const { code, nest, tiling } = this;
     const inner = tiling.sums.at(-1)!;
     const lanes = sumWidth ? inner : tiling.columns;
     const loaded = new Map<string, Code>();
     cells.forEach((cell, c) => {
       const operand = (n: number): Code => {
-        const offset = this.offset(cell, n) + k * inner.strides[n];
+        const offset = this.offset(cell, n);
         const width = lanes.strides[n] ? (sumWidth ?? cell.width) : LANES;
         const key = `${n} ${offset} ${width}`;
         if (!loaded.has(key)) loaded.set(key, code.local('v128', loadLanes(at[n], offset, lanes.strides[n], width)));
         return loaded.get(key)!;
       };
       if (nest.term === 'product' && (sumWidth ?? LANES) === LANES) {
-        return code.set(totals[c], multiplyAdd(operand(0), operand(1), totals[c]));
+        const first = nest.summed > 2 ? f32x4.mul(operand(0), operand(2)) : operand(0);
+        return code.set(totals[c], multiplyAdd(first, operand(1), totals[c]));
       }
       const term =
         nest.term === 'product' ? f32x4.mul(operand(0), operand(1)) : emitFormulas(code, [nest.term], operand);

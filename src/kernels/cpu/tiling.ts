@@ -18,6 +18,7 @@ export interface Nest {
   readonly sums: readonly Axis[];
   readonly views: number;
   readonly summed: number;
+  /** A product is of two inputs, or of three where the lanes do not run along the sum. */
   readonly term: Expr | 'product';
   readonly formulas: readonly Expr[];
 }
@@ -64,7 +65,7 @@ function cheapest<T>(items: readonly T[], cost: (item: T) => number): T | undefi
   return items.reduce<T | undefined>((best, item) => (best && cost(best) < cost(item) ? best : item), undefined);
 }
 
-export function chooseTiling(nest: Nest): Tiling {
+export function chooseTiling(nest: Nest, allowed = { lanesAlongSum: true }): Tiling {
   const kept = simplify(nest.kept);
   const sums = simplify(nest.sums);
   const terms = sums.reduce((count, axis) => count * axis.size, 1);
@@ -78,7 +79,7 @@ export function chooseTiling(nest: Nest): Tiling {
     if (sums.includes(axis)) return 1.1 * inSum + 2 * LANES;
     return inSum + accesses(axis.strides.slice(nest.summed, -1)) / lanesUsed;
   };
-  const lanes = cheapest([...kept, ...sums], laneCost) ?? unit;
+  const lanes = cheapest(allowed.lanesAlongSum ? [...kept, ...sums] : kept, laneCost) ?? unit;
   const lanesAlongSum = sums.includes(lanes);
 
   // A tile gains where each operand is constant along one of its two axes.
