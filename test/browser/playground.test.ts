@@ -1,7 +1,10 @@
+import { zipSync } from 'fflate';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { BrowserContextOptions, Page } from 'playwright-core';
 import { expect, test } from 'vitest';
+import { dense } from '../../src/index.js';
+import { writeTensor } from '../../src/node.js';
 import { openSite, repoPath } from '../support/browser.js';
 import { expectLabelsAsText, expectNoSidewaysScroll, MARKUP, polyadIn, scratchFolder, VISITS } from './support.js';
 
@@ -76,6 +79,20 @@ test('a mistake in the model is marked in its place, and one in a file is told o
 
   await drop(page, 'bad.tns', '1 1 2\n2 2 oops\n');
   expect(await page.textContent('.source .error')).toMatch(/bad\.tns line 2/);
+});
+
+test('an archive of plain arrays is taken as data', async () => {
+  const { page } = await openPlayground();
+  await writeTensor(
+    join(folder, 'grid.npy'),
+    dense([
+      [1, 2, 3],
+      [2, 4, 6.5],
+    ]),
+  );
+  await drop(page, 'grid.npz', Buffer.from(zipSync({ 'X.npy': readFileSync(join(folder, 'grid.npy')) })));
+  await page.locator('#steps', { hasText: 'grid[i,j]: gaussian, 2 × 3' }).waitFor();
+  expect(await page.locator('.source').count()).toBe(1);
 });
 
 test('a fit draws its loss as it goes, and Stop keeps the work so far, without isolation too', async () => {

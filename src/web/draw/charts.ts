@@ -31,7 +31,13 @@ export function lossChart(points: readonly LossPoint[], which: 'loss' | 'heldOut
   return chart('The loss at each sweep', () => ({
     ...FRAME,
     x: { label: 'sweep', zero: true, ticks: 5, tickFormat: wholeTick },
-    y: { label: 'loss', grid: true, ticks: 5, nice: !isSteep, ...(isSteep ? { type: 'log' } : { tickFormat: tick }) },
+    y: {
+      label: 'loss',
+      grid: !isSteep,
+      ticks: 5,
+      nice: !isSteep,
+      ...(isSteep ? { type: 'log' } : { tickFormat: tick }),
+    },
     marks: [
       Plot.line(points, { ...channels, stroke: MAIN, strokeWidth: 2, tip: 'x' }),
       Plot.dot(points.slice(-1), { ...channels, fill: MAIN, r: 3.5 }),
@@ -46,7 +52,7 @@ export function agreementChart({ name, observed, estimated }: Agreement): HTMLEl
   const isSkewed = domain[0] >= 0 && domain[1] > 8 * values[values.length >> 1];
   const scale: Plot.ScaleOptions = isSkewed
     ? {
-        domain,
+        domain: [0, domain[1]],
         type: 'sqrt',
         ticks: [0, 0.08, 0.36, 0.9].map((share) => Number((share * domain[1]).toPrecision(1))),
         tickFormat: tick,
@@ -118,6 +124,12 @@ export function barChart(name: string, labels: readonly string[], column: Column
   }));
 }
 
+/** The least round number of rows that is at least `rows`. Short steps may also be those of a clock. */
+function roundStep(rows: number): number {
+  const decade = 10 ** Math.floor(Math.log10(rows));
+  return [1, 2, 3, 4, 6, 12].find((step) => step >= rows) ?? decade * [1, 2, 5, 10].find((n) => n * decade >= rows)!;
+}
+
 /** Values along an ordered axis, in a band if they have intervals. `observed` adds the data, as dots. */
 export function curveChart(
   name: string,
@@ -131,7 +143,7 @@ export function curveChart(
   const title = labels.map((label, row) => describe(label, column, row));
   return chart(name, (width) => {
     const room = Math.max(2, Math.floor((width - 40) / (tickWidth + 12)));
-    const step = Math.ceil(times.length / room);
+    const step = roundStep(times.length / room);
     // Unevenly spaced labels may lie close together, and then the later one gives way.
     const gap = ((times.at(-1)! - times[0]) * (tickWidth + 8)) / (width - 60);
     const ticks: number[] = [];

@@ -15,7 +15,7 @@ function loadingsFigure(table: Loadings, position: number): HTMLElement {
   const drawing = times
     ? curveChart(name, { labels, times }, columns[position])
     : barChart(name, labels, columns[position]);
-  return figure(factor, axis, drawing);
+  return figure(factor, axis && `by ${axis}`, drawing);
 }
 
 function componentCard({ components, tables }: Family, place: number): HTMLElement {

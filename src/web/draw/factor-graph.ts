@@ -73,7 +73,7 @@ export function factorGraph(structure: Structure, sizes: Iterable<readonly [stri
       y1: nodes.map(({ y }) => y - HALF_HEIGHT),
       y2: nodes.map(({ y }) => y + HALF_HEIGHT),
     };
-    const caption = { x: 'x', y: 'y', lineWidth: half / 6.6, textOverflow: 'ellipsis' } as const;
+    const caption = { x: 'x', y: 'y', lineWidth: half / 6.2, textOverflow: 'ellipsis' } as const;
     return {
       height: HEADING_HEIGHT + ROW_HEIGHT * rows,
       margin: 0,

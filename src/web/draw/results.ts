@@ -3,7 +3,9 @@ import { rmse } from '../../tensor/metrics.js';
 import type { Agreement, FitSummary, LossPoint } from '../summary/summary.js';
 import { agreementChart, lossChart } from './charts.js';
 import { componentsSection } from './components.js';
-import { box, element, figure, formatNumber } from './dom.js';
+import { box, element, figure, formatNumber, hint } from './dom.js';
+
+const NO_SAMPLE = 'This model keeps no cells of its data. To see it against them, give polyad report --data NAME=FILE.';
 
 export function lossFigures(losses: readonly LossPoint[]): HTMLElement[] {
   if (!losses.length) return [];
@@ -39,7 +41,7 @@ export function resultsView(summary: FitSummary): HTMLElement {
   return box(
     'stack',
     warningList(summary.warnings),
-    box('card', facts(summary), box('charts wide', ...figures)),
+    box('card', facts(summary), box('charts wide', ...figures), !summary.agreements.length && hint(NO_SAMPLE)),
     componentsSection(summary),
   );
 }

@@ -75,8 +75,8 @@ addEventListener('keydown', ({ key, ctrlKey, metaKey }) => {
 });
 byId('fit').onclick = () => {
   startFit();
-  // In one column, the results lie below the fold.
-  if (byId('output').getBoundingClientRect().top > innerHeight / 2) byId('output').scrollIntoView();
+  const { top } = byId('output').getBoundingClientRect();
+  if (top < 0 || top > innerHeight / 2) byId('output').scrollIntoView();
 };
 byId('download').onclick = downloadModel;
 

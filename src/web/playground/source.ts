@@ -6,6 +6,7 @@ import { box, element, field, fill, formatNumber, hint } from '../draw/dom.js';
 import { warningList } from '../draw/results.js';
 import { call } from './client.js';
 import { choice, errorNote } from './controls.js';
+import { isNumbered } from './suggest.js';
 import type { Loaded } from './worker/tensors.js';
 
 const AUTO = 'auto';
@@ -31,9 +32,10 @@ const READ_FIELDS: Partial<
 };
 
 function describe({ shape, axes, entries, missing }: Loaded): string {
-  const sizes = axes
-    ? shape.map((size, axis) => `${formatNumber(size)} ${axes[axis]}`).join(' × ')
-    : formatShape(shape);
+  const sizes =
+    axes && !axes.some(isNumbered)
+      ? shape.map((size, axis) => `${formatNumber(size)} ${axes[axis]}`).join(' × ')
+      : formatShape(shape);
   return [
     sizes,
     entries !== undefined && `${formatNumber(entries)} listed`,

@@ -76,11 +76,9 @@ export async function compare(
 
 /** Undefined if the file is an archive of plain arrays, which is then data. */
 export async function openModel(file: File): Promise<Outcome | undefined> {
-  try {
-    return await keep(await decodeModel(await file.arrayBuffer()));
-  } catch (error) {
-    if (!/not a polyad model/.test(String(error))) throw error;
-  }
+  const bytes = new Uint8Array(await file.arrayBuffer());
+  const { decodeNpz } = await import('../../../io/npz.js');
+  return decodeNpz(bytes).has('polyad') ? keep(await decodeModel(bytes)) : undefined;
 }
 
 export async function modelFile(): Promise<Blob> {

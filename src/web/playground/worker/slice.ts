@@ -2,7 +2,8 @@
 import { intervalWidth } from '../../../factorization/dynamic/interval.js';
 import { estimateCells, locateCells, observationNamed } from '../../../factorization/estimate.js';
 import { parseModel } from '../../../factorization/language/parse.js';
-import { align } from '../../../factorization/problem/align.js';
+import { align, mentioned } from '../../../factorization/problem/align.js';
+import type { Index } from '../../../factorization/problem/problem.js';
 import type { FitRecord } from '../../../factorization/record.js';
 import { isSparse, type Tensor } from '../../../tensor/types.js';
 import { LEVEL, spacedRows, trueDraws, type Column } from '../../summary/loadings.js';
@@ -27,13 +28,23 @@ export type Slice =
 
 const LISTED = 10;
 
-/** NaN where the data lists nothing. */
-function dataAlong(tensor: Tensor, cell: readonly number[], axis: number): number[] {
+/** NaN where the data lists nothing, unless `withZeros` is set and it says that such cells are zero. */
+function dataAlong(
+  data: Tensor,
+  indices: readonly Index[],
+  cell: readonly number[],
+  axis: number,
+  withZeros: boolean,
+): number[] {
+  const tensor = align(data, indices);
   if (!isSparse(tensor)) {
     const first = cell.reduce((at, i, other) => at + (other === axis ? 0 : i * tensor.stride[other]), tensor.offset);
     return Array.from({ length: tensor.shape[axis] }, (_, i) => tensor.data[first + i * tensor.stride[axis]]);
   }
-  const values = new Array<number>(tensor.shape[axis]).fill(NaN);
+  const present = mentioned(data, indices);
+  const isZero = (i: number): boolean =>
+    withZeros && tensor.absent === 'zero' && cell.with(axis, i).every((at, n) => present[n]?.[at] !== 0);
+  const values = Array.from({ length: tensor.shape[axis] }, (_, i): number => (isZero(i) ? 0 : NaN));
   tensor.values.forEach((value, entry) => {
     const isOnLine = cell.every((i, other) => other === axis || tensor.coords[other][entry] === i);
     if (isOnLine) values[tensor.coords[axis][entry]] = value;
@@ -51,7 +62,8 @@ export async function sliceOf(record: FitRecord, data: Tensor | undefined, query
   const cell = locateCells(record, name, [asked]).map(([position]) => position);
   const coords = cell.map((position, other) => new Uint32Array(size).map((_, i) => (other === axis ? i : position)));
   const { mean, variance } = await estimateCells(record, name, coords, { backend: 'cpu' });
-  const observed = data ? dataAlong(align(data, indices), cell, axis) : new Array<number>(size).fill(NaN);
+  const times = timesOf(parseModel(record.model), names[axis], indices[axis], [mean]);
+  const observed = data ? dataAlong(data, indices, cell, axis, Boolean(times)) : new Array<number>(size).fill(NaN);
 
   const labelsOf = (rows: number[]): string[] => rows.map((row) => labels?.[row] ?? `${row}`);
   const estimates = (rows: number[]): Ranking => {
@@ -61,7 +73,6 @@ export async function sliceOf(record: FitRecord, data: Tensor | undefined, query
     return { labels: labelsOf(rows), column: { values: rows.map((row) => mean[row]), ...ends } };
   };
 
-  const times = timesOf(parseModel(record.model), names[axis], indices[axis], [mean]);
   if (times) {
     const rows = spacedRows([mean], times);
     return { ...estimates(rows), times: rows.map((row) => times[row]), observed: rows.map((row) => observed[row]) };
