@@ -2,14 +2,12 @@
 import { MeanField } from '../bayes/mean-field.js';
 import { requireCounts } from '../bayes/refusals.js';
 import { checkSticks } from '../bayes/sticks.js';
+import { planWarmUp, usualWarmUp } from '../bayes/warm-up.js';
 import type { Field } from '../plan/field.js';
-import { freeFactors, type Factor } from '../problem/problem.js';
+import type { Factor } from '../problem/problem.js';
 import type { Settings } from '../settings.js';
 import type { Run, Solver } from '../solver.js';
 import type { Workspace } from '../workspace.js';
-
-/** From a random start, sparse data falls into poor optima. Sweeps of EM come first, which switch no entry off. */
-const WARM_UP_SWEEPS = 50;
 
 export function planVb(workspace: Workspace, { exponent, burnIn }: Settings, mayFall = false): Run {
   const q = new MeanField(workspace, { exponent, mayFall });
@@ -19,14 +17,15 @@ export function planVb(workspace: Workspace, { exponent, burnIn }: Settings, may
     workspace.eachFactor(script, update, geometricOf);
   });
   const begin = q.planBegin();
-  const warmUp = burnIn ?? (freeFactors(workspace.problem).some(({ init }) => init) ? 0 : WARM_UP_SWEEPS);
+  const warmSweeps = burnIn ?? usualWarmUp(workspace.problem);
+  const warmUp = warmSweeps ? planWarmUp(workspace, q, sweep) : undefined;
 
   return {
     async start() {
       q.temper(true);
       await begin.run();
       if (warmUp) {
-        await sweep.run(warmUp);
+        await warmUp(warmSweeps);
         await begin.run();
       }
       q.temper(false);

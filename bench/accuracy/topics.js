@@ -1,0 +1,36 @@
+// Recovery of planted topics, beside scikit-learn. Usage: node bench/accuracy/topics.js [python]
+import { execFileSync } from 'node:child_process';
+import { fileURLToPath } from 'node:url';
+import { lda, streamingLda } from 'polyad';
+import { bestMatching } from '../../dist/factorization/select/agreement.js';
+import { Random } from '../../dist/tensor/random.js';
+import { plantedCorpus, topicDistance } from '../../test/bayes/planted.js';
+import { overStarts } from './starts.js';
+
+const [BATCH, PASSES] = [50, 5];
+const priors = { topics: 5, alpha: 0.2, eta: 0.1 };
+const { rows, topics } = plantedCorpus(new Random('corpus'), { documents: 1000, length: 80, words: 200, ...priors });
+
+function* batches() {
+  for (let pass = 0; pass < PASSES; pass++)
+    for (let at = 0; at < rows.length; at += BATCH) yield rows.slice(at, at + BATCH);
+}
+
+function peer(seed, method) {
+  const script = fileURLToPath(new URL('topics.py', import.meta.url));
+  const input = JSON.stringify({ rows, seed, method, batch: BATCH, passes: PASSES, ...priors });
+  return JSON.parse(execFileSync(process.argv[2] ?? 'python3', [script], { input }));
+}
+
+const methods = {
+  lda: async (seed) => (await lda(rows, { ...priors, seed })).factors.topics.data,
+  streamingLda: async (seed) =>
+    (await streamingLda(batches(), { ...priors, documents: rows.length, seed })).factors.topics.data,
+  'scikit-learn, batch': (seed) => peer(seed, 'batch'),
+  'scikit-learn, online': (seed) => peer(seed, 'online'),
+};
+for (const [title, find] of Object.entries(methods)) {
+  await overStarts(title, 5, false, async (seed) => ({
+    distance: topicDistance(await find(seed), topics, bestMatching),
+  }));
+}
