@@ -9,6 +9,7 @@ import { readTensor } from '../../src/io/node.js';
 import { dense } from '../../src/tensor/dense.js';
 import { syntheticCounts } from '../../src/tensor/synthetic.js';
 import { bruteForce } from '../support/brute-force.js';
+import { relativeError } from '../support/compare.js';
 import { randomProblem } from '../support/random-problem.js';
 import { describeShared, sharedPath } from '../support/shared.js';
 import { CP, expectNoRise, lowRank, sweeps } from './problems.js';
@@ -50,6 +51,18 @@ test.each(['reference', 'cpu', 'webgpu'] as const)(
     const X = lowRank([4, 3, 3], 1);
     const fitted = await fit(CP, { data: { X }, sizes: { r: 12 }, method: 'als', backend, ...sweeps(30) });
     expect(Math.max(...fitted.history)).toBeLessThan(1e-4 * X.data.reduce((sum, x) => sum + x * x, 0));
+  },
+);
+
+test.each([9, 16])(
+  'at rank %i, sparse rows of any length get the matrices that the reference gives them',
+  async (r) => {
+    const X = { ...syntheticCounts([60, 900], 5000), absent: 'missing' } as const;
+    const text = 'X[i,j] ~ gaussian(U[i,r] V[j,r]); U ~ normal(sd=1); V ~ normal(sd=1)';
+    const run = async (backend) =>
+      (await fit(text, { data: { X }, sizes: { r }, method: 'als', backend, ...sweeps(1) })).factors.V.data;
+    const expected = await run('reference');
+    for (const backend of ['cpu', 'webgpu']) expect(relativeError(await run(backend), expected)).toBeLessThan(1e-4);
   },
 );
 

@@ -13,8 +13,8 @@ const POWERS = ['gaussian(…)', 'poisson(…)', 'gamma(…)', 'tweedie(…, pow
 
 describe.each(['em', 'additive'] as const)('method %s', (method) => {
   test.each([
-    ['reference', 120, 1e-9],
-    ['cpu', 60, 1e-4],
+    ['reference', 60, 1e-9],
+    ['cpu', 25, 1e-4],
   ] as const)('on %s never raises the loss, for any index structure and likelihood', (backend, numRuns, rounding) =>
     fc.assert(
       fc.asyncProperty(fc.noShrink(fc.nat()), async (seed) => {

@@ -110,18 +110,20 @@ describe('regression', () => {
 });
 
 describe('collaborative filtering', () => {
-  test.each([{}, { method: 'map' }, { core: 'identity' }, { features: 'hashed', size: 3000 }] as const)(
-    'predicts users without ratings from their side table, under %j',
-    async (options) => {
-      const gp = await tuckerGP(ratings, { ...RATINGS, ...options, modes: [{ columns: 'user', side: USERS }, 'item'] });
-      expect(gp.modes[0].side!.map(({ kind }) => kind)).toEqual(['id', 'category']);
-      expect(await errorOf(gp, newRatings)).toBeLessThan(0.7 * NOISE);
-      const unrated = sample(300, 'cold', (random) => rating(random, 90)).filter(
-        ({ user }) => Number(user.slice(1)) >= 60,
-      );
-      expect(await errorOf(gp, unrated)).toBeLessThan(0.2);
-    },
-  );
+  test.each([
+    {},
+    { method: 'map' },
+    { core: 'identity' },
+    { features: 'hashed', size: 3000, iterations: 1500 },
+  ] as const)('predicts users without ratings from their side table, under %j', async (options) => {
+    const gp = await tuckerGP(ratings, { ...RATINGS, ...options, modes: [{ columns: 'user', side: USERS }, 'item'] });
+    expect(gp.modes[0].side!.map(({ kind }) => kind)).toEqual(['id', 'category']);
+    expect(await errorOf(gp, newRatings)).toBeLessThan(0.7 * NOISE);
+    const unrated = sample(300, 'cold', (random) => rating(random, 90)).filter(
+      ({ user }) => Number(user.slice(1)) >= 60,
+    );
+    expect(await errorOf(gp, unrated)).toBeLessThan(0.2);
+  });
 
   test('flags an unknown id, and gives it a wide interval', async () => {
     const gp = await tuckerGP(ratings, { ...RATINGS, modes: ['user', 'item'] });

@@ -34,6 +34,7 @@ export async function tune(
     const key = [priors.priorSd, priors.sideWeight].map((value) => value!.toPrecision(6)).join();
     if (!errors.has(key)) {
       const { history } = (await train(design, priors, trial)).validation!;
+      options.signal?.throwIfAborted();
       errors.set(key, Math.sqrt((2 * history.at(-1)!) / Math.round(HELD_OUT * records)));
     }
     return errors.get(key)!;
