@@ -90,9 +90,11 @@ declare const polyad: any, tensors: any;
  * A page with the browser build as the global `polyad`. To add gpu.js, give
  * `files: { '/gpu.js': repoPath('node_modules/gpu.js/dist/gpu-browser.min.js') }` and call `page.addScriptTag({ url: '/gpu.js' })`.
  */
-export function openLibrary(site: Site = {}): Promise<Tab> {
+export async function openLibrary(site: Site = {}): Promise<Tab> {
   const files = { '/index.html': { text: LIBRARY_PAGE }, ...site.files };
-  return openSite({ root: repoPath('dist/browser'), isolated: false, ...site, files });
+  const tab = await openSite({ root: repoPath('dist/browser'), isolated: false, ...site, files });
+  expect(await tab.page.evaluate(() => typeof polyad), `the build did not load: ${tab.errors}`).toBe('object');
+  return tab;
 }
 
 /** Runs a conformance case of the kind "fit" in a page from `openLibrary`. */
