@@ -1,11 +1,12 @@
-/** The elimination, four rows at a time. */
+/** The elimination, four rows at a time, with a tile of 4 × 8 entries in registers. */
 import { LEAST_PIVOT, PIVOT_SHARE, type EliminateKernel } from '../solve.js';
 import { choose, f32, f32x4, FunctionBuilder, i32, i32x4, v128, type Code } from './assembler.js';
 import { multiplyAdd } from './features.js';
 import { ITEM_BYTES, LANES, loadLanes, range, storeLanes } from './lanes.js';
-import { addOuterProducts } from './outer.js';
 import { eachRun, itemAt, negatedSplat, ZERO } from './solve-rows.js';
 import type { WasmKernel } from './wasm-kernel.js';
+
+const TILE_VECTORS = 2;
 
 class Elimination {
   private readonly matrix: Code;
@@ -41,9 +42,29 @@ class Elimination {
       code.emit(v128.store(stop, f32x4.mul(scale, loadLanes(code.local('i32', this.entry(k, row)), 0, 1, height))));
       code.advance(stop, LANES * ITEM_BYTES);
     });
-    const strip = { start: this.entry(row, ZERO), height, size, from: row };
-    const above = { start: this.entry(i32.const(first), ZERO), stride: size };
-    addOuterProducts(code, strip, { start: code.scratch, stride: LANES }, above, stop);
+    eachRun(code, row, size, TILE_VECTORS, (column, pieces) => {
+      const target = code.local('i32', this.entry(row, column));
+      const source = code.local('i32', this.entry(i32.const(first), column));
+      const tile = range(height).map((a) =>
+        pieces.map(({ start, width }) => code.local('v128', loadLanes(target, a * size + start, 1, width))),
+      );
+      const multipliers = code.local('i32', code.scratch);
+      code.doWhile(
+        () => {
+          const above = pieces.map(({ start, width }) => code.local('v128', loadLanes(source, start, 1, width)));
+          tile.forEach((sums, a) => {
+            const multiplier = code.local('v128', v128.loadSplat(multipliers, a * ITEM_BYTES));
+            sums.forEach((sum, p) => code.set(sum, multiplyAdd(multiplier, above[p], sum)));
+          });
+          code.advance(source, size * ITEM_BYTES);
+          code.advance(multipliers, LANES * ITEM_BYTES);
+        },
+        i32.lt(multipliers, stop),
+      );
+      tile.forEach((sums, a) =>
+        pieces.forEach(({ start, width }, p) => code.emit(storeLanes(target, a * size + start, 1, width, sums[p]))),
+      );
+    });
   }
 
   /** Pivots on each of `height` rows. Their first vector is cleared up to the diagonal, so that it can be read whole. */

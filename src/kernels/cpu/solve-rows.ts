@@ -1,4 +1,4 @@
-/** Addresses and loops over the rows of small matrices. */
+/** Addresses and loops over the rows of small matrices, for the solve kernels. */
 import { f32, f32x4, i32, v128, type Code, type FunctionBuilder, type Variable } from './assembler.js';
 import { ITEM_BYTES, LANES, piecesOf, type Piece } from './lanes.js';
 
