@@ -11,6 +11,7 @@ import type { BackendOptions } from '../kernels/open.js';
 import { PolyadError } from '../tensor/errors.js';
 import type { Label } from '../tensor/labels.js';
 import { printJson } from './output.js';
+import { predictRatings } from './ratings.js';
 import { readOptions, type ReadFlags } from './read-flags.js';
 
 export interface PredictFlags extends ReadFlags, BackendOptions {
@@ -55,6 +56,7 @@ function keyReader(
 
 export async function runPredict(modelPath: string, cellsPath: string, flags: PredictFlags): Promise<void> {
   const fitted = await loadModel(modelPath);
+  if (fitted.record.attachments?.recommender) return predictRatings(fitted, cellsPath, flags);
   const { name, indices } = observationNamed(fitted, flags.tensor ?? parseModel(fitted.model).observations[0].name);
   const options = readOptions(flags);
   const isTns = /\.tns(\.gz)?$/i.test(cellsPath);

@@ -2,7 +2,7 @@
 import { PolyadError } from '../tensor/errors.js';
 import type { DenseTensor } from '../tensor/types.js';
 import type { Task } from './job.js';
-import type { Problem } from './problem/problem.js';
+import type { Factor, Problem } from './problem/problem.js';
 import { describeUntouched, fillWithMean, findUntouched, takesPrior } from './problem/untouched.js';
 import type { Attempt, Checkpoint, FitRecord, Snapshot } from './record.js';
 import { sampleOf } from './sample.js';
@@ -50,12 +50,13 @@ export function recordOf(
   const { outcome, loss, heldOutLoss, iteration } = resultOf(attempt);
   const untouched = findUntouched(problem);
   // A Bayesian method has a prior for every factor, stated or not.
-  const hasPriors = Boolean(outcome.posterior ?? outcome.draws);
+  const isBayesian = ({ name }: Factor): boolean =>
+    Boolean(outcome.draws) || Object.hasOwn(outcome.posterior ?? {}, name);
 
   const finished = (tensors: Tensors): Tensors =>
     Object.fromEntries(
       problem.factors.map((factor) => {
-        const toFill = untouched.filter((each) => each.factor === factor && !hasPriors && !takesPrior(factor));
+        const toFill = untouched.filter((each) => each.factor === factor && !isBayesian(factor) && !takesPrior(factor));
         const found = tensors[factor.name];
         const tensor: DenseTensor = {
           ...found,
@@ -86,7 +87,12 @@ export function recordOf(
     iterations: course.iterations,
     converged: course.converged,
     aborted,
-    warnings: [...warnings, ...problem.warnings, ...untouched.map((each) => describeUntouched(each, hasPriors))],
+    warnings: [
+      ...warnings,
+      ...problem.warnings,
+      ...(solver.warnings?.(problem) ?? []),
+      ...untouched.map((each) => describeUntouched(each, isBayesian(each.factor))),
+    ],
     validation:
       heldOutLoss === undefined
         ? undefined

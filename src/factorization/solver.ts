@@ -41,6 +41,8 @@ export interface Solver {
   isSigned(factor: Factor): boolean;
   /** Refuses, with the way out, a problem that the method cannot serve. */
   check(problem: Problem, settings: Settings): void;
+  /** What the result should warn of. */
+  warnings?(problem: Problem): string[];
   /** Records the routines. It may be called twice, and must not touch the session. Name the main routine `'sweep'`. */
   plan(workspace: Workspace, settings: Settings): Run;
 }

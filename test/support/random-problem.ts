@@ -50,7 +50,7 @@ export function randomProblem(seed: number, likelihoods = ALL_LIKELIHOODS) {
       const axes = () => shuffled(pool).slice(0, pick([0, 1, 2, 2, 2, 3]));
       return Array.from({ length: pick([1, 2, 3, 4]) }, () => operandOver(axes(), !operands.length));
     });
-    const likelihood = { ...pick(likelihoods), weight: pick([1, 0.5]) };
+    const likelihood = { ...pick(likelihoods), weight: pick([1, 0.5]), statesWeight: true };
     const value = likelihood.name === 'bernoulli' ? () => 1 : () => 3 * positive();
     const zeros = likelihood.power < 2 ? pick([0.2, 0.88]) : 0;
     const missing = zeros > 0.5 ? pick([0, 0.05]) : pick([0, 0.2, 0.85]);

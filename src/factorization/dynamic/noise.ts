@@ -1,7 +1,6 @@
 /** The size of an observation's noise. */
 import { add, mul, square, sub, type Expr } from '../../kernels/expr.js';
 import { cellTotals, sumOverCells } from '../delta.js';
-import type { Model } from '../language/model.js';
 import { divergence, ONE, VANISHES } from '../likelihood.js';
 import { Field } from '../plan/field.js';
 import type { Script } from '../plan/script.js';
@@ -20,12 +19,6 @@ const LEAST_SHARE = 1e-12;
 const LEAST_EXCESS = 2;
 /** The walks' uncertainty counts as noise. With this many cells' worth for each of their entries, it adds a tenth. */
 const CELLS_PER_ENTRY = 10;
-
-/** The parsed model does not tell `weight=1` from no weight. */
-function statesWeight({ text, observations, priors }: Model, { at }: Observed): boolean {
-  const end = Math.min(...[...observations, ...priors].map((each) => (each.at > at ? each.at : text.length)));
-  return /\bweight\s*=/.test(text.slice(at, end).replace(/#.*/g, ''));
-}
 
 export class Noise {
   /** The reciprocal of the variance. */
@@ -48,7 +41,7 @@ export class Noise {
   ) {
     const { name, summary } = observed;
     this.misfit = workspace.stateField(`${name}.misfit`);
-    this.isLearned = summary.observed > 0 && !statesWeight(workspace.problem.model, observed);
+    this.isLearned = summary.observed > 0 && !observed.likelihood.statesWeight;
     this.least = LEAST_SHARE * (summary.squares / summary.observed || 1);
     const walking = workspace.problem.factors.filter(
       (factor) => isWalking(factor) && factor.places.some((place) => place.observed === observed),

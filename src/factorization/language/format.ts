@@ -1,9 +1,9 @@
 import { formatReference, type Model, type Observation, type Prior } from './model.js';
 
 function formatObservation(observation: Observation): string {
-  const { name, power, weight } = observation.likelihood;
+  const { name, power, weight, statesWeight } = observation.likelihood;
   const sum = observation.products.map((product) => product.map(formatReference).join(' ')).join(' + ');
-  const options = [...(name === 'tweedie' ? [`power=${power}`] : []), ...(weight === 1 ? [] : [`weight=${weight}`])];
+  const options = [...(name === 'tweedie' ? [`power=${power}`] : []), ...(statesWeight ? [`weight=${weight}`] : [])];
   return `${formatReference(observation)} ~ ${name}(${[sum, ...options].join(', ')})`;
 }
 

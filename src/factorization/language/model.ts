@@ -14,6 +14,8 @@ export interface Likelihood {
   /** The Tweedie power; 1 for `bernoulli`. */
   readonly power: number;
   readonly weight: number;
+  /** A method that can learn the noise does so only where the model leaves the weight out. */
+  readonly statesWeight: boolean;
 }
 
 export interface Observation extends Reference {

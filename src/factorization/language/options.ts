@@ -48,5 +48,6 @@ export function likelihoodOf(name: Likelihood['name'], options: Record<string, O
     name,
     power: name === 'tweedie' ? Number(options.power) : POWERS[name],
     weight: Number(options.weight ?? 1),
+    statesWeight: 'weight' in options,
   };
 }

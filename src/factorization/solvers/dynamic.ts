@@ -14,7 +14,7 @@ import { isGaussian, isSigned, type Problem } from '../problem/problem.js';
 import { requireNonnegativeStarts } from '../refusals.js';
 import type { Solver } from '../solver.js';
 
-function checkWalk({ model, warnings }: Problem, factor: WalkingFactor): void {
+function checkWalk({ model }: Problem, factor: WalkingFactor): void {
   const { name, indices, shape, prior } = factor;
   const refuse = (reason: string): never => {
     throw new ModelError(model.text, prior.at, reason);
@@ -35,8 +35,6 @@ function checkWalk({ model, warnings }: Problem, factor: WalkingFactor): void {
       `one step of ${name} has ${states} entries over ${over}, and a walk can have ${MAX_STATES}; use a lower rank`,
     );
   }
-  const { warning } = timelineOf(factor);
-  if (warning && !warnings.includes(warning)) (warnings as string[]).push(warning);
 }
 
 function check(problem: Problem): void {
@@ -60,4 +58,12 @@ function check(problem: Problem): void {
   for (const factor of factors.filter(isWalking)) checkWalk(problem, factor);
 }
 
-export const dynamic: Solver = { method: 'kalman', isSigned, check, plan: (workspace) => new DynamicRun(workspace) };
+export const dynamic: Solver = {
+  method: 'kalman',
+  isSigned,
+  check,
+  warnings: ({ factors }) => [
+    ...new Set(factors.filter(isWalking).flatMap((factor) => timelineOf(factor).warning ?? [])),
+  ],
+  plan: (workspace) => new DynamicRun(workspace),
+};

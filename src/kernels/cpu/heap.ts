@@ -39,7 +39,8 @@ export class Heap {
     const block = { address: endOf(this.blocks[before]), bytes };
     // A vector load may reach a little past the last item.
     this.reach(endOf(block) + ALIGNMENT);
-    new Uint8Array(this.memory.buffer, block.address, Math.min(bytes, this.untouched - block.address)).fill(0);
+    // Shared memory is filled an item at a time, so the widest items are the quickest.
+    new Float64Array(this.memory.buffer, block.address, Math.min(bytes, this.untouched - block.address) / 8).fill(0);
     this.untouched = Math.max(this.untouched, endOf(block));
     this.blocks.splice(before + 1, 0, block);
     return block;

@@ -29,6 +29,8 @@ export class Pool {
   private readonly control = this.heap.shared ? new Int32Array(this.heap.memory.buffer, 0, 64) : undefined;
   /** By their bytes, least recently used first. */
   private readonly kernels = new Map<string, Compiled>();
+  /** A generator that keeps its code need not have it encoded again. */
+  private readonly keys = new WeakMap<FunctionBuilder, string>();
   private readonly workers: { handle: WorkerHandle; known: Set<number> }[] = [];
   private growth = Promise.resolve();
   private nextId = 0;
@@ -46,11 +48,12 @@ export class Pool {
   }
 
   acquire(code: FunctionBuilder): Compiled {
-    const bytes = code.encode(this.heap.shared);
-    const key = bytes.join();
+    const bytes = this.keys.has(code) ? undefined : code.encode(this.heap.shared);
+    if (bytes) this.keys.set(code, bytes.join());
+    const key = this.keys.get(code)!;
     let kernel = this.kernels.get(key);
     if (!kernel) {
-      const module = new WebAssembly.Module(bytes);
+      const module = new WebAssembly.Module(bytes ?? code.encode(this.heap.shared));
       const { exports } = new WebAssembly.Instance(module, { env: { memory: this.heap.memory } });
       kernel = { id: this.nextId++, module, run: exports.run as Compiled['run'], users: 0 };
     }

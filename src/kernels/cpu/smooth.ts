@@ -17,23 +17,14 @@ const MOST_UNROLLED_BLOCKS = 4;
 
 const CACHED_FUNCTIONS = 64;
 
-/** Generating and encoding an unrolled stage takes longer than smoothing 50,000 steps with it, so both are kept. */
+/** Generating an unrolled stage takes longer than smoothing 50,000 steps with it, so its code is kept. */
 const functions = new Map<string, Pick<WasmKernel, 'code' | 'scratchBytes'>>();
-
-class FinishedOnce extends FunctionBuilder {
-  private readonly encodings = new Map<boolean, Uint8Array<ArrayBuffer>>();
-
-  override encode(sharedMemory: boolean): Uint8Array<ArrayBuffer> {
-    if (!this.encodings.has(sharedMemory)) this.encodings.set(sharedMemory, super.encode(sharedMemory));
-    return this.encodings.get(sharedMemory)!;
-  }
-}
 
 /** One i32 a lane. */
 type Places = Code[];
 
 class WasmMachine implements Machine<Code, Places> {
-  readonly code = new FinishedOnce();
+  readonly code = new FunctionBuilder();
   readonly tiny = F32_RANGE.tiny;
   readonly epsilon = F32_RANGE.epsilon;
   item: Places = [];
