@@ -4,9 +4,9 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { hasMpi, mpirun } from '../test/mpi/mpirun.js';
+import { SPARSE_SHAPE as SHAPE } from './cases.js';
 import { syntheticCounts } from './data.js';
 
-const SHAPE = [20_000, 5_000, 400];
 const RANK = 32;
 const CHECK_EVERY = 10;
 const FIT = {

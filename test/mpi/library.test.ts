@@ -35,9 +35,10 @@ async function expectAsOneProcess(cases: any[], counts: number[], share = 1e-4):
       // An exact fit has a loss of nothing but rounding.
       expectLoss(found.loss + 1e-3, wanted.loss + 1e-3, share, what);
       if (wanted.validation) expectLoss(found.validation.loss, wanted.validation.loss, share, what);
+      // The loss is flat near a minimum, so it settles twice as many digits as the factors do.
       for (const [name, { data }] of Object.entries<any>(wanted.factors)) {
         const gap = Math.hypot(...data.map((value, i) => value - found.factors[name].data[i]));
-        expect(gap, `${name}, ${what}`).toBeLessThanOrEqual(100 * share * (1e-3 + Math.hypot(...data)));
+        expect(gap, `${name}, ${what}`).toBeLessThanOrEqual(Math.sqrt(share) * (1e-3 + Math.hypot(...data)));
       }
       for (const results of others) expect(results[n].history, what).toEqual(found.history);
     });
