@@ -110,6 +110,17 @@ describe('graphs', () => {
     expect(found.every(({ head, tail }) => Number(head) % 3 === Number(tail) % 3)).toBe(true);
   });
 
+  test.each([
+    ['two circles', 2, (i: number, j: number) => i % 2 === j % 2],
+    ['two sides', 10, (i: number, j: number) => i % 2 !== j % 2],
+  ])('an undirected graph of %s gets back the link that it lacks', async (_, rank, isLinked) => {
+    const lacking = isLinked(0, 1) ? 1 : 2;
+    const nodes = [...Array(16).keys()];
+    const upper = nodes.map((i) => nodes.map((j) => Number(i < j && isLinked(i, j) && (i > 0 || j !== lacking))));
+    const fitted = await polyad.linkModel(upper, { rank, undirected: true, checkEvery: 10 });
+    expect(polyad.missingLinks(fitted, { top: 1 })).toMatchObject([{ head: 0, tail: lacking }]);
+  });
+
   test('triples are joined by label, and a withheld one is the first answer', async () => {
     const people = Array.from({ length: 12 }, (_, n) => n);
     const facts = people.flatMap((a) =>

@@ -25,7 +25,7 @@ export function rowIndices(factor: Factor, field: Field): string[] {
 }
 
 /** Whether Δ(M) is even along the normalised indices: no cell is missing, and the operands that have them sum to 1. */
-export function isConjugate({ factors }: Problem, factor: Factor): boolean {
+export function isConjugate({ factors, indices: all }: Problem, factor: Factor): boolean {
   const summedOver = ({ name, indices }: Reference): string[] => {
     const own = factors.find((each) => each.name === name && isNormalised(each) && !each.fixed);
     return own ? normalisedIndices(own).map((index) => indices[own.indices.indexOf(index)]) : [];
@@ -40,7 +40,7 @@ export function isConjugate({ factors }: Problem, factor: Factor): boolean {
     return leaf < 0 ? !shares(others, summedOver(reference)) : isEven(reference, others.toSpliced(leaf, 1));
   };
   const isEvenAt = ({ observed, product, reference }: Place): boolean =>
-    observed.summary.observed === cellCount(observed.data.shape) &&
+    observed.summary.observed === cellCount(observed.indices.map((index) => all.get(index)!.size)) &&
     isEven(reference, product.toSpliced(product.indexOf(reference), 1));
   return factor.places.every(isEvenAt);
 }

@@ -114,8 +114,6 @@ export const poissonGibbs: Solver = {
 
   check(problem, settings) {
     requireCounts(problem, 'gibbs', ['nonnegative', 'gamma']);
-    if (problem.ranks)
-      throw new PolyadError("method 'gibbs' on counts runs in one process; use method 'vb' across ranks");
     for (const { name, at, data, likelihood } of problem.observations) {
       if (![0, 1].includes(likelihood.weight)) {
         throw new ModelError(

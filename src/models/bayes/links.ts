@@ -43,12 +43,27 @@ interface Attachment extends Graph {
 
 const NAME = 'linkModel';
 
+/**
+ * From an even `G`, two communities can settle as the sides of one. So most start linked within themselves, and the
+ * others in pairs that face each other, as the sides of a bipartite graph do.
+ */
+function startingBlocks(rank: number): number[][] {
+  const facing = 2 * Math.floor(rank / 4);
+  const partnerOf = (p: number): number => (p < facing ? p ^ 1 : p);
+  const row = (p: number): number[] =>
+    Array.from({ length: rank }, (_, q) => (q === partnerOf(p) ? 1 : 0.1 / (rank - 1)));
+  return Array.from({ length: rank }, (_, p) => row(p));
+}
+
 function recipeOf({ links, indices }: Graph, options: LinkOptions): Recipe {
   const { rank = indices.length === 3 ? 50 : 10, shape = 1.01, rate = 1 } = options;
   const prior = `gamma(shape=${positive('shape', shape)}, rate=${positive('rate', rate)})`;
   const text = `links[${indices}] ~ bernoulli(${blockProduct(indices.length)})\nU ~ ${prior}; G ~ ${prior}`;
-  const defaults = { method: shape < 1 ? 'vb' : 'mu', iterations: 400 } as const;
-  return { text, options: { ...defaults, ...options, data: { links }, sizes: { p: checkInteger('rank', rank, 1) } } };
+  const sizes = { p: checkInteger('rank', rank, 1) };
+  const { method = shape < 1 ? 'vb' : 'mu', iterations = 400 } = options;
+  // A start would cancel the warm-up of 'vb'.
+  const init = indices.length === 2 && method !== 'vb' ? { G: startingBlocks(rank), ...options.init } : options.init;
+  return { text, options: { ...options, method, iterations, init, data: { links }, sizes } };
 }
 
 async function fitLinks(input: TensorInput, options: LinkOptions = {}): Promise<Fitted> {
