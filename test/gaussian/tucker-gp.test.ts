@@ -37,6 +37,10 @@ function rating(random: Random, users = 60) {
 const USERS = Array.from({ length: 90 }, (_, id) => ({ user: `u${id}`, kind: 'abc'[id % 3] }));
 
 const SURFACE = { target: 'y', modes: ['a', 'b'], rank: 3, size: 30, iterations: 80 };
+const STATED_LENGTHS = [
+  { columns: 'a', lengthScale: 1.5 },
+  { columns: 'b', lengthScale: 8 },
+];
 const RATINGS = { target: 'y', features: 'identity', rank: 2, iterations: 80 } as const;
 const [points, newPoints] = [sample(400, 'train', surface), sample(600, 'test', surface)];
 const [ratings, newRatings] = [sample(900, 'train', rating), sample(300, 'test', rating)];
@@ -94,6 +98,15 @@ describe('regression', () => {
     expect(Math.abs(covered.length / newPoints.length - 0.9)).toBeLessThan(0.07);
   });
 
+  test('fits the same length scales on webgpu as on cpu, to the tolerance of the search', async () => {
+    const lengthsOn = async (backend) => {
+      const gp = await tuckerGP(points.slice(0, 60), { ...SURFACE, features: 'fourier', iterations: 0, backend });
+      return gp.modes.map(({ lengthScale }) => lengthScale![0]);
+    };
+    const [cpu, webgpu] = [await lengthsOn('cpu'), await lengthsOn('webgpu')];
+    for (const d of [0, 1]) expect(webgpu[d] / cpu[d]).toBeCloseTo(1, 1);
+  });
+
   test('takes three modes of different kinds', async () => {
     const inputs = (random: Random) => {
       const [t, shop, price] = [6 * random.uniform(), random.integer(5), random.uniform()];
@@ -134,7 +147,7 @@ describe('collaborative filtering', () => {
 });
 
 describe.each([
-  ['points', points.slice(0, 60), { ...SURFACE, features: 'fourier', size: 12 }],
+  ['points', points.slice(0, 60), { ...SURFACE, features: 'fourier', size: 12, modes: STATED_LENGTHS }],
   [
     'ids',
     ratings,
