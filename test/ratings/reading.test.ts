@@ -75,6 +75,7 @@ describe('side tables', () => {
     ['year in text', (n) => `Film ${n}, The (${1950 + n})`],
     ['near-unique text', (n) => `https://example.org/${n}`],
     ['near-unique text', (n) => `0${1000 + n}`],
+    ['near-unique text', (n) => `Film ${n}, The`],
     ['constant', () => 'same'],
     ['empty', () => 'NA'],
   ])('a column is known as %s', (kind, cell) => {

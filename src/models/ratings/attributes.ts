@@ -20,6 +20,8 @@ export type Features = [position: number, value: number][];
 const MOST = 0.9;
 /** Text with more distinct values than this for each cell names things, and does not describe them. */
 const NEAR_UNIQUE = 0.7;
+/** Titles have commas too, with a part that recurs, as in "Birds, The". So a list with commas must recur more. */
+const NEAR_UNIQUE_PARTS = 0.25;
 /** A number is spread over the two nearest of this many quantiles, so its effect is any broken line. */
 const KNOTS = 9;
 const SEPARATORS = ['|', ';', ','];
@@ -61,7 +63,7 @@ function asLevels(column: string, cells: string[], separator?: string): Attribut
   const tokens = cells.flatMap((cell) => tokensOf(cell, separator));
   const counts = new Map<string, number>();
   for (const token of tokens) counts.set(token, (counts.get(token) ?? 0) + 1);
-  if (counts.size > NEAR_UNIQUE * tokens.length) return undefined;
+  if (counts.size > (separator === ',' ? NEAR_UNIQUE_PARTS : NEAR_UNIQUE) * tokens.length) return undefined;
   // A level that one row has says nothing that the row's own factors do not.
   const levels = [...counts.keys()].filter((level) => counts.get(level)! > 1);
   return { column, kind: separator ? 'list' : 'category', levels, separator };
