@@ -1,5 +1,5 @@
 /** The step size and the autoregressive coefficient that best explain a walk's posterior. */
-import { minimise } from './minimise.js';
+import { minimise } from '../../tensor/minimise.js';
 import { overGap, type Dynamics } from './walk.js';
 
 /** What `Walk.gapMoments` gives, summed over the gaps of one length. `count` is the number of terms in each sum. */

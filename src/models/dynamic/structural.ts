@@ -1,5 +1,5 @@
 /** One series as a wandering level, with a slope and a season if asked, and noise sizes of the greatest likelihood. */
-import { minimise } from '../../factorization/dynamic/minimise.js';
+import { minimise } from '../../tensor/minimise.js';
 import { Smoother } from '../../factorization/kalman/smoother.js';
 import type { System } from '../../factorization/kalman/system.js';
 import type { BackendOptions } from '../../kernels/open.js';

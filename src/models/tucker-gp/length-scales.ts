@@ -1,5 +1,5 @@
 /** Length scales by the marginal likelihood of the exact Gaussian process on a sample of the records. */
-import { minimise } from '../../factorization/dynamic/minimise.js';
+import { minimise } from '../../tensor/minimise.js';
 import { eliminate, identity, substitute, twin } from '../../factorization/gaussian/systems.js';
 import { Field } from '../../factorization/plan/field.js';
 import { Plan } from '../../factorization/plan/plan.js';
