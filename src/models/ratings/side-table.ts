@@ -3,7 +3,6 @@ import { isMissing } from '../../io/text/numbers.js';
 import { PolyadError, show } from '../../tensor/errors.js';
 import { encoderOf, featureCount, inferAttribute, type Attribute, type Features, type Reason } from './attributes.js';
 import { foldName } from './columns.js';
-import type { Side } from './ratings.js';
 import type { Sheet } from './sheet.js';
 
 /** What was made of one column of a side table. */
@@ -30,7 +29,7 @@ export interface SideTable {
 }
 
 /** The column of ids: one named as such, or else the first of those that hold the most of `ids`. */
-function findKey(sheet: Sheet, side: Side, ids: readonly string[] | undefined, idName = ''): number {
+function findKey(sheet: Sheet, side: string, ids: readonly string[] | undefined, idName = ''): number {
   const isIdName = (name: string): boolean =>
     [foldName(idName), side, `${side}id`, 'id'].includes(foldName(name) || ' ');
   if (!ids) return Math.max(0, sheet.columns.findIndex(isIdName));
@@ -47,11 +46,11 @@ function findKey(sheet: Sheet, side: Side, ids: readonly string[] | undefined, i
   const isDistinct = 2 * new Set(sheet.rows.map((row) => row[key])).size > sheet.rows.length;
   if (most && (isDistinct || key === 0 || key === named)) return key;
   throw new PolyadError(
-    `${sheet.name}: no column holds the ${side} ids of the ratings, such as ${show(ids[0])}; ids must be spelt alike in both`,
+    `${sheet.name}: no column holds the ${side} ids, such as ${show(ids[0])}; ids must be spelt alike in both`,
   );
 }
 
-export function keySheet(sheet: Sheet, side: Side, ids?: readonly string[], idName?: string): KeyedSheet {
+export function keySheet(sheet: Sheet, side: string, ids?: readonly string[], idName?: string): KeyedSheet {
   const key = findKey(sheet, side, ids, idName);
   const rows = new Map<string, string[]>();
   sheet.rows.forEach((row, n) => {

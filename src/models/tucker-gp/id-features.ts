@@ -5,7 +5,6 @@ import { LabelIndex } from '../../tensor/labels.js';
 import { Random } from '../../tensor/random.js';
 import type { DenseTensor, SparseTensor } from '../../tensor/types.js';
 import { featureCount } from '../ratings/attributes.js';
-import type { Side } from '../ratings/ratings.js';
 import { sheetOf, type Sheet } from '../ratings/sheet.js';
 import { keySheet, understandSideTable, type ColumnUse } from '../ratings/side-table.js';
 import { readIds } from './inputs.js';
@@ -40,7 +39,7 @@ function hashesOf(labels: readonly string[], buckets: number): SparseTensor {
 /** Adds the table's ids to the index. A level that the table lacks takes the mean of its rows. */
 function sideFeatures(table: Sheet, name: string, index: LabelIndex): Pick<IdFeatures, 'side' | 'uses'> {
   // The side's name is only text, for finding the column of ids and for messages.
-  const { attributes, uses, features } = understandSideTable(keySheet(table, name as Side, index.labels, name));
+  const { attributes, uses, features } = understandSideTable(keySheet(table, name, index.labels, name));
   const width = attributes.reduce((total, attribute) => total + featureCount(attribute), 0);
   if (width > MOST_UNKNOWNS) {
     throw new PolyadError(

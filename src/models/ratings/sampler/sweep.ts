@@ -3,10 +3,10 @@ import { standardNormal } from '../../../factorization/gaussian/noise.js';
 import { solve, twin } from '../../../factorization/gaussian/systems.js';
 import { einsum, einsumWeighed, type Entry } from '../../../factorization/plan/einsum.js';
 import { Entries, SparseField } from '../../../factorization/plan/entries.js';
-import { Field, pick, type Window } from '../../../factorization/plan/field.js';
+import { Field, pick } from '../../../factorization/plan/field.js';
 import type { Script } from '../../../factorization/plan/script.js';
 import { sum } from '../../../factorization/plan/sums.js';
-import { add, ifLess, mul, square, sub, type Expr } from '../../../kernels/expr.js';
+import { add, ifLess, mul, square, sub, toExpr, type Expr } from '../../../kernels/expr.js';
 import { diagonalMatrix } from '../../../tensor/linalg.js';
 import { Random } from '../../../tensor/random.js';
 import type { Design } from '../design.js';
@@ -27,7 +27,6 @@ export interface SamplerData {
 }
 
 const FIRST_SD = 0.1;
-const STRIP = 4;
 /** The counters of a draw on a back end are below this. */
 const COUNTER_LIMIT = 2 ** 24;
 
@@ -98,30 +97,14 @@ export class Sampler {
     return sub(entry.value, entry.estimate(this.offsets ? [...products, [this.offsets.total]] : products));
   }
 
-  /**
-   * Σ v v' over each row's ratings. A pass takes a strip of the matrix whose sums fit in registers, from the diagonal on:
-   * elimination reads only the upper triangle.
-   */
-  private outerProducts(script: Script, side: Side, V: Field): Field {
-    const [count, width] = this.rows[side].shape;
-    const gram = Field.of(extent({ [side]: count, k: width, l: width }));
-    for (let first = 0; first < width; first += STRIP) {
-      const strip = Array.from({ length: Math.min(STRIP, width - first) }, (_, n) => first + n);
-      const columns: Window = new Map([['l', [first, width]]]);
-      const weigh = (entry: Entry): Expr[] => strip.map((k) => entry.estimate([[V.at('k', k)]]));
-      const sums = einsumWeighed(script, this.cells, weigh, [alongL(V).slice(columns)], [side, 'l']);
-      script.assignAll(strip.map((k, n) => [gram.at('k', k).slice(columns), sums[n]]));
-    }
-    return gram.renamed([side, 'k', twin('k')]);
-  }
-
   /** Draws every row of a side from Normal(A⁻¹ h, A⁻¹), with A = Λ + τ Σ v v' and h = Λ B'f + τ Σ (y − c) v. */
   private drawRows(script: Script, side: Side): void {
     const { cells, tau } = this;
     const [X, { precision, mean }] = [this.rows[side], this.priors[side]];
     const other = otherSide(side);
     const V = this.regressors(script, other);
-    const gram = this.outerProducts(script, side, V);
+    const column = V.renamed((axis) => (axis === 'k' ? twin(axis) : axis));
+    const [gram] = einsumWeighed(script, cells, () => [toExpr(1)], [V, column], [side, 'k', twin('k')]);
     const [pull] = einsumWeighed(script, cells, (entry) => [this.residual(entry, [[this.bias(other)]])], [V], X.axes);
     const equations = {
       unknowns: pick(X.extent, ['k']),

@@ -1,0 +1,47 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { outputOf, ROOT } from '../support/process.js';
+import { describeShared, sharedPath } from '../support/shared.js';
+
+const example = (path: string, ...args: string[]) => outputOf(process.execPath, [path, ...args], ROOT);
+const figure = (text: string, pattern: RegExp) => Number(pattern.exec(text)?.[1]);
+
+test('every example is run by a test', () => {
+  const tests = readdirSync(join(ROOT, 'test'), { recursive: true, encoding: 'utf8' }).filter((name) =>
+    name.endsWith('.test.ts'),
+  );
+  const text = tests.map((name) => readFileSync(join(ROOT, 'test', name), 'utf8')).join();
+  expect(readdirSync(join(ROOT, 'examples')).filter((name) => !text.includes(`examples/${name}`))).toEqual([]);
+});
+
+test('the coupled model restores missing frames better than the mean spectrum does', async () => {
+  const text = await example('examples/spectrogram.js');
+  expect(figure(text, /restored: ([\d.]+) dB/)).toBeGreaterThan(figure(text, /mean spectrum: ([\d.]+) dB/) + 5);
+});
+
+test('the recommender example gives a newcomer who likes science books of science', async () => {
+  expect(await example('examples/recommender.js')).toMatch(
+    /│ 0 +│ 'A book of [a-z ]*science[^│]*│ [\d.]+ +│ [\d.]+ +│/,
+  );
+});
+
+describeShared('the examples on real data', () => {
+  test('a small Tucker GP explains most of the variance of California house prices', async () => {
+    const text = await example(
+      'examples/tucker-gp-housing.js',
+      sharedPath('data/california-housing/cal_housing.data'),
+      'fourier',
+      '40',
+      '4',
+    );
+    expect(figure(text, /log price: ([\d.]+)/)).toBeLessThan(0.7);
+  });
+
+  test('side information lowers the error of a Tucker GP on a fold of MovieLens', async () => {
+    const text = await example('examples/tucker-gp-movielens.js', sharedPath('data/ml-100k'), 'map', '1');
+    expect(figure(text, /identity core, with side information: RMSE ([\d.]+)/)).toBeLessThan(
+      figure(text, /identity core, no side information: RMSE ([\d.]+)/),
+    );
+  });
+});
