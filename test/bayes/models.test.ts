@@ -30,7 +30,7 @@ describe('stick-breaking CP', () => {
   const tight = { rank: 8, tolerance: 0, iterations: 600, checkEvery: 600 };
 
   test('uses the planted rank, and a background takes up a noise floor', async () => {
-    expect(polyad.effectiveRank(await polyad.stickBreakingCp(X, tight))).toBe(4);
+    expect(polyad.effectiveRank(await polyad.stickBreakingCp(X))).toBe(4);
     const noisy = plantedCp(new Random(2), 15, 4, { shape: 0.5, scale: 8, floor: 2 });
     const fitted = await polyad.stickBreakingCp(noisy, { ...tight, background: true });
     expect(polyad.effectiveRank(fitted)).toBe(4);
@@ -120,6 +120,14 @@ describe('graphs', () => {
     const fitted = await polyad.linkModel(upper, { rank, undirected: true, checkEvery: 10 });
     expect(polyad.missingLinks(fitted, { top: 1 })).toMatchObject([{ head: 0, tail: lacking }]);
   });
+
+  test.each(['vb', 'gibbs'] as const)(
+    'a link model finds its missing links within the blocks by %s too',
+    async (method) => {
+      const [{ head, tail }] = polyad.missingLinks(await polyad.linkModel(graph, { rank: 3, method, iterations: 60 }));
+      expect(Number(head) % 3).toBe(Number(tail) % 3);
+    },
+  );
 
   test('triples are joined by label, and a withheld one is the first answer', async () => {
     const people = Array.from({ length: 12 }, (_, n) => n);

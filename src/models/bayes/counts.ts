@@ -96,7 +96,10 @@ export const stickBreakingCp = namedModel((input: TensorInput, options: SticksOp
     `weights ~ sticks(${sticks.join(', ')})`,
     ...factors.map(dirichlet),
   ].join('\n');
-  return { text, options: { ...options, data: { X }, sizes: { r: checkInteger('rank', rank, 1) }, method: 'vb' } };
+  // Spare components die slowly, each on a plateau that the usual tolerance would take for the end.
+  const { iterations = 5000, tolerance = 1e-7, checkEvery = 20 } = options;
+  const sizes = { r: checkInteger('rank', rank, 1) };
+  return { text, options: { ...options, iterations, tolerance, checkEvery, data: { X }, sizes, method: 'vb' } };
 });
 
 export function ldaText(options: LdaOptions): string {

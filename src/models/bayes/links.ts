@@ -42,6 +42,7 @@ interface Attachment extends Graph {
 }
 
 const NAME = 'linkModel';
+const SWEEPS = 400;
 
 /**
  * From an even `G`, two communities can settle as the sides of one. So most start linked within themselves, and the
@@ -60,10 +61,11 @@ function recipeOf({ links, indices }: Graph, options: LinkOptions): Recipe {
   const prior = `gamma(shape=${positive('shape', shape)}, rate=${positive('rate', rate)})`;
   const text = `links[${indices}] ~ bernoulli(${blockProduct(indices.length)})\nU ~ ${prior}; G ~ ${prior}`;
   const sizes = { p: checkInteger('rank', rank, 1) };
-  const { method = shape < 1 ? 'vb' : 'mu', iterations = 400 } = options;
-  // A start would cancel the warm-up of 'vb'.
-  const init = indices.length === 2 && method !== 'vb' ? { G: startingBlocks(rank), ...options.init } : options.init;
-  return { text, options: { ...options, method, iterations, init, data: { links }, sizes } };
+  const { method = shape < 1 ? 'vb' : 'mu', iterations = SWEEPS } = options;
+  const init = indices.length === 2 ? { G: startingBlocks(rank), ...options.init } : options.init;
+  // Only the user's own start should cancel the warm-up of 'vb'.
+  const burnIn = options.burnIn ?? (method === 'vb' && !options.init ? SWEEPS : undefined);
+  return { text, options: { ...options, method, iterations, init, burnIn, data: { links }, sizes } };
 }
 
 async function fitLinks(input: TensorInput, options: LinkOptions = {}): Promise<Fitted> {
