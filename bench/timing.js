@@ -16,7 +16,7 @@ export async function milliseconds(work) {
  */
 export async function timeSweeps(model, options, [few, many] = [10, 60]) {
   const time = (iterations) =>
-    milliseconds(() => fit(model, { backend: 'cpu', threads: 2, tolerance: 0, ...options, iterations }));
+    milliseconds(() => fit(model, { backend: 'cpu', threads: 2, tolerance: 0, burnIn: 0, ...options, iterations }));
   await time(few);
   const pairs = [];
   for (let repeat = 0; repeat < 3; repeat++) pairs.push([await time(few), await time(many)]);

@@ -15,7 +15,7 @@ const CASES = {
 
 const results = {};
 for (const [name, [model, method, X, sizes]] of Object.entries(CASES)) {
-  const options = { data: { X }, sizes, method, backend: 'webgpu', tolerance: 0 };
+  const options = { data: { X }, sizes, method, backend: 'webgpu', tolerance: 0, burnIn: 0 };
   // Each fit takes the loss once, so the difference is ten sweeps and nothing else.
   const count = (iterations) => countDuring(() => fit(model, { ...options, iterations, checkEvery: iterations }));
   await count(1);

@@ -1,6 +1,6 @@
 const values = new Float32Array(30 ** 3).map((_, i) => 1 + ((i * 7919) % 5));
 const start = performance.now();
-const { dense, fit } = await import('../../dist/index.js');
+const { dense, fit } = await import('polyad');
 const loaded = performance.now();
 const options = { data: { X: dense(values, [30, 30, 30]) }, sizes: { r: 5 }, iterations: 100, tolerance: 0 };
 await fit('X[i,j,k] ~ poisson(A[i,r] B[j,r] C[k,r])', { ...options, method: process.argv[2] });

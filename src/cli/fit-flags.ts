@@ -59,7 +59,7 @@ export function addFitFlags(command: Command): Command {
     .option('--init <NAME=FILE>', 'the start of a factor', repeatedFlag)
     .option('--fixed <NAME>', 'hold a factor at its --init', repeatedFlag)
     .option('--exponent <e>', 'the exponent of multiplicative updates; 1 is the undamped rule', numberFlag)
-    .option('--burn-in <n>', 'sweeps that gibbs discards', numberFlag)
+    .option('--burn-in <n>', 'sweeps that gibbs discards, or that vb warms up with', numberFlag)
     .option('--draws <n>', 'the most draws that gibbs keeps', numberFlag)
     .option('--validation <share|NAME=FILE>', 'held-out cells, for early stopping', repeatedFlag)
     .option('--patience <n>', 'stop after this many sweeps without a lower held-out loss', numberFlag)

@@ -19,8 +19,9 @@ export interface SettingOptions {
   start?: 'random' | 'svd';
   /** Replaces the safe exponent of multiplicative updates; 1 gives the undamped rule. */
   exponent?: number;
-  /** For `'gibbs'`: sweeps to discard, and the most draws to keep. */
+  /** Sweeps that `'gibbs'` discards, or that `'vb'` warms up with. */
   burnIn?: number;
+  /** The most draws that `'gibbs'` keeps. */
   draws?: number;
   /** Stop after this many sweeps without a lower held-out loss. Default 20. */
   patience?: number;

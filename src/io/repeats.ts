@@ -2,7 +2,7 @@
  * Merging repeated cells in time that stays linear for any size. One table over all entries soon outgrows every cache,
  * so hashes are first dealt into small buckets, and only entries that share a hash go on to `sparse`.
  */
-import { sparse, type RepeatRule } from '../tensor/sparse.js';
+import { asDistinct, sparse, type RepeatRule } from '../tensor/sparse.js';
 import type { SparseTensor } from '../tensor/types.js';
 
 /** A bucket's table fits the second-level cache, and dealing writes to few enough places at once. */
@@ -79,7 +79,7 @@ export function mergeInPlace(
   const coords = tensor.coords.map((list) => suspects.map((entry) => list[entry]));
   const values = new Float64Array(suspects.length).map((_, i) => tensor.values[suspects[i]]);
   const merged = sparse({ ...tensor, coords, values, repeated: rule === 'error' ? 'first' : rule });
-  if (!merged.repeats) return tensor;
+  if (!merged.repeats) return asDistinct(tensor);
 
   // Merging keeps the first entry of each cell, in order, so one walk tells which suspects went.
   const dropped = new Uint32Array(merged.repeats);
@@ -92,5 +92,5 @@ export function mergeInPlace(
     } else dropped[i - kept] = suspects[i];
   }
   const rest = { coords: tensor.coords.map((list) => without(list, dropped)), values: without(tensor.values, dropped) };
-  return { ...tensor, ...rest, repeats: merged.repeats };
+  return asDistinct({ ...tensor, ...rest, repeats: merged.repeats });
 }

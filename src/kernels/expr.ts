@@ -72,6 +72,10 @@ export function usesInput(roots: readonly Expr[], index: number): boolean {
   return inOrder(roots).some((expr) => expr.op === 'input' && expr.index === index);
 }
 
+export function isRandom(roots: readonly Expr[]): boolean {
+  return inOrder(roots).some((expr) => expr.op === 'uniform');
+}
+
 export function operationCount(roots: readonly Expr[]): number {
   return inOrder(roots).filter((expr) => 'args' in expr).length;
 }

@@ -1,5 +1,4 @@
 /** The kernel families, as plain data. `reference/` states what each one means in plain loops. */
-import type { AllocateKernel } from './allocate.js';
 import type { Expr } from './expr.js';
 import type { SmoothKernel } from './smooth.js';
 import type { SolveKernel } from './solve.js';
@@ -88,5 +87,4 @@ export interface GatherKernel extends KernelBase {
   readonly term: LocalProduct;
 }
 
-export type Kernel =
-  MapKernel | ReduceKernel | ContractKernel | GatherKernel | SolveKernel | SmoothKernel | AllocateKernel;
+export type Kernel = MapKernel | ReduceKernel | ContractKernel | GatherKernel | SolveKernel | SmoothKernel;

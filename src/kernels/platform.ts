@@ -3,8 +3,10 @@
 export const isNode = typeof process !== 'undefined' && Boolean(process.versions?.node);
 
 /** Imports a module that only Node has, in a way that bundlers leave alone. */
-export function importInNode<T>(specifier: string): Promise<T> {
-  return import(/* @vite-ignore */ /* webpackIgnore: true */ specifier) as Promise<T>;
+export async function importInNode<T>(specifier: string): Promise<T> {
+  // Importing a built-in module would load all of its lazy parts.
+  const builtIn = specifier.startsWith('node:') ? process.getBuiltinModule?.(specifier) : undefined;
+  return (builtIn as T) ?? (import(/* @vite-ignore */ /* webpackIgnore: true */ specifier) as Promise<T>);
 }
 
 /** Lets timers, signals and drawing run. A message does it in browsers, which delay nested timers. */

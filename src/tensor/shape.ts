@@ -17,7 +17,10 @@ export function rowMajorStrides(shape: readonly number[]): number[] {
 
 /** The coordinates of the cell at a row-major position. */
 export function unravel(position: number, shape: readonly number[]): number[] {
-  return rowMajorStrides(shape).map((stride, axis) => Math.floor(position / stride) % shape[axis]);
+  const cell = [...shape];
+  for (let axis = shape.length - 1; axis >= 0; position = Math.floor(position / shape[axis--]))
+    cell[axis] = position % shape[axis];
+  return cell;
 }
 
 export function formatShape(shape: readonly number[]): string {

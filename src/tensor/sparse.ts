@@ -112,6 +112,15 @@ function mergeRepeats(tensor: SparseTensor, rule: RepeatRule): SparseTensor {
   return values ? { ...filterEntries({ ...tensor, values }, (entry) => merged![entry] > 0), repeats } : tensor;
 }
 
+/** The coordinates of tensors that are known to have no repeats. Searching them again would take most of a short fit. */
+const distinct = new WeakSet<object>();
+
+/** Vouches that no cell of the tensor is listed twice. */
+export function asDistinct(tensor: SparseTensor): SparseTensor {
+  distinct.add(tensor.coords);
+  return tensor;
+}
+
 /** A sparse tensor from coordinate lists. Typed arrays are used in place, not copied. */
 export function sparse(input: SparseInput): SparseTensor {
   if (!Array.isArray(input?.coords)) throw new PolyadError('a sparse tensor needs coords: one array per axis');
@@ -128,5 +137,6 @@ export function sparse(input: SparseInput): SparseTensor {
     checkCoordinates(list, axis, values.length, sizes?.[axis] ?? MAX_AXIS),
   );
   const shape = sizes ?? checkShape(coords.map((list) => list.reduce((size, i) => Math.max(size, i + 1), 0)));
-  return mergeRepeats({ coords, values, shape, absent, ...checkNaming(input, shape) }, rule);
+  const checked = { coords, values, shape, absent, ...checkNaming(input, shape) };
+  return asDistinct(distinct.has(input.coords) ? checked : mergeRepeats(checked, rule));
 }

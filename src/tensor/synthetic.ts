@@ -2,7 +2,7 @@
 import { rowMajor } from './dense.js';
 import { Random } from './random.js';
 import { cellCount } from './shape.js';
-import { filterEntries, sparse } from './sparse.js';
+import { asDistinct, filterEntries, sparse } from './sparse.js';
 import type { DenseTensor, SparseTensor } from './types.js';
 
 /** Draws positions with probability ∝ (popularity rank + 10)^−0.8, under shuffled ids. */
@@ -35,7 +35,7 @@ export function syntheticCounts(shape: number[], entries: number, seed = 1): Spa
     const distinct = sparse({ coords, values, shape, absent: 'zero', repeated: 'first' });
     if (distinct.values.length < entries) continue;
     const first = filterEntries(distinct, (entry) => entry < entries);
-    return { coords: first.coords, values: Float32Array.from(first.values), shape, absent: 'zero' };
+    return asDistinct({ coords: first.coords, values: Float32Array.from(first.values), shape, absent: 'zero' });
   }
 }
 

@@ -31,8 +31,12 @@ export interface Hints {
 
 /** Costs count multiply-adds. Storing a cell and reading it back takes about this many of them. */
 const STORE_COST = 8;
+/** The same for an array of more than `CACHED_CELLS`. */
+const UNCACHED_STORE_COST = 32;
 /** An operation on gathered rows takes about this many of a tiled dense one. */
 const ENTRY_COST = 4;
+/** Multiplying two rows item by item, with no sum, takes less. */
+const ITEMWISE_COST = 2;
 /** Starting and ending one row of a gather's result. */
 const ROW_COST = 500;
 /** Fetching an entry's row from an array of more than `CACHED_CELLS`, which waits for main memory. */
@@ -105,7 +109,8 @@ export class OrderSearch {
     const axes = this.neededAxes(set);
     const cells = this.cells(axes);
     // A result that no storage can hold is taken only if every order has one.
-    const store = cells * (cells > this.hints.storageLength ? 1e9 : STORE_COST);
+    const store =
+      cells * (cells > this.hints.storageLength ? 1e9 : cells > CACHED_CELLS ? UNCACHED_STORE_COST : STORE_COST);
     const share = this.hints.changing && !(set & this.hints.changing) && set !== this.all ? REUSE_DISCOUNT : 1;
     const consider = (tree: Tree): void => void (best = best && best.cost <= tree.cost ? best : tree);
 
@@ -153,7 +158,9 @@ export class OrderSearch {
     best = { kind: 'row', set, axes, cost: dense.cost + MISS_COST * misses, dense };
     for (const half of this.splits(set)) {
       const [left, right] = [this.local(half, sparse), this.local(set ^ half, sparse)];
-      const work = left.cost + right.cost + ENTRY_COST * sparse.entries * this.cells(left.axes, right.axes);
+      const items = this.cells(left.axes, right.axes);
+      const work =
+        left.cost + right.cost + sparse.entries * items * (items > this.cells(axes) ? ENTRY_COST : ITEMWISE_COST);
       if (work < best.cost) best = { kind: 'pair', set, axes, cost: work, left, right };
     }
     if (this.hints.isAtHand(set, axes, true)) best = { ...best, cost: 0 };

@@ -1,7 +1,7 @@
 /** Gibbs sampling for Gaussian models: each factor in turn is drawn whole, given the others. */
 import { div, sqrt, square } from '../../kernels/expr.js';
 import { cellCount } from '../../tensor/shape.js';
-import { burnInOf, Chain } from '../gaussian/chain.js';
+import { burnInOf, Chain } from '../chain.js';
 import { normalEquations, withPrecision } from '../gaussian/normal-equations.js';
 import { requireQuadratic } from '../gaussian/refusals.js';
 import { solve } from '../gaussian/systems.js';

@@ -8,7 +8,7 @@ import { Allocation, type Tally } from '../bayes/allocation.js';
 import { LEAST_MEAN, statedGamma } from '../bayes/gamma.js';
 import { requireCounts } from '../bayes/refusals.js';
 import { tiedRowAxis } from '../bayes/tied-rows.js';
-import { burnInOf, Chain } from '../gaussian/chain.js';
+import { burnInOf, Chain } from '../chain.js';
 import { ModelError } from '../language/model.js';
 import { divergence, ONE } from '../likelihood.js';
 import type { Field } from '../plan/field.js';

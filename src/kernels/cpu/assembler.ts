@@ -151,8 +151,12 @@ export class FunctionBuilder {
   }
 
   emit(code: Code): void {
-    if (typeof code === 'number') this.bytes.push(code);
-    else for (let i = 0; i < code.length; i++) this.emit(code[i]);
+    if (typeof code === 'number') return void this.bytes.push(code);
+    for (let i = 0; i < code.length; i++) {
+      const part = code[i];
+      if (typeof part === 'number') this.bytes.push(part);
+      else this.emit(part);
+    }
   }
 
   /** A new variable, set here to `value`. */
@@ -203,11 +207,12 @@ export class FunctionBuilder {
   }
 
   encode(sharedMemory: boolean): Uint8Array<ArrayBuffer> {
-    const name = (text: string): number[] => [text.length, ...new TextEncoder().encode(text)];
+    const name = (text: string): number[] => [text.length, ...Array.from(text, (letter) => letter.charCodeAt(0))];
     const sized = (bytes: number[]): number[] => unsigned(bytes.length).concat(bytes);
     const section = (id: number, item: number[]): number[] => [id].concat(sized([1].concat(item)));
-    const locals = unsigned(this.types.length).concat(this.types.flatMap((type) => [1, type]));
-    return Uint8Array.from(
+    const locals = unsigned(this.types.length);
+    for (const type of this.types) locals.push(1, type);
+    return new Uint8Array(
       [0, 0x61, 0x73, 0x6d, 1, 0, 0, 0].concat(
         section(1, [0x60, 4, ...Array(4).fill(TYPES.i32), 0]),
         section(2, [...name('env'), ...name('memory'), 2, sharedMemory ? 3 : 1, 1, ...unsigned(MAX_PAGES)]),

@@ -1,6 +1,6 @@
 /** The map, reduce and contract kernels: each is one tiled nest, with a task for each cache block. */
 import { cellCount, rowMajorStrides } from '../../tensor/shape.js';
-import { inOrder, input } from '../expr.js';
+import { input, isRandom } from '../expr.js';
 import type { ContractKernel, MapKernel, ReduceKernel } from '../kernel.js';
 import { FunctionBuilder, i32, type Code } from './assembler.js';
 import { moved, NestEmitter, smaller } from './nest.js';
@@ -14,8 +14,7 @@ function nestOf(kernel: DenseKernel): Nest {
   const summed = { map: 0, contract: 2, reduce: kernel.inputs.length }[kernel.kind];
   const formulas = kernel.kind === 'reduce' ? [input(0)] : kernel.formulas;
   // Positions would stop loops from being joined, so they are tracked only for random draws.
-  const isRandom = inOrder(formulas).some((expr) => expr.op === 'uniform');
-  const positions = rowMajorStrides(kernel.shape).map((stride) => (isRandom ? stride : 0));
+  const positions = rowMajorStrides(kernel.shape).map((stride) => (isRandom(formulas) ? stride : 0));
   const order = kernel.shape.length;
   return {
     kept: kernel.shape.map((size, axis) => ({

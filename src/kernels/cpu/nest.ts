@@ -1,4 +1,5 @@
 /** Emits a tiled nest of loops. Pointers are byte addresses, one for each view of the nest. */
+import { isRandom } from '../expr.js';
 import { choose, f32x4, i32, i32x4, type Code, type FunctionBuilder, type Variable } from './assembler.js';
 import { multiplyAdd } from './features.js';
 import { emitFormulas } from './formula.js';
@@ -44,6 +45,7 @@ export function emitLoops(
 
 export class NestEmitter {
   private readonly firstOutput: number;
+  private readonly isRandom: boolean;
 
   constructor(
     private readonly code: FunctionBuilder,
@@ -51,6 +53,7 @@ export class NestEmitter {
     private readonly tiling: Tiling,
   ) {
     this.firstOutput = nest.views - 1 - nest.formulas.length;
+    this.isRandom = isRandom(nest.formulas);
   }
 
   /** Computes `rowCount` × `columnCount` cells. A count is a whole number of tiles, or reaches the end of its axis. */
@@ -122,6 +125,7 @@ export class NestEmitter {
 
   private positions(pointers: readonly Code[], cell: Cell): Code {
     const view = this.nest.views - 1;
+    if (!this.isRandom) return [];
     const lanes = range(LANES).map((lane) => this.offset(cell, view) + lane * this.tiling.columns.strides[view]);
     return i32x4.add(i32x4.splat(i32.div(pointers[view], i32.const(ITEM_BYTES))), i32x4.const(...lanes));
   }

@@ -13,6 +13,8 @@ export interface Compiled {
 export interface Job {
   readonly kernel: Compiled;
   readonly addresses: number;
+  /** The job is this many tasks, from the first. */
+  readonly first: number;
   readonly tasks: number;
   readonly batches: number;
   readonly scratch: number;
@@ -23,6 +25,13 @@ export interface Job {
 export const MAX_BATCHES = 2 ** BATCH_BITS - 1;
 /** Compiled kernels kept for later fits, beyond those in use. */
 const CACHED_KERNELS = 256;
+
+function textOf(bytes: Uint8Array): string {
+  let text = '';
+  for (let at = 0; at < bytes.length; at += 8192)
+    text += Reflect.apply(String.fromCharCode, null, bytes.subarray(at, at + 8192));
+  return text;
+}
 
 export class Pool {
   readonly heap = new Heap(typeof SharedArrayBuffer !== 'undefined' && globalThis.crossOriginIsolated !== false);
@@ -49,7 +58,7 @@ export class Pool {
 
   acquire(code: FunctionBuilder): Compiled {
     const bytes = this.keys.has(code) ? undefined : code.encode(this.heap.shared);
-    if (bytes) this.keys.set(code, bytes.join());
+    if (bytes) this.keys.set(code, textOf(bytes));
     const key = this.keys.get(code)!;
     let kernel = this.kernels.get(key);
     if (!kernel) {
@@ -74,9 +83,9 @@ export class Pool {
   }
 
   run(job: Job): void {
-    const { kernel, addresses, tasks, batches, scratch } = job;
+    const { kernel, addresses, first, tasks, batches, scratch } = job;
     // Even one thread goes batch by batch: the engine swaps in its optimised code only between calls.
-    const edge = (batch: number): number => Math.floor((batch * tasks) / batches);
+    const edge = (batch: number): number => first + Math.floor((batch * tasks) / batches);
     const runBatch = (batch: number): void => kernel.run(addresses, edge(batch), edge(batch + 1), scratch);
     if (job.threads > 1) this.share(job, runBatch);
     else for (let batch = 0; batch < batches; batch++) runBatch(batch);
@@ -90,7 +99,7 @@ export class Pool {
       known.add(message.id);
     }
     control[CONTROL.kernel] = message.id;
-    for (const field of ['addresses', 'tasks', 'batches', 'scratch', 'scratchBytes', 'threads'] as const) {
+    for (const field of ['addresses', 'first', 'tasks', 'batches', 'scratch', 'scratchBytes', 'threads'] as const) {
       control[CONTROL[field]] = job[field];
     }
     control[CONTROL.finished] = control[CONTROL.failed] = 0;

@@ -3,7 +3,6 @@ import type { Kernel } from '../kernel.js';
 import { coreCount, giveWay, machineMemory } from '../platform.js';
 import type { Program, Session, SessionLimits } from '../session.js';
 import type { Storage } from '../storage.js';
-import { emitAllocate } from './allocate.js';
 import { emitDense } from './dense.js';
 import { detectFeatures } from './features.js';
 import { emitGather } from './gather.js';
@@ -18,8 +17,10 @@ const MAX_THREADS = 256;
 /** Some 10 µs of work, against about 0.1 µs to claim a batch. */
 const OPERATIONS_PER_BATCH = 1e5;
 const BATCHES_PER_THREAD = 32;
-/** Workers are started only for a kernel of at least this many batches; starting one costs the caller milliseconds. */
-const BATCHES_FOR_WORKERS = 8;
+/** A longer kernel is run as several jobs, between which a page can draw. This is 10 to 50 ms of a thread's work. */
+const OPERATIONS_PER_JOB = 2e8;
+/** Workers are started only for a program of this much work; starting one costs the caller some 15 ms. */
+const OPERATIONS_FOR_WORKERS = 2.5e6;
 /** A Wasm memory cannot shrink, so one larger than this is dropped, with its threads, when its last session closes. */
 const KEPT_HEAP_BYTES = 2 ** 27;
 
@@ -33,8 +34,6 @@ function emit(kernel: Kernel): WasmKernel {
       return emitSolve(kernel);
     case 'smooth':
       return emitSmooth(kernel);
-    case 'allocate':
-      return emitAllocate(kernel);
     default:
       return emitDense(kernel);
   }
@@ -76,7 +75,7 @@ class CpuSession implements Session {
     return array;
   }
 
-  private prepare(kernel: Kernel): Job {
+  private prepare(kernel: Kernel): Job[] {
     const { code, views, tasks, scratchBytes: wanted } = emit(kernel);
     const pointers = views.map(({ storage, offset }) => this.arrayOf(storage).byteOffset + offset * ITEM_BYTES);
     const addresses = this.allocate(pointers.length * ITEM_BYTES).address;
@@ -84,23 +83,36 @@ class CpuSession implements Session {
 
     const worthwhile = Math.ceil(kernel.operations / OPERATIONS_PER_BATCH) || 1;
     const batches = Math.min(tasks, worthwhile, BATCHES_PER_THREAD * this.threads, MAX_BATCHES);
+    const jobs = Math.min(
+      Math.floor(tasks / batches),
+      Math.ceil(kernel.operations / OPERATIONS_PER_JOB / this.threads) || 1,
+    );
     const threads = batches > 1 ? this.threads : 1;
     // Two cache lines apart, so that no thread's scratch shares one with another's.
     const scratchBytes = 128 * Math.ceil(wanted / 128);
     if (threads * scratchBytes > this.scratch.bytes) this.scratch = this.allocate(threads * scratchBytes);
     const compiled = this.pool.acquire(code);
     this.kernels.push(compiled);
-    return { kernel: compiled, addresses, tasks, batches, threads, scratch: this.scratch.address, scratchBytes };
+    const edge = (job: number): number => Math.floor((job * tasks) / jobs);
+    const common = { kernel: compiled, addresses, batches, threads, scratch: this.scratch.address, scratchBytes };
+    return Array.from({ length: jobs }, (_, job) => ({
+      ...common,
+      first: edge(job),
+      tasks: edge(job + 1) - edge(job),
+    }));
   }
 
   async compile(kernels: readonly Kernel[]): Promise<Program> {
-    if (kernels.some((kernel) => kernel.operations >= BATCHES_FOR_WORKERS * OPERATIONS_PER_BATCH)) {
+    if (kernels.reduce((total, kernel) => total + kernel.operations, 0) >= OPERATIONS_FOR_WORKERS) {
       await this.pool.grow(this.threads);
     }
     const jobs: Job[] = [];
     for (const kernel of kernels) {
-      jobs.push(this.prepare(kernel));
-      await giveWay();
+      for (const { storage } of kernel.inputs) {
+        this.arrayOf(storage);
+        await giveWay();
+      }
+      jobs.push(...this.prepare(kernel));
     }
     return {
       run: async (times = 1) => {

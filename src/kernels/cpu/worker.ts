@@ -16,6 +16,7 @@ export const CONTROL = {
   scratch: 36,
   scratchBytes: 37,
   threads: 38,
+  first: 39,
 } as const;
 export const BATCH_BITS = 12;
 
@@ -48,7 +49,7 @@ function work() {
     if (!run) return;
     if (Atomics.compareExchange(control, at.ticket, ticket, ticket - 1) !== ticket) continue;
     const batch = (ticket & unclaimed) - 1;
-    const edge = (i) => Math.floor((i * control[at.tasks]) / control[at.batches]);
+    const edge = (i) => control[at.first] + Math.floor((i * control[at.tasks]) / control[at.batches]);
     try {
       run(control[at.addresses], edge(batch), edge(batch + 1), control[at.scratch] + thread * control[at.scratchBytes]);
     } catch {

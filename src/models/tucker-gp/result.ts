@@ -63,6 +63,7 @@ export function resultOf(design: Design, trained: Fitted, learned: Record<string
   const product = [...operands, ...coreOf(design)].join(' ');
   const draws = trained.draws!.map((draw) => drawOf(design, draw));
   const tuckerGP: Attachment = { version: VERSION, modes: design.modes.map(({ reader }) => reader) };
+  const { coords, observed } = trained.record.sample!.y;
   return new Fitted({
     ...trained.record,
     model: `y[${design.modes.map((_, d) => levelOf(d))}] ~ gaussian(mean[] + ${product})`,
@@ -71,6 +72,7 @@ export function resultOf(design: Design, trained: Fitted, learned: Record<string
     factors: draws.at(-1)!,
     draws: design.isSampled ? draws : undefined,
     learned,
+    sample: { y: { coords, observed: observed.map((value) => design.mean + design.sd * value) } },
     // Those of the trained model are of levels without records, which take their prior by design.
     warnings: trained.warnings.filter((warning) => !warning.startsWith('no observed cell')),
     checkpoint: undefined,

@@ -1,7 +1,7 @@
 /** One fit of the weights, the core and the noise, as a solver for the model of the projected features. */
 import { runPlanned } from '../../factorization/fit.js';
 import type { Fitted } from '../../factorization/fitted.js';
-import { Chain } from '../../factorization/gaussian/chain.js';
+import { Chain } from '../../factorization/chain.js';
 import { normalEquations, withPrecision } from '../../factorization/gaussian/normal-equations.js';
 import { solve } from '../../factorization/gaussian/systems.js';
 import { checkTask, planJob } from '../../factorization/job.js';

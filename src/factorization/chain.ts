@@ -1,13 +1,13 @@
 /** What Gaussian samplers share: their random streams, conjugate draws of precisions, and the draws that they keep. */
-import { add, div, max, mul, sub, type Expr, type uniform, type Value } from '../../kernels/expr.js';
-import { PolyadError } from '../../tensor/errors.js';
-import { Random } from '../../tensor/random.js';
-import type { Field } from '../plan/field.js';
-import type { Script } from '../plan/script.js';
-import { localSplit } from '../plan/shard.js';
-import type { Settings } from '../settings.js';
-import type { Run, Tensors } from '../solver.js';
-import type { Workspace } from '../workspace.js';
+import { add, div, max, mul, sub, type Expr, type uniform, type Value } from '../kernels/expr.js';
+import { PolyadError } from '../tensor/errors.js';
+import { Random } from '../tensor/random.js';
+import type { Field } from './plan/field.js';
+import type { Script } from './plan/script.js';
+import { localSplit } from './plan/shard.js';
+import type { Settings } from './settings.js';
+import type { Run, Tensors } from './solver.js';
+import type { Workspace } from './workspace.js';
 import { gammaDraw, standardNormal } from './noise.js';
 
 const DEFAULT_DRAWS = 100;

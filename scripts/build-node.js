@@ -1,0 +1,31 @@
+/** Bundles the library for Node. Node takes about a millisecond for each module, which would be most of a small fit. */
+import { readFileSync, rmSync } from 'node:fs';
+import { fileURLToPath } from 'node:url';
+import { build } from 'rolldown';
+
+process.chdir(fileURLToPath(new URL('..', import.meta.url)));
+const OUT = 'dist/bundle';
+const { dependencies } = JSON.parse(readFileSync('package.json', 'utf8'));
+/** What a fit on the CPU loads. All else stays in chunks that are loaded on first use. */
+const ROOTS = ['src/index.ts', 'src/kernels/cpu/session.ts', 'src/factorization/solvers/auto.ts'];
+
+const core = new Set();
+const findCore = {
+  name: 'find-core',
+  buildEnd() {
+    for (const id of this.getModuleIds())
+      if (ROOTS.some((root) => id.replaceAll('\\', '/').endsWith(root))) core.add(id);
+    for (const id of core) for (const each of this.getModuleInfo(id).importedIds) core.add(each);
+  },
+};
+
+rmSync(OUT, { recursive: true, force: true });
+await build({
+  input: { index: 'src/index.ts', node: 'src/node.ts' },
+  platform: 'node',
+  external: Object.keys(dependencies).map((name) => new RegExp(`^${name}(/|$)`)),
+  transform: { target: 'es2022' },
+  checks: { ineffectiveDynamicImport: false, pluginTimings: false },
+  plugins: [findCore],
+  output: { dir: OUT, codeSplitting: { groups: [{ name: 'core', test: (id) => core.has(id) }] } },
+});

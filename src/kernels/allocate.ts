@@ -1,5 +1,0 @@
-import type { KernelBase } from './storage.js';
-
-export interface AllocateKernel extends KernelBase {
-  readonly kind: 'allocate';
-}
