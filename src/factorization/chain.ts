@@ -8,7 +8,7 @@ import { localSplit } from './plan/shard.js';
 import type { Settings } from './settings.js';
 import type { Run, Tensors } from './solver.js';
 import type { Workspace } from './workspace.js';
-import { gammaDraw, standardNormal } from './noise.js';
+import { gammaDraw, standardNormal } from './gaussian/noise.js';
 
 const DEFAULT_DRAWS = 100;
 /** Fewer draws are kept by default where they would hold more numbers than this. */
