@@ -23,7 +23,12 @@ export const storedValues = (tensor: Tensor): Floats => (isSparse(tensor) ? tens
 /** `cells` is how many cells are not missing by label. */
 export function summarize(tensor: Tensor, cells = cellCount(tensor.shape)): Summary {
   const values = storedValues(tensor);
-  let [nonzero, marked, sum, squares, min, max] = [0, 0, 0, 0, Infinity, -Infinity];
+  let nonzero = 0;
+  let marked = 0;
+  let sum = 0;
+  let squares = 0;
+  let min = Infinity;
+  let max = -Infinity;
   for (let i = 0; i < values.length; i++) {
     const x = values[i];
     if (x !== x) {

@@ -44,6 +44,8 @@ export interface Tiling {
 const ACCUMULATORS = 8;
 /** Items of the operand that a block rereads: 32 kB stays in the first-level cache. */
 const PANEL_ITEMS = 8192;
+/** Blocks are made smaller than they could be only to give threads this many tasks. */
+const LEAST_TASKS = 8;
 
 /** Drops loops of one step, and joins loops that walk every view as one longer loop would. */
 export function simplify(axes: readonly Axis[]): Axis[] {
@@ -100,21 +102,24 @@ export function chooseTiling(nest: Nest, allowed = { lanesAlongSum: true }): Til
   const sumStep = (axis: Axis): number => axis.strides.slice(0, nest.summed).reduce((a, b) => a + b, 0);
   sums.sort((a, b) => Number(a === lanes) - Number(b === lanes) || sumStep(b) - sumStep(a));
 
-  // A block whose rows lie side by side in memory is tall and shallow, so that it reads whole runs of cache lines.
+  // A block whose rows lie side by side in memory is tall and shallow: it reads no more runs of cache lines at once than
+  // a processor's prefetcher can follow.
   const rowsAdjacent = rows.strides.slice(0, nest.summed).includes(1);
   const isPlainSum = nest.formulas.length === 1 && nest.formulas[0].op === 'input' && nest.formulas[0].index === 0;
   const canBlock = isProduct && isPlainSum && sums.length === 1 && !lanesAlongSum;
-  const blockSum = canBlock ? Math.min(terms, rowsAdjacent ? 64 : 256) : terms;
+  const blockSum = canBlock ? Math.min(terms, rowsAdjacent ? 24 : 256) : terms;
   const inTiles = (count: number, tile: number): number => Math.max(1, Math.floor(count / tile)) * tile;
+  const outer = others.filter((axis) => axis !== rows);
+  const rowBlocks = Math.ceil(LEAST_TASKS / outer.reduce((count, axis) => count * axis.size, 1));
   return {
     rows,
     columns,
     tileRows,
     tileColumns,
     lanesAlongSum,
-    outer: others.filter((axis) => axis !== rows),
+    outer,
     sums: sums.length ? sums : [unit],
-    blockRows: inTiles(Math.min(rowsAdjacent ? 256 : 32, rows.size / 4), tileRows),
+    blockRows: inTiles(Math.min(rowsAdjacent ? 512 : 32, rows.size / rowBlocks + tileRows - 1), tileRows),
     blockColumns: inTiles(PANEL_ITEMS / Math.max(1, blockSum), tileColumns),
     blockSum,
   };
