@@ -1,9 +1,9 @@
 // What a software adapter can count, and one dense product by each route in Chromium.
-import { execFileSync } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
 import { chromium } from 'playwright-core';
 import { describeGpu } from '../dist/kernels/webgpu/describe.js';
 import { serve } from '../scripts/serve.js';
+import { findChromium } from '../test/support/chromium.js';
 import { useSoftwareVulkan } from '../test/support/swiftshader.js';
 import { inFreshProcess } from './timing.js';
 
@@ -41,9 +41,9 @@ const time = async (work) => {
 async function polyad(backend) {
   const [plan, session] = [new Plan(), await openSession(backend)];
   const field = (extent, values) => Field.of(new Map(Object.entries(extent)), values);
-  let product;
+  const product = field({ i: n, j: n });
   const routine = plan.routine('product', (script) => {
-    product = einsum(script, [field({ i: n, r: rank }, a), field({ r: rank, j: n }, b)], ['i', 'j']);
+    script.assign(product, einsum(script, [field({ i: n, r: rank }, a), field({ r: rank, j: n }, b)], ['i', 'j']));
   });
   plan.attach(session);
   return time(() => routine.run().then(() => session.read([product.storage]))).finally(() => session.close());
@@ -74,12 +74,8 @@ globalThis.measure = async () => ({
 </script>`;
 
 async function* product(env) {
-  let executablePath;
-  try {
-    executablePath = execFileSync('which', ['chromium'], { encoding: 'utf8' }).trim();
-  } catch {
-    return yield { name: 'Dense product in Chromium', value: 'chromium is not installed', unit: '' };
-  }
+  const executablePath = findChromium();
+  if (!executablePath) return yield { name: 'Dense product in Chromium', value: 'chromium is not installed', unit: '' };
   const files = {
     '/index.html': { text: PRODUCT_PAGE },
     '/gpu.js': pathOf('node_modules/gpu.js/dist/gpu-browser.min.js'),

@@ -62,11 +62,17 @@ export class AttemptRunner {
   async finish(): Promise<Attempt> {
     const { settings, run, operationsPerSweep } = this.job;
     const { course, hooks } = this;
-    const group = Math.max(1, Math.floor(OPERATIONS_PER_GROUP / operationsPerSweep));
+    const { sweepsAtOnce = 1 } = run;
+    const group = sweepsAtOnce * Math.max(1, Math.floor(OPERATIONS_PER_GROUP / operationsPerSweep / sweepsAtOnce));
     const until = (period: number): number => period - (course.iterations % period);
     while (course.iterations < settings.iterations && !course.converged && !hooks.signal?.aborted) {
       const toCheckpoint = hooks.onCheckpoint ? until(settings.checkpointEvery) : Infinity;
-      const count = Math.min(group, until(this.checkEvery), toCheckpoint, settings.iterations - course.iterations);
+      const count = Math.min(
+        until(group),
+        until(this.checkEvery),
+        toCheckpoint,
+        settings.iterations - course.iterations,
+      );
       await run.sweep(count, course.iterations);
       course.iterations += count;
       if (course.iterations % this.checkEvery === 0) await this.check();

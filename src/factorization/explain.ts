@@ -66,7 +66,7 @@ function stepLines(steps: readonly PlanStep[]): string[] {
 
 /** Plans a fit with the options of `fit`, and gives its steps, operation counts and peak memory. */
 export async function explain(model: string, options: FitOptions): Promise<Explanation> {
-  const { problem, workspace, solver, operationsPerSweep: operations } = planJob(await checkTask(model, options));
+  const { problem, workspace, solver, run, operationsPerSweep: operations } = planJob(await checkTask(model, options));
   const steps = workspace.routines.flatMap(({ name, steps: own }) =>
     own.map(({ section, description, action }) => ({
       routine: name,
@@ -81,6 +81,7 @@ export async function explain(model: string, options: FitOptions): Promise<Expla
   const text = [
     ...observations.map(([observed, description]) => `${formatReference(observed)}: ${description}`),
     ...problem.factors.map((factor) => `${formatReference(factor)}: learned, ${formatShape(factor.shape)}`),
+    ...(run.sweepsAtOnce ? [`the updates below are ${run.sweepsAtOnce} sweeps, planned together`] : []),
     ...stepLines(steps),
     '',
     `method ${solver.method}: ${formatCount(operations)} operations a sweep, peak memory ${formatBytes(workspace.bytes)}`,

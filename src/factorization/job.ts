@@ -46,5 +46,5 @@ export function planJob(task: Task, storageLength?: number): Job {
   const run = task.solver.plan(workspace, task.settings);
   const heldOutLoss = task.heldOut.length ? planHeldOutLoss(workspace, task.heldOut) : undefined;
   const sweep = workspace.routines.find(({ name }) => name === 'sweep') ?? workspace.routines[0];
-  return { ...task, workspace, run, heldOutLoss, operationsPerSweep: sweep.operations };
+  return { ...task, workspace, run, heldOutLoss, operationsPerSweep: sweep.operations / (run.sweepsAtOnce ?? 1) };
 }

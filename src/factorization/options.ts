@@ -19,7 +19,7 @@ export interface FitOptions extends ProblemOptions, SettingOptions, BackendOptio
   validation?: number | Readonly<Record<string, TensorInput>>;
   /** Called at each loss. */
   onProgress?: (progress: Progress) => void;
-  /** Ends the fit after the sweep in hand. The result has `aborted` set, and can be resumed. */
+  /** Ends the fit after the sweeps in hand. The result has `aborted` set, and can be resumed. */
   signal?: AbortSignal;
   /** Given a result that can be resumed, every `checkpointEvery` sweeps. */
   onCheckpoint?: (fitted: Fitted) => void | Promise<void>;

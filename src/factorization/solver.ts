@@ -23,6 +23,8 @@ export interface Run {
   start?(restart: number): Promise<void>;
   /** Does `count` sweeps, after `done` earlier ones. The result must not depend on how sweeps are grouped into calls. */
   sweep(count: number, done: number): Promise<void>;
+  /** How many sweeps the routine `'sweep'` does, if not one. They are quickest in whole groups. */
+  readonly sweepsAtOnce?: number;
   /** Must leave the factors and the state as they are. */
   loss(): Promise<number>;
   /** True for a sampler, which ignores the tolerance. */

@@ -215,6 +215,29 @@ test('early stopping returns the factors with the least held-out loss', async ()
   expect((await fit(NMF, { ...options, data: { X }, validation: 0.2 })).iterations).toBeLessThan(3000);
 });
 
+test.each(['mu', 'als'] as const)(
+  '%s in pairs of sweeps saves work, and gives the same bits wherever it is stopped',
+  async (method) => {
+    const model = CP.replace('poisson', 'gaussian');
+    const options = {
+      data: { X: syntheticDense([110, 100, 90]) },
+      sizes: { r: 16 },
+      method,
+      tolerance: 0,
+      iterations: 5,
+    };
+    expect((await explain(model, options)).operations / (2 * 110 * 100 * 90 * 16)).toBeLessThan(1.7);
+    const [whole, stepwise] = [await fit(model, options), await fit(model, { ...options, checkEvery: 1 })];
+    const resumed = await fit(model, { ...options, resume: await fit(model, { ...options, iterations: 1 }) });
+    expect([stepwise.factors, resumed.factors]).toEqual([whole.factors, whole.factors]);
+
+    let { factors } = await fit(model, { ...options, iterations: 0 });
+    for (let sweep = 0; sweep < 5; sweep++)
+      ({ factors } = await fit(model, { ...options, init: factors, iterations: 1 }));
+    expect((await fit(model, { ...options, init: factors, iterations: 0 })).loss / whole.loss).toBeCloseTo(1, 3);
+  },
+);
+
 test('fits that run at once do not disturb each other', async () => {
   const jobs = [1, 2, 3, 4].map((seed) => ({
     data: { X: syntheticCounts([300 * seed, 200, 30], 30_000, seed) },

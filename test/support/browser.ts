@@ -1,10 +1,9 @@
 /** Real Chromium, on pages from a server of the test's own. Tests use the built `dist/`. */
-import { existsSync } from 'node:fs';
-import { delimiter, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { chromium, type Browser, type BrowserContextOptions, type Page } from 'playwright-core';
 import { afterAll, expect } from 'vitest';
 import { serve } from '../../scripts/serve.js';
+import { findChromium } from './chromium.js';
 import { caseTolerance, relativeError } from './compare.js';
 
 export const repoPath = (path: string) => fileURLToPath(new URL(`../../${path}`, import.meta.url));
@@ -16,14 +15,6 @@ const FLAGS = [
   // Without this, SwiftShader takes seconds to compile each tiled shader.
   '--disable-dawn-features=use_vulkan_zero_initialize_workgroup_memory_extension',
 ];
-
-function findChromium() {
-  const folders = process.env.PATH!.split(delimiter);
-  const paths = ['chromium', 'chromium-browser', 'google-chrome'].flatMap((name) => folders.map((f) => join(f, name)));
-  const found = process.env.CHROMIUM ?? paths.find((path) => existsSync(path));
-  if (!found) throw new Error('the browser tests need chromium on the PATH, or its path in CHROMIUM');
-  return found;
-}
 
 // The software Vulkan that Node's tests are given is not the one that Chromium was built with.
 const { VK_ICD_FILENAMES: _icd, VK_DRIVER_FILES: _driver, LD_LIBRARY_PATH: _libraries, ...env } = process.env;
@@ -46,6 +37,7 @@ export interface Tab {
 
 /** Opens a URL in a new profile. The browser closes when the test file ends. */
 export async function visit(url: string, options: BrowserContextOptions = {}): Promise<Tab> {
+  if (!findChromium()) throw new Error('the browser tests need chromium on the PATH, or its path in CHROMIUM');
   browser ??= chromium.launch({ executablePath: findChromium(), args: FLAGS, env: env as Record<string, string> });
   const context = await (await browser).newContext(options);
   context.setDefaultTimeout(120_000);

@@ -27,8 +27,8 @@ export function shareTemporaries({ steps, temporaries }: Script, slots: Storage[
           (busyUntil.get(slot) ?? -1) < now &&
           slot.length >= storage.length &&
           slot.length <= LOOSEST_FIT * storage.length;
-        const [slot = storage] = slots.filter(suits).sort((a, b) => a.length - b.length);
-        if (slot === storage) slots.push(slot);
+        const [slot = { ...storage }] = slots.filter(suits).sort((a, b) => a.length - b.length);
+        if (!slots.includes(slot)) slots.push(slot);
         slotOf.set(storage, slot);
         busyUntil.set(slot, lastUse.get(storage)!);
       }

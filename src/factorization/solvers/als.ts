@@ -2,6 +2,7 @@
 import { requireQuadratic } from '../gaussian/refusals.js';
 import { updateByLeastSquares } from '../gaussian/updates.js';
 import type { Solver } from '../solver.js';
+import { planSweeps } from '../sweeps.js';
 
 export const als: Solver = {
   method: 'als',
@@ -9,9 +10,7 @@ export const als: Solver = {
   check: (problem) => requireQuadratic(problem, 'als'),
 
   plan(workspace) {
-    const sweep = workspace.routine('sweep', (script) =>
-      workspace.eachFactor(script, (factor) => updateByLeastSquares(workspace, script, factor)),
-    );
-    return { sweep: (count) => sweep.run(count), loss: workspace.planLoss() };
+    const sweeps = planSweeps(workspace, (script, factor) => updateByLeastSquares(workspace, script, factor));
+    return { ...sweeps, loss: workspace.planLoss() };
   },
 };

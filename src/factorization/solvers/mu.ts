@@ -9,6 +9,7 @@ import { multiplicity, type Factor, type Observed } from '../problem/problem.js'
 import { requireGammaModes, requireNonnegative, requirePriors } from '../refusals.js';
 import type { Solver } from '../solver.js';
 import { startScales } from '../start.js';
+import { planSweeps } from '../sweeps.js';
 import type { Workspace } from '../workspace.js';
 
 export function safeExponent(factor: Factor): number {
@@ -64,9 +65,9 @@ export const mu: Solver = {
   },
 
   plan(workspace, { exponent }) {
-    const sweep = workspace.routine('sweep', (script) =>
-      workspace.eachFactor(script, (factor) => updateMultiplicatively(workspace, script, factor, exponent)),
+    const sweeps = planSweeps(workspace, (script, factor) =>
+      updateMultiplicatively(workspace, script, factor, exponent),
     );
-    return { sweep: (count) => sweep.run(count), loss: workspace.planLoss() };
+    return { ...sweeps, loss: workspace.planLoss() };
   },
 };
