@@ -27,6 +27,11 @@ test('the recommender example gives a newcomer who likes science books of scienc
 });
 
 describeShared('the examples on real data', () => {
+  test('the events of ICEWS14 are fitted at their full shape, and shown by actor, action and date', async () => {
+    const text = await example('examples/political-events.js', sharedPath('data/icews14'), '4');
+    expect(text).toMatch(/7128 × 230 × 7128 × 365[^]*actor +\w[^]*action +\w[^]*date +2014-/);
+  });
+
   test('a small Tucker GP explains most of the variance of California house prices', async () => {
     const text = await example(
       'examples/tucker-gp-housing.js',
