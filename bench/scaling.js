@@ -2,7 +2,7 @@
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { explain } from '../dist/index.js';
+import { explain, fit } from '../dist/index.js';
 import { cpOf, denseTensor, nmfOf, SPARSE_SHAPE, sparseMatrix, sparseTensor } from './cases.js';
 import { syntheticCounts, syntheticDense } from './data.js';
 import { inFreshProcess, median, timeSweeps } from './timing.js';
@@ -14,9 +14,24 @@ async function* threads() {
     ['sparse Gaussian CP, als', cpOf('gaussian'), 'als', sparseTensor()],
     ['sparse KL NMF, mu', nmfOf('poisson'), 'mu', sparseMatrix()],
   ]) {
-    const time = async (count) =>
-      (await timeSweeps(model, { data: { X }, sizes: { r: 32 }, method, threads: count }, [10, 40])).sweep;
-    yield { name: `Two threads over one, ${name}`, value: (await time(1)) / (await time(2)), unit: '×' };
+    // The two counts take turns, and each is timed between two losses of one fit, so that a slow spell hits both.
+    const time = async (count) => {
+      const marks = [];
+      const options = {
+        data: { X },
+        sizes: { r: 32 },
+        method,
+        backend: 'cpu',
+        threads: count,
+        tolerance: 0,
+        burnIn: 0,
+      };
+      await fit(model, { ...options, iterations: 10, checkEvery: 5, onProgress: () => marks.push(performance.now()) });
+      return marks[1] - marks[0];
+    };
+    const ratios = [];
+    for (let turn = 0; turn < 5; turn++) ratios.push((await time(1)) / (await time(2)));
+    yield { name: `Two threads over one, ${name}`, value: median(ratios), unit: '×' };
   }
 }
 
@@ -70,7 +85,7 @@ async function* unnamed() {
     ],
   ]) {
     const options = { data: { X }, sizes, method: 'mu' };
-    const value = (await explain(model, options)).operations / (await timeSweeps(model, options)).sweep / 1e6;
+    const value = (await explain(model, options)).operations / (await timeSweeps(model, options, [10, 40])).sweep / 1e6;
     yield { name: `Operations of the plan, ${name}`, value, unit: 'G a second' };
   }
 }
@@ -80,7 +95,7 @@ function* freshFits() {
     const runs = Array.from({ length: 7 }, () => inFreshProcess('fresh/small-fit.js', method));
     yield {
       name: `30³, rank 5, 100 sweeps of ${method} in a fresh process`,
-      value: median(runs.map(({ fit }) => fit)),
+      value: median(runs.map((run) => run.fit)),
       unit: 'ms',
     };
     if (method === 'mu')
