@@ -4,7 +4,7 @@
  */
 import { storagesOf } from './plan/memory.js';
 import type { Routine } from './plan/plan.js';
-import { Script, type Step } from './plan/script.js';
+import { operationsOf, Script, writtenBy, type Step } from './plan/script.js';
 import { freeFactors, type Factor } from './problem/problem.js';
 import type { Run } from './solver.js';
 import type { Workspace } from './workspace.js';
@@ -14,17 +14,13 @@ const LEAST_OPERATIONS = 5e7;
 /** A pair is used if it takes at most this share of the work of two single sweeps. */
 const MOST_SHARE = 0.9;
 
-const operationsOf = (steps: readonly Step[]): number =>
-  steps.reduce((total, { action }) => total + (action.kind === 'host' ? 0 : action.operations), 0);
-
 /** The steps from `first` on, after those earlier ones whose temporaries they need. */
 function standingAlone({ steps, temporaries }: Script, first: number): Step[] {
   const kept = steps.slice(first);
   const needed = new Set(kept.flatMap(({ action }) => storagesOf(action)));
   for (const step of steps.slice(0, first).reverse()) {
     const { action } = step;
-    const written = action.kind === 'host' ? action.storages : action.outputs.map(({ storage }) => storage);
-    if (!written.some((storage) => temporaries.has(storage) && needed.has(storage))) continue;
+    if (!writtenBy(action).some((storage) => temporaries.has(storage) && needed.has(storage))) continue;
     for (const storage of storagesOf(action)) needed.add(storage);
     kept.unshift(step);
   }

@@ -8,7 +8,7 @@ import { formatBytes } from '../../tensor/errors.js';
 import type { DenseTensor } from '../../tensor/types.js';
 import { extentOf, Field, pick, sizeOf } from './field.js';
 import { shareTemporaries, storagesOf } from './memory.js';
-import { Script, type HostStep, type Step } from './script.js';
+import { operationsOf, Script, type HostStep, type Step } from './script.js';
 import { localPart, localSplit, type Ranks } from './shard.js';
 import { sumPartly } from './sums.js';
 
@@ -54,7 +54,7 @@ export class Plan {
     const routine: Routine = {
       name,
       steps,
-      operations: steps.reduce((total, { action }) => total + (action.kind === 'host' ? 0 : action.operations), 0),
+      operations: operationsOf(steps),
       run: async (times = 1) => {
         const programs = await this.compile(routine);
         if (programs.length === 1) return programs[0].run(times);

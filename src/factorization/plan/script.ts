@@ -22,6 +22,15 @@ export interface Step {
   readonly action: Kernel | HostStep;
 }
 
+/** Floating-point operations on the back end. */
+export function operationsOf(steps: readonly Step[]): number {
+  return steps.reduce((total, { action }) => total + (action.kind === 'host' ? 0 : action.operations), 0);
+}
+
+export function writtenBy(action: Kernel | HostStep): readonly Storage[] {
+  return action.kind === 'host' ? action.storages : action.outputs.map((view) => view.storage);
+}
+
 export const formatAxes = (axes: Iterable<string>): string => `[${[...axes].join(',')}]`;
 
 export class Script {
@@ -49,8 +58,7 @@ export class Script {
 
   record(description: string, action: Kernel | HostStep): void {
     this.steps.push({ section: this.section, description, action });
-    const written = action.kind === 'host' ? action.storages : action.outputs.map((view) => view.storage);
-    for (const storage of written) this.names.delete(storage);
+    for (const storage of writtenBy(action)) this.names.delete(storage);
   }
 
   /** A name for an object. A storage gets a new one whenever it is written, so equal keys mean equal contents. */

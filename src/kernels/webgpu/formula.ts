@@ -1,7 +1,7 @@
 /** Writes the formulas of `expr.ts` as WGSL. */
 import { RANDOM } from '../../shaders/random.js';
 import { floatType, type Width } from '../../shaders/template.js';
-import { inOrder, type Expr, type Operator } from '../expr.js';
+import { inOrder, isRandom, type Expr, type Operator } from '../expr.js';
 
 const LARGEST_F32 = 3.4028234663852886e38;
 
@@ -35,10 +35,6 @@ function apply(op: Operator, [a, b, c, d]: string[], position: string): string {
     case 'uniform':
       return `uniform_draw(${position}, u32(${a}), u32(${b}), u32(${c}))`;
   }
-}
-
-export function drawsRandom(roots: readonly Expr[]): boolean {
-  return inOrder(roots).some((expr) => expr.op === 'uniform');
 }
 
 export interface EmitOptions {
@@ -85,6 +81,6 @@ export function emitFormulas(
   return {
     lines: [...namesByText].map(([text, name]) => `let ${name} = ${text};`),
     results: roots.map((root) => names.get(root)!),
-    helpers: drawsRandom(roots) ? RANDOM : '',
+    helpers: isRandom(roots) ? RANDOM : '',
   };
 }

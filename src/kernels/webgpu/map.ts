@@ -1,15 +1,16 @@
 import { mapShader } from '../../shaders/map.js';
 import { rowMajorStrides } from '../../tensor/shape.js';
+import { isRandom } from '../expr.js';
 import type { MapKernel } from '../kernel.js';
 import type { Dispatch, ShaderLimits } from './dispatch.js';
-import { drawsRandom, emitFormulas } from './formula.js';
+import { emitFormulas } from './formula.js';
 import { access, axesOf, Loop, Operands, type Indexed } from './loops.js';
 
 const LANES = 128;
 
 export function dispatchMap({ shape, inputs, outputs, formulas }: MapKernel, limits: ShaderLimits): Dispatch[] {
   const operands = new Operands(inputs, outputs);
-  const draws = drawsRandom(formulas);
+  const draws = isRandom(formulas);
   // A draw needs the cell's row-major place, which is the offset of one more operand.
   const place = draws ? [{ strides: rowMajorStrides(shape) }] : [];
   const cells = Loop.along(axesOf(shape, [...operands.views, ...place]), inputs.length, !draws);
