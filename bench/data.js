@@ -1,3 +1,3 @@
 // The benchmarks' seeded data.
-export { Random } from '../dist/tensor/random.js';
+export { Random } from '../dist/math/random.js';
 export { skewedSampler, syntheticCounts, syntheticDense } from '../dist/tensor/synthetic.js';

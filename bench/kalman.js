@@ -2,7 +2,7 @@
 import { spawnSync } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
 import { dense, kalmanSmooth } from '../dist/index.js';
-import { Random } from '../dist/tensor/random.js';
+import { Random } from '../dist/math/random.js';
 
 const STEPS = 100_000;
 const REPEATS = 7;

@@ -4,7 +4,7 @@ import { mkdtemp, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
-import { Random } from '../dist/tensor/random.js';
+import { Random } from '../dist/math/random.js';
 
 const LINES = 2e6;
 const SHAPE = [100_000, 20_000, 365];

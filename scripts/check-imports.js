@@ -4,7 +4,20 @@ import { dirname, join, relative, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import ts from 'typescript';
 
-const LAYERS = ['tensor', 'io', 'shaders', 'kernels', 'factorization', 'models', 'index.ts', 'node.ts', 'web', 'cli'];
+const LAYERS = [
+  'base',
+  'math',
+  'tensor',
+  'io',
+  'shaders',
+  'kernels',
+  'factorization',
+  'models',
+  'index.ts',
+  'node.ts',
+  'web',
+  'cli',
+];
 const root = fileURLToPath(new URL('../src', import.meta.url));
 const layerOf = (file) => LAYERS.indexOf(file.split(sep)[0]);
 

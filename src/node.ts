@@ -1,3 +1,3 @@
 export { readTable, readTensor, writeTensor } from './io/node.js';
-export { exportFactors, loadModel, saveModel } from './factorization/model-file-node.js';
+export { exportFactors, loadModel, saveModel } from './factorization/result/model-file-node.js';
 export { openMpi, type Mpi, type Part } from './factorization/mpi/index.js';

@@ -1,6 +1,6 @@
 // How often the bound finds what was planted. Usage: node bench/accuracy/choose-rank.js [rank|structure|blocks]
 import { blockmodel, select } from 'polyad';
-import { Random } from '../../dist/tensor/random.js';
+import { Random } from '../../dist/math/random.js';
 import { hide, plantedCp, plantedGraph, plantedTucker } from '../../test/bayes/planted.js';
 
 const priors = (factors) => [...factors].map((factor) => `${factor} ~ gamma(shape=1, rate=1)`).join('; ');

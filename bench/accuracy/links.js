@@ -2,7 +2,7 @@
 // Usage: node bench/accuracy/links.js (KINSHIPS_FOLDER | polblogs.gml) [starts]
 import { readFileSync } from 'node:fs';
 import { linkModel, sparse } from 'polyad';
-import { auc, averagePrecision } from '../../dist/tensor/metrics.js';
+import { auc, averagePrecision } from '../../dist/math/metrics.js';
 import { unravel } from '../../dist/tensor/shape.js';
 import { overStarts } from './starts.js';
 

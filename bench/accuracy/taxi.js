@@ -2,7 +2,7 @@
 import { bayesianCp, cp, dense } from 'polyad';
 import { readTensor } from 'polyad/node';
 import { contiguous } from '../../dist/tensor/dense.js';
-import { mae, poissonDeviance } from '../../dist/tensor/metrics.js';
+import { mae, poissonDeviance } from '../../dist/math/metrics.js';
 import { mix } from '../../test/bayes/planted.js';
 import { overStarts } from './starts.js';
 

@@ -2,8 +2,8 @@
 import { execFileSync } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
 import { lda, streamingLda } from 'polyad';
-import { bestMatching } from '../../dist/factorization/select/agreement.js';
-import { Random } from '../../dist/tensor/random.js';
+import { bestMatching } from '../../dist/factorization/tasks/select/agreement.js';
+import { Random } from '../../dist/math/random.js';
 import { plantedCorpus, topicDistance } from '../../test/bayes/planted.js';
 import { overStarts } from './starts.js';
 

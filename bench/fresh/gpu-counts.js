@@ -1,5 +1,5 @@
 import { fit } from '../../dist/index.js';
-import { checkTask, planJob } from '../../dist/factorization/job.js';
+import { checkTask, planJob } from '../../dist/factorization/run/job.js';
 import { storagesOf } from '../../dist/factorization/plan/memory.js';
 import { countDuring } from '../../dist/kernels/webgpu/counters.js';
 import { cpOf, nmfOf, TUCKER } from '../cases.js';

@@ -1,17 +1,17 @@
 #!/usr/bin/env node
 import { Command } from 'commander';
-import { PolyadError } from '../tensor/errors.js';
-import { addBenchCommand } from './bench.js';
-import { addDemoCommand } from './demo.js';
-import { addDynamicCommands } from './dynamic.js';
-import { addFileCommands } from './files.js';
-import { addDevicesCommand } from './devices.js';
-import { addRatingCommands } from './ratings.js';
-import { addReportCommands } from './report.js';
-import { addSelectCommands } from './select.js';
-import { addFitCommands } from './fit.js';
-import { addPredictCommands } from './predict.js';
-import { note, plain } from './output.js';
+import { PolyadError } from '../base/errors.js';
+import { addBenchCommand } from './commands/bench.js';
+import { addDemoCommand } from './commands/demo/index.js';
+import { addDynamicCommands } from './commands/series/index.js';
+import { addFileCommands } from './commands/files.js';
+import { addDevicesCommand } from './commands/devices.js';
+import { addRatingCommands } from './commands/ratings/index.js';
+import { addReportCommands } from './commands/report/index.js';
+import { addSelectCommands } from './commands/select/index.js';
+import { addFitCommands } from './commands/fit/index.js';
+import { addPredictCommands } from './commands/predict/index.js';
+import { note, plain } from './shared/output.js';
 
 const program = new Command('polyad').description('Tensor factorization from index sets, on the GPU or the CPU');
 for (const add of [

@@ -1,5 +1,5 @@
 /** Named models pass their own options through `fit`, so not every unknown one is a mistake; a near miss is. */
-import { PolyadError, show } from '../tensor/errors.js';
+import { PolyadError, show } from '../base/errors.js';
 
 const OPTIONS = [
   ...[

@@ -1,7 +1,7 @@
 /** The priors of the methods that give one estimate of each factor. */
-import { log, max, square, toExpr } from '../kernels/expr.js';
+import { log, max, square, toExpr } from '../kernels/formulas/expr.js';
 import { cellCount } from '../tensor/shape.js';
-import { logGamma } from '../tensor/special.js';
+import { logGamma } from '../math/special.js';
 import type { Field } from './plan/field.js';
 import type { AddToTotal } from './plan/plan.js';
 import type { Factor } from './problem/problem.js';

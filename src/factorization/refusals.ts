@@ -1,6 +1,6 @@
 /** Checks that several methods share. */
 import { DeviceError } from '../kernels/session.js';
-import { listOf, PolyadError } from '../tensor/errors.js';
+import { listOf, PolyadError } from '../base/errors.js';
 import type { Tensor } from '../tensor/types.js';
 import { ModelError, type Distribution } from './language/model.js';
 import { gammaPrior } from './prior.js';

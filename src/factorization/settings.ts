@@ -1,5 +1,5 @@
 /** The options of a fit that are plain values. A model file holds them. */
-import { checkChoice, checkInteger, PolyadError, show } from '../tensor/errors.js';
+import { checkChoice, checkInteger, PolyadError, show } from '../base/errors.js';
 
 export const METHODS = ['auto', 'mu', 'em', 'additive', 'als', 'vb', 'gibbs'] as const;
 export type Method = (typeof METHODS)[number];

@@ -3,7 +3,7 @@
  * which `{ "$": "array", "name": … }` stands for another member, named by the path where it first stands.
  */
 import { contiguous } from '../tensor/dense.js';
-import { PolyadError, show } from '../tensor/errors.js';
+import { PolyadError, show } from '../base/errors.js';
 import { rowMajorStrides } from '../tensor/shape.js';
 import type { DenseTensor } from '../tensor/types.js';
 import type { NpyArray } from './npy.js';

@@ -1,6 +1,6 @@
 /** What the formats that hold whole arrays share. */
 import { toFloats } from '../tensor/dense.js';
-import { PolyadError, show } from '../tensor/errors.js';
+import { PolyadError, show } from '../base/errors.js';
 import { cellCount, formatShape, rowMajorStrides } from '../tensor/shape.js';
 import type { DenseTensor, Floats } from '../tensor/types.js';
 import type { Numbers } from './binary.js';

@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { open, realpath, rename, rm, stat, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { getSystemErrorMap } from 'node:util';
-import { PolyadError } from '../tensor/errors.js';
+import { PolyadError } from '../base/errors.js';
 
 type Piece = Uint8Array | string;
 

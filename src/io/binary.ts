@@ -1,5 +1,5 @@
 /** Numbers as binary files store them. */
-import { PolyadError } from '../tensor/errors.js';
+import { PolyadError } from '../base/errors.js';
 
 const ARRAYS = {
   f4: Float32Array,

@@ -1,5 +1,5 @@
 /** Files as streams of bytes. */
-import { PolyadError, show } from '../tensor/errors.js';
+import { PolyadError, show } from '../base/errors.js';
 import { concatenate } from './binary.js';
 import { checkBytes, MAX_BYTES, MAX_GZIP_EXPANSION, MAX_STREAM_BYTES } from './limits.js';
 import { corrupt } from './messages.js';

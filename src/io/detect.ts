@@ -1,5 +1,5 @@
 /** Finds out what a file is, by its first bytes and then by its name. */
-import { PolyadError } from '../tensor/errors.js';
+import { PolyadError } from '../base/errors.js';
 import { byteText } from './binary.js';
 import { decompress, peek, type Chunks } from './bytes.js';
 import { FORMATS, type Format } from './options.js';

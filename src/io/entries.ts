@@ -1,7 +1,7 @@
 /** Sparse files as streams of entries, and the tensors that they add up to. */
-import { PolyadError } from '../tensor/errors.js';
+import { PolyadError } from '../base/errors.js';
 import { formatCell } from '../tensor/labels.js';
-import { mix } from '../tensor/random.js';
+import { mix } from '../math/random.js';
 import type { Floats, Labels, SparseTensor } from '../tensor/types.js';
 import { checkEntryCount } from './limits.js';
 import { option } from './messages.js';

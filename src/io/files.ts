@@ -1,7 +1,7 @@
 /** Paths as contents and options for the readers. */
 import { open, stat } from 'node:fs/promises';
 import { fileURLToPath } from 'node:url';
-import { PolyadError, show } from '../tensor/errors.js';
+import { PolyadError, show } from '../base/errors.js';
 import { fileError } from './atomic.js';
 import { checkBytes } from './limits.js';
 import type { FileContent } from './options.js';

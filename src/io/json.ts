@@ -1,6 +1,6 @@
 /** JSON and JSON Lines as tables, and nested arrays of numbers as dense tensors. */
 import { dense } from '../tensor/dense.js';
-import { PolyadError, show } from '../tensor/errors.js';
+import { PolyadError, show } from '../base/errors.js';
 import type { DenseTensor } from '../tensor/types.js';
 import { checkedDense } from './arrays.js';
 import { collect, type Chunks } from './bytes.js';

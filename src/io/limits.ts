@@ -1,5 +1,5 @@
 /** What a file may claim or hold, beside the limits on every tensor in `tensor/shape.ts`. */
-import { formatBytes, PolyadError } from '../tensor/errors.js';
+import { formatBytes, PolyadError } from '../base/errors.js';
 import { cellCount, checkShape, formatShape, MAX_CELLS } from '../tensor/shape.js';
 
 /** A binary file, or one array of it once decompressed: the longest byte array of Node 20. */

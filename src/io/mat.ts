@@ -1,5 +1,5 @@
 /** MATLAB's level 5 MAT-files, which `save` writes unless told `-v7.3` or `-v4`. */
-import { PolyadError, show } from '../tensor/errors.js';
+import { PolyadError, show } from '../base/errors.js';
 import { checkShape, formatShape } from '../tensor/shape.js';
 import type { DenseTensor } from '../tensor/types.js';
 import { checkedDense, checkedEntries, chooseArray, expandPointers, type NamedArray } from './arrays.js';

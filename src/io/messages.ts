@@ -1,4 +1,4 @@
-import { listOf, PolyadError, show } from '../tensor/errors.js';
+import { listOf, PolyadError, show } from '../base/errors.js';
 
 export function flagOf(name: string): string {
   return `--${name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;

@@ -1,6 +1,6 @@
 /** NIST's MatrixMarket format. */
 import { zeros } from '../tensor/dense.js';
-import { PolyadError, show } from '../tensor/errors.js';
+import { PolyadError, show } from '../base/errors.js';
 import type { DenseTensor } from '../tensor/types.js';
 import { denseOver } from './arrays.js';
 import type { Chunks } from './bytes.js';

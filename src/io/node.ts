@@ -1,6 +1,6 @@
 /** Readers and writers for paths. */
 import { toTensor, type TensorInput } from '../tensor/convert.js';
-import { PolyadError } from '../tensor/errors.js';
+import { PolyadError } from '../base/errors.js';
 import type { Tensor } from '../tensor/types.js';
 import { writeFileAtomic } from './atomic.js';
 import { locate, pathText, type Path } from './files.js';

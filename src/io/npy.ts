@@ -1,5 +1,5 @@
 /** NumPy's `.npy` format, versions 1 to 3. */
-import { PolyadError, show } from '../tensor/errors.js';
+import { PolyadError, show } from '../base/errors.js';
 import { formatShape } from '../tensor/shape.js';
 import { byteText, decodeNumbers, isNumberType, numberTypeOf, viewOf, type Numbers } from './binary.js';
 import { checkBytes, checkDenseShape } from './limits.js';

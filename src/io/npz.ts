@@ -1,6 +1,6 @@
 /** NumPy's `.npz` format: a zip archive of `.npy` arrays. */
 import { zipSync } from 'fflate';
-import { show } from '../tensor/errors.js';
+import { show } from '../base/errors.js';
 import { checkBytes } from './limits.js';
 import { at } from './messages.js';
 import { decodeNpy, decodeNpyHeader, encodeNpy, type NpyArray } from './npy.js';

@@ -1,5 +1,5 @@
 /** NumPy and SciPy files as tensors. */
-import { PolyadError, show } from '../tensor/errors.js';
+import { PolyadError, show } from '../base/errors.js';
 import { checkShape, MAX_AXIS } from '../tensor/shape.js';
 import type { DenseTensor } from '../tensor/types.js';
 import { checkedDense, checkedEntries, chooseArray, expandPointers } from './arrays.js';

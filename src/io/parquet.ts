@@ -1,6 +1,6 @@
 /** Parquet as a table, one row group at a time. */
 import { parquetMetadata, parquetScan, parquetSchema, type ParquetScan, type FileMetaData } from 'hyparquet';
-import { PolyadError } from '../tensor/errors.js';
+import { PolyadError } from '../base/errors.js';
 import { checkBytes, checkEntryCount } from './limits.js';
 import { corrupt } from './messages.js';
 import type { Reading } from './reading.js';

@@ -1,5 +1,5 @@
 /** From the bytes of any file to a tensor or a table. Each binary format is loaded when it is first met. */
-import { checkChoice, checkInteger, PolyadError, show } from '../tensor/errors.js';
+import { checkChoice, checkInteger, PolyadError, show } from '../base/errors.js';
 import { REPEAT_RULES } from '../tensor/sparse.js';
 import type { DenseTensor, Tensor } from '../tensor/types.js';
 import { chunksOf, collect, type Chunks } from './bytes.js';

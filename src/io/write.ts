@@ -1,7 +1,7 @@
 /** Tensors as the pieces of a file, so that no file is ever one string. */
 import { toDense } from '../tensor/convert.js';
 import { contiguous } from '../tensor/dense.js';
-import { PolyadError } from '../tensor/errors.js';
+import { PolyadError } from '../base/errors.js';
 import { rowMajorStrides } from '../tensor/shape.js';
 import { isSparse, type DenseTensor, type Tensor } from '../tensor/types.js';
 import { csvField, csvLine } from './csv.js';

@@ -1,6 +1,6 @@
 /** The directory of a zip archive. It is walked here because fflate neither checks sums nor doubts a claimed size. */
 import { Inflate, inflateSync } from 'fflate';
-import { PolyadError } from '../tensor/errors.js';
+import { PolyadError } from '../base/errors.js';
 import { concatenate, viewOf } from './binary.js';
 import { checkBytes, MAX_DEFLATE_RATIO } from './limits.js';
 import { corrupt } from './messages.js';

@@ -1,5 +1,5 @@
 /** The kernel families, as plain data. `reference/` states what each one means in plain loops. */
-import type { Expr } from './expr.js';
+import type { Expr } from './formulas/expr.js';
 import type { SmoothKernel } from './smooth.js';
 import type { SolveKernel } from './solve.js';
 import type { KernelBase } from './storage.js';

@@ -1,5 +1,5 @@
 /** Chooses and opens a back end. Each is loaded only when it is used. */
-import { checkChoice } from '../tensor/errors.js';
+import { checkChoice } from '../base/errors.js';
 import { DeviceError, type BackendName, type Session } from './session.js';
 
 export const BACKENDS = ['auto', 'webgpu', 'cpu', 'webgl', 'reference'] as const;

@@ -1,5 +1,5 @@
 /** The back-end contract. Solvers are written against it, and know no device. */
-import { PolyadError } from '../tensor/errors.js';
+import { PolyadError } from '../base/errors.js';
 import type { Floats } from '../tensor/types.js';
 import type { Kernel } from './kernel.js';
 import type { Storage } from './storage.js';

@@ -1,6 +1,6 @@
 /** The classic decompositions of one tensor. Each observes `X`. */
 import { toTensor, type TensorInput } from '../tensor/convert.js';
-import { checkInteger } from '../tensor/errors.js';
+import { checkInteger } from '../base/errors.js';
 import { sparse } from '../tensor/sparse.js';
 import {
   modelText,

@@ -1,6 +1,6 @@
 /** Times each back end on the machine at hand, and checks it against the reference. */
-import { fit } from '../factorization/fit.js';
-import type { FitOptions } from '../factorization/options.js';
+import { fit } from '../factorization/run/fit.js';
+import type { FitOptions } from '../factorization/run/options.js';
 import { DeviceError, type BackendName } from '../kernels/session.js';
 import { describeGpu } from '../kernels/webgpu/describe.js';
 import { timeOnGpu } from '../kernels/webgpu/timing.js';

@@ -1,8 +1,8 @@
 /** A named model is a function that writes a model text and its options, and then `fit`. */
-import { fit } from '../factorization/fit.js';
-import type { Fitted } from '../factorization/fitted.js';
-import type { FitOptions } from '../factorization/options.js';
-import { checkChoice, checkInteger, PolyadError, show } from '../tensor/errors.js';
+import { fit } from '../factorization/run/fit.js';
+import type { Fitted } from '../factorization/result/fitted.js';
+import type { FitOptions } from '../factorization/run/options.js';
+import { checkChoice, checkInteger, PolyadError, show } from '../base/errors.js';
 
 export const LOSSES = ['gaussian', 'poisson', 'gamma', 'tweedie', 'bernoulli'] as const;
 

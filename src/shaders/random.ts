@@ -1,4 +1,4 @@
-import { MIX, MIX_OFFSET } from '../tensor/random.js';
+import { MIX, MIX_OFFSET } from '../math/random.js';
 import { wgsl } from './template.js';
 
 /** `mix` and `unitInterval` of `tensor/random.ts`, bit for bit. WGSL has a `mix` of its own. */

@@ -1,4 +1,4 @@
-import { PolyadError, show } from './errors.js';
+import { PolyadError, show } from '../base/errors.js';
 import { checkNaming, type Naming } from './labels.js';
 import { cellCount, checkShape, forEachOffset, formatShape, MAX_CELLS, MAX_ORDER, rowMajorStrides } from './shape.js';
 import type { DenseTensor, Floats } from './types.js';

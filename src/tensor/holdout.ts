@@ -1,6 +1,6 @@
 import { contiguous, rowMajor } from './dense.js';
-import { PolyadError, show } from './errors.js';
-import { Random } from './random.js';
+import { PolyadError, show } from '../base/errors.js';
+import { Random } from '../math/random.js';
 import { cellCount, rowMajorStrides } from './shape.js';
 import { filterEntries, sparse } from './sparse.js';
 import { isSparse, type DenseTensor, type SparseTensor, type Tensor } from './types.js';

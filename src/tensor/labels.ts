@@ -1,4 +1,4 @@
-import { PolyadError, show } from './errors.js';
+import { PolyadError, show } from '../base/errors.js';
 import type { Labels, Tensor } from './types.js';
 
 /** Labels are text; a number stands for its decimal form. */

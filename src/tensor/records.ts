@@ -1,4 +1,4 @@
-import { PolyadError, show } from './errors.js';
+import { PolyadError, show } from '../base/errors.js';
 import { LabelIndex } from './labels.js';
 import { checkAbsent, sparse, type RepeatRule } from './sparse.js';
 import type { Absent, SparseTensor } from './types.js';

@@ -1,4 +1,4 @@
-import { PolyadError, show } from './errors.js';
+import { PolyadError, show } from '../base/errors.js';
 
 /** The most axes of a tensor. */
 export const MAX_ORDER = 32;

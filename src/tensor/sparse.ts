@@ -1,5 +1,5 @@
 import { toFloats } from './dense.js';
-import { checkChoice, PolyadError, show } from './errors.js';
+import { checkChoice, PolyadError, show } from '../base/errors.js';
 import { checkNaming, formatCell, type Naming } from './labels.js';
 import { checkShape, MAX_AXIS } from './shape.js';
 import type { Absent, SparseTensor } from './types.js';

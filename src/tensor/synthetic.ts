@@ -1,6 +1,6 @@
 /** Seeded synthetic data, for benchmarks. */
 import { rowMajor } from './dense.js';
-import { Random } from './random.js';
+import { Random } from '../math/random.js';
 import { cellCount } from './shape.js';
 import { asDistinct, filterEntries, sparse } from './sparse.js';
 import type { DenseTensor, SparseTensor } from './types.js';

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { credibleIntervals, fit } from '../../src/index.js';
-import { Random } from '../../src/tensor/random.js';
-import { logGamma } from '../../src/tensor/special.js';
+import { Random } from '../../src/math/random.js';
+import { logGamma } from '../../src/math/special.js';
 import { relativeError } from '../support/compare.js';
 import { hide, plantedCp } from './planted.js';
 

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
-import { bestMatching } from '../../src/factorization/select/agreement.js';
+import { bestMatching } from '../../src/factorization/tasks/select/agreement.js';
 import * as polyad from '../../src/index.js';
-import { Random } from '../../src/tensor/random.js';
+import { Random } from '../../src/math/random.js';
 import { relativeError } from '../support/compare.js';
 import { hide, plantedCorpus, plantedCp, plantedGraph, topicDistance } from './planted.js';
 

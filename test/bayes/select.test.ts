@@ -4,10 +4,10 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { describe, expect, test } from 'vitest';
-import { bestMatching } from '../../src/factorization/select/agreement.js';
+import { bestMatching } from '../../src/factorization/tasks/select/agreement.js';
 import { fit, select } from '../../src/index.js';
 import { loadModel, writeTensor } from '../../src/node.js';
-import { Random } from '../../src/tensor/random.js';
+import { Random } from '../../src/math/random.js';
 import { hide, plantedCp } from './planted.js';
 
 const CP = 'X[i,j,k] ~ poisson(A[i,r] B[j,r] C[k,r])';

@@ -1,14 +1,14 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { digammaLessLog, geometricOverMean, stirlingError } from '../../src/factorization/bayes/special.js';
+import { digammaLessLog, geometricOverMean, stirlingError } from '../../src/kernels/formulas/special.js';
 import { Field } from '../../src/factorization/plan/field.js';
 import { Plan } from '../../src/factorization/plan/plan.js';
 import { credibleIntervals, dense, fit, sparse } from '../../src/index.js';
 import { withSession } from '../../src/kernels/open.js';
 import { toSparse } from '../../src/tensor/convert.js';
-import { betaQuantile, gammaQuantile } from '../../src/tensor/quantiles.js';
-import { Random } from '../../src/tensor/random.js';
-import { logGamma } from '../../src/tensor/special.js';
+import { betaQuantile, gammaQuantile } from '../../src/math/quantiles.js';
+import { Random } from '../../src/math/random.js';
+import { logGamma } from '../../src/math/special.js';
 import { BACKENDS, relativeError } from '../support/compare.js';
 import { plantedCp, plantedGraph } from './planted.js';
 

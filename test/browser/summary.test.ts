@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { parseModel } from '../../src/factorization/language/parse.js';
 import { dense, fit, tucker } from '../../src/index.js';
-import { Random } from '../../src/tensor/random.js';
+import { Random } from '../../src/math/random.js';
 import { suggestModel } from '../../src/web/playground/suggest.js';
 import { timesOf } from '../../src/web/summary/order.js';
 import { summarizeFit } from '../../src/web/summary/summary.js';

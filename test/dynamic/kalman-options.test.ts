@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { dense, kalmanSmooth } from '../../src/index.js';
-import { addScaled, congruence, multiply } from '../../src/tensor/linalg.js';
+import { addScaled, congruence, multiply } from '../../src/math/linalg.js';
 import { relativeError } from '../support/compare.js';
 import { caseTensor, caseTensors, describeShared, readCases } from '../support/shared.js';
 import { jointPosterior, randomSystem, simulate } from './systems.js';

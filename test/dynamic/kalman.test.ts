@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { dense, kalmanSmooth } from '../../src/index.js';
-import { ldl } from '../../src/tensor/linalg.js';
+import { ldl } from '../../src/math/linalg.js';
 import { BACKENDS, caseTolerance, relativeError } from '../support/compare.js';
 import { caseTensor, caseTensors, describeShared, readCases } from '../support/shared.js';
 import { jointPosterior, randomSystem, simulate, textbookSmoother } from './systems.js';

@@ -1,7 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { expect, test } from 'vitest';
 import { driftingMemberships, fromRecords } from '../../src/index.js';
-import { Random } from '../../src/tensor/random.js';
+import { Random } from '../../src/math/random.js';
 import { relativeError } from '../support/compare.js';
 
 /** Two camps of 15, over years that are listed out of order. Node `n0` changes camp after 2001. */

@@ -9,8 +9,8 @@ import {
   multiply,
   solveSymmetric,
   transpose,
-} from '../../src/tensor/linalg.js';
-import { Random } from '../../src/tensor/random.js';
+} from '../../src/math/linalg.js';
+import { Random } from '../../src/math/random.js';
 
 const normals = (random, count, sd = 1) => Float64Array.from({ length: count }, () => sd * random.normal());
 

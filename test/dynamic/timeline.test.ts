@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { intervalWidth } from '../../src/factorization/dynamic/interval.js';
-import { labelsAhead, readTimeline } from '../../src/factorization/dynamic/timeline.js';
+import { labelsAhead, readTimeline } from '../../src/factorization/problem/timeline.js';
 
 test.each([
   ['10 9 12', [1, 2], '13'],

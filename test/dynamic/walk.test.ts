@@ -10,8 +10,8 @@ import {
   kalmanSmooth,
 } from '../../src/index.js';
 import { toSparse } from '../../src/tensor/convert.js';
-import { diagonalMatrix } from '../../src/tensor/linalg.js';
-import { Random } from '../../src/tensor/random.js';
+import { diagonalMatrix } from '../../src/math/linalg.js';
+import { Random } from '../../src/math/random.js';
 import { cellCount, unravel } from '../../src/tensor/shape.js';
 import { BACKENDS, caseTolerance, relativeError } from '../support/compare.js';
 

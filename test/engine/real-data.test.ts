@@ -3,7 +3,7 @@ import { cp, dense, fit } from '../../src/index.js';
 import { readTensor } from '../../src/node.js';
 import { toDense } from '../../src/tensor/convert.js';
 import { contiguous } from '../../src/tensor/dense.js';
-import { auc } from '../../src/tensor/metrics.js';
+import { auc } from '../../src/math/metrics.js';
 import { describeShared, sharedPath } from '../support/shared.js';
 
 async function read(path: string, convert: (x: number) => number) {

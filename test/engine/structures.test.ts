@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { fit } from '../../src/factorization/fit.js';
+import { fit } from '../../src/factorization/run/fit.js';
 import { syntheticCounts, syntheticDense } from '../../src/tensor/synthetic.js';
 import { bruteForce } from '../support/brute-force.js';
 import { relativeError } from '../support/compare.js';

@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { fit, runPlanned } from '../../src/factorization/fit.js';
-import { systemSize } from '../../src/factorization/gaussian/normal-equations.js';
-import { updateNonnegatively } from '../../src/factorization/gaussian/updates.js';
-import { checkTask, planJob } from '../../src/factorization/job.js';
+import { fit, runPlanned } from '../../src/factorization/run/fit.js';
+import { systemSize } from '../../src/factorization/delta/normal-equations.js';
+import { updateNonnegatively } from '../../src/factorization/updates/least-squares.js';
+import { checkTask, planJob } from '../../src/factorization/run/job.js';
 import { multiplicity } from '../../src/factorization/problem/problem.js';
 import { readTensor } from '../../src/io/node.js';
 import { dense } from '../../src/tensor/dense.js';

@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { fit } from '../../src/factorization/fit.js';
+import { fit } from '../../src/factorization/run/fit.js';
 import { toSparse } from '../../src/tensor/convert.js';
 import { dense } from '../../src/tensor/dense.js';
-import { multiply, transpose } from '../../src/tensor/linalg.js';
+import { multiply, transpose } from '../../src/math/linalg.js';
 import { relativeError } from '../support/compare.js';
 import { randomProblem } from '../support/random-problem.js';
 import { expectNoRise, lowRank, sweeps } from './problems.js';

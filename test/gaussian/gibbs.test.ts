@@ -1,12 +1,12 @@
 import { expect, test } from 'vitest';
-import { fit } from '../../src/factorization/fit.js';
-import { gammaDraw } from '../../src/factorization/gaussian/noise.js';
+import { fit } from '../../src/factorization/run/fit.js';
+import { gammaDraw } from '../../src/kernels/formulas/draws.js';
 import { Field } from '../../src/factorization/plan/field.js';
 import { Plan } from '../../src/factorization/plan/plan.js';
 import { withSession } from '../../src/kernels/open.js';
 import { dense } from '../../src/tensor/dense.js';
-import { invertSymmetric, multiply } from '../../src/tensor/linalg.js';
-import { rmse } from '../../src/tensor/metrics.js';
+import { invertSymmetric, multiply } from '../../src/math/linalg.js';
+import { rmse } from '../../src/math/metrics.js';
 import { BACKENDS, relativeError } from '../support/compare.js';
 import { lowRank } from './problems.js';
 

@@ -1,6 +1,6 @@
 import { expect } from 'vitest';
 import { dense } from '../../src/tensor/dense.js';
-import { Random } from '../../src/tensor/random.js';
+import { Random } from '../../src/math/random.js';
 import { cellCount, unravel } from '../../src/tensor/shape.js';
 
 export const CP = 'X[i,j,k] ~ gaussian(A[i,r] B[j,r] C[k,r])';

@@ -1,9 +1,9 @@
 import { expect, test } from 'vitest';
-import { fit } from '../../src/factorization/fit.js';
+import { fit } from '../../src/factorization/run/fit.js';
 import { toSparse } from '../../src/tensor/convert.js';
 import { dense } from '../../src/tensor/dense.js';
-import { multiply, symmetricEigen, transpose } from '../../src/tensor/linalg.js';
-import { Random } from '../../src/tensor/random.js';
+import { multiply, symmetricEigen, transpose } from '../../src/math/linalg.js';
+import { Random } from '../../src/math/random.js';
 import { sparse } from '../../src/tensor/sparse.js';
 import { BACKENDS } from '../support/compare.js';
 import { CP, lowRank, sweeps } from './problems.js';

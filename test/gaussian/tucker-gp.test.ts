@@ -1,10 +1,10 @@
 import { describe, expect, test } from 'vitest';
-import { decodeModel, encodeModel } from '../../src/factorization/model-file.js';
+import { decodeModel, encodeModel } from '../../src/factorization/result/model-file.js';
 import { TuckerGP, tuckerGP } from '../../src/models/tucker-gp/index.js';
 import { featuresAt, pointMap } from '../../src/models/tucker-gp/kernel-features.js';
-import { multiply, solveSymmetric, transpose } from '../../src/tensor/linalg.js';
-import { rmse } from '../../src/tensor/metrics.js';
-import { Random } from '../../src/tensor/random.js';
+import { multiply, solveSymmetric, transpose } from '../../src/math/linalg.js';
+import { rmse } from '../../src/math/metrics.js';
+import { Random } from '../../src/math/random.js';
 import { relativeError } from '../support/compare.js';
 
 const NOISE = 0.1;

@@ -4,7 +4,7 @@ import { lstatSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFile
 import { fileURLToPath } from 'node:url';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { checkReadFlags, readOptions } from '../../src/cli/read-flags.js';
+import { checkReadFlags, readOptions } from '../../src/cli/shared/read-flags.js';
 import { writeFileAtomic } from '../../src/io/atomic.js';
 import { readTensor, writeTensor } from '../../src/io/node.js';
 import { readShard, streamEntries } from '../../src/io/shards.js';

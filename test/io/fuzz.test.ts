@@ -5,8 +5,8 @@ import { parseTable } from '../../src/io/index.js';
 import { encodeNpy } from '../../src/io/npy.js';
 import { encodeNpz } from '../../src/io/npz.js';
 import { toTensor } from '../../src/tensor/convert.js';
-import { PolyadError } from '../../src/tensor/errors.js';
-import { Random } from '../../src/tensor/random.js';
+import { PolyadError } from '../../src/base/errors.js';
+import { Random } from '../../src/math/random.js';
 import { mat, npy, quiet, read } from './support.js';
 
 const RUNS = 1000;

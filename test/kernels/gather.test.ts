@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { div, input, toExpr } from '../../src/kernels/expr.js';
+import { div, input, toExpr } from '../../src/kernels/formulas/expr.js';
 import { FIRST_OPERAND, type GatherKernel, type Local, type LocalProduct } from '../../src/kernels/kernel.js';
 import { indices, whole, type View } from '../../src/kernels/storage.js';
 import { cellCount, rowMajorStrides } from '../../src/tensor/shape.js';

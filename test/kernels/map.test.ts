@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import * as e from '../../src/kernels/expr.js';
+import * as e from '../../src/kernels/formulas/expr.js';
 import type { Kernel } from '../../src/kernels/kernel.js';
 import { floats } from '../../src/kernels/storage.js';
 import { checkRandomKernels, expectAsReference, Maker, mapOf, REFERENCE, runOn } from '../support/kernels.js';

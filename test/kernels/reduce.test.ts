@@ -1,5 +1,5 @@
 import { describe, test } from 'vitest';
-import { input, mul } from '../../src/kernels/expr.js';
+import { input, mul } from '../../src/kernels/formulas/expr.js';
 import type { Kernel } from '../../src/kernels/kernel.js';
 import { cellCount, rowMajorStrides } from '../../src/tensor/shape.js';
 import { checkRandomKernels, expectAsReference, Maker, TARGETS } from '../support/kernels.js';

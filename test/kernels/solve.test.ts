@@ -1,10 +1,10 @@
 import { describe, expect, test } from 'vitest';
-import { standardNormal } from '../../src/factorization/gaussian/noise.js';
-import { descend, solve } from '../../src/factorization/gaussian/systems.js';
+import { standardNormal } from '../../src/kernels/formulas/draws.js';
+import { descend, solve } from '../../src/factorization/plan/systems.js';
 import { Field } from '../../src/factorization/plan/field.js';
 import { Plan } from '../../src/factorization/plan/plan.js';
 import { openSession } from '../../src/kernels/open.js';
-import { Random } from '../../src/tensor/random.js';
+import { Random } from '../../src/math/random.js';
 import { relativeError } from '../support/compare.js';
 import { REFERENCE, TARGETS } from '../support/kernels.js';
 

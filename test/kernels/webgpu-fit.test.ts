@@ -3,7 +3,7 @@ import { dense, fit, sparse, type FitOptions } from '../../src/index.js';
 import { DeviceError } from '../../src/kernels/session.js';
 import { countDuring, counters, type Counters } from '../../src/kernels/webgpu/counters.js';
 import { acquireGpu } from '../../src/kernels/webgpu/device.js';
-import { Random } from '../../src/tensor/random.js';
+import { Random } from '../../src/math/random.js';
 import { cellCount, unravel } from '../../src/tensor/shape.js';
 import { relativeError } from '../support/compare.js';
 import { CRAMPED } from '../support/kernels.js';

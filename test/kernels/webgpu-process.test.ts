@@ -72,7 +72,7 @@ test('polyad devices names the adapter and what auto takes', () => {
   const devices = (...flags: string[]) =>
     run(`
       const program = new (await import('commander')).Command();
-      (await import('./dist/cli/devices.js')).addDevicesCommand(program);
+      (await import('./dist/cli/commands/devices.js')).addDevicesCommand(program);
       await program.parseAsync(${JSON.stringify(['devices', ...flags])}, { from: 'user' });`).stdout;
   const { webgpu, cpu, auto } = JSON.parse(devices('--json'));
   expect(webgpu.available).toBe(true);

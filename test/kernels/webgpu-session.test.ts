@@ -1,5 +1,5 @@
 import { afterEach, describe, expect, test, vi } from 'vitest';
-import { add, input, mul, toExpr } from '../../src/kernels/expr.js';
+import { add, input, mul, toExpr } from '../../src/kernels/formulas/expr.js';
 import type { Kernel } from '../../src/kernels/kernel.js';
 import { DeviceError, type Session } from '../../src/kernels/session.js';
 import { floats, indices, type Storage } from '../../src/kernels/storage.js';

@@ -5,7 +5,7 @@ import { deserialize, serialize } from 'node:v8';
 import { expect, test } from 'vitest';
 import { balance } from '../../src/factorization/mpi/split.js';
 import { fit, fromRecords, holdOut, sparse, toDense } from '../../src/index.js';
-import { Random } from '../../src/tensor/random.js';
+import { Random } from '../../src/math/random.js';
 import { syntheticCounts, syntheticDense } from '../../src/tensor/synthetic.js';
 import { ALL_LIKELIHOODS, randomProblem } from '../support/random-problem.js';
 import { mpirun } from './mpirun.js';

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { beforeAll, expect, test, vi } from 'vitest';
-import { predictRatings } from '../../src/cli/ratings.js';
+import { predictRatings } from '../../src/cli/commands/ratings/index.js';
 import { loadModel } from '../../src/node.js';
 import { commandLine } from './polyad.js';
 import { simulate, withSittings } from './simulate.js';

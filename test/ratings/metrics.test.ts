@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { auc, averagePrecision, mae, ndcgAt, poissonDeviance, precisionAt, rmse } from '../../src/tensor/metrics.js';
+import { auc, averagePrecision, mae, ndcgAt, poissonDeviance, precisionAt, rmse } from '../../src/math/metrics.js';
 
 const cases = fc
   .array(fc.tuple(fc.nat(1), fc.nat(4)), { minLength: 2, maxLength: 20 })

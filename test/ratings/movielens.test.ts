@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { recommender, rmse } from '../../src/index.js';
 import { readTable } from '../../src/node.js';
-import { Random } from '../../src/tensor/random.js';
+import { Random } from '../../src/math/random.js';
 import { describeShared, sharedPath } from '../support/shared.js';
 import { commandLine } from './polyad.js';
 

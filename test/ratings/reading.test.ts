@@ -1,10 +1,10 @@
 import { describe, expect, test } from 'vitest';
 import { parseTable, splitRatings } from '../../src/index.js';
-import { encoderOf, inferAttribute } from '../../src/models/ratings/attributes.js';
-import { parseTime } from '../../src/models/ratings/dates.js';
+import { encoderOf, inferAttribute } from '../../src/models/features/attributes.js';
+import { parseTime } from '../../src/io/time/dates.js';
 import { readRatings } from '../../src/models/ratings/ratings.js';
-import { sheetOf } from '../../src/models/ratings/sheet.js';
-import { groupsOf, keySheet, understandSideTable } from '../../src/models/ratings/side-table.js';
+import { sheetOf } from '../../src/models/features/sheet.js';
+import { groupsOf, keySheet, understandSideTable } from '../../src/models/features/side-table.js';
 import { foldsOf } from '../../src/models/ratings/split.js';
 import { simulate, withSittings } from './simulate.js';
 

@@ -1,11 +1,11 @@
 import { fileURLToPath } from 'node:url';
 import { beforeAll, describe, expect, test } from 'vitest';
-import { decodeModel, encodeModel } from '../../src/factorization/model-file.js';
+import { decodeModel, encodeModel } from '../../src/factorization/result/model-file.js';
 import { crossValidateRatings, fit, fromRecords, recommender, recommenderFrom } from '../../src/index.js';
 import { drawWishart } from '../../src/models/ratings/sampler/row-prior.js';
 import { loadModel } from '../../src/node.js';
-import { addScaled, invertSymmetric } from '../../src/tensor/linalg.js';
-import { Random } from '../../src/tensor/random.js';
+import { addScaled, invertSymmetric } from '../../src/math/linalg.js';
+import { Random } from '../../src/math/random.js';
 import { BACKENDS, relativeError } from '../support/compare.js';
 import { NOISE, simulate, withSittings } from './simulate.js';
 

@@ -1,4 +1,4 @@
-import { Random } from '../../src/tensor/random.js';
+import { Random } from '../../src/math/random.js';
 
 export const NOISE = 0.3;
 

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { fit } from '../../src/factorization/fit.js';
+import { fit } from '../../src/factorization/run/fit.js';
 import { BACKENDS, caseTolerance, relativeError } from './compare.js';
 import { caseTensors, describeShared, readCases } from './shared.js';
 

@@ -1,7 +1,7 @@
 /** Seeded kernels with awkward layouts, and their comparison with the reference back end. */
 import fc from 'fast-check';
 import { expect } from 'vitest';
-import * as e from '../../src/kernels/expr.js';
+import * as e from '../../src/kernels/formulas/expr.js';
 import type { Kernel } from '../../src/kernels/kernel.js';
 import { openSession, type BackendOptions } from '../../src/kernels/open.js';
 import type { BackendName } from '../../src/kernels/session.js';
@@ -9,7 +9,7 @@ import { floats, type Storage, type View } from '../../src/kernels/storage.js';
 import { acquireGpu } from '../../src/kernels/webgpu/device.js';
 import { resolveLimits, roundUp } from '../../src/kernels/webgpu/limits.js';
 import { dispatchKernel } from '../../src/kernels/webgpu/session.js';
-import { Random } from '../../src/tensor/random.js';
+import { Random } from '../../src/math/random.js';
 import { cellCount } from '../../src/tensor/shape.js';
 
 export interface Target extends BackendOptions {

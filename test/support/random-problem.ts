@@ -1,7 +1,7 @@
 import { formatModel } from '../../src/factorization/language/format.js';
 import { toSparse } from '../../src/tensor/convert.js';
 import { dense } from '../../src/tensor/dense.js';
-import { Random } from '../../src/tensor/random.js';
+import { Random } from '../../src/math/random.js';
 import { cellCount } from '../../src/tensor/shape.js';
 
 export const ALL_LIKELIHOODS = [

@@ -1,20 +1,20 @@
 /** The posteriors of all the factors of a Poisson model, their statistics, and the evidence bound. */
-import { add, ifLess, log, max, mul, neg, type Expr } from '../../kernels/expr.js';
-import { expm1 } from '../../kernels/functions.js';
-import type { Values } from '../delta.js';
-import { divergence, gradientParts, ONE, VANISHES, type CellTerm } from '../likelihood.js';
+import { add, ifLess, log, max, mul, neg, type Expr } from '../../kernels/formulas/expr.js';
+import { expm1 } from '../../kernels/formulas/functions.js';
+import type { Values } from '../delta/delta.js';
+import { divergence, gradientParts, ONE, VANISHES, type CellTerm } from '../likelihoods/tweedie.js';
 import { Field } from '../plan/field.js';
 import type { AddToTotal, Routine } from '../plan/plan.js';
 import type { Script } from '../plan/script.js';
 import { freeFactors, type Factor } from '../problem/problem.js';
-import type { Outcome } from '../solver.js';
-import type { Workspace } from '../workspace.js';
-import { dirichletPosterior } from './dirichlet.js';
-import { gammaPosterior } from './gamma.js';
+import type { Outcome } from '../solvers/solver.js';
+import type { Workspace } from '../delta/workspace.js';
+import { dirichletPosterior } from '../priors/dirichlet.js';
+import { gammaPosterior } from '../priors/gamma.js';
 import type { Posterior } from './posterior.js';
-import { isConjugate, isNormalised, neverFalling, rowIndices } from './simplex.js';
-import { stirlingError } from './special.js';
-import { alphaBesideSticks, sticksPosterior } from './sticks.js';
+import { isConjugate, isNormalised, neverFalling, rowIndices } from '../priors/simplex.js';
+import { stirlingError } from '../../kernels/formulas/special.js';
+import { alphaBesideSticks, sticksPosterior } from '../priors/sticks.js';
 
 /**
  * exp(ψ(shape)) is about exp(−1 / shape), so products of it would underflow and lose a row's counts. This floor acts

@@ -1,11 +1,11 @@
 /** The variational posterior of one factor, whatever its family. */
-import { add, mul, sub, type Expr, type Value } from '../../kernels/expr.js';
-import { logOfRatio } from '../../kernels/functions.js';
+import { add, mul, sub, type Expr, type Value } from '../../kernels/formulas/expr.js';
+import { logOfRatio } from '../../kernels/formulas/functions.js';
 import type { Field } from '../plan/field.js';
 import type { AddToTotal } from '../plan/plan.js';
 import type { Script } from '../plan/script.js';
-import type { Tensors } from '../solver.js';
-import { digammaLessLog, stirlingError } from './special.js';
+import type { Tensors } from '../solvers/solver.js';
+import { digammaLessLog, stirlingError } from '../../kernels/formulas/special.js';
 
 /** Each is given a scalar field `leastRatio`, the floor of L / E. At 1 it turns the updates into those of EM. */
 export interface Posterior {

@@ -1,7 +1,7 @@
 /** The cell formulas of scaled gradient steps. */
-import { ifLess, max, mul, neg, sub, type Expr } from '../../kernels/expr.js';
-import { expm1, power } from '../../kernels/functions.js';
-import { gradientParts, ONE, type CellTerm } from '../likelihood.js';
+import { ifLess, max, mul, neg, sub, type Expr } from '../../kernels/formulas/expr.js';
+import { expm1, power } from '../../kernels/formulas/functions.js';
+import { gradientParts, ONE, type CellTerm } from '../likelihoods/tweedie.js';
 import type { Observed } from '../problem/problem.js';
 
 /** An estimate counts in a weight as at least this share of its cell's value or, at a zero, of the mean value. */

@@ -2,7 +2,7 @@
  * Variational inference for drifting memberships (dM3SB; Ho, 2014). Cluster centres walk; at each time a node picks a
  * cluster and draws logits around its centre; and its memberships are their softmax.
  */
-import { kmeans } from '../../tensor/kmeans.js';
+import { kmeans } from '../../math/kmeans.js';
 import { contiguous } from '../../tensor/dense.js';
 import {
   addScaled,
@@ -11,12 +11,12 @@ import {
   logDeterminant,
   multiply,
   solveSymmetric,
-} from '../../tensor/linalg.js';
-import type { Random } from '../../tensor/random.js';
+} from '../../math/linalg.js';
+import type { Random } from '../../math/random.js';
 import type { Floats } from '../../tensor/types.js';
 import { Plan, type Routine } from '../plan/plan.js';
 import { COMMONEST, Pairs, RAREST, type Network } from './network.js';
-import { Walk } from './walk.js';
+import { Walk } from '../priors/walks/walk.js';
 
 export const NEWTON_STEPS = 5;
 /** The clusters are formed once the logits have had this many rounds to settle. */

@@ -1,15 +1,15 @@
 /** A factor's normal equations, in expectation over the walking factors. */
-import { add, mul, neg, type Expr, type Value } from '../../kernels/expr.js';
-import { operandsIn, renameAxes, sumOverCells } from '../delta.js';
-import { equalPositions, twin, type Equations } from '../gaussian/systems.js';
+import { add, mul, neg, type Expr, type Value } from '../../kernels/formulas/expr.js';
+import { operandsIn, renameAxes, sumOverCells } from '../delta/delta.js';
+import { equalPositions, twin, type Equations } from '../plan/systems.js';
 import type { Product } from '../language/model.js';
-import { DATA, ONE, type CellTerm } from '../likelihood.js';
+import { DATA, ONE, type CellTerm } from '../likelihoods/tweedie.js';
 import type { Operand } from '../plan/einsum.js';
 import { pick, type Extent } from '../plan/field.js';
 import type { Script } from '../plan/script.js';
 import type { Factor, Observed, Place } from '../problem/problem.js';
-import type { Workspace } from '../workspace.js';
-import { secondName, summedAxes, type Moments } from './moments.js';
+import type { Workspace } from '../delta/workspace.js';
+import { secondName, summedAxes, type Moments } from '../delta/moments.js';
 
 /** The axes that one system spans. */
 export function unknownsOf(workspace: Workspace, factor: Factor): Extent {

@@ -1,4 +1,4 @@
-import { PolyadError, show } from '../../tensor/errors.js';
+import { PolyadError, show } from '../../base/errors.js';
 
 /** Pr(|Z| < z) for a standard normal Z, by a series whose terms are all positive. */
 function coverage(z: number): number {

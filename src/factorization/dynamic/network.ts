@@ -1,5 +1,5 @@
 /** The passes over all pairs of nodes that a mixed-membership blockmodel needs, on a back end. */
-import { add, div, log, max, mul, sub } from '../../kernels/expr.js';
+import { add, div, log, max, mul, sub } from '../../kernels/formulas/expr.js';
 import { floats } from '../../kernels/storage.js';
 import { toDense } from '../../tensor/convert.js';
 import { contiguous } from '../../tensor/dense.js';

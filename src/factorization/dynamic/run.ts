@@ -1,20 +1,20 @@
 /** The sweeps of a model with walking factors. */
-import { add, mul } from '../../kernels/expr.js';
+import { add, mul } from '../../kernels/formulas/expr.js';
 import { dense } from '../../tensor/dense.js';
-import { withPrecision } from '../gaussian/normal-equations.js';
-import { descend, solve, type Equations } from '../gaussian/systems.js';
+import { withPrecision } from '../delta/normal-equations.js';
+import { descend, solve, type Equations } from '../plan/systems.js';
 import type { Routine } from '../plan/plan.js';
 import type { Script } from '../plan/script.js';
 import { gammaPrior, negativeLogPrior, priorPrecision } from '../prior.js';
 import { freeFactors, isSigned, multiplicity, type Factor, type Observed, type Problem } from '../problem/problem.js';
 import { fillWithMean, findUntouched, takesPrior } from '../problem/untouched.js';
-import type { Outcome, Run, Tensors } from '../solver.js';
-import { startScales } from '../start.js';
-import type { Workspace } from '../workspace.js';
+import type { Outcome, Run, Tensors } from '../solvers/solver.js';
+import { startScales } from '../problem/start.js';
+import type { Workspace } from '../delta/workspace.js';
 import { expectedEquations, stepShare } from './equations.js';
-import { Moments } from './moments.js';
-import { Noise } from './noise.js';
-import { isWalking, stepped, Walking } from './walking.js';
+import { Moments } from '../delta/moments.js';
+import { Noise } from '../updates/noise.js';
+import { isWalking, stepped, Walking } from '../priors/randomwalk.js';
 
 const NONNEGATIVE_PASSES = 3;
 /** Sweeps that show how the noise depends on the size of a cell. They are then undone, so one loss serves the whole fit. */

@@ -1,6 +1,6 @@
 /** Paths from the posterior. The smoothed mean of a problem whose noises are all drawn afresh is such a path. */
-import { cholesky } from '../../tensor/linalg.js';
-import { Random } from '../../tensor/random.js';
+import { cholesky } from '../../math/linalg.js';
+import { Random } from '../../math/random.js';
 import type { Floats } from '../../tensor/types.js';
 import { concatenate, type Smoother } from './smoother.js';
 import { atStep, type Series, type System } from './system.js';

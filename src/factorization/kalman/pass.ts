@@ -7,9 +7,9 @@ import {
   type Moment,
   type Pass,
   type PassInputs,
-} from '../../kernels/smooth-pass.js';
+} from '../../kernels/smoother/pass.js';
 import { floats, indices } from '../../kernels/storage.js';
-import { addScaled, ldl, multiply } from '../../tensor/linalg.js';
+import { addScaled, ldl, multiply } from '../../math/linalg.js';
 import type { Floats } from '../../tensor/types.js';
 import { LARGEST_READING, roughPath } from './rough-path.js';
 import { independentSensors, type Sensors } from './sensors.js';

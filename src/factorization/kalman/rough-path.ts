@@ -1,5 +1,5 @@
 /** A cheap path near the states of large-valued series, which spares the smoother a pass to find one. */
-import { addScaled, congruence, multiply } from '../../tensor/linalg.js';
+import { addScaled, congruence, multiply } from '../../math/linalg.js';
 import type { Series, System } from './system.js';
 
 /** Readings this many times the size of their innovations have lost two of f32's seven digits. */

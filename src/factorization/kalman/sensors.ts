@@ -1,5 +1,5 @@
 /** Turns readings with correlated noise into independent ones, which the smoother takes one at a time. */
-import { eliminate, ldl } from '../../tensor/linalg.js';
+import { eliminate, ldl } from '../../math/linalg.js';
 import type { Floats } from '../../tensor/types.js';
 import { atStep, isDiagonal, type Series, type System } from './system.js';
 

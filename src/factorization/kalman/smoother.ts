@@ -1,7 +1,7 @@
 /** Smooths any number of series on a back end, as many at a time as it can hold. */
 import { withSession, type BackendOptions } from '../../kernels/open.js';
 import { DeviceError, type BackendName, type Session, type SessionLimits } from '../../kernels/session.js';
-import { cutSeries, stepOperations, type Cut, type Moment } from '../../kernels/smooth-pass.js';
+import { cutSeries, stepOperations, type Cut, type Moment } from '../../kernels/smoother/pass.js';
 import { elementLayout } from '../../kernels/smooth.js';
 import type { Floats } from '../../tensor/types.js';
 import { CentredPass, type Posterior } from './pass.js';

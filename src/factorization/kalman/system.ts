@@ -2,9 +2,9 @@
 import { MAX_STATES } from '../../kernels/smooth.js';
 import { toDense, toTensor, type TensorInput } from '../../tensor/convert.js';
 import { contiguous } from '../../tensor/dense.js';
-import { PolyadError, show } from '../../tensor/errors.js';
+import { PolyadError, show } from '../../base/errors.js';
 import { formatCell } from '../../tensor/labels.js';
-import { ldl, symmetricEigen } from '../../tensor/linalg.js';
+import { ldl, symmetricEigen } from '../../math/linalg.js';
 import { formatShape, sameShape, unravel } from '../../tensor/shape.js';
 import type { DenseTensor, Floats } from '../../tensor/types.js';
 

@@ -1,4 +1,4 @@
-import { listOf } from '../../tensor/errors.js';
+import { listOf } from '../../base/errors.js';
 import { formatReference, ModelError, operandsOf, type Model, type Reference } from './model.js';
 
 /** The planner numbers the operands of two products together with 32-bit sets. */

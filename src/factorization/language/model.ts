@@ -1,5 +1,5 @@
 /** A parsed model. Every `at` is a position in the model's text. */
-import { PolyadError } from '../../tensor/errors.js';
+import { PolyadError } from '../../base/errors.js';
 
 export interface Reference {
   readonly name: string;

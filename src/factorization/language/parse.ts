@@ -1,4 +1,4 @@
-import { listOf, PolyadError, show } from '../../tensor/errors.js';
+import { listOf, PolyadError, show } from '../../base/errors.js';
 import { MAX_ORDER } from '../../tensor/shape.js';
 import { checkModel } from './check.js';
 import { ModelError, type Model, type Observation, type Prior, type Product, type Reference } from './model.js';

@@ -1,4 +1,4 @@
-import { show } from '../../tensor/errors.js';
+import { show } from '../../base/errors.js';
 import { ModelError } from './model.js';
 
 export interface Token {

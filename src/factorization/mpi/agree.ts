@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { PolyadError } from '../../tensor/errors.js';
+import { PolyadError } from '../../base/errors.js';
 import type { Communicator } from './communicator.js';
 
 /** Refuses on every rank unless each of these JSON values is the same on all. Ranks that disagreed would hang, or add unlike sums. */

@@ -1,7 +1,7 @@
 /** Collective operations over typed arrays. Each blocks until all ranks have called it. */
 import { setTimeout as sleep } from 'node:timers/promises';
 import { deserialize, serialize } from 'node:v8';
-import { PolyadError } from '../../tensor/errors.js';
+import { PolyadError } from '../../base/errors.js';
 import type { Floats } from '../../tensor/types.js';
 import { IN_PLACE, loadLibrary, THREAD_FUNNELED, type Handle, type Library } from './library.js';
 

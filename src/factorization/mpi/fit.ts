@@ -2,11 +2,11 @@
 import { availableParallelism, cpus, hostname } from 'node:os';
 import { withSession } from '../../kernels/open.js';
 import { DeviceError, type Session } from '../../kernels/session.js';
-import { PolyadError } from '../../tensor/errors.js';
-import { plannedFor, runJob } from '../fit.js';
-import { Fitted } from '../fitted.js';
-import { planJob, type Job } from '../job.js';
-import type { FitOptions } from '../options.js';
+import { PolyadError } from '../../base/errors.js';
+import { plannedFor, runJob } from '../run/fit.js';
+import { Fitted } from '../result/fitted.js';
+import { planJob, type Job } from '../run/job.js';
+import type { FitOptions } from '../run/options.js';
 import type { Routine } from '../plan/plan.js';
 import { summarize } from '../problem/summary.js';
 import { checkInterval } from '../settings.js';

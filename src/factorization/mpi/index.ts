@@ -2,8 +2,8 @@
 import type { Path } from '../../io/files.js';
 import type { ReadOptions } from '../../io/options.js';
 import type { SparseInput } from '../../tensor/sparse.js';
-import type { Fitted } from '../fitted.js';
-import type { FitOptions } from '../options.js';
+import type { Fitted } from '../result/fitted.js';
+import type { FitOptions } from '../run/options.js';
 import type { Part } from './part.js';
 
 export type { Part };

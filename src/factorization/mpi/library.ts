@@ -1,5 +1,5 @@
 /** The few functions and constants of Open MPI that polyad calls, through `koffi`. */
-import { PolyadError } from '../../tensor/errors.js';
+import { PolyadError } from '../../base/errors.js';
 
 /** The address of a communicator, a type or an operation. */
 export type Handle = bigint;

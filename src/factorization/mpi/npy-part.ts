@@ -4,7 +4,7 @@ import { fileError } from '../../io/atomic.js';
 import { parseTensor } from '../../io/index.js';
 import { decodeNpyHeader, MAX_NPY_HEADER } from '../../io/npy.js';
 import type { ReadOptions } from '../../io/options.js';
-import { PolyadError } from '../../tensor/errors.js';
+import { PolyadError } from '../../base/errors.js';
 import { cellCount } from '../../tensor/shape.js';
 import type { Tensor } from '../../tensor/types.js';
 import { evenlyAlong, Part } from './part.js';

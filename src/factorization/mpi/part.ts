@@ -2,7 +2,7 @@
 import { joined, type EntrySummary } from '../../io/entries.js';
 import { option } from '../../io/messages.js';
 import { mergeInPlace } from '../../io/repeats.js';
-import { PolyadError } from '../../tensor/errors.js';
+import { PolyadError } from '../../base/errors.js';
 import { formatCell } from '../../tensor/labels.js';
 import { cellCount } from '../../tensor/shape.js';
 import type { RepeatRule } from '../../tensor/sparse.js';

@@ -1,7 +1,7 @@
 /** Lists of entries that were made apart, each with its own shape and labels, as parts of one tensor. */
 import { joined, type EntryBatch, type EntrySummary } from '../../io/entries.js';
 import { showNames } from '../../io/messages.js';
-import { PolyadError } from '../../tensor/errors.js';
+import { PolyadError } from '../../base/errors.js';
 import { LabelIndex } from '../../tensor/labels.js';
 import type { Absent, SparseTensor } from '../../tensor/types.js';
 import type { Communicator } from './communicator.js';

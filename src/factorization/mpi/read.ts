@@ -7,7 +7,7 @@ import { option } from '../../io/messages.js';
 import type { ReadOptions } from '../../io/options.js';
 import { withEntries } from '../../io/read.js';
 import { readShard } from '../../io/shards.js';
-import { PolyadError } from '../../tensor/errors.js';
+import { PolyadError } from '../../base/errors.js';
 import { sparse, type SparseInput } from '../../tensor/sparse.js';
 import { isSparse } from '../../tensor/types.js';
 import { requireSame } from './agree.js';

@@ -1,19 +1,19 @@
 /** Checks a fit on every rank, and shares out its observations. */
 import { contiguous, rowMajor } from '../../tensor/dense.js';
-import { listOf, PolyadError } from '../../tensor/errors.js';
+import { listOf, PolyadError } from '../../base/errors.js';
 import { cellCount } from '../../tensor/shape.js';
 import type { DenseTensor, Tensor } from '../../tensor/types.js';
-import { taskOf, type Task } from '../job.js';
+import { taskOf, type Task } from '../run/job.js';
 import { ModelError, type Model, type Observation } from '../language/model.js';
 import { parseModel } from '../language/parse.js';
-import type { FitOptions } from '../options.js';
+import type { FitOptions } from '../run/options.js';
 import type { Ranks, Split } from '../plan/shard.js';
 import { namedTensors } from '../problem/bind.js';
 import { withObservations, type Index, type Observed, type Problem } from '../problem/problem.js';
 import { summarize } from '../problem/summary.js';
 import { settingsOf, type Settings } from '../settings.js';
 import { chooseSolver } from '../solvers/choose.js';
-import { bindWithValidation } from '../validation.js';
+import { bindWithValidation } from '../run/validation.js';
 import { requireSame } from './agree.js';
 import { emptyLike, type Communicator } from './communicator.js';
 import { CopiedPart, Part } from './part.js';

@@ -1,5 +1,5 @@
 /** Contractions of any number of dense and sparse operands, in the cheapest order, reusing what a script has computed. */
-import { add, type Expr } from '../../kernels/expr.js';
+import { add, type Expr } from '../../kernels/formulas/expr.js';
 import { SparseField } from './entries.js';
 import { Field, unite, type Extent } from './field.js';
 import { GatherBuilder, type EntryArray, type EntryProduct } from './gather.js';

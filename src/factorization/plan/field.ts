@@ -1,5 +1,5 @@
 /** Arrays on a back end whose axes have names. Axes of one name line up, and an absent axis repeats the array. */
-import { inOrder, input, type Expr } from '../../kernels/expr.js';
+import { inOrder, input, type Expr } from '../../kernels/formulas/expr.js';
 import { floats, type Storage, type View } from '../../kernels/storage.js';
 import { cellCount, rowMajorStrides } from '../../tensor/shape.js';
 

@@ -1,5 +1,5 @@
 /** Builds the kernels of one pass over sparse entries. */
-import { input, operationCount, type Expr } from '../../kernels/expr.js';
+import { input, operationCount, type Expr } from '../../kernels/formulas/expr.js';
 import { FIRST_OPERAND, type Local, type LocalProduct } from '../../kernels/kernel.js';
 import { whole } from '../../kernels/storage.js';
 import { cellCount } from '../../tensor/shape.js';

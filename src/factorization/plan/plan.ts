@@ -1,10 +1,10 @@
 /** The routines of one job. They are planned first, so that their cost is known, and then attached to a session. */
-import type { Expr } from '../../kernels/expr.js';
+import type { Expr } from '../../kernels/formulas/expr.js';
 import type { Kernel } from '../../kernels/kernel.js';
 import { DeviceError, type Program, type Session } from '../../kernels/session.js';
 import type { Storage } from '../../kernels/storage.js';
 import { contiguous, rowMajor } from '../../tensor/dense.js';
-import { formatBytes } from '../../tensor/errors.js';
+import { formatBytes } from '../../base/errors.js';
 import type { DenseTensor } from '../../tensor/types.js';
 import { extentOf, Field, pick, sizeOf } from './field.js';
 import { shareTemporaries, storagesOf } from './memory.js';

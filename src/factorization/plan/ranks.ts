@@ -1,5 +1,5 @@
 /** The reduction step, by which several processes share one plan. */
-import type { Expr } from '../../kernels/expr.js';
+import type { Expr } from '../../kernels/formulas/expr.js';
 import { extentOf, pick, type Field } from './field.js';
 import { formatAxes, type Script } from './script.js';
 import { windowOf, type Split } from './shard.js';

@@ -1,5 +1,5 @@
 /** Records array operations as kernels. Nothing runs and nothing is allocated, so a script is also a plan. */
-import { operationCount, toExpr, type Expr, type Value } from '../../kernels/expr.js';
+import { operationCount, toExpr, type Expr, type Value } from '../../kernels/formulas/expr.js';
 import type { Kernel } from '../../kernels/kernel.js';
 import type { Storage } from '../../kernels/storage.js';
 import type { Floats } from '../../tensor/types.js';

@@ -1,5 +1,5 @@
 /** Dense sums. A long one is cut into a tree, which keeps f32 accurate and gives every thread work. */
-import { input, mul, operationCount, type Expr } from '../../kernels/expr.js';
+import { input, mul, operationCount, type Expr } from '../../kernels/formulas/expr.js';
 import { extentOf, Field, numberFields, pick, replaceFields, sizeOf, unite, without, type Extent } from './field.js';
 import { acrossRanks } from './ranks.js';
 import { localSplit } from './shard.js';

@@ -1,6 +1,6 @@
 /** Reorders a tensor to follow the joined labels of its indices. */
 import { rowMajor, zeros } from '../../tensor/dense.js';
-import { PolyadError, show } from '../../tensor/errors.js';
+import { PolyadError, show } from '../../base/errors.js';
 import { LabelIndex } from '../../tensor/labels.js';
 import { formatShape } from '../../tensor/shape.js';
 import { filterEntries } from '../../tensor/sparse.js';

@@ -1,5 +1,5 @@
 import { toDense, toTensor, type TensorInput } from '../../tensor/convert.js';
-import { listOf, PolyadError, show } from '../../tensor/errors.js';
+import { listOf, PolyadError, show } from '../../base/errors.js';
 import { cellCount } from '../../tensor/shape.js';
 import { isSparse, type DenseTensor, type Tensor } from '../../tensor/types.js';
 import { ModelError, operandsOf, type Model, type Observation, type Reference } from '../language/model.js';

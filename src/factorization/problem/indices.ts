@@ -1,5 +1,5 @@
 /** Settles the size and labels of each index. Indices that stand on the same axis of an operand are one set. */
-import { checkInteger, listOf, PolyadError } from '../../tensor/errors.js';
+import { checkInteger, listOf, PolyadError } from '../../base/errors.js';
 import { LabelIndex } from '../../tensor/labels.js';
 import { formatShape } from '../../tensor/shape.js';
 import type { Tensor } from '../../tensor/types.js';

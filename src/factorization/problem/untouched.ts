@@ -1,5 +1,5 @@
 /** Factor rows that no observed cell says anything about. */
-import { listOf, show } from '../../tensor/errors.js';
+import { listOf, show } from '../../base/errors.js';
 import { cellCount, forEachOffset, rowMajorStrides } from '../../tensor/shape.js';
 import { isSparse, type DenseTensor, type Tensor } from '../../tensor/types.js';
 import { freeFactors, type Factor, type Observed, type Problem } from './problem.js';

@@ -1,8 +1,8 @@
 /** Alternating least squares: each factor in turn takes the exact minimiser of the loss. */
 import { requireQuadratic } from '../gaussian/refusals.js';
-import { updateByLeastSquares } from '../gaussian/updates.js';
-import type { Solver } from '../solver.js';
-import { planSweeps } from '../sweeps.js';
+import { updateByLeastSquares } from '../updates/least-squares.js';
+import type { Solver } from './solver.js';
+import { planSweeps } from './sweeps.js';
 
 export const als: Solver = {
   method: 'als',

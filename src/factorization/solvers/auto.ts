@@ -1,14 +1,14 @@
 /** For each factor the strongest update that it allows, with safeguarded extrapolation over the sweeps. */
-import { systemSize } from '../gaussian/normal-equations.js';
-import { updateByLeastSquares, updateNonnegatively } from '../gaussian/updates.js';
-import { withMomentum, type Update } from '../momentum.js';
+import { systemSize } from '../delta/normal-equations.js';
+import { updateByLeastSquares, updateNonnegatively } from '../updates/least-squares.js';
+import { withMomentum, type Update } from './momentum.js';
 import { gammaPrior } from '../prior.js';
 import { freeFactors, isGaussian, isSigned, multiplicity, type Factor, type Problem } from '../problem/problem.js';
 import { refuseNegative, requireNonnegativeStarts, requirePriors } from '../refusals.js';
-import type { Solver } from '../solver.js';
-import type { Workspace } from '../workspace.js';
-import { updateAdditively } from './additive.js';
-import { floorOf, updateMultiplicatively } from './mu.js';
+import type { Solver } from './solver.js';
+import type { Workspace } from '../delta/workspace.js';
+import { updateAdditively } from '../updates/additive.js';
+import { floorOf, updateMultiplicatively } from '../updates/mu.js';
 
 /** Normal equations are formed for systems of up to this many unknowns, if all their matrices stay within 256 MB. */
 const MOST_UNKNOWNS = 512;

@@ -1,7 +1,7 @@
 import type { Method } from '../settings.js';
 import { gammaPrior } from '../prior.js';
 import { isGaussian, type Problem } from '../problem/problem.js';
-import type { Solver } from '../solver.js';
+import type { Solver } from './solver.js';
 
 /** Each solver is loaded only when it is used, which keeps the start of a small fit short. */
 export async function chooseSolver(problem: Problem, method: Method): Promise<Solver> {
@@ -12,11 +12,11 @@ export async function chooseSolver(problem: Problem, method: Method): Promise<So
     case 'auto':
       return (await import('./auto.js')).autoSolver(problem);
     case 'mu':
-      return (await import('./mu.js')).mu;
+      return (await import('../updates/mu.js')).mu;
     case 'em':
-      return (await import('./em.js')).em;
+      return (await import('../updates/em.js')).em;
     case 'additive':
-      return (await import('./additive.js')).additive;
+      return (await import('../updates/additive.js')).additive;
     case 'als':
       return (await import('./als.js')).als;
     case 'vb':

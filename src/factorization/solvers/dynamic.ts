@@ -3,16 +3,16 @@
  * Kalman smoother; the other factors, the noise sizes and the step sizes get their best values under that posterior.
  */
 import { MAX_STATES } from '../../kernels/smooth.js';
-import { listOf } from '../../tensor/errors.js';
+import { listOf } from '../../base/errors.js';
 import { cellCount } from '../../tensor/shape.js';
-import { summedAxes } from '../dynamic/moments.js';
+import { summedAxes } from '../delta/moments.js';
 import { DynamicRun } from '../dynamic/run.js';
-import { isWalking, timelineOf, type WalkingFactor } from '../dynamic/walking.js';
+import { isWalking, timelineOf, type WalkingFactor } from '../priors/randomwalk.js';
 import { ModelError } from '../language/model.js';
 import { gammaPrior } from '../prior.js';
 import { isGaussian, isSigned, type Problem } from '../problem/problem.js';
 import { requireNonnegativeStarts } from '../refusals.js';
-import type { Solver } from '../solver.js';
+import type { Solver } from './solver.js';
 
 function checkWalk({ model }: Problem, factor: WalkingFactor): void {
   const { name, indices, shape, prior } = factor;

@@ -1,17 +1,17 @@
 /** Gibbs sampling for Gaussian models: each factor in turn is drawn whole, given the others. */
-import { div, sqrt, square } from '../../kernels/expr.js';
+import { div, sqrt, square } from '../../kernels/formulas/expr.js';
 import { cellCount } from '../../tensor/shape.js';
-import { burnInOf, Chain } from '../chain.js';
-import { normalEquations, withPrecision } from '../gaussian/normal-equations.js';
+import { burnInOf, Chain } from '../updates/chain.js';
+import { normalEquations, withPrecision } from '../delta/normal-equations.js';
 import { requireQuadratic } from '../gaussian/refusals.js';
-import { solve } from '../gaussian/systems.js';
+import { solve } from '../plan/systems.js';
 import type { Field } from '../plan/field.js';
 import type { Script } from '../plan/script.js';
 import { sum } from '../plan/sums.js';
 import { priorPrecision } from '../prior.js';
 import type { Factor } from '../problem/problem.js';
-import type { Outcome, Solver } from '../solver.js';
-import { startScales } from '../start.js';
+import type { Outcome, Solver } from './solver.js';
+import { startScales } from '../problem/start.js';
 
 const hasStatedSd = ({ prior }: Factor): boolean => prior?.name === 'normal' && prior.sd !== undefined;
 

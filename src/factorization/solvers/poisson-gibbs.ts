@@ -1,25 +1,25 @@
 /** Gibbs sampling for Poisson and Bernoulli models: once each count is allocated to a term, the factors are gamma. */
-import { max } from '../../kernels/expr.js';
-import { PolyadError } from '../../tensor/errors.js';
-import { Random } from '../../tensor/random.js';
+import { max } from '../../kernels/formulas/expr.js';
+import { PolyadError } from '../../base/errors.js';
+import { Random } from '../../math/random.js';
 import { cellCount, forEachOffset } from '../../tensor/shape.js';
 import type { Floats } from '../../tensor/types.js';
-import { Allocation, type Tally } from '../bayes/allocation.js';
-import { LEAST_MEAN, statedGamma } from '../bayes/gamma.js';
+import { Allocation, type Tally } from '../delta/allocation.js';
+import { LEAST_MEAN, statedGamma } from '../priors/gamma.js';
 import { requireCounts } from '../bayes/refusals.js';
-import { tiedRowAxis } from '../bayes/tied-rows.js';
-import { burnInOf, Chain } from '../chain.js';
+import { tiedRowAxis } from '../delta/tied-rows.js';
+import { burnInOf, Chain } from '../updates/chain.js';
 import { ModelError } from '../language/model.js';
-import { divergence, ONE } from '../likelihood.js';
+import { divergence, ONE } from '../likelihoods/tweedie.js';
 import type { Field } from '../plan/field.js';
 import { Plan } from '../plan/plan.js';
 import type { Script } from '../plan/script.js';
 import { negativeLogPrior } from '../prior.js';
 import { freeFactors, multiplicity, type Factor } from '../problem/problem.js';
 import { findCell } from '../problem/summary.js';
-import type { Outcome, Solver } from '../solver.js';
-import { startScales } from '../start.js';
-import type { Workspace } from '../workspace.js';
+import type { Outcome, Solver } from './solver.js';
+import { startScales } from '../problem/start.js';
+import type { Workspace } from '../delta/workspace.js';
 
 class Sampler {
   /** The rates that are not stated, by their names in the result. */

@@ -1,13 +1,13 @@
 /** Variational Bayes for Poisson and Bernoulli models (Cemgil 2009; Yılmaz 2012). */
 import { MeanField } from '../bayes/mean-field.js';
 import { requireCounts } from '../bayes/refusals.js';
-import { checkSticks } from '../bayes/sticks.js';
-import { planWarmUp, usualWarmUp } from '../bayes/warm-up.js';
+import { checkSticks } from '../priors/sticks.js';
+import { planWarmUp, usualWarmUp } from './warm-up.js';
 import type { Field } from '../plan/field.js';
 import type { Factor } from '../problem/problem.js';
 import type { Settings } from '../settings.js';
-import type { Run, Solver } from '../solver.js';
-import type { Workspace } from '../workspace.js';
+import type { Run, Solver } from './solver.js';
+import type { Workspace } from '../delta/workspace.js';
 
 export function planVb(workspace: Workspace, { exponent, burnIn }: Settings, mayFall = false): Run {
   const q = new MeanField(workspace, { exponent, mayFall });

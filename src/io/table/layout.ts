@@ -1,5 +1,5 @@
 /** Decides which columns of a table are axes and which hold numbers. docs/file-formats.md states these rules. */
-import { PolyadError } from '../../tensor/errors.js';
+import { PolyadError } from '../../base/errors.js';
 import { MAX_ORDER } from '../../tensor/shape.js';
 import { option, showNames } from '../messages.js';
 import type { Reading } from '../reading.js';

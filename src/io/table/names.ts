@@ -1,5 +1,5 @@
 /** What the name of a column says about it, and finding a column by name. */
-import { PolyadError, show } from '../../tensor/errors.js';
+import { PolyadError, show } from '../../base/errors.js';
 import { showNames } from '../messages.js';
 import type { Column } from '../options.js';
 import type { TableHead } from './stream.js';

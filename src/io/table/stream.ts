@@ -1,5 +1,5 @@
 /** What delimited text, JSON and Parquet have in common: named columns, and rows that arrive in batches. */
-import { PolyadError, show } from '../../tensor/errors.js';
+import { PolyadError, show } from '../../base/errors.js';
 import type { LabelIndex } from '../../tensor/labels.js';
 import { MAX_LABELS } from '../limits.js';
 import { reworded } from '../messages.js';

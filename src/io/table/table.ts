@@ -1,5 +1,5 @@
 /** Whole tables as text, for callers that give columns their own meaning. */
-import { PolyadError } from '../../tensor/errors.js';
+import { PolyadError } from '../../base/errors.js';
 import { MAX_TABLE_CELLS } from '../limits.js';
 import { inFile, reworded } from '../messages.js';
 import type { Column } from '../options.js';

@@ -1,6 +1,6 @@
 /** Tables as tensors: a long one as entries, a wide one as a matrix. */
 import { rowMajor } from '../../tensor/dense.js';
-import { PolyadError, show } from '../../tensor/errors.js';
+import { PolyadError, show } from '../../base/errors.js';
 import { LabelIndex } from '../../tensor/labels.js';
 import type { DenseTensor } from '../../tensor/types.js';
 import { EntryBuffer, joined, NEGATIVE, type EntryBatch, type EntryStream } from '../entries.js';

@@ -1,5 +1,5 @@
 /** Tables whose cells arrive as JavaScript values, from JSON and Parquet. */
-import { PolyadError } from '../../tensor/errors.js';
+import { PolyadError } from '../../base/errors.js';
 import type { LabelIndex } from '../../tensor/labels.js';
 import { MAX_LABELS } from '../limits.js';
 import type { Reading } from '../reading.js';

@@ -1,4 +1,4 @@
-import { PolyadError } from '../../tensor/errors.js';
+import { PolyadError } from '../../base/errors.js';
 import type { LabelIndex } from '../../tensor/labels.js';
 import { peek, type Chunks } from '../bytes.js';
 import { unguard } from '../csv.js';

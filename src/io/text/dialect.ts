@@ -1,5 +1,5 @@
 /** Works out from the start of a text how its table is written: the delimiter, any title, and the header. */
-import { PolyadError, show } from '../../tensor/errors.js';
+import { PolyadError, show } from '../../base/errors.js';
 import { option } from '../messages.js';
 import type { Reading } from '../reading.js';
 import { looksLikeHeader } from '../table/header.js';

@@ -1,4 +1,4 @@
-import { PolyadError, show } from '../../tensor/errors.js';
+import { PolyadError, show } from '../../base/errors.js';
 import { CHUNK_BYTES, peek, type Chunks } from '../bytes.js';
 import { option } from '../messages.js';
 import type { Reading } from '../reading.js';

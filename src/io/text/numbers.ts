@@ -1,5 +1,5 @@
 /** Numbers and missing values as people spell them. */
-import { PolyadError } from '../../tensor/errors.js';
+import { PolyadError } from '../../base/errors.js';
 import { option } from '../messages.js';
 
 export type DecimalMark = '.' | ',';

@@ -1,5 +1,5 @@
 /** Lines of numbers between spaces, with comments: what `.tns` and MatrixMarket files are made of. */
-import { PolyadError, show } from '../../tensor/errors.js';
+import { PolyadError, show } from '../../base/errors.js';
 import { MAX_AXIS } from '../../tensor/shape.js';
 import type { Chunks } from '../bytes.js';
 import { joined, NEGATIVE } from '../entries.js';

@@ -1,5 +1,5 @@
 /** Splits text into rows and fields as bytes. Making no string for a field is what makes large files load fast. */
-import { PolyadError } from '../../tensor/errors.js';
+import { PolyadError } from '../../base/errors.js';
 import { CHUNK_BYTES, type Chunks } from '../bytes.js';
 import { checkBytes, MAX_COLUMNS, MAX_LINE_BYTES } from '../limits.js';
 import type { Reading } from '../reading.js';

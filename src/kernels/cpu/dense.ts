@@ -1,6 +1,6 @@
 /** The map, reduce and contract kernels: each is one tiled nest, with a task for each cache block. */
 import { cellCount, rowMajorStrides } from '../../tensor/shape.js';
-import { input, isRandom } from '../expr.js';
+import { input, isRandom } from '../formulas/expr.js';
 import type { ContractKernel, MapKernel, ReduceKernel } from '../kernel.js';
 import { FunctionBuilder, i32, type Code } from './assembler.js';
 import { moved, NestEmitter, smaller } from './nest.js';

@@ -1,6 +1,6 @@
 /** Emits formulas as Wasm on four lanes. */
-import { MIX, MIX_OFFSET } from '../../tensor/random.js';
-import { inOrder, type Expr, type Operator } from '../expr.js';
+import { MIX, MIX_OFFSET } from '../../math/random.js';
+import { inOrder, type Expr, type Operator } from '../formulas/expr.js';
 import { f32x4, i32, i32x4, v128, type Code, type FunctionBuilder } from './assembler.js';
 import { multiplyAdd } from './features.js';
 

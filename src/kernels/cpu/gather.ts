@@ -4,7 +4,7 @@
  * not wait for each other in the first loop, so their cache misses overlap.
  */
 import { cellCount, rowMajorStrides } from '../../tensor/shape.js';
-import { input } from '../expr.js';
+import { input } from '../formulas/expr.js';
 import { CHUNK_BEGIN, CHUNK_END, CHUNK_HEADER, CHUNK_TARGET, CHUNKS, COORDS, VALUES } from '../kernel.js';
 import type { GatherKernel, Local, LocalProduct } from '../kernel.js';
 import { f32x4, FunctionBuilder, i32, v128, type Code, type Variable } from './assembler.js';

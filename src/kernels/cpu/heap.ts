@@ -1,4 +1,4 @@
-import { formatBytes } from '../../tensor/errors.js';
+import { formatBytes } from '../../base/errors.js';
 import { DeviceError } from '../session.js';
 import { MAX_PAGES } from './assembler.js';
 

@@ -1,6 +1,6 @@
 /** The small products that a gather kernel computes for one entry. */
 import { rowMajorStrides } from '../../tensor/shape.js';
-import { input, mul } from '../expr.js';
+import { input, mul } from '../formulas/expr.js';
 import type { LocalProduct } from '../kernel.js';
 import { f32x4, i32, v128, type Code, type FunctionBuilder } from './assembler.js';
 import { multiplyAdd } from './features.js';

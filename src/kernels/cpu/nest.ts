@@ -1,5 +1,5 @@
 /** Emits a tiled nest of loops. Pointers are byte addresses, one for each view of the nest. */
-import { isRandom } from '../expr.js';
+import { isRandom } from '../formulas/expr.js';
 import { choose, f32x4, i32, i32x4, type Code, type FunctionBuilder, type Variable } from './assembler.js';
 import { multiplyAdd } from './features.js';
 import { emitFormulas } from './formula.js';

@@ -1,4 +1,4 @@
-import { checkInteger } from '../../tensor/errors.js';
+import { checkInteger } from '../../base/errors.js';
 import type { Kernel } from '../kernel.js';
 import { coreCount, giveWay, machineMemory } from '../platform.js';
 import type { Program, Session, SessionLimits } from '../session.js';

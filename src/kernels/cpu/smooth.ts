@@ -1,6 +1,6 @@
 /** The smoother as Wasm, with four items in the four lanes. Each cell of the workspace is one vector. */
-import { counterIndex, F32_RANGE, plus, termsOf, type Address, type Index, type Machine } from '../smooth-machine.js';
-import { prepareStage } from '../smooth-stages.js';
+import { counterIndex, F32_RANGE, plus, termsOf, type Address, type Index, type Machine } from '../smoother/machine.js';
+import { prepareStage } from '../smoother/stages.js';
 import type { SmoothKernel } from '../smooth.js';
 import { whole } from '../storage.js';
 import { choose, f32x4, FunctionBuilder, i32, v128, type Code } from './assembler.js';

@@ -1,5 +1,5 @@
 /** Decides how a nest of loops maps to SIMD lanes, register tiles and cache blocks. */
-import type { Expr } from '../expr.js';
+import type { Expr } from '../formulas/expr.js';
 import { LANES } from './lanes.js';
 
 /** A loop, with its stride in each view. */

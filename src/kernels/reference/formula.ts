@@ -1,5 +1,5 @@
-import { mix, unitInterval } from '../../tensor/random.js';
-import { inOrder, type Expr, type Operator } from '../expr.js';
+import { mix, unitInterval } from '../../math/random.js';
+import { inOrder, type Expr, type Operator } from '../formulas/expr.js';
 
 type Apply = (a: number, b: number, c: number, d: number, position: number) => number;
 

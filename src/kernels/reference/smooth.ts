@@ -1,5 +1,5 @@
-import type { Address, Index, Machine } from '../smooth-machine.js';
-import { prepareStage } from '../smooth-stages.js';
+import type { Address, Index, Machine } from '../smoother/machine.js';
+import { prepareStage } from '../smoother/stages.js';
 import type { SmoothKernel } from '../smooth.js';
 import type { Memory } from './loops.js';
 

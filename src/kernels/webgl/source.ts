@@ -1,5 +1,5 @@
 /** Builds the text of a gpu.js kernel: a function that gives one item of one storage. */
-import { inOrder, type Expr, type Operator } from '../expr.js';
+import { inOrder, type Expr, type Operator } from '../formulas/expr.js';
 import { DeviceError } from '../session.js';
 import type { Storage } from '../storage.js';
 

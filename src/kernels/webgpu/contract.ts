@@ -1,5 +1,5 @@
 import { contractShader, type Side } from '../../shaders/contract.js';
-import { input, mul } from '../expr.js';
+import { input, mul } from '../formulas/expr.js';
 import type { ContractKernel } from '../kernel.js';
 import type { Dispatch, ShaderLimits } from './dispatch.js';
 import { powerOfTwoAbove, powerOfTwoBelow, roundUp, SHARED_BYTES } from './limits.js';

@@ -1,7 +1,7 @@
 /** Writes the formulas of `expr.ts` as WGSL. */
 import { RANDOM } from '../../shaders/random.js';
 import { floatType, type Width } from '../../shaders/template.js';
-import { inOrder, isRandom, type Expr, type Operator } from '../expr.js';
+import { inOrder, isRandom, type Expr, type Operator } from '../formulas/expr.js';
 
 const LARGEST_F32 = 3.4028234663852886e38;
 

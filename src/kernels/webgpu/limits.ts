@@ -1,4 +1,4 @@
-import { checkChoice, checkInteger } from '../../tensor/errors.js';
+import { checkChoice, checkInteger } from '../../base/errors.js';
 import { LIMIT_NAMES, type Gpu } from './device.js';
 import type { ShaderLimits } from './dispatch.js';
 

@@ -1,6 +1,6 @@
 import { mapShader } from '../../shaders/map.js';
 import { rowMajorStrides } from '../../tensor/shape.js';
-import { isRandom } from '../expr.js';
+import { isRandom } from '../formulas/expr.js';
 import type { MapKernel } from '../kernel.js';
 import type { Dispatch, ShaderLimits } from './dispatch.js';
 import { emitFormulas } from './formula.js';

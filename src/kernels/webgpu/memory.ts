@@ -1,5 +1,5 @@
 /** Packs storages into a few large buffers, the pages, since a shader may bind only a few buffers. */
-import { formatBytes } from '../../tensor/errors.js';
+import { formatBytes } from '../../base/errors.js';
 import { DeviceError } from '../session.js';
 import type { Storage } from '../storage.js';
 import { USAGE, type Context } from './context.js';

@@ -1,7 +1,7 @@
 import { reduceShader } from '../../shaders/reduce.js';
 import type { Team } from '../../shaders/team.js';
 import { cellCount, rowMajorStrides } from '../../tensor/shape.js';
-import { input, usesInput, type Expr } from '../expr.js';
+import { input, usesInput, type Expr } from '../formulas/expr.js';
 import type { ReduceKernel } from '../kernel.js';
 import type { Storage, View } from '../storage.js';
 import type { Dispatch, ShaderLimits } from './dispatch.js';

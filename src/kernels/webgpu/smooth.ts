@@ -1,7 +1,7 @@
 /** The smoother as WGSL. An invocation takes a chunk of a small state, and a workgroup takes one of a large state. */
 import { smoothShader, type WorkspaceHome } from '../../shaders/smooth.js';
-import { counterIndex, F32_RANGE, plus, termsOf, type Address, type Index, type Machine } from '../smooth-machine.js';
-import { prepareStage } from '../smooth-stages.js';
+import { counterIndex, F32_RANGE, plus, termsOf, type Address, type Index, type Machine } from '../smoother/machine.js';
+import { prepareStage } from '../smoother/stages.js';
 import type { SmoothKernel } from '../smooth.js';
 import { floats, type Storage } from '../storage.js';
 import type { Dispatch, ShaderLimits } from './dispatch.js';

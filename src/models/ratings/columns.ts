@@ -3,9 +3,9 @@ import type { Column } from '../../io/index.js';
 import { showNames } from '../../io/messages.js';
 import { isTimeName } from '../../io/table/names.js';
 import { isMissing, isNumber } from '../../io/text/numbers.js';
-import { checkChoice, PolyadError } from '../../tensor/errors.js';
-import { DAY, parseTime } from './dates.js';
-import type { Sheet } from './sheet.js';
+import { checkChoice, PolyadError } from '../../base/errors.js';
+import { DAY, parseTime } from '../../io/time/dates.js';
+import type { Sheet } from '../features/sheet.js';
 
 /** Each by name, or by position from 1. Those left out are worked out. */
 export interface RatingColumns {

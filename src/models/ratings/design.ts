@@ -1,7 +1,7 @@
 /** The features from which the prior mean of each user's, or each item's, factors is regressed. */
-import type { Features } from './attributes.js';
+import type { Features } from '../features/attributes.js';
 import { countsOf, otherSide, type Ratings, type Side } from './ratings.js';
-import { groupsOf, type SideTable } from './side-table.js';
+import { groupsOf, type SideTable } from '../features/side-table.js';
 
 /** A sparse matrix over [row, feature]. Feature 0 is a constant; then come the attributes, and then the partners. */
 export interface Design {

@@ -1,5 +1,5 @@
 /** Scores a recommender's predictions of held-out ratings. */
-import { auc, mae, ndcgAt, precisionAt, rmse } from '../../tensor/metrics.js';
+import { auc, mae, ndcgAt, precisionAt, rmse } from '../../math/metrics.js';
 import { rowsByUser, type Ratings } from './ratings.js';
 import type { Prediction } from './recommender.js';
 

@@ -1,14 +1,14 @@
 /** Rating prediction. Its code is loaded on first use. */
-import type { Fitted } from '../../factorization/fitted.js';
+import type { Fitted } from '../../factorization/result/fitted.js';
 import type { RatingColumns } from './columns.js';
 import type { RecommenderOptions } from './options.js';
 import type { RatingRecord } from './ratings.js';
 import type { Recommender } from './recommender.js';
-import type { Records } from './sheet.js';
+import type { Records } from '../features/sheet.js';
 import type { SplitOptions } from './split.js';
 import type { CrossValidation, CrossValidationOptions } from './validate.js';
 
-export { auc, averagePrecision, mae, ndcgAt, poissonDeviance, precisionAt, rmse } from '../../tensor/metrics.js';
+export { auc, averagePrecision, mae, ndcgAt, poissonDeviance, precisionAt, rmse } from '../../math/metrics.js';
 export type { Evaluation } from './evaluation.js';
 export type { Prediction, SimilarItem } from './recommender.js';
 export type { CrossValidation, CrossValidationOptions, RatingColumns, RatingRecord, Recommender, RecommenderOptions };

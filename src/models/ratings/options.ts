@@ -1,9 +1,9 @@
-import type { FitOptions } from '../../factorization/options.js';
+import type { FitOptions } from '../../factorization/run/options.js';
 import { settingsOf, type Settings } from '../../factorization/settings.js';
 import type { BackendOptions } from '../../kernels/open.js';
-import { checkInteger, listOf, PolyadError, show } from '../../tensor/errors.js';
+import { checkInteger, listOf, PolyadError, show } from '../../base/errors.js';
 import type { RatingColumns } from './columns.js';
-import type { Records } from './sheet.js';
+import type { Records } from '../features/sheet.js';
 
 export interface RecommenderOptions extends BackendOptions, Pick<FitOptions, 'onProgress' | 'signal' | 'seed'> {
   /** Tables with a row for each user or item: its id, and anything that is known of it. */

@@ -1,5 +1,5 @@
 /** The periods of time that share an offset: everyone's day, a user's day, and a user's ten minutes. */
-import { DAY } from './dates.js';
+import { DAY } from '../../io/time/dates.js';
 import type { Ratings } from './ratings.js';
 
 /** Each period lies within one of every family above it. */

@@ -1,14 +1,14 @@
 /** All that a recommender knows, as plain data in the units of the ratings. */
-import type { FitRecord } from '../../factorization/record.js';
-import { Random } from '../../tensor/random.js';
-import type { Attribute, Features } from './attributes.js';
+import type { FitRecord } from '../../factorization/result/record.js';
+import { Random } from '../../math/random.js';
+import type { Attribute, Features } from '../features/attributes.js';
 import { partnerValue, withConstant } from './design.js';
 import { foldRows, type BlockPrior } from './fold-in.js';
 import { groupRows, rowsByUser, type Ratings, type Side } from './ratings.js';
 import { joined, placeRows, type RowLayout, type Rows } from './rows.js';
-import type { ColumnUse } from './side-table.js';
+import type { ColumnUse } from '../features/side-table.js';
 import { LabelIndex } from '../../tensor/labels.js';
-import { PolyadError, show } from '../../tensor/errors.js';
+import { PolyadError, show } from '../../base/errors.js';
 
 export interface Population {
   /** The ids that have ratings, and then those that only the side table lists. */

@@ -1,10 +1,10 @@
 /** Ratings as columns of numbers, read from a table or from records. */
 import { isMissing } from '../../io/text/numbers.js';
-import { PolyadError } from '../../tensor/errors.js';
+import { PolyadError } from '../../base/errors.js';
 import { LabelIndex } from '../../tensor/labels.js';
 import { chooseColumns, type RatingColumns, type Role } from './columns.js';
-import { parseTime } from './dates.js';
-import { sheetOf, type Records, type Sheet } from './sheet.js';
+import { parseTime } from '../../io/time/dates.js';
+import { sheetOf, type Records, type Sheet } from '../features/sheet.js';
 
 export const SIDES = ['user', 'item'] as const;
 export type Side = (typeof SIDES)[number];

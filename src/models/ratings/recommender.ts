@@ -1,17 +1,17 @@
-import type { Fitted } from '../../factorization/fitted.js';
+import type { Fitted } from '../../factorization/result/fitted.js';
 import type { BackendOptions } from '../../kernels/open.js';
 import type { BackendName } from '../../kernels/session.js';
-import { checkInteger, PolyadError, show } from '../../tensor/errors.js';
+import { checkInteger, PolyadError, show } from '../../base/errors.js';
 import type { Label } from '../../tensor/labels.js';
-import { normalQuantile } from '../../tensor/quantiles.js';
+import { normalQuantile } from '../../math/quantiles.js';
 import type { RatingColumns } from './columns.js';
 import { evaluationOf, type Evaluation } from './evaluation.js';
 import { ratedItems, withUsers, type Course, type Inputs, type Posterior } from './posterior.js';
 import { Predictor, type Estimate, type Unknown } from './predictor.js';
 import { readPairs, readRatings, type Ratings, type RatingsInput, type Side } from './ratings.js';
 import { toFitted } from './saved.js';
-import { sheetOf, type Records } from './sheet.js';
-import { encodeRows, keySheet } from './side-table.js';
+import { sheetOf, type Records } from '../features/sheet.js';
+import { encodeRows, keySheet } from '../features/side-table.js';
 import { tasteVectors, topItems, type Query, type Scored } from './top.js';
 
 export interface Prediction {

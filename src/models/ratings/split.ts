@@ -1,6 +1,6 @@
 /** Divides ratings into training and test rows. */
-import { checkChoice, checkInteger, PolyadError, show } from '../../tensor/errors.js';
-import { Random } from '../../tensor/random.js';
+import { checkChoice, checkInteger, PolyadError, show } from '../../base/errors.js';
+import { Random } from '../../math/random.js';
 import type { Ratings } from './ratings.js';
 
 export const SPLITS = ['random', 'time', 'user', 'item'] as const;

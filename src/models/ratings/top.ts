@@ -3,7 +3,7 @@ import { einsumAndFinish } from '../../factorization/plan/einsum.js';
 import { Field } from '../../factorization/plan/field.js';
 import { Plan } from '../../factorization/plan/plan.js';
 import { withSession, type BackendOptions } from '../../kernels/open.js';
-import { addScaled, cholesky, multiply } from '../../tensor/linalg.js';
+import { addScaled, cholesky, multiply } from '../../math/linalg.js';
 import type { Floats } from '../../tensor/types.js';
 import type { Posterior } from './posterior.js';
 import { extent } from './sampler/tools.js';

@@ -1,8 +1,8 @@
 /** From ratings and side tables to a posterior. */
 import { withSession } from '../../kernels/open.js';
-import { PolyadError } from '../../tensor/errors.js';
-import { addScaled } from '../../tensor/linalg.js';
-import { Random } from '../../tensor/random.js';
+import { PolyadError } from '../../base/errors.js';
+import { addScaled } from '../../math/linalg.js';
+import { Random } from '../../math/random.js';
 import type { Floats } from '../../tensor/types.js';
 import { designOf, typicalFeatures, withConstant, type Design } from './design.js';
 import { foldRows } from './fold-in.js';
@@ -12,8 +12,8 @@ import type { Course, Population, Posterior } from './posterior.js';
 import { bySide, countsOf, SIDES, type Ratings, type Side } from './ratings.js';
 import { packRows, placeRows } from './rows.js';
 import { Chain, type Block } from './sampler/chain.js';
-import { sheetOf } from './sheet.js';
-import { keySheet, understandSideTable, type SideTable } from './side-table.js';
+import { sheetOf } from '../features/sheet.js';
+import { keySheet, understandSideTable, type SideTable } from '../features/side-table.js';
 
 /** The part of the model that the language can state, with the rest in comments. */
 function modelText(rank: number, designs: Record<Side, Design>, periods?: Periods): string {

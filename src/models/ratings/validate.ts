@@ -4,7 +4,7 @@ import type { RecommenderOptions } from './options.js';
 import type { Ratings } from './ratings.js';
 import { checkEvaluateOptions, Recommender, type EvaluateOptions } from './recommender.js';
 import { foldsOf, type SplitOptions } from './split.js';
-import { sheetOf } from './sheet.js';
+import { sheetOf } from '../features/sheet.js';
 import { train } from './train.js';
 
 export interface CrossValidationOptions extends RecommenderOptions, SplitOptions, EvaluateOptions {

@@ -1,13 +1,13 @@
 /** Records as the fit takes them: a standardised target, and for each mode its levels and their features. */
-import { PolyadError } from '../../tensor/errors.js';
-import { Random } from '../../tensor/random.js';
+import { PolyadError } from '../../base/errors.js';
+import { Random } from '../../math/random.js';
 import type { DenseTensor, SparseTensor } from '../../tensor/types.js';
-import type { Sheet } from '../ratings/sheet.js';
-import type { ColumnUse } from '../ratings/side-table.js';
+import type { Sheet } from '../features/sheet.js';
+import type { ColumnUse } from '../features/side-table.js';
 import { idFeatures } from './id-features.js';
 import { readPoints, spreadOf, type Points } from './inputs.js';
 import { checkFeatureCount, featuresAt, pointMap, type PointMap } from './kernel-features.js';
-import { fitLengthScales } from './length-scales.js';
+import { fitLengthScales } from '../../factorization/tasks/length-scales.js';
 import { takesIds, type Features, type ModeSettings, type Structure, type TuckerGPOptions } from './options.js';
 
 /** What is kept of a mode, to read new records. */

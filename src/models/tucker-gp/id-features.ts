@@ -1,12 +1,12 @@
 /** Features of ids: one for each id or hash bucket, and those of a side table. */
 import { rowMajor } from '../../tensor/dense.js';
-import { PolyadError } from '../../tensor/errors.js';
+import { PolyadError } from '../../base/errors.js';
 import { LabelIndex } from '../../tensor/labels.js';
-import { Random } from '../../tensor/random.js';
+import { Random } from '../../math/random.js';
 import type { DenseTensor, SparseTensor } from '../../tensor/types.js';
-import { featureCount } from '../ratings/attributes.js';
-import { sheetOf, type Sheet } from '../ratings/sheet.js';
-import { keySheet, understandSideTable, type ColumnUse } from '../ratings/side-table.js';
+import { featureCount } from '../features/attributes.js';
+import { sheetOf, type Sheet } from '../features/sheet.js';
+import { keySheet, understandSideTable, type ColumnUse } from '../features/side-table.js';
 import { readIds } from './inputs.js';
 import { MOST_UNKNOWNS, type ModeSettings } from './options.js';
 

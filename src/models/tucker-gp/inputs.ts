@@ -1,6 +1,6 @@
 /** The inputs of one mode. Records that share an input share a level, so the work on its features is done once. */
 import { LabelIndex } from '../../tensor/labels.js';
-import type { Sheet } from '../ratings/sheet.js';
+import type { Sheet } from '../features/sheet.js';
 
 export interface Points {
   /** Each record's level. */

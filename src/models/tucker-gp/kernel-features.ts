@@ -1,9 +1,9 @@
 /** Feature maps whose inner products are, or are near, a squared-exponential kernel. A map is plain data, for model files. */
 import { rowMajor } from '../../tensor/dense.js';
-import { PolyadError } from '../../tensor/errors.js';
-import { eliminate, ldl } from '../../tensor/linalg.js';
-import { normalQuantile } from '../../tensor/quantiles.js';
-import type { Random } from '../../tensor/random.js';
+import { PolyadError } from '../../base/errors.js';
+import { eliminate, ldl } from '../../math/linalg.js';
+import { normalQuantile } from '../../math/quantiles.js';
+import type { Random } from '../../math/random.js';
 import type { DenseTensor } from '../../tensor/types.js';
 import type { Points } from './inputs.js';
 import { MOST_UNKNOWNS, type ModeSettings } from './options.js';

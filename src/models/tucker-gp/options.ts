@@ -1,8 +1,8 @@
 /** What `tuckerGP` takes, and the checks of it. */
-import type { FitOptions } from '../../factorization/options.js';
+import type { FitOptions } from '../../factorization/run/options.js';
 import type { BackendOptions } from '../../kernels/open.js';
-import { checkChoice, checkInteger, PolyadError, show } from '../../tensor/errors.js';
-import type { Records } from '../ratings/sheet.js';
+import { checkChoice, checkInteger, PolyadError, show } from '../../base/errors.js';
+import type { Records } from '../features/sheet.js';
 
 const FEATURES = ['identity', 'hashed', 'fourier', 'random-fourier', 'nystrom', 'cholesky', 'given'] as const;
 export type Features = (typeof FEATURES)[number];

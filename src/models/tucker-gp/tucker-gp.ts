@@ -1,13 +1,13 @@
 /** The Tucker Gaussian process of Kim, Lu, Flaxman and Teh: y ~ Normal(W ×₁ U₁'φ₁(x₁) ×₂ U₂'φ₂(x₂) …, σ²). */
-import { estimateCells } from '../../factorization/estimate.js';
-import type { Fitted } from '../../factorization/fitted.js';
+import { estimateCells } from '../../factorization/result/estimate.js';
+import type { Fitted } from '../../factorization/result/fitted.js';
 import { settingsOf } from '../../factorization/settings.js';
 import type { BackendOptions } from '../../kernels/open.js';
-import { PolyadError, show } from '../../tensor/errors.js';
+import { PolyadError, show } from '../../base/errors.js';
 import { LabelIndex } from '../../tensor/labels.js';
-import { normalQuantile } from '../../tensor/quantiles.js';
-import { sheetOf, type Records } from '../ratings/sheet.js';
-import type { ColumnUse } from '../ratings/side-table.js';
+import { normalQuantile } from '../../math/quantiles.js';
+import { sheetOf, type Records } from '../features/sheet.js';
+import type { ColumnUse } from '../features/side-table.js';
 import { designOf, hasSideFeatures } from './design.js';
 import { STRANGER } from './id-features.js';
 import { readIds, readPoints } from './inputs.js';

@@ -1,6 +1,6 @@
 /** The priors of a MAP fit, chosen on held-out records. The joint mode says nothing of them. */
-import type { FitOptions } from '../../factorization/options.js';
-import { PolyadError } from '../../tensor/errors.js';
+import type { FitOptions } from '../../factorization/run/options.js';
+import { PolyadError } from '../../base/errors.js';
 import { hasSideFeatures, type Design } from './design.js';
 import { FIRST_SIDE_WEIGHT, train, unitPriorSd, type Priors } from './training.js';
 

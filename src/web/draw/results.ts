@@ -1,5 +1,5 @@
 /** A whole fit, as the playground and the report both show it. */
-import { rmse } from '../../tensor/metrics.js';
+import { rmse } from '../../math/metrics.js';
 import type { Agreement, FitSummary, LossPoint } from '../summary/summary.js';
 import { agreementChart, lossChart } from './charts.js';
 import { componentsSection } from './components.js';

@@ -1,6 +1,6 @@
 /** The examples. Each is files and a model, and takes the same path as a visitor's own. */
 import type { Method } from '../../factorization/settings.js';
-import { Random } from '../../tensor/random.js';
+import { Random } from '../../math/random.js';
 import type { Absent } from '../../tensor/types.js';
 
 export interface Example {

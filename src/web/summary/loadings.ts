@@ -1,7 +1,7 @@
 /** A factor as a table: a row for each label, and a column for each component. */
-import { credibleIntervals, hasIntervals } from '../../factorization/bayes/intervals.js';
+import { credibleIntervals, hasIntervals } from '../../factorization/result/intervals.js';
 import type { Model, Reference } from '../../factorization/language/model.js';
-import type { FitRecord } from '../../factorization/record.js';
+import type { FitRecord } from '../../factorization/result/record.js';
 import { contiguous } from '../../tensor/dense.js';
 import { cellCount, unravel } from '../../tensor/shape.js';
 import type { DenseTensor, Floats } from '../../tensor/types.js';

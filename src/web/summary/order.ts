@@ -1,5 +1,5 @@
 /** Which axes are drawn as curves. */
-import { readClock } from '../../factorization/dynamic/clock.js';
+import { readClock } from '../../io/time/clock.js';
 import type { Model } from '../../factorization/language/model.js';
 import type { Index } from '../../factorization/problem/problem.js';
 

@@ -1,11 +1,11 @@
 /** Runs the sampler, and keeps the means and a few draws of each block of sweeps. */
-import type { FitOptions } from '../../../factorization/options.js';
+import type { FitOptions } from '../../../factorization/run/options.js';
 import type { Field } from '../../../factorization/plan/field.js';
 import { Plan, type Routine } from '../../../factorization/plan/plan.js';
-import { add } from '../../../kernels/expr.js';
+import { add } from '../../../kernels/formulas/expr.js';
 import type { Session } from '../../../kernels/session.js';
-import { PolyadError } from '../../../tensor/errors.js';
-import { addScaled } from '../../../tensor/linalg.js';
+import { PolyadError } from '../../../base/errors.js';
+import { addScaled } from '../../../math/linalg.js';
 import type { Floats } from '../../../tensor/types.js';
 import type { BlockPrior } from '../fold-in.js';
 import { bySide, SIDES, type Side } from '../ratings.js';

@@ -1,14 +1,14 @@
 /** One sweep of the Gibbs sampler, on standardised ratings: y ~ Normal(p·q + b + c + offsets, 1/τ). */
-import { standardNormal } from '../../../factorization/gaussian/noise.js';
-import { solve, twin } from '../../../factorization/gaussian/systems.js';
+import { standardNormal } from '../../../kernels/formulas/draws.js';
+import { solve, twin } from '../../../factorization/plan/systems.js';
 import { einsum, einsumWeighed, type Entry } from '../../../factorization/plan/einsum.js';
 import { Entries, SparseField } from '../../../factorization/plan/entries.js';
 import { Field, pick } from '../../../factorization/plan/field.js';
 import type { Script } from '../../../factorization/plan/script.js';
 import { sum } from '../../../factorization/plan/sums.js';
-import { add, ifLess, mul, square, sub, toExpr, type Expr } from '../../../kernels/expr.js';
-import { diagonalMatrix } from '../../../tensor/linalg.js';
-import { Random } from '../../../tensor/random.js';
+import { add, ifLess, mul, square, sub, toExpr, type Expr } from '../../../kernels/formulas/expr.js';
+import { diagonalMatrix } from '../../../math/linalg.js';
+import { Random } from '../../../math/random.js';
 import type { Design } from '../design.js';
 import type { Periods } from '../periods.js';
 import { bySide, otherSide, SIDES, type Side } from '../ratings.js';

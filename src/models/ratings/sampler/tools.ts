@@ -1,8 +1,8 @@
 /** What the parts of the sampler share. */
 import { Entries, SparseField } from '../../../factorization/plan/entries.js';
 import { Field, type Extent } from '../../../factorization/plan/field.js';
-import type { Expr } from '../../../kernels/expr.js';
-import type { Random } from '../../../tensor/random.js';
+import type { Expr } from '../../../kernels/formulas/expr.js';
+import type { Random } from '../../../math/random.js';
 
 /** Gives a standard normal draw for each cell of a map: a new one at each call, and in each sweep. */
 export type Noise = () => Expr;

@@ -1,6 +1,6 @@
 /** Compares the sizes of one hidden index. */
-import type { Candidate, Criterion } from '../../../factorization/select/select.js';
-import { checkInteger } from '../../../tensor/errors.js';
+import type { Candidate, Criterion } from '../../../factorization/tasks/select/select.js';
+import { checkInteger } from '../../../base/errors.js';
 import { scoreChart } from '../../draw/charts.js';
 import { box, element, field, figure, fill, formatNumber, table } from '../../draw/dom.js';
 import { warningList } from '../../draw/results.js';

@@ -1,5 +1,5 @@
 /** Runs a fit under a live loss curve, and shows and saves its result. */
-import type { Progress } from '../../../factorization/options.js';
+import type { Progress } from '../../../factorization/run/options.js';
 import { box, element, fill, formatNumber } from '../../draw/dom.js';
 import { lossFigures, resultsView } from '../../draw/results.js';
 import type { LossPoint } from '../../summary/summary.js';

@@ -1,10 +1,10 @@
 /** What the page may ask of the worker. */
-import { explain } from '../../../factorization/explain.js';
-import { fit } from '../../../factorization/fit.js';
-import type { Fitted } from '../../../factorization/fitted.js';
-import { decodeModel, encodeModel } from '../../../factorization/model-file.js';
-import type { FitOptions, Progress } from '../../../factorization/options.js';
-import { select, type Candidate, type Criterion, type Selection } from '../../../factorization/select/select.js';
+import { explain } from '../../../factorization/tasks/explain.js';
+import { fit } from '../../../factorization/run/fit.js';
+import type { Fitted } from '../../../factorization/result/fitted.js';
+import { decodeModel, encodeModel } from '../../../factorization/result/model-file.js';
+import type { FitOptions, Progress } from '../../../factorization/run/options.js';
+import { select, type Candidate, type Criterion, type Selection } from '../../../factorization/tasks/select/select.js';
 import { describeGpu } from '../../../kernels/webgpu/describe.js';
 import { benchmarkDevice, formatBenchmark, type BenchmarkRow } from '../../../models/device-benchmark.js';
 import type { Tensor } from '../../../tensor/types.js';

@@ -1,0 +1,38 @@
+import type { Command } from 'commander';
+import type { BackendName } from '../../kernels/session.js';
+import { PolyadError } from '../../base/errors.js';
+import { note, numberFlag, print, printJson, repeatedFlag } from '../shared/output.js';
+
+interface BenchFlags {
+  backend?: BackendName[];
+  threads?: number;
+  scale?: number;
+  json?: boolean;
+}
+
+/** The error beyond which a back end counts as wrong. */
+const TOLERANCE = 1e-3;
+
+export function addBenchCommand(program: Command): void {
+  program
+    .command('bench')
+    .description('time each back end on this machine, and check it against the reference')
+    .option('--backend <name>', 'a back end to time; by default cpu and webgpu', repeatedFlag)
+    .option('--threads <count>', 'threads of the cpu back end', numberFlag)
+    .option('--scale <factor>', 'multiply the size of the data, from 0.001 to 100', numberFlag)
+    .option('--json', 'print one JSON object')
+    .action(async ({ backend: backends, threads, scale = 1, json }: BenchFlags) => {
+      if (!(scale >= 0.001 && scale <= 100)) throw new PolyadError(`--scale must be from 0.001 to 100, not ${scale}`);
+      const { benchmarkDevice, formatBenchmark } = await import('../../models/device-benchmark.js');
+      const rows = await benchmarkDevice({
+        backends,
+        threads,
+        scale,
+        onRow: (row) => note(`${row.case} on ${row.backend}`),
+      });
+      if (json) printJson({ rows });
+      else print(formatBenchmark(rows));
+      const wrong = rows.find(({ error = 0 }) => !(error <= TOLERANCE));
+      if (wrong) throw new PolyadError(`${wrong.backend} disagrees with the reference on ${wrong.case}`);
+    });
+}

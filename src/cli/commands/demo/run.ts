@@ -1,0 +1,104 @@
+import { readFile } from 'node:fs/promises';
+import { fit } from '../../../factorization/run/fit.js';
+import type { Fitted } from '../../../factorization/result/fitted.js';
+import { readTensor } from '../../../io/node.js';
+import type { BackendOptions } from '../../../kernels/open.js';
+import { toDense } from '../../../tensor/convert.js';
+import { holdOut } from '../../../tensor/holdout.js';
+import { poissonDeviance } from '../../../math/metrics.js';
+import { forEachOffset, unravel } from '../../../tensor/shape.js';
+import type { DenseTensor, SparseTensor } from '../../../tensor/types.js';
+import { print, table } from '../../shared/output.js';
+import { withProgress } from '../../shared/progress.js';
+
+const RANK = 8;
+const HELD_OUT = 0.2;
+/** The only flight of a night hour may be held out, and a rate of zero would then make either deviance infinite. */
+const LEAST_RATE = 0.001;
+
+const dataFile = (name: string): URL => new URL(`../../../../data/${name}`, import.meta.url);
+const total = (values: readonly number[]): number => values.reduce((a, b) => a + b, 0);
+const percent = (share: number): string => `${Math.round(100 * share)}%`;
+const column = ({ data, shape }: DenseTensor, r: number): number[] =>
+  Array.from({ length: shape[0] }, (_, row) => data[row * RANK + r]);
+
+/** The labels with the largest loadings of a component. */
+function leaders(factor: DenseTensor, r: number, count: number): string {
+  const loadings = column(factor, r);
+  const rows = [...loadings.keys()].sort((a, b) => loadings[b] - loadings[a]).slice(0, count);
+  return rows.map((row) => factor.labels![0]![row]).join(' ');
+}
+
+/** A component's profile over the day, as a row of bars. */
+function profile(factor: DenseTensor, r: number): string {
+  const loadings = column(factor, r);
+  const hours = [...loadings.keys()].sort((a, b) => factor.labels![0]![a].localeCompare(factor.labels![0]![b]));
+  return hours.map((hour) => '▁▂▃▄▅▆▇█'[Math.round((7 * loadings[hour]) / Math.max(...loadings))]).join('');
+}
+
+function describeComponents({ factors: { From, To, When, Late } }: Fitted): string {
+  const flights = Array.from(
+    { length: RANK },
+    (_, r) => total(column(From, r)) * total(column(To, r)) * total(column(When, r)),
+  );
+  const isLate = Late.labels![0]!.map((band) => parseInt(band) >= 15);
+  const rows = [...flights.keys()]
+    .sort((a, b) => flights[b] - flights[a])
+    .map((r) => {
+      const late = total(column(Late, r).filter((_, band) => isLate[band])) / total(column(Late, r));
+      return [
+        percent(flights[r] / total(flights)),
+        leaders(From, r, 4),
+        leaders(To, r, 4),
+        profile(When, r),
+        percent(late),
+      ];
+    });
+  return table([['share', 'from', 'to', '0h    6h    12h   18h', '15+ min late'], ...rows]);
+}
+
+/** The baseline: the overall mean, scaled by the mean of the cell's origin, of its destination and of its hour. */
+function independentRates(train: DenseTensor, test: SparseTensor): number[] {
+  const [sums, counts] = [0, 1].map(() => train.shape.map((size) => new Array<number>(size).fill(0)));
+  forEachOffset(train.shape, train.stride, train.offset, (position, offset) => {
+    if (Number.isNaN(train.data[offset])) return;
+    unravel(position, train.shape).forEach((i, axis) => {
+      sums[axis][i] += train.data[offset];
+      counts[axis][i]++;
+    });
+  });
+  const mean = total(sums[0]) / total(counts[0]);
+  return Array.from(test.values, (_, cell) =>
+    test.coords.reduce((rate, list, axis) => (rate * sums[axis][list[cell]]) / counts[axis][list[cell]] / mean, mean),
+  );
+}
+
+export async function runDemo(options: BackendOptions): Promise<void> {
+  const model = await readFile(dataFile('flights.model'), 'utf8');
+  const [flights, delays] = await Promise.all(
+    ['flights.csv', 'delays.csv'].map((name) => readTensor(dataFile(name), { absent: 'zero' })),
+  );
+  const { train, test } = holdOut(flights, HELD_OUT);
+  print('A week of flights among the 40 busiest US airports (Bureau of Transportation Statistics, March 2001).\n');
+  print(model);
+
+  const fitted = await withProgress((hooks) =>
+    fit(model, { data: { flights: train, delays }, sizes: { r: RANK }, ...options, ...hooks }),
+  );
+  print(`${RANK} components, after ${fitted.iterations} sweeps on ${fitted.backend}:\n`);
+  print(describeComponents(fitted));
+
+  const cells = Array.from(test.values, (_, cell) => test.coords.map((list, axis) => test.labels![axis]![list[cell]]));
+  const deviance = (rates: number[]): string =>
+    poissonDeviance(
+      test.values,
+      rates.map((rate) => Math.max(rate, LEAST_RATE)),
+    ).toFixed(3);
+  print(`\nPoisson deviance on ${cells.length} held-out cells of flights (lower is better):`);
+  print(
+    table([
+      ['  this model', deviance(await fitted.predict('flights', cells))],
+      ['  origin × destination × hour means', deviance(independentRates(toDense(train), test))],
+    ]),
+  );
+}

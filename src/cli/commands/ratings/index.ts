@@ -1,0 +1,85 @@
+import type { Command } from 'commander';
+import type { Fitted } from '../../../factorization/result/fitted.js';
+import { addBackendFlags } from '../../shared/fit-flags.js';
+import { numberFlag, repeatedFlag } from '../../shared/output.js';
+import type { RatingsFlags } from './fit.js';
+import type { RecommendFlags } from './recommend.js';
+import type { TableFlags } from './tables.js';
+import { addReadFlags } from '../../shared/read-flags.js';
+
+const LEVEL_HELP = 'probability of the intervals (default 0.9)';
+/** The reading flags that only a tensor has a use for. */
+const TENSOR_FLAGS = ['--absent', '--repeated', '--axes', '--value', '--layout', '--row-names', '--index-base'];
+
+function addTableFlags(command: Command, files: string): Command {
+  for (const role of ['user', 'item', 'rating', 'time']) {
+    command.option(`--${role}-column <column>`, `the column of the ${role}, by name or position from 1`);
+  }
+  const group = `Reading files (put ${files} before a value to set it for one file):`;
+  const tableFlags = addReadFlags(command.createCommand()).options.filter(({ long }) => !TENSOR_FLAGS.includes(long!));
+  for (const flag of tableFlags) command.addOption(flag.helpGroup(group));
+  return command;
+}
+
+/** `polyad predict`, for a model that is a recommender. */
+export async function predictRatings(
+  fitted: Fitted,
+  cellsPath: string,
+  flags: TableFlags & { json?: boolean },
+): Promise<void> {
+  await (await import('./recommend.js')).runPredictRatings(fitted, cellsPath, flags);
+}
+
+export function addRatingCommands(program: Command): void {
+  const ratings = program
+    .command('ratings')
+    .description('fit a recommender to ratings, and score it')
+    .argument('<train>', 'a table of user, item, rating and perhaps time')
+    .option('--test <file>', 'ratings to score it on')
+    .option('--users <file>', 'a table with a row for each user')
+    .option('--items <file>', 'a table with a row for each item')
+    .option('--out <model.npz>', 'save the recommender')
+    .option(
+      '--holdout <share>',
+      'score on this share of the ratings (default 0.2 without --test, --folds or --out)',
+      numberFlag,
+    )
+    .option('--folds <n>', 'cross-validate', numberFlag)
+    .option('--split <by>', 'what --holdout and --folds hold out: random, time, user or item')
+    .option('--no-time', 'withhold the timestamps')
+    .option('--no-implicit', 'take no account of which items a user has rated')
+    .option('--rank <n>', 'factors for each user and item (default 15; 0 leaves the biases)', numberFlag)
+    .option('--iterations <n>', 'sweeps (default 200)', numberFlag)
+    .option('--burn-in <n>', 'sweeps to discard (default a tenth)', numberFlag)
+    .option('--seed <n>', 'seed of the sampler and of the split', numberFlag)
+    .option('--level <p>', LEVEL_HELP, numberFlag)
+    .option('--top <n>', 'places that precision and NDCG count (default 10)', numberFlag)
+    .option('--liked <rating>', 'the least rating that ranking scores count as liked (default the mean)', numberFlag)
+    .option('--json', 'print one JSON object')
+    .option('--quiet', 'show no progress');
+  addTableFlags(addBackendFlags(ratings), 'train=, test=, users= or items=').action(
+    async (train: string, flags: RatingsFlags) => {
+      await (await import('./fit.js')).runRatings(train, flags);
+    },
+  );
+
+  const recommend = program
+    .command('recommend')
+    .description("list a user's best unrated items, or an item's most similar ones")
+    .argument('<model.npz>', 'a model saved by polyad ratings')
+    .option('--user <id>', 'the user; may be repeated', repeatedFlag)
+    .option('--all', 'every user')
+    .option('--item <id>', 'list the items most like this one')
+    .option('--ratings <file>', 'ratings of new users, who are folded in first')
+    .option('--users <file>', 'attributes of new users, who are folded in first')
+    .option('--top <n>', 'the length of a list (default 10)', numberFlag)
+    .option('--min-ratings <n>', 'leave out the items with fewer ratings (default 1)', numberFlag)
+    .option('--level <p>', LEVEL_HELP, numberFlag)
+    .option('--csv', 'print CSV')
+    .option('--json', 'print one JSON object');
+  addTableFlags(addBackendFlags(recommend), 'ratings= or users=').action(
+    async (model: string, flags: RecommendFlags) => {
+      await (await import('./recommend.js')).runRecommend(model, flags);
+    },
+  );
+}

@@ -1,0 +1,112 @@
+/** The commands that use a saved recommender. */
+import type { Fitted } from '../../../factorization/result/fitted.js';
+import { loadModel } from '../../../factorization/result/model-file-node.js';
+import { csvLine } from '../../../io/csv.js';
+import { at } from '../../../io/messages.js';
+import { readTable } from '../../../io/node.js';
+import { Recommender, type Prediction, type RecommendOptions } from '../../../models/ratings/recommender.js';
+import { fromFitted } from '../../../models/ratings/saved.js';
+import { PolyadError, show } from '../../../base/errors.js';
+import { print, printJson, table, warn } from '../../shared/output.js';
+import { columnsOf, readIfGiven, type TableFlags } from './tables.js';
+import { checkReadFlags, readOptions } from '../../shared/read-flags.js';
+
+export interface RecommendFlags extends TableFlags, RecommendOptions {
+  user?: string[];
+  all?: boolean;
+  item?: string;
+  ratings?: string;
+  users?: string;
+  csv?: boolean;
+  json?: boolean;
+}
+
+type Row = Record<string, string | number | null | undefined>;
+
+/** Prints those of the columns that some row has. */
+function printRows(rows: readonly object[], columns: readonly string[], asCsv?: boolean): void {
+  const records = rows as readonly Row[];
+  const shown = columns.filter((column) => !rows.length || records.some((row) => (row[column] ?? null) !== null));
+  const cells = records.map((row) => shown.map((column) => row[column] ?? ''));
+  if (asCsv) return void process.stdout.write([shown, ...cells].map(csvLine).join(''));
+  print(
+    table([shown, ...cells.map((row) => row.map((cell) => (typeof cell === 'number' ? cell.toPrecision(3) : cell)))]),
+  );
+}
+
+async function withNewUsers(model: Recommender, flags: RecommendFlags): Promise<Recommender> {
+  const [ratings, users] = [
+    await readIfGiven(flags.ratings, 'ratings', flags),
+    await readIfGiven(flags.users, 'users', flags),
+  ];
+  if (!ratings && !users) return model;
+  const wider = await model.foldIn(ratings ?? [], { users, columns: columnsOf(flags) });
+  warn(wider.warnings.slice(model.warnings.length));
+  return wider;
+}
+
+export async function runRecommend(path: string, flags: RecommendFlags): Promise<void> {
+  checkReadFlags(flags, ['ratings', 'users']);
+  if ([flags.user, flags.all, flags.item].filter((flag) => flag !== undefined).length !== 1) {
+    throw new PolyadError('give one of --user ID, --all or --item ID');
+  }
+  if (flags.csv && flags.json) throw new PolyadError('give either --csv or --json, not both');
+  const fitted = await loadModel(path);
+  const model = await withNewUsers(new Recommender(at(path, () => fromFitted(fitted))), flags);
+  if (flags.item !== undefined) {
+    const similar = await model.similar(flags.item, flags);
+    return flags.json
+      ? printJson({ item: flags.item, similar })
+      : printRows(similar, ['item', 'similarity', 'name'], flags.csv);
+  }
+
+  const users = flags.user ?? model.users;
+  const recommendations = (await model.recommendAll(users, flags)).flat();
+  const unknown = [
+    ...new Set(recommendations.filter((each) => each.unknown && each.unknown !== 'item').map(({ user }) => user)),
+  ];
+  if (unknown.length) {
+    const who = `user ${show(unknown[0])}${unknown.length > 1 ? ` and ${unknown.length - 1} more` : ''}`;
+    warn([
+      `unknown: the model has no rating by ${who}, so the list is that of a typical user, with any attributes that it has`,
+    ]);
+  }
+  if (flags.json) return printJson({ recommendations });
+  const columns = ['item', 'rating', 'low', 'high', 'unknown', 'name'];
+  printRows(recommendations, users.length > 1 || flags.csv ? ['user', ...columns] : columns, flags.csv);
+}
+
+export async function runPredictRatings(
+  fitted: Fitted,
+  path: string,
+  flags: TableFlags & { json?: boolean },
+): Promise<void> {
+  checkReadFlags(flags, []);
+  const model = new Recommender(fromFitted(fitted));
+  const options = readOptions(flags);
+  const doubts: string[] = [];
+  let pairs = await readTable(path, { ...options, onWarning: (message) => doubts.push(message) });
+  // A list of ids has no numbers to tell a header by, but the model knows which texts are ids.
+  const isId = (text: string): boolean => model.users.includes(text) || model.items.includes(text);
+  if (options.header === undefined && pairs.hasHeader && pairs.columns.some(isId)) {
+    pairs = await readTable(path, { ...options, header: false });
+  } else warn(doubts);
+
+  const [user, item, time] = options.axes ?? [];
+  const results = await model.predict(pairs, { columns: { user, item, time } });
+  const unknown = results.filter((result) => result.unknown).length;
+  if (unknown)
+    warn([`${unknown} of ${results.length} pairs have a user or an item with no training rating; see "unknown"`]);
+  const column = <K extends keyof Prediction>(name: K): Prediction[K][] => results.map((result) => result[name]);
+  if (flags.json) {
+    return printJson({
+      tensor: 'R',
+      predictions: column('rating'),
+      low: column('low'),
+      high: column('high'),
+      unknown: column('unknown'),
+    });
+  }
+  const rows = results.map((result) => ({ ...result, prediction: result.rating, unknown: result.unknown ?? '' }));
+  printRows(rows, ['user', 'item', 'prediction', 'low', 'high', 'unknown'], true);
+}

@@ -1,0 +1,48 @@
+/** The progress bar, and Ctrl-C. */
+import type { Progress } from '../../factorization/run/options.js';
+import { note } from './output.js';
+
+export interface Hooks {
+  onProgress: (progress: Pick<Progress, 'iteration' | 'iterations'> & Partial<Progress>) => void;
+  /** Aborted by the first Ctrl-C, or by a request to terminate. The second ends the process. */
+  signal: AbortSignal;
+}
+
+export const formatNumber = (value: number): string => String(Number(value.toPrecision(6)));
+
+const SIGNALS = ['SIGINT', 'SIGTERM'] as const;
+/** The exit status of a command that was interrupted. */
+export const INTERRUPTED = 130;
+/** Off a terminal there is no bar, but a line this often. */
+const LINE_EVERY_MS = 5000;
+
+/** Runs work that reports its progress on standard error, unless `quiet`. */
+export async function withProgress<T>(work: (hooks: Hooks) => Promise<T>, quiet = false): Promise<T> {
+  const format = '{bar} sweep {value}/{total}  {detail}';
+  const bars = process.stderr.isTTY && !quiet ? (await import('cli-progress')).default : undefined;
+  const bar = bars && new bars.SingleBar({ format, barsize: 24, clearOnComplete: true }, bars.Presets.shades_classic);
+  let lastLine = performance.now();
+  const onProgress: Hooks['onProgress'] = ({ iteration, iterations, loss, restart }) => {
+    const detail = `${loss === undefined ? '' : `loss ${formatNumber(loss)}`}${restart ? `  restart ${restart}` : ''}`;
+    if (bar?.isActive) bar.update(iteration, { detail });
+    else if (bar) bar.start(iterations, iteration, { detail });
+    else if (!quiet && performance.now() - lastLine > LINE_EVERY_MS) {
+      note(`sweep ${iteration}/${iterations}  ${detail}`);
+      lastLine = performance.now();
+    }
+  };
+
+  const controller = new AbortController();
+  const interrupt = (): void => {
+    if (controller.signal.aborted) process.exit(INTERRUPTED);
+    controller.abort();
+    process.exitCode = INTERRUPTED;
+  };
+  for (const name of SIGNALS) process.on(name, interrupt);
+  try {
+    return await work({ onProgress, signal: controller.signal });
+  } finally {
+    for (const name of SIGNALS) process.off(name, interrupt);
+    bar?.stop();
+  }
+}

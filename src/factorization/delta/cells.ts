@@ -1,0 +1,132 @@
+/** The observed cells of a tensor, as a back end holds them. */
+import { DeviceError } from '../../kernels/session.js';
+import { toDense, toSparse } from '../../tensor/convert.js';
+import { contiguous } from '../../tensor/dense.js';
+import { cellCount, formatShape } from '../../tensor/shape.js';
+import { filterEntries } from '../../tensor/sparse.js';
+import { isSparse, type DenseTensor, type Floats, type SparseTensor, type Tensor } from '../../tensor/types.js';
+import { Entries, SparseField } from '../plan/entries.js';
+import { Field, sizeOf, type Extent, type Window } from '../plan/field.js';
+import type { Observed } from '../problem/problem.js';
+
+/** A block of cells that is contiguous in row-major order. Pointwise results exist for one slab at a time. */
+export interface Slab {
+  readonly window: Window;
+  readonly extent: Extent;
+}
+
+export interface DenseSlab extends Slab {
+  /** Missing cells hold zero, since a GPU may assume that there is no NaN. */
+  readonly values: Field;
+  /** 1 for each observed cell; absent if all are. */
+  readonly mask?: Field;
+}
+
+export type Cells = { readonly observed: Observed; readonly extent: Extent } & (
+  | { readonly kind: 'dense'; readonly slabs: readonly DenseSlab[] }
+  | { readonly kind: 'listed'; readonly listed: SparseField }
+  /** Every cell is observed and zero, but the listed ones, the missing ones, and slices that are not `present`. */
+  | { readonly kind: 'zeros'; readonly listed: SparseField; readonly missing?: SparseField; readonly present: Field[] }
+);
+
+const SLAB_CELLS = 2 ** 23;
+const MOST_SLABS = 2 ** 13;
+/** A dense kernel does some ten cells in the time of one entry; these bounds leave a margin for memory. */
+const DENSE_FROM = 1 / 4;
+const SPARSE_BELOW = 1 / 16;
+
+export function slabsOf(name: string, extent: Extent, storageLength: number): Slab[] {
+  const most = Math.min(SLAB_CELLS, storageLength);
+  if (sizeOf(extent) > SLAB_CELLS * MOST_SLABS) {
+    throw new DeviceError(
+      `every one of the ${formatShape([...extent.values()])} cells of ${name} would have to be visited in each sweep; ` +
+        'only the poisson, bernoulli and gaussian likelihoods can skip absent zeros',
+    );
+  }
+  const cut = (slab: Slab, [axis, ...inner]: string[]): Slab[] => {
+    if (sizeOf(slab.extent) <= most) return [slab];
+    const size = extent.get(axis)!;
+    const step = Math.ceil(size / Math.ceil(size / Math.max(1, Math.floor((most * size) / sizeOf(slab.extent)))));
+    return Array.from(
+      { length: Math.ceil(size / step) },
+      (_, i) => [i * step, Math.min(size, (i + 1) * step)] as const,
+    ).flatMap(([begin, end]) =>
+      cut(
+        { window: new Map(slab.window).set(axis, [begin, end]), extent: new Map(slab.extent).set(axis, end - begin) },
+        inner,
+      ),
+    );
+  };
+  return cut({ window: new Map(), extent }, [...extent.keys()]);
+}
+
+function denseSlab(slab: Slab, tensor: () => DenseTensor, hasMissing: boolean): DenseSlab {
+  const axes = [...slab.extent.keys()];
+  const shape = [...slab.extent.values()];
+  const field = (convert?: (x: number) => number): Field => {
+    const fill = (target: Floats | Uint32Array): void => {
+      const whole = tensor();
+      const offset = axes.reduce(
+        (sum, axis, i) => sum + (slab.window.get(axis)?.[0] ?? 0) * whole.stride[i],
+        whole.offset,
+      );
+      const cells = contiguous({ ...whole, shape, offset });
+      if (!convert) target.set(cells);
+      else for (let i = 0; i < cells.length; i++) target[i] = convert(cells[i]);
+    };
+    return new Field({ type: 'float', length: cellCount(shape), fill }, axes, shape);
+  };
+  return hasMissing
+    ? { ...slab, values: field((x) => x || 0), mask: field((x) => Number(x === x)) }
+    : { ...slab, values: field() };
+}
+
+function densified({ data, present }: Observed): DenseTensor {
+  const tensor = toDense(data);
+  present.forEach((flags, axis) => {
+    if (!flags) return;
+    const [stride, size] = [tensor.stride[axis], tensor.shape[axis]];
+    for (let i = 0; i < tensor.data.length; i++) if (!flags[Math.floor(i / stride) % size]) tensor.data[i] = NaN;
+  });
+  return tensor;
+}
+
+/** The data as entries, or undefined where it is quicker dense. */
+function asEntries({ data, summary, likelihood, isRectified }: Observed): SparseTensor | undefined {
+  const { cells, stored } = summary;
+  if (isRectified && !(isSparse(data) && data.absent === 'missing')) return undefined;
+  if (isSparse(data)) return stored < DENSE_FROM * cells ? data : undefined;
+  if (summary.observed < SPARSE_BELOW * cells) return toSparse(data, 'missing');
+  return likelihood.power === 1 && summary.nonzero + summary.marked < SPARSE_BELOW * cells
+    ? toSparse(data, 'zero')
+    : undefined;
+}
+
+export function extentOfTensor(axes: readonly string[], { shape }: Pick<Tensor, 'shape'>): Extent {
+  return new Map(axes.map((axis, i) => [axis, shape[i]]));
+}
+
+export function cellsOf(observed: Observed, storageLength: number): Cells {
+  const { name, indices, summary } = observed;
+  const extent = extentOfTensor(indices, observed.data);
+  const data = asEntries(observed);
+  if (!data) {
+    let tensor: DenseTensor | undefined;
+    const hasMissing = summary.observed < summary.cells;
+    const slabs = slabsOf(name, extent, storageLength).map((slab) =>
+      denseSlab(slab, () => (tensor ??= densified(observed)), hasMissing),
+    );
+    return { kind: 'dense', observed, extent, slabs };
+  }
+
+  const isMarked = (entry: number): boolean => Number.isNaN(data.values[entry]);
+  const asField = (list: SparseTensor): SparseField => new SparseField(new Entries(list), indices);
+  const listed = asField(summary.marked ? filterEntries(data, (entry) => !isMarked(entry)) : data);
+  if (data.absent === 'missing') return { kind: 'listed', observed, extent, listed };
+  const marked = summary.marked ? filterEntries(data, isMarked) : undefined;
+  const missing = marked && asField({ ...marked, values: new Float32Array(marked.values.length) });
+  const present = observed.present.flatMap((flags, axis) =>
+    flags ? [Field.of(new Map([[indices[axis], flags.length]]), flags)] : [],
+  );
+  return { kind: 'zeros', observed, extent, listed, missing, present };
+}

@@ -1,0 +1,198 @@
+/** The Δ-functions: sums over the observed cells of a cell formula times other operands. */
+import { add, ifLess, input, mul, sub, toExpr, usesInput, type Expr } from '../../kernels/formulas/expr.js';
+import { slabsOf, type Cells, type DenseSlab, type Slab } from './cells.js';
+import type { Product } from '../language/model.js';
+import { atZero, isPolynomial, type CellTerm } from '../likelihoods/tweedie.js';
+import { einsum, einsumAndFinish, einsumWeighed, type Operand } from '../plan/einsum.js';
+import type { SparseField } from '../plan/entries.js';
+import { Field, pick, replaceFields, sizeOf, unite, without, type Extent } from '../plan/field.js';
+import { acrossRanks } from '../plan/ranks.js';
+import type { Script } from '../plan/script.js';
+import { windowOf } from '../plan/shard.js';
+import { evaluateAll } from '../plan/sums.js';
+
+/** The array that each factor and known operand stands for. Its axes are in the order of the operand's indices. */
+export type Values = ReadonlyMap<string, Operand>;
+
+export function operandsIn(product: Product, values: Values): Operand[] {
+  return product.map(({ name, indices }) => values.get(name)!.renamed(indices));
+}
+
+const uses = (term: CellTerm, what: 'data' | 'estimate'): boolean =>
+  usesInput([term.at(input(0), input(1))], what === 'data' ? 0 : 1);
+
+/** One contraction: Σ over observed cells of a term × `others`, down to the `keep` axes. */
+class CellSum {
+  private readonly products: Operand[][];
+  private readonly others: readonly Operand[];
+  private readonly extent: Extent;
+
+  constructor(
+    private readonly script: Script,
+    private readonly cells: Cells,
+    values: Values,
+    others: readonly Operand[],
+    private readonly keep: readonly string[],
+  ) {
+    const split = cells.observed.share?.split;
+    // Operands are whole along an index that is not local, and this rank's cells meet only some of their rows.
+    const own = (operand: Operand): Operand =>
+      split && !script.ranks?.local.has(split.index) ? operand.slice(windowOf(split)) : operand;
+    this.products = cells.observed.products.map((product) => operandsIn(product, values).map(own));
+    this.others = others.map(own);
+    this.extent = unite([cells.extent, ...this.others.map((operand) => operand.extent)]);
+  }
+
+  of(terms: readonly CellTerm[]): Expr[] {
+    const { cells } = this;
+    if (cells.kind === 'listed')
+      return this.overEntries(
+        cells.listed,
+        terms.map((term) => term.at),
+      );
+    if (cells.kind === 'zeros') return this.withAbsentZeros(cells, terms);
+    const isComplete = !cells.slabs[0].mask;
+    const visited = terms.filter((term) => !isComplete || uses(term, 'data') || !isPolynomial(term.zero));
+    const sums = this.overSlabs(cells.slabs, (slab) => this.slabValues(slab, visited));
+    return terms.map((term) => (visited.includes(term) ? sums[visited.indexOf(term)] : this.byFactors(term, [])));
+  }
+
+  /** Every cell as if it were zero, plus what the listed cells add to that, less the missing cells. */
+  private withAbsentZeros({ listed, missing, present }: Cells & { kind: 'zeros' }, terms: readonly CellTerm[]): Expr[] {
+    const ofZero = ({ zero }: CellTerm, y: Expr): Expr => atZero(this.cells.observed, zero, y);
+    const excess = (term: CellTerm): CellTerm['at'] =>
+      term.zero.scale ? (term.excess ?? ((x, y) => sub(term.at(x, y), ofZero(term, y)))) : term.at;
+    const ofData = terms.filter((term) => uses(term, 'data'));
+    const ofZeros = terms.filter((term) => term.zero.scale);
+    const added = this.overEntries(listed, ofData.map(excess));
+    const removed = missing
+      ? this.overEntries(
+          missing,
+          ofZeros.map((term) => (_, y) => ofZero(term, y)),
+        )
+      : [];
+
+    const everyCell = (term: CellTerm): Expr => {
+      if (isPolynomial(term.zero)) return this.byFactors(term, present);
+      const slabs = slabsOf(this.cells.observed.name, this.cells.extent, this.script.storageLength);
+      const [sum] = this.overSlabs(slabs, ({ window, extent }) => {
+        const products = this.products.map((product) => product.map((operand) => operand.slice(window)));
+        const flags = present.map((field) => field.slice(window));
+        return einsumAndFinish(this.script, products, extent, (y) => [mul(ofZero(term, y), ...flags)]);
+      });
+      return sum;
+    };
+    return terms.map((term) => {
+      const zeros = term.zero.scale ? everyCell(term) : 0;
+      const observedZeros = missing && term.zero.scale ? sub(zeros, removed[ofZeros.indexOf(term)]) : zeros;
+      return add(observedZeros, added[ofData.indexOf(term)] ?? 0);
+    });
+  }
+
+  private overEntries(entries: SparseField, formulas: readonly CellTerm['at'][]): Field[] {
+    if (!formulas.length) return [];
+    const needsEstimate = usesInput(
+      formulas.map((at) => at(input(0), input(1))),
+      1,
+    );
+    return einsumWeighed(
+      this.script,
+      entries,
+      ({ value, estimate }) => {
+        const y = needsEstimate ? estimate(this.products) : toExpr(0);
+        return formulas.map((at) => at(value, y));
+      },
+      this.others,
+      this.keep,
+    );
+  }
+
+  /** Σ scale × X̂^n over all cells, for n = 0, 1 or 2, as contractions of the factors alone. */
+  private byFactors({ zero }: CellTerm, present: readonly Field[]): Expr {
+    const { extent } = this.cells;
+    let expansions: Operand[][] = [[...present, ...this.others]];
+    for (let copy = 1; copy <= zero.power; copy++) {
+      const primed = (axis: string): string => (extent.has(axis) ? axis : axis + "'".repeat(copy));
+      expansions = expansions.flatMap((operands) =>
+        this.products.map((product) => [...operands, ...product.map((operand) => operand.renamed(primed))]),
+      );
+    }
+    const sums = expansions.map((operands) => {
+      const repeats = sizeOf(without(extent, [...this.keep, ...operands.flatMap((operand) => operand.axes)]));
+      return mul(repeats, operands.length ? einsum(this.script, operands, this.keep) : 1);
+    });
+    return mul(zero.scale, add(...sums));
+  }
+
+  /** The terms at each cell of a slab, with zero at missing cells. */
+  private slabValues({ window, extent, values, mask }: DenseSlab, terms: readonly CellTerm[]): Field[] {
+    const masked = (term: CellTerm, y: Expr): Expr => {
+      const value = term.at(values, y);
+      if (!mask || !term.zero.scale) return value;
+      return value.op === 'constant' ? mul(value, mask) : ifLess(0, mask, value, 0);
+    };
+    const estimated = terms.filter((term) => uses(term, 'estimate'));
+    const products = this.products.map((product) => product.map((operand) => operand.slice(window)));
+    const fused = estimated.length
+      ? einsumAndFinish(this.script, products, extent, (y) => estimated.map((term) => masked(term, y)))
+      : [];
+    return terms.map((term) => {
+      if (estimated.includes(term)) return fused[estimated.indexOf(term)];
+      const value = masked(term, toExpr(0));
+      return value instanceof Field ? value : evaluateAll(this.script, [value], extent)[0];
+    });
+  }
+
+  private overSlabs<S extends Slab>(slabs: readonly S[], valuesOf: (slab: S) => Field[]): Field[] {
+    const { script, keep } = this;
+    const totals: Field[] = [];
+    for (const slab of slabs) {
+      const others = this.others.map((operand) => operand.slice(slab.window));
+      const sums = valuesOf(slab).map((values) => einsum(script, [values, ...others], keep));
+      if (slabs.length === 1) return sums;
+      sums.forEach((sum, n) => {
+        totals[n] ??= script.evaluate(0, pick(this.extent, sum.memoryOrder));
+        const part = totals[n].slice(slab.window);
+        script.assign(part, add(part, sum));
+      });
+    }
+    return totals;
+  }
+}
+
+/**
+ * For each term, the sum over the observed cells of term(x, x̂) × the product of `others`, down to the `keep` axes, with
+ * x̂ from `values`. A result is a formula over fields, and is constant along any kept axis that it lacks.
+ */
+export function sumOverCells(
+  script: Script,
+  cells: Cells,
+  values: Values,
+  terms: readonly CellTerm[],
+  others: readonly Operand[],
+  keep: readonly string[],
+): Expr[] {
+  const sum = new CellSum(script, cells, values, others, keep);
+  // The data's axes go outermost, as they do in factors.
+  const order = keep.toSorted((a, b) => Number(cells.extent.has(b)) - Number(cells.extent.has(a)));
+  return acrossRanks(script, cells.observed.share?.split, order, () => sum.of(terms));
+}
+
+/** A formula whose sum over all its cells is the sum of the term over the observed cells. */
+export function cellTotals(script: Script, cells: Cells, values: Values, term: CellTerm): Expr {
+  const split = cells.observed.share?.split;
+  if (split) {
+    const [byRow] = sumOverCells(script, cells, values, [term], [], [split.index]);
+    const rows = script.ranks!.local.has(split.index) ? split.end - split.begin : split.size;
+    return script.evaluate(byRow, new Map([[split.index, rows]]));
+  }
+  const axes = [...cells.extent.keys()];
+  const key = cells.kind === 'dense' ? undefined : cells.listed.entries.firstKey;
+  const keep = key?.map((axis) => axes[axis]) ?? (cells.kind === 'dense' ? axes.slice(0, 1) : []);
+  return script.evaluate(sumOverCells(script, cells, values, [term], [], keep)[0], pick(cells.extent, keep));
+}
+
+/** Formulas with their axes renamed from one list of indices to another, in order. */
+export function renameAxes(formulas: readonly Expr[], from: readonly string[], to: readonly string[]): Expr[] {
+  return replaceFields(formulas, (field) => field.renamed((axis) => to[from.indexOf(axis)] ?? axis));
+}

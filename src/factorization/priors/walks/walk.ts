@@ -1,0 +1,160 @@
+/** The posterior of random walks whose evidence is in information form, as part of a plan. */
+import { add, div, ifLess, log, mul, square, sub, type Expr } from '../../../kernels/formulas/expr.js';
+import type { Session } from '../../../kernels/session.js';
+import {
+  cutSeries,
+  factorKernel,
+  smoothingPass,
+  startElements,
+  type Pass,
+  type PassInputs,
+} from '../../../kernels/smoother/pass.js';
+import { floats, indices, type Storage } from '../../../kernels/storage.js';
+import { diagonalMatrix } from '../../../math/linalg.js';
+import { moveTables } from '../../kalman/pass.js';
+import { einsum } from '../../plan/einsum.js';
+import { Field, type Extent } from '../../plan/field.js';
+import type { AddToTotal } from '../../plan/plan.js';
+import type { Script } from '../../plan/script.js';
+import { sum } from '../../plan/sums.js';
+
+/** The axes of a walk's fields. No index of a model can have these names. */
+export const [SERIES, STEP, STATE, OTHER_STATE] = ['(series)', '(step)', '(state)', "(state')"];
+
+/** Over one step, x ← `ar` x + noise of `variance`, for each entry of the state alike. */
+export interface Dynamics {
+  readonly ar: number;
+  readonly variance: number;
+}
+
+/** The dynamics of `gap` steps in one. A negative coefficient alternates, so between steps it passes through 0. */
+export function overGap({ ar, variance }: Dynamics, gap: number): Dynamics {
+  const coefficient = Math.abs(ar) ** gap * (ar < 0 ? Math.cos(Math.PI * gap) : 1);
+  return { ar: coefficient, variance: variance * (Math.abs(ar) < 1 ? (1 - coefficient ** 2) / (1 - ar ** 2) : gap) };
+}
+
+export class Walk {
+  /** The evidence, for a density exp(eᵀx − xᵀJx / 2) at each step. Fill these before `smooth`. */
+  readonly information: Field;
+  readonly informationVector: Field;
+  readonly mean: Field;
+  readonly covariance: Field;
+  private readonly steps: number;
+  private readonly padded: number;
+  private readonly inputs: PassInputs;
+  private readonly pass: Pass;
+
+  constructor(
+    private readonly series: number,
+    readonly states: number,
+    private readonly gaps: Float64Array,
+  ) {
+    const steps = (this.steps = gaps.length + 1);
+    const sizes = { series, states, sensors: states };
+    // A plan is made before its back end is chosen, and a GPU's short chunks cost the others little.
+    const cut = cutSeries('webgpu', steps, sizes);
+    const padded = (this.padded = cut.chunks * cut.span);
+    const tables = new Uint32Array(2 * series * padded).map((_, at) =>
+      at % 2 ? Math.min((at >> 1) % padded, steps - 1) : at >> 1,
+    );
+    this.inputs = {
+      rows: floats(series * padded * states * states),
+      moves: floats(steps * 2 * states * states),
+      tables: indices(tables),
+      readings: floats(series * padded * 2 * states),
+      offsets: floats(series * padded * states),
+    };
+    this.pass = smoothingPass({ ...sizes, ...cut }, this.inputs);
+    this.information = Field.of(this.extent(OTHER_STATE));
+    this.informationVector = Field.of(this.extent());
+    this.mean = this.perStep(this.pass.outputs.mean);
+    this.covariance = this.perStep(this.pass.outputs.covariance, states);
+  }
+
+  private extent(...more: string[]): Extent {
+    return new Map([
+      [SERIES, this.series],
+      [STEP, this.steps],
+      ...[STATE, ...more].map((axis) => [axis, this.states] as const),
+    ]);
+  }
+
+  /** An array of the pass without its padding. Each entry of the state has one number, or `width` of them. */
+  private perStep(storage: Storage, width?: number): Field {
+    const [axes, shape] = [
+      [SERIES, STEP, STATE],
+      [this.series, this.padded, this.states],
+    ];
+    const field = width
+      ? new Field(storage, [...axes, OTHER_STATE], [...shape, width])
+      : new Field(storage, axes, shape);
+    return field.slice(new Map([[STEP, [0, this.steps]]]));
+  }
+
+  /** Every series starts from `mean`, with `variance` in each entry. */
+  setStart(session: Session, mean: ArrayLike<number>, variance: number): void {
+    const { series, states } = this;
+    const means = Float64Array.from({ length: series * states }, (_, at) => mean[at % states]);
+    session.write(this.pass.elements, startElements(means, diagonalMatrix(states, variance), states));
+  }
+
+  setDynamics(session: Session, dynamics: Dynamics): void {
+    const { states, gaps } = this;
+    if (!gaps.length) return;
+    const moves = Array.from(gaps, (gap) => overGap(dynamics, gap));
+    const transition = moves.map(({ ar }) => diagonalMatrix(states, ar));
+    const processNoise = moves.map(({ variance }) => diagonalMatrix(states, variance));
+    session.write(this.inputs.moves, moveTables({ transition, processNoise, states }));
+  }
+
+  smooth(script: Script): void {
+    const { series, steps, padded } = this;
+    const evidence = { information: this.information.storage, informationVector: this.informationVector.storage };
+    const places = Uint32Array.from(
+      { length: series * steps },
+      (_, at) => Math.floor(at / steps) * padded + (at % steps),
+    );
+    for (const kernel of [factorKernel(this.states, evidence, places, this.inputs), ...this.pass.kernels]) {
+      script.record(`smooth: ${kernel.stage} ${kernel.items} items of ${this.states} states`, kernel);
+    }
+  }
+
+  /**
+   * For each gap, with x the state before it and d the change over it, the sums of E[x²], E[x d] and E[d²]. Sums of the
+   * states alone would cancel in f32 where the steps are small.
+   */
+  gapMoments(script: Script): Field[] {
+    const diagonal = ({ storage, strides: [series, step, state], offset }: Field): Field =>
+      new Field(storage, this.mean.axes, this.mean.shape, [series, step, state + 1], offset);
+    const before = (field: Field): Field => field.slice(new Map([[STEP, [0, this.steps - 1]]]));
+    const after = (field: Field): Field => field.slice(new Map([[STEP, [1, this.steps]]]));
+    const variance = diagonal(this.covariance);
+    const lag = before(diagonal(this.perStep(this.pass.outputs.lagCovariance, this.states)));
+    const change = sub(after(this.mean), before(this.mean));
+    return [
+      add(square(before(this.mean)), before(variance)),
+      add(mul(before(this.mean), change), sub(lag, before(variance))),
+      add(square(change), sub(before(variance), lag), sub(after(variance), lag)),
+    ].map((term) => sum(script, term, [STEP]));
+  }
+
+  /**
+   * Adds the posterior's divergence from the prior that it was smoothed under: the expected log density of the evidence,
+   * less its log marginal density.
+   */
+  addDivergence(script: Script, addToTotal: AddToTotal): void {
+    const pairOf = (storage: Storage): Field[] => [0, 1].map((k) => this.perStep(storage, 2).at(OTHER_STATE, k));
+    const [value, precision] = pairOf(this.inputs.readings);
+    const [innovation, innovationPrecision] = pairOf(this.pass.outputs.innovations);
+    const other = (axis: string): string => (axis === STATE ? OTHER_STATE : axis);
+    const predicted = einsum(
+      script,
+      [this.perStep(this.inputs.rows, this.states), this.mean.renamed(other)],
+      this.mean.axes,
+    );
+    const narrowing: Expr = ifLess(0, innovationPrecision, log(div(precision, innovationPrecision)), 0);
+    const misfit = mul(precision, square(sub(value, predicted)));
+    addToTotal(sub(add(narrowing, mul(innovationPrecision, square(innovation))), misfit), 1 / 2);
+    addToTotal(mul(this.information, this.covariance), -1 / 2);
+  }
+}

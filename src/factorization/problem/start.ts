@@ -1,0 +1,60 @@
+/** Random starts, scaled so that the first estimate is about as large as the data. */
+import { contiguous, rowMajor } from '../../tensor/dense.js';
+import { Random } from '../../math/random.js';
+import { cellCount } from '../../tensor/shape.js';
+import type { DenseTensor } from '../../tensor/types.js';
+import type { Factor, Problem } from './problem.js';
+import { summarize, type Summary } from './summary.js';
+
+const BALANCING_ROUNDS = 30;
+
+/** The typical magnitude of the entries of each factor, by name. */
+export function startScales(problem: Problem, isSigned: (factor: Factor) => boolean): Map<string, number> {
+  const signed = new Set(problem.factors.filter(isSigned).map(({ name }) => name));
+  const mean = ({ sum, observed }: Summary): number => sum / observed;
+  const rootMeanSquare = ({ squares, observed }: Summary): number => Math.sqrt(squares / observed);
+  const given = new Map([
+    ...[...problem.known].map(([name, { summary }]) => [name, summary] as const),
+    ...problem.factors.flatMap(({ name, init }) => (init ? [[name, summarize(init)] as const] : [])),
+  ]);
+  const magnitude = (summary: Summary, isSum: boolean): number =>
+    (isSum && summary.min >= 0 ? mean(summary) : rootMeanSquare(summary)) || 1;
+  const scales = new Map(
+    problem.factors.map(({ name }) => [name, given.has(name) ? magnitude(given.get(name)!, true) : 1]),
+  );
+
+  for (let round = 0; round < BALANCING_ROUNDS; round++) {
+    for (const { products, indices, summary } of problem.observations.toReversed()) {
+      for (const product of products) {
+        // Nonnegative terms add up; signed ones add up in their squares.
+        const isSum = !product.some(({ name }) => signed.has(name));
+        const hidden = new Set(
+          product.flatMap((operand) => operand.indices).filter((index) => !indices.includes(index)),
+        );
+        const terms = products.length * cellCount([...hidden].map((index) => problem.indices.get(index)!.size));
+        const size = product.reduce(
+          (total, { name }) => total * (given.has(name) ? magnitude(given.get(name)!, isSum) : scales.get(name)!),
+          isSum ? terms : Math.sqrt(terms),
+        );
+        const free = product.filter(({ name }) => !given.has(name));
+        const correction = (magnitude(summary, isSum) / size) ** (1 / free.length);
+        for (const { name } of free) scales.set(name, scales.get(name)! * correction);
+      }
+    }
+  }
+  return scales;
+}
+
+/** The factor's `init`, with seeded draws wherever it has none. */
+export function startOf(factor: Factor, scale: number, isSigned: boolean, seed: number, restart: number): DenseTensor {
+  const given = factor.init && contiguous(factor.init);
+  if (given && !given.includes(NaN)) return factor.init!;
+  const random = new Random(seed, restart, factor.name);
+  const values = new Float32Array(cellCount(factor.shape));
+  for (let i = 0; i < values.length; i++) {
+    // Well off zero, where a multiplicative update would be slow to leave, and wide enough to break symmetry soon.
+    const draw = isSigned ? Math.sqrt(3) * (2 * random.uniform() - 1) : 0.1 + 1.8 * random.uniform();
+    values[i] = given && !Number.isNaN(given[i]) ? given[i] : scale * draw;
+  }
+  return rowMajor(values, factor.shape);
+}

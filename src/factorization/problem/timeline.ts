@@ -1,0 +1,87 @@
+/** The order and spacing in time of an axis. */
+import { PolyadError, show } from '../../base/errors.js';
+import type { Tensor } from '../../tensor/types.js';
+import { align } from './align.js';
+import { readClock, type Clock } from '../../io/time/clock.js';
+
+export interface Timeline {
+  /** The axis's positions, earliest first. */
+  readonly order: readonly number[];
+  /** From each position in that order to the next, in steps. */
+  readonly gaps: Float64Array;
+  /** Whether the times are even but for absent steps. */
+  readonly isGrid: boolean;
+  /** The label of the time that is so many steps after the earliest. */
+  labelAt(steps: number): string;
+  /** Set if the labels tell no time. */
+  readonly warning?: string;
+}
+
+/** Times on a grid with more absent steps than this for each one present are taken for irregular. */
+const SPARSEST_GRID = 50;
+
+/** A step is the least gap if all times lie on its grid, and otherwise the median gap. */
+function stepOf(gaps: Float64Array): { step: number; isGrid: boolean } {
+  const sorted = gaps.toSorted();
+  const [least = 1] = sorted;
+  const total = sorted.reduce((sum, gap) => sum + gap, 0);
+  const isGrid =
+    total <= SPARSEST_GRID * least * gaps.length && sorted.every((gap) => Number.isInteger(snap(gap / least)));
+  return { step: isGrid ? least : sorted[(sorted.length - 1) >> 1], isGrid };
+}
+
+/** Decimal times are not exact in binary, nor in the f32 that some files hold them in. */
+function snap(steps: number): number {
+  return Math.round(steps) > 0 && Math.abs(steps - Math.round(steps)) < 1e-4 ? Math.round(steps) : steps;
+}
+
+export function readTimeline(name: string, size: number, labels?: readonly string[] | null): Timeline {
+  const positions = Array.from({ length: size }, (_, position) => position);
+  const read = labels && readClock(labels);
+  const unread = (time: number): string =>
+    labels?.[time] ?? (labels ? `${labels.at(-1)} + ${time - size + 1}` : `${time}`);
+  const { times, label }: Clock = read ?? { times: positions, label: unread };
+  const order = positions.toSorted((a, b) => times[a] - times[b]);
+  const gaps = Float64Array.from(order.slice(1), (position, k) => times[position] - times[order[k]]);
+  const tie = gaps.indexOf(0);
+  if (tie >= 0) {
+    const [first, second] = [order[tie], order[tie + 1]].map((position) => show(labels![position]));
+    throw new PolyadError(`${name} has the same time twice, as ${first} and ${second}; keep one`);
+  }
+  const { step, isGrid } = stepOf(gaps);
+  const timeline = {
+    order,
+    isGrid,
+    gaps: gaps.map((gap) => snap(gap / step)),
+    labelAt(steps: number): string {
+      const time = times[order[0]] + steps * step;
+      return label(Number.isInteger(step) ? Math.round(time) : time);
+    },
+  };
+  if (!labels || read) return timeline;
+  const warning =
+    `the labels of ${name}, such as ${show(labels[0])}, are not all numbers or year-first dates, ` +
+    'so they are taken as evenly spaced in the order given';
+  return { ...timeline, warning };
+}
+
+/** The labels of the `count` steps after the last. */
+export function labelsAhead(timeline: Timeline, count: number): string[] {
+  const last = timeline.gaps.reduce((sum, gap) => sum + gap, 0);
+  return Array.from({ length: count }, (_, k) => timeline.labelAt(last + k + 1));
+}
+
+/** The tensor with one axis put in order of time. */
+export function timeOrdered(tensor: Tensor, axis: number): Tensor {
+  const own = tensor.labels?.[axis];
+  if (!own) return tensor;
+  const { order } = readTimeline(tensor.axes?.[axis] ?? 'time', own.length, own);
+  const labels = tensor.labels!.with(
+    axis,
+    order.map((position) => own[position]),
+  );
+  return align(
+    tensor,
+    tensor.shape.map((size, k) => ({ size, labels: labels[k] })),
+  );
+}

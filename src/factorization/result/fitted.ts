@@ -1,0 +1,75 @@
+import type { BackendOptions } from '../../kernels/open.js';
+import type { BackendName } from '../../kernels/session.js';
+import type { Label } from '../../tensor/labels.js';
+import type { DenseTensor } from '../../tensor/types.js';
+import { estimateAll, estimateCells, locateCells } from './estimate.js';
+import type { FitRecord } from './record.js';
+import type { Settings } from '../settings.js';
+
+/** A fitted model. */
+export class Fitted {
+  /** The model's text. */
+  readonly model: string;
+  /** Each over the indices of its first appearance in the model. */
+  readonly factors: Record<string, DenseTensor>;
+  readonly loss: number;
+  /** The loss at each check, and at the last sweep. */
+  readonly history: number[];
+  readonly iterations: number;
+  readonly converged: boolean;
+  /** True if the fit was stopped, or this is a checkpoint. Give it as `resume` to go on. */
+  readonly aborted: boolean;
+  readonly backend: BackendName;
+  readonly method: string;
+  readonly warnings: string[];
+  readonly settings: Settings;
+  /** The held-out loss of the returned factors, its history, and the sweep that they come from. */
+  readonly validation: FitRecord['validation'];
+  readonly posterior: FitRecord['posterior'];
+  readonly draws: FitRecord['draws'];
+  readonly learned: FitRecord['learned'];
+  readonly #record: FitRecord;
+
+  /** @internal */
+  constructor(record: FitRecord) {
+    this.#record = record;
+    this.model = record.model;
+    this.factors = record.factors;
+    this.loss = record.loss;
+    this.history = record.history;
+    this.iterations = record.iterations;
+    this.converged = record.converged;
+    this.aborted = record.aborted;
+    this.backend = record.backend;
+    this.method = record.method;
+    this.warnings = record.warnings;
+    this.settings = record.settings;
+    this.validation = record.validation;
+    this.posterior = record.posterior;
+    this.draws = record.draws;
+    this.learned = record.learned;
+  }
+
+  /** @internal */
+  get record(): FitRecord {
+    return this.#record;
+  }
+
+  /** Estimates keep the precision of the fit, and need no GPU unless one is asked for. */
+  #on(options: BackendOptions): BackendOptions {
+    return { ...options, backend: options.backend ?? (this.backend === 'reference' ? 'reference' : 'cpu') };
+  }
+
+  /** The estimate at each cell. A cell lists a label for each labelled axis, and a position for each other one. */
+  async predict(name: string, cells: readonly ArrayLike<Label>[], options: BackendOptions = {}): Promise<number[]> {
+    const coords = locateCells(this.#record, name, cells);
+    if (coords.length) return Array.from((await estimateCells(this.#record, name, coords, this.#on(options))).mean);
+    const { data } = await this.reconstruct(name, options);
+    return cells.map(() => data[0]);
+  }
+
+  /** The estimate at every cell of an observation, missing ones included. */
+  async reconstruct(name: string, options: BackendOptions = {}): Promise<DenseTensor> {
+    return estimateAll(this.#record, name, this.#on(options));
+  }
+}

@@ -1,0 +1,184 @@
+/** Forecasts from a fit with a walking factor. */
+import { add, sqrt } from '../../kernels/formulas/expr.js';
+import { withSession, type BackendOptions } from '../../kernels/open.js';
+import type { TensorInput } from '../../tensor/convert.js';
+import { contiguous, rowMajor, zeros } from '../../tensor/dense.js';
+import { checkChoice, checkInteger, listOf, PolyadError } from '../../base/errors.js';
+import { cellCount, forEachOffset, formatShape, sameShape, unravel } from '../../tensor/shape.js';
+import type { DenseTensor, Tensor } from '../../tensor/types.js';
+import { extentOfTensor } from '../delta/cells.js';
+import { operandsIn } from '../delta/delta.js';
+import { observationNamed } from './estimate.js';
+import type { Fitted } from './fitted.js';
+import { formatReference, operandsOf, type Model, type Reference } from '../language/model.js';
+import { parseModel } from '../language/parse.js';
+import { einsum, type Operand } from '../plan/einsum.js';
+import { Field } from '../plan/field.js';
+import { Plan } from '../plan/plan.js';
+import { align, checkAgainstIndices } from '../problem/align.js';
+import { namedTensors } from '../problem/bind.js';
+import type { Index } from '../problem/problem.js';
+import { summarize } from '../problem/summary.js';
+import type { FitRecord } from './record.js';
+import { knownOperand } from '../delta/workspace.js';
+import { intervalWidth } from '../dynamic/interval.js';
+import { Moments, summedAxes, type Uncertainty } from '../delta/moments.js';
+import { labelsAhead, readTimeline } from '../problem/timeline.js';
+import { overGap } from '../priors/walks/walk.js';
+
+export interface ForecastOptions extends BackendOptions {
+  /** How many steps past the last. */
+  steps: number;
+  /** The probability that an interval holds. Default 0.95. */
+  level?: number;
+  /** The index to go on along, if the model walks over several. */
+  over?: string;
+  /** The observation to forecast. By default, the first that has that index. */
+  tensor?: string;
+  /** The future steps of each known operand that has that index. */
+  data?: Readonly<Record<string, TensorInput>>;
+}
+
+/** Each is shaped as the observation, with the future steps along its time axis. The noise is counted in `sd`. */
+export type Forecast = Record<'mean' | 'sd' | 'lower' | 'upper', DenseTensor>;
+
+function timeIndexOf({ priors }: Model, over?: string): string {
+  const indices = [...new Set(priors.flatMap((prior) => (prior.name === 'randomwalk' ? [prior.over] : [])))];
+  if (!indices.length) throw new PolyadError('a forecast needs a model with a prior such as T ~ randomwalk(over=time)');
+  if (over === undefined && indices.length > 1) {
+    throw new PolyadError(`the model walks over ${listOf(indices, 'and')}; choose one with the option "over"`);
+  }
+  return checkChoice('over', over ?? indices[0], indices);
+}
+
+/** The slice at position `last` of an axis, taken `steps` times through `carry`, which is told each cell's place. */
+function carried(
+  tensor: DenseTensor,
+  axis: number,
+  last: number,
+  steps: number,
+  carry: (value: number, cell: number[]) => number,
+): DenseTensor {
+  const result = zeros(tensor.shape.with(axis, steps));
+  forEachOffset(
+    result.shape,
+    tensor.stride.with(axis, 0),
+    tensor.offset + last * tensor.stride[axis],
+    (position, offset) => {
+      result.data[position] = carry(tensor.data[offset], unravel(position, result.shape));
+    },
+  );
+  return result;
+}
+
+/** A walking factor's mean and covariance at each step after its last. */
+function walkOn(
+  record: FitRecord,
+  { name, indices }: Reference,
+  summed: number[],
+  axis: number,
+  last: number,
+  steps: number,
+): DenseTensor[] {
+  const dynamics = { ar: record.learned![`${name}.ar`], variance: record.learned![`${name}.sd`] ** 2 };
+  return [
+    carried(record.factors[name], axis, last, steps, (mean, cell) => overGap(dynamics, cell[axis] + 1).ar * mean),
+    carried(record.posterior![name].covariance, axis, last, steps, (covariance, cell) => {
+      const { ar, variance } = overGap(dynamics, cell[axis] + 1);
+      return ar * ar * covariance + (summed.every((own, k) => cell[own] === cell[indices.length + k]) ? variance : 0);
+    }),
+  ];
+}
+
+function futureOperand(reference: Reference, tensor: Tensor | undefined, indices: Index[]): Tensor {
+  const { name } = reference;
+  const shape = indices.map(({ size }) => size);
+  if (!tensor)
+    throw new PolyadError(
+      `${formatReference(reference)} is known, so a forecast needs its future steps as data ${name}`,
+    );
+  checkAgainstIndices(`data ${name}`, tensor, indices);
+  const { observed, min, max } = summarize(tensor);
+  if (!sameShape(tensor.shape, shape) || observed < cellCount(shape) || !Number.isFinite(max - min)) {
+    throw new PolyadError(`data ${name} must be ${formatShape(shape)}, with a finite number in every cell`);
+  }
+  return align(tensor, indices);
+}
+
+function fieldOf(tensor: DenseTensor): Field {
+  return Field.of(new Map(tensor.shape.map((size, axis) => [`${axis}`, size])), contiguous(tensor));
+}
+
+/** The mean and an interval for each cell of the steps after the last, from a fit with a `randomwalk` prior. */
+export async function forecast(fitted: Fitted, options: ForecastOptions): Promise<Forecast> {
+  const record = fitted?.record;
+  if (!record) throw new PolyadError('forecast takes a result of fit or of loadModel');
+  const model = parseModel(record.model);
+  const over = timeIndexOf(model, options?.over);
+  const steps = checkInteger('steps', options?.steps, 1);
+  const width = intervalWidth(options.level ?? 0.95);
+  const observation = observationNamed(
+    record,
+    options.tensor ?? model.observations.find(({ indices }) => indices.includes(over))!.name,
+  );
+  if (!observation.indices.includes(over))
+    throw new PolyadError(`${formatReference(observation)} has no index ${over} to go on along`);
+  const timeline = readTimeline(over, record.indices[over].size, record.indices[over].labels);
+  const future: Index = { size: steps, labels: labelsAhead(timeline, steps) };
+  const indicesOf = ({ indices }: Reference): Index[] =>
+    indices.map((index) => (index === over ? future : record.indices[index]));
+  const supplied = namedTensors('data', options.data, Object.keys(record.known));
+
+  const values = new Map<string, Operand>();
+  const uncertain = new Map<string, Uncertainty>();
+  for (const reference of observation.products.flat()) {
+    const { name } = reference;
+    const axis = reference.indices.indexOf(over);
+    if (Object.hasOwn(record.known, name)) {
+      const data = axis < 0 ? record.known[name] : futureOperand(reference, supplied.get(name), indicesOf(reference));
+      values.set(name, knownOperand(Field.of(extentOfTensor(reference.indices, data)), data));
+      continue;
+    }
+    const first = operandsOf(model).find((operand) => operand.name === name)!;
+    const summed = summedAxes(model, first);
+    const prior = model.priors.find(({ factor }) => factor === name);
+    const walks = prior?.name === 'randomwalk' && Object.hasOwn(record.posterior ?? {}, name);
+    if (axis >= 0 && !(walks && first.indices[axis] === prior.over)) {
+      throw new PolyadError(
+        `${formatReference(reference)} has no future; fit it with the prior ${name} ~ randomwalk(over=${over})`,
+      );
+    }
+    const [mean, covariance] =
+      axis >= 0
+        ? walkOn(record, first, summed, axis, timeline.order.at(-1)!, steps)
+        : [record.factors[name], walks && record.posterior![name].covariance];
+    values.set(name, fieldOf(mean));
+    if (covariance) uncertain.set(name, { summed, covariance: fieldOf(covariance) });
+  }
+
+  const shape = indicesOf(observation).map(({ size }) => size);
+  const outputs = [0, 1].map(() => Field.of(extentOfTensor(observation.indices, { shape })));
+  const backend = options.backend ?? (record.backend === 'reference' ? 'reference' : 'cpu');
+  const [mean, sd] = await withSession({ ...options, backend }, 0, async (session) => {
+    const plan = new Plan(session.limits.storageLength);
+    const routine = plan.routine('forecast', (script) => {
+      const total = (products: Operand[][]): Field[] =>
+        products.map((product) => einsum(script, product, observation.indices));
+      const spreads = new Moments(script, values, uncertain).spreads(observation);
+      const variances = total(spreads.map(({ covariance, others }) => [covariance, ...others]));
+      script.assign(outputs[0], add(...total(observation.products.map((product) => operandsIn(product, values)))));
+      script.assign(outputs[1], sqrt(add(...variances, (record.learned![`${observation.name}.sd`] ?? 0) ** 2)));
+    });
+    plan.attach(session);
+    await routine.run();
+    return (await plan.read(outputs)).map(({ data }) => data);
+  });
+  const labels = indicesOf(observation).map((index) => index.labels);
+  const named = (data: DenseTensor['data']): DenseTensor => ({
+    ...rowMajor(data, shape),
+    axes: [...observation.indices],
+    labels,
+  });
+  const edge = (side: number): DenseTensor => named(mean.map((value, at) => value + side * width * sd[at]));
+  return { mean: named(mean), sd: named(sd), lower: edge(-1), upper: edge(1) };
+}

@@ -1,0 +1,87 @@
+/** Credible intervals of a factor's entries, from whatever kind of posterior the fit has. */
+import { contiguous, rowMajor } from '../../tensor/dense.js';
+import { listOf, PolyadError, show } from '../../base/errors.js';
+import { betaQuantile, gammaQuantile, normalQuantile, sampleQuantile } from '../../math/quantiles.js';
+import { Random } from '../../math/random.js';
+import type { DenseTensor, Floats } from '../../tensor/types.js';
+import type { Outcome } from '../solvers/solver.js';
+
+export interface Intervals {
+  /** Each has the factor's shape and labels. */
+  lower: DenseTensor;
+  upper: DenseTensor;
+}
+
+/** The quantile function of the entry at a row-major position. */
+type Marginal = (entry: number) => (p: number) => number;
+
+/** A stick's weight is a product of betas, whose quantiles have no closed form. */
+const STICK_DRAWS = 4000;
+
+function ofDraws(draws: readonly ArrayLike<number>[]): Marginal {
+  return (entry) => {
+    const sorted = Float64Array.from(draws, (draw) => draw[entry]).sort();
+    return (p) => sampleQuantile(p, sorted);
+  };
+}
+
+function drawWeights({ place, taken, left }: Record<string, Floats>): Float64Array[] {
+  const random = new Random('sticks');
+  const order = [...place.keys()].sort((a, b) => place[a] - place[b]);
+  return Array.from({ length: STICK_DRAWS }, () => {
+    const weights = new Float64Array(order.length);
+    let rest = 1;
+    for (const k of order) {
+      const piece = random.gamma(taken[k]);
+      weights[k] = k === order.at(-1) ? rest : rest * (piece && piece / (piece + random.gamma(left[k])));
+      rest -= weights[k];
+    }
+    return weights;
+  });
+}
+
+function marginalOf({ factors, posterior, draws }: Outcome, name: string): Marginal {
+  if (draws?.length) return ofDraws(draws.map((draw) => contiguous(draw[name])));
+  const mean = contiguous(factors[name]);
+  const parameters = Object.fromEntries(
+    Object.entries(posterior![name]).map(([key, tensor]) => [key, contiguous(tensor)]),
+  );
+  const { shape, rate, concentration, sd } = parameters;
+  if (shape) return (i) => (p) => gammaQuantile(p, shape[i]) / rate[i];
+  if (sd) return (i) => (p) => mean[i] + sd[i] * normalQuantile(p);
+  if (!concentration) return ofDraws(drawWeights(parameters));
+  return (i) => (p) => {
+    const others = concentration[i] * (1 / mean[i] - 1);
+    return others > 0 && others < Infinity ? betaQuantile(p, concentration[i], others) : mean[i];
+  };
+}
+
+export function hasIntervals({ posterior = {}, draws }: Outcome, name: string): boolean {
+  return Object.hasOwn(draws?.[0] ?? posterior, name);
+}
+
+/** Equal-tailed intervals that hold `level` of each entry's posterior. */
+export function credibleIntervals(fitted: Outcome, name: string, { level = 0.95 }: { level?: number } = {}): Intervals {
+  if (!Object.hasOwn(fitted.factors, name)) {
+    throw new PolyadError(`the model's factors are ${listOf(Object.keys(fitted.factors), 'and')}, not ${show(name)}`);
+  }
+  if (!hasIntervals(fitted, name)) {
+    throw new PolyadError(`${name} has no posterior; fit it, and do not fix it, with method 'vb' or 'gibbs'`);
+  }
+  if (!(typeof level === 'number' && level > 0 && level < 1)) {
+    throw new PolyadError(`level must be between 0 and 1, such as 0.95, not ${show(level)}`);
+  }
+  const factor = fitted.factors[name];
+  const marginal = marginalOf(fitted, name);
+  const lower = Float64Array.from(contiguous(factor));
+  const upper = lower.slice();
+  for (let entry = 0; entry < lower.length; entry++) {
+    const quantile = marginal(entry);
+    lower[entry] = quantile((1 - level) / 2);
+    upper[entry] = quantile((1 + level) / 2);
+  }
+  return {
+    lower: { ...factor, ...rowMajor(lower, factor.shape) },
+    upper: { ...factor, ...rowMajor(upper, factor.shape) },
+  };
+}

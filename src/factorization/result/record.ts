@@ -1,0 +1,73 @@
+/** The plain data that a fit leaves: what a model file holds. */
+import type { BackendName } from '../../kernels/session.js';
+import type { Tensor } from '../../tensor/types.js';
+import type { Index } from '../problem/problem.js';
+import type { Outcome, Tensors } from '../solvers/solver.js';
+import type { Settings } from '../settings.js';
+
+export interface Course {
+  iterations: number;
+  /** The losses at each check. */
+  history: number[];
+  heldOutHistory: number[];
+  converged: boolean;
+}
+
+/** The result at one sweep. */
+export interface Snapshot {
+  outcome: Outcome;
+  loss: number;
+  heldOutLoss?: number;
+  iteration: number;
+}
+
+/** One start of a fit, with all that is needed to go on from it. */
+export interface Attempt {
+  restart: number;
+  course: Course;
+  /** Whether `latest.loss` is the last of the history. */
+  endsAtCheck: boolean;
+  latest: Snapshot;
+  /** Where the held-out loss was least. */
+  best?: Snapshot;
+  factors: Tensors;
+  state: Tensors;
+  hostState: Tensors;
+}
+
+export interface Checkpoint {
+  current: Attempt;
+  /** The best of the earlier starts. */
+  leader?: Attempt;
+  /** Numbers that tell this data from other data. */
+  fingerprint: number[];
+}
+
+/** Observed cells, by position. */
+export interface Sample {
+  coords: Uint32Array[];
+  observed: Float64Array;
+}
+
+export interface FitRecord extends Outcome {
+  model: string;
+  indices: Record<string, Index>;
+  known: Record<string, Tensor>;
+  /** By observation, the names of its data's axes, such as the columns that it was read from. */
+  columns?: Record<string, string[]>;
+  /** By observation. `fitAgainstSample` in `sample.ts` gives their estimates. */
+  sample?: Record<string, Sample>;
+  settings: Settings;
+  method: string;
+  backend: BackendName;
+  loss: number;
+  history: number[];
+  iterations: number;
+  converged: boolean;
+  aborted: boolean;
+  warnings: string[];
+  validation?: { loss: number; history: number[]; iteration: number };
+  checkpoint?: Checkpoint;
+  /** What a named model keeps beside the fit, under its own name: JSON values, tensors and typed arrays. */
+  attachments?: Record<string, unknown>;
+}

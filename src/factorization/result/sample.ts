@@ -1,0 +1,42 @@
+/** A few observed cells, kept with a fit so that it can be set against its data without the data at hand. */
+import { Random } from '../../math/random.js';
+import { unravel } from '../../tensor/shape.js';
+import { isSparse, type Tensor } from '../../tensor/types.js';
+import { estimateCells } from './estimate.js';
+import type { FitRecord, Sample } from './record.js';
+
+const SAMPLE_SIZE = 1000;
+
+/** Up to a thousand of the cells that the tensor stores and that are not missing: one from each equal run of them. */
+export function sampleOf(tensor: Tensor): Sample {
+  const stored = isSparse(tensor) ? tensor.values.length : tensor.shape.reduce((a, b) => a * b, 1);
+  const count = tensor.shape.length ? Math.min(stored, SAMPLE_SIZE) : 0;
+  const random = new Random('sample');
+  const coords = tensor.shape.map((): number[] => []);
+  const observed: number[] = [];
+  for (let n = 0; n < count; n++) {
+    const [begin, end] = [n, n + 1].map((edge) => Math.floor((edge * stored) / count));
+    const at = begin + random.integer(end - begin);
+    const cell = isSparse(tensor) ? tensor.coords.map((list) => list[at]) : unravel(at, tensor.shape);
+    const value = isSparse(tensor)
+      ? tensor.values[at]
+      : tensor.data[cell.reduce((offset, i, axis) => offset + i * tensor.stride[axis], tensor.offset)];
+    if (Number.isNaN(value)) continue;
+    cell.forEach((position, axis) => coords[axis].push(position));
+    observed.push(value);
+  }
+  return { coords: coords.map((list) => Uint32Array.from(list)), observed: Float64Array.from(observed) };
+}
+
+/** By observation, the values of the sampled cells and their estimates. */
+export async function fitAgainstSample(
+  record: FitRecord,
+): Promise<Record<string, { observed: number[]; estimated: number[] }>> {
+  const pairs = [];
+  for (const [name, { coords, observed }] of Object.entries(record.sample ?? {})) {
+    if (!observed.length) continue;
+    const { mean } = await estimateCells(record, name, coords, { backend: 'cpu' });
+    pairs.push([name, { observed: Array.from(observed), estimated: Array.from(mean) }] as const);
+  }
+  return Object.fromEntries(pairs);
+}

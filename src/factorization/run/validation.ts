@@ -1,0 +1,49 @@
+/** Held-out cells, for early stopping and for comparing models. */
+import { toTensor } from '../../tensor/convert.js';
+import { PolyadError } from '../../base/errors.js';
+import { holdOut } from '../../tensor/holdout.js';
+import type { Model } from '../language/model.js';
+import { divergence } from '../likelihoods/tweedie.js';
+import type { FitOptions } from './options.js';
+import { checkAgainstIndices } from '../problem/align.js';
+import { bindObservation, bindProblem, namedTensors } from '../problem/bind.js';
+import type { Observed, Problem } from '../problem/problem.js';
+import type { Workspace } from '../delta/workspace.js';
+
+function bindHeldOut(problem: Problem, cells: FitOptions['data']): Observed[] {
+  const tensors = namedTensors(
+    'validation',
+    cells,
+    problem.observations.map(({ name }) => name),
+  );
+  return [...tensors].map(([name, tensor]) => {
+    const observation = problem.observations.find((each) => each.name === name)!;
+    const indices = observation.indices.map((index) => problem.indices.get(index)!);
+    checkAgainstIndices(`validation ${name}`, tensor, indices);
+    const heldOut = bindObservation(observation, tensor, indices);
+    if (!heldOut.summary.observed) throw new PolyadError(`validation ${name} has no observed cell; hold out more`);
+    return heldOut;
+  });
+}
+
+/** The problem to train on, and the held-out cells of its observations. */
+export function bindWithValidation(
+  model: Model,
+  options: FitOptions,
+  seed: number,
+): { problem: Problem; heldOut: Observed[] } {
+  const whole = bindProblem(model, options);
+  const { validation = {} } = options;
+  if (typeof validation !== 'number') return { problem: whole, heldOut: bindHeldOut(whole, validation) };
+  const [{ name }] = model.observations;
+  const { train, test } = holdOut(toTensor(options.data[name]), validation, seed);
+  const problem = bindProblem(model, { ...options, data: { ...options.data, [name]: train } });
+  return { problem, heldOut: bindHeldOut(problem, { [name]: test }) };
+}
+
+/** Plans Σ w Σ d(x, x̂) over the held-out cells. */
+export function planHeldOutLoss(workspace: Workspace, heldOut: readonly Observed[]): () => Promise<number> {
+  return workspace.total('held-out loss', (script, addToTotal) => {
+    for (const observed of heldOut) workspace.addCells(script, addToTotal, observed, divergence(observed));
+  });
+}

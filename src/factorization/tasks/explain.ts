@@ -1,0 +1,100 @@
+/** The plan of a fit, without running it. */
+import { formatBytes } from '../../base/errors.js';
+import { cellCount, formatShape } from '../../tensor/shape.js';
+import type { Cells } from '../delta/cells.js';
+import { checkTask, planJob } from '../run/job.js';
+import { formatReference } from '../language/model.js';
+import type { FitOptions } from '../run/options.js';
+
+export interface PlanStep {
+  /** `'sweep'`, `'loss'` or another routine of the method. */
+  routine: string;
+  section: string;
+  description: string;
+  operations: number;
+}
+
+export interface Explanation {
+  method: string;
+  sizes: Record<string, number>;
+  /** How each observation is held and visited. */
+  observations: Record<string, string>;
+  factors: Record<string, number[]>;
+  steps: PlanStep[];
+  /** Floating-point operations of one sweep. */
+  operations: number;
+  /** Bytes that the back end holds at its peak. */
+  peakMemory: number;
+  /** All of the above, for reading. */
+  text: string;
+  toString(): string;
+}
+
+function formatCount(count: number): string {
+  const power = Math.min(4, Math.floor(Math.log10(Math.max(count, 1)) / 3));
+  return `${Number((count / 1000 ** power).toPrecision(3))}${['', ' k', ' M', ' G', ' T'][power]}`;
+}
+
+function describeCells(cells: Cells): string {
+  const { data, likelihood, summary } = cells.observed;
+  const head = `${likelihood.name}, ${formatShape(data.shape)}`;
+  if (cells.kind === 'dense') return `${head}, dense, ${cellCount(data.shape) - summary.observed} cells missing`;
+  const entries = `${head}, ${cells.listed.entries.count} entries`;
+  if (cells.kind === 'listed') return `${entries}, the rest missing`;
+  const skipsZeros = likelihood.power === 0 || likelihood.power === 1;
+  return `${entries}, the rest zero (${skipsZeros ? 'summed from the factors alone' : 'this power must visit every cell, tile by tile'})`;
+}
+
+/** Steps that differ only in the slab that they work on are shown once, with their count. */
+function stepLines(steps: readonly PlanStep[]): string[] {
+  const groups = new Map<string, PlanStep[]>();
+  for (const step of steps) {
+    const key = `${step.routine}\n${step.section}\n${step.description}`;
+    if (!groups.get(key)?.push(step)) groups.set(key, [step]);
+  }
+  let section = '';
+  return [...groups.values()].flatMap((group) => {
+    const [step] = group;
+    const heading = step.section === section ? [] : ['', (section = step.section)];
+    const operations = formatCount(group.reduce((total, each) => total + each.operations, 0));
+    return [
+      ...heading,
+      `${operations.padStart(9)}  ${step.description}${group.length > 1 ? ` (× ${group.length})` : ''}`,
+    ];
+  });
+}
+
+/** Plans a fit with the options of `fit`, and gives its steps, operation counts and peak memory. */
+export async function explain(model: string, options: FitOptions): Promise<Explanation> {
+  const { problem, workspace, solver, run, operationsPerSweep: operations } = planJob(await checkTask(model, options));
+  const steps = workspace.routines.flatMap(({ name, steps: own }) =>
+    own.map(({ section, description, action }) => ({
+      routine: name,
+      section,
+      description,
+      operations: action.kind === 'host' ? 0 : action.operations,
+    })),
+  );
+  const observations = problem.observations.map(
+    (observed) => [observed, describeCells(workspace.cellsOf(observed))] as const,
+  );
+  const text = [
+    ...observations.map(([observed, description]) => `${formatReference(observed)}: ${description}`),
+    ...problem.factors.map((factor) => `${formatReference(factor)}: learned, ${formatShape(factor.shape)}`),
+    ...(run.sweepsAtOnce ? [`the updates below are ${run.sweepsAtOnce} sweeps, planned together`] : []),
+    ...stepLines(steps),
+    '',
+    `method ${solver.method}: ${formatCount(operations)} operations a sweep, peak memory ${formatBytes(workspace.bytes)}`,
+  ].join('\n');
+  const explanation = {
+    method: solver.method,
+    sizes: Object.fromEntries([...problem.indices].map(([index, { size }]) => [index, size])),
+    observations: Object.fromEntries(observations.map(([{ name }, description]) => [name, description])),
+    factors: Object.fromEntries(problem.factors.map(({ name, shape }) => [name, [...shape]])),
+    steps,
+    operations,
+    peakMemory: workspace.bytes,
+    text,
+  };
+  return Object.defineProperty(explanation, 'toString', { value: () => text });
+}

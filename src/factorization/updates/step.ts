@@ -1,0 +1,95 @@
+/** A scaled gradient step in one factor, whose length is found on the back end so that the loss cannot rise. */
+import {
+  abs,
+  add,
+  div,
+  ifLess,
+  max,
+  min,
+  mul,
+  neg,
+  square,
+  sub,
+  type Expr,
+  type Value,
+} from '../../kernels/formulas/expr.js';
+import { divergence, type CellTerm } from '../likelihoods/tweedie.js';
+import { pick, type Field } from '../plan/field.js';
+import type { AddToTotal } from '../plan/plan.js';
+import type { Script } from '../plan/script.js';
+import { sum } from '../plan/sums.js';
+import { gammaPrior, negativeLogPrior, priorPrecision } from '../prior.js';
+import type { Factor } from '../problem/problem.js';
+import { floorOf } from './mu.js';
+import type { Workspace } from '../delta/workspace.js';
+import { weighedResidual } from '../descent/terms.js';
+
+/** The second trial's length is within these multiples of the first's. */
+const [SHORTEST, LONGEST] = [0.05, 4];
+/** A length is never remembered as less than this, so that it can grow back. */
+const LEAST_LENGTH = 1e-12;
+/** A nonnegative entry keeps at least this share of its value in one step. */
+const KEPT_SHARE = 0.1;
+const TINY = 1e-36;
+
+export interface StepRule {
+  /** What the data's gradient is divided by. A prior adds its own curvature. */
+  readonly curvature: Expr;
+  readonly isSigned: boolean;
+  /** The first sweep's trial length, and the most that a length may be. */
+  readonly firstLength: number;
+  readonly mostLength: number;
+}
+
+/** The part of the loss that depends on the factor, with `Z` in its place. */
+function lossWith(workspace: Workspace, script: Script, factor: Factor, Z: Field): Field {
+  const parts: Expr[] = [];
+  const addToTotal: AddToTotal = (value, scale = 1) => {
+    if (value.op !== 'constant') parts.push(mul(scale, sum(script, value)));
+  };
+  const values = new Map(workspace.values).set(factor.name, Z);
+  for (const observed of new Set(factor.places.map((place) => place.observed))) {
+    workspace.addCells(script, addToTotal, observed, divergence(observed), values);
+  }
+  negativeLogPrior(factor, Z, addToTotal);
+  return script.evaluate(add(...parts));
+}
+
+/** Where a parabola has its minimum, as a multiple of a step that changed the loss by `change` and promised a fall of `promised`. */
+function bestMultiple(change: Expr, promised: Expr): Expr {
+  const vertex = div(promised, max(mul(2, add(change, promised)), max(div(promised, LONGEST), TINY)));
+  // A step too short to change the loss at all says nothing of its curvature.
+  const multiple = ifLess(0, abs(change), max(vertex, SHORTEST), LONGEST);
+  return ifLess(change, 1e37, multiple, SHORTEST);
+}
+
+/** Tries the last sweep's length, then the best one by interpolation, and keeps whichever of them and no step is lowest. */
+export function stepDownhill(workspace: Workspace, script: Script, factor: Factor, rule: StepRule): void {
+  const Z = workspace.field(factor);
+  const hold = (value: Value): Field => script.evaluate(value, pick(Z.extent, Z.memoryOrder)).over(Z.extent);
+  const [ofData] = workspace.delta(script, factor, (observed): CellTerm[] => [weighedResidual(observed)]);
+  const { shape, rate } = gammaPrior(factor);
+  const precision = priorPrecision(factor);
+  const positive = max(Z, 1e-15);
+  const downhill = hold(add(ofData, -rate, mul(-precision, Z), shape > 1 ? div(shape - 1, positive) : 0));
+  const curvature = add(max(rule.curvature, 0), precision, shape > 1 ? div(shape - 1, square(positive)) : 0);
+  // Without curvature there is no data, and only a gamma prior's rate pulls on the entry.
+  const direction = hold(ifLess(TINY, curvature, div(downhill, curvature), rate ? neg(Z) : 0));
+
+  const least = rule.isSigned ? undefined : max(mul(KEPT_SHARE, Z), min(Z, floorOf(workspace, factor)));
+  const trial = (length: Expr): { length: Field; point: Field; loss: Field } => {
+    const held = script.evaluate(min(length, rule.mostLength));
+    const moved = add(Z, mul(held, direction));
+    const point = hold(least ? max(moved, least) : moved);
+    return { length: held, point, loss: lossWith(workspace, script, factor, point) };
+  };
+  const remembered = workspace.stateField(`${factor.name}.step`);
+  const now = lossWith(workspace, script, factor, Z);
+  const first = trial(ifLess(0, remembered, remembered, rule.firstLength));
+  const promised = sum(script, mul(downhill, sub(first.point, Z)));
+  const second = trial(mul(first.length, bestMultiple(sub(first.loss, now), promised)));
+
+  const lower = ifLess(first.loss, now, first.loss, now);
+  script.assign(Z, ifLess(second.loss, lower, second.point, ifLess(first.loss, now, first.point, Z)));
+  script.assign(remembered, max(second.length, LEAST_LENGTH));
+}

@@ -1,0 +1,74 @@
+/** What is large is loaded on first use, which keeps the start of a small fit short. */
+import type { Batch, MinibatchOptions } from '../../factorization/tasks/minibatch.js';
+import type { SensitivityEstimate, SensitivityOptions } from '../../factorization/tasks/sensitivity.js';
+import type { Fitted } from '../../factorization/result/fitted.js';
+import type { Models } from '../../factorization/tasks/select/candidates.js';
+import type { Selection, SelectOptions } from '../../factorization/tasks/select/select.js';
+import type { TensorInput } from '../../tensor/convert.js';
+import { checkInteger } from '../../base/errors.js';
+import type { Component, ComponentOptions } from '../../factorization/result/components.js';
+import { ldaText, type LdaOptions } from './counts.js';
+
+export { effectiveRank, type EffectiveRankOptions } from '../../factorization/result/effective-rank.js';
+export { credibleIntervals, type Intervals } from '../../factorization/result/intervals.js';
+export type { Candidate } from '../../factorization/tasks/select/select.js';
+export { blockmodel, type Blockmodel, type BlockmodelOptions } from '../graphs/blockmodel.js';
+export { bayesianCp, bayesianTucker, lda, stickBreakingCp, type GammaOptions, type SticksOptions } from './counts.js';
+export { eventLogLikelihood, eventModel, eventRates, type EventOptions, type EventScore } from './events.js';
+export {
+  linkModel,
+  missingLinks,
+  type LinkOptions,
+  type MissingLink,
+  type MissingLinkOptions,
+} from '../graphs/links.js';
+export type { Component, ComponentOptions, LdaOptions, MinibatchOptions, Selection, SelectOptions };
+export type { SensitivityEstimate, SensitivityOptions };
+
+type Stream<T> = Iterable<T> | AsyncIterable<T>;
+
+/** Compares the sizes and structures of models by the evidence bound, BIC or a held-out loss. */
+export async function select(models: Models, options: SelectOptions): Promise<Selection> {
+  return (await import('../../factorization/tasks/select/select.js')).select(models, options);
+}
+
+/** Variational Bayes on data that arrives in batches along one index. */
+export async function fitMinibatches(
+  model: string,
+  batches: Stream<Batch>,
+  options: MinibatchOptions,
+): Promise<Fitted> {
+  return (await import('../../factorization/tasks/minibatch.js')).fitMinibatches(model, batches, options);
+}
+
+export interface StreamingLdaOptions
+  extends Pick<LdaOptions, 'topics' | 'alpha' | 'eta'>, Omit<MinibatchOptions, 'index' | 'total' | 'labels' | 'sizes'> {
+  /** How many documents the whole corpus has. */
+  documents: number;
+  /** Every word, if the batches are labelled and the first may lack some. */
+  vocabulary?: readonly string[];
+}
+
+/** `lda` on a stream of count matrices `[document, word]`. */
+export async function streamingLda(batches: Stream<TensorInput>, options: StreamingLdaOptions): Promise<Fitted> {
+  const text = ldaText(options);
+  const { topics, documents, vocabulary } = options;
+  const named = async function* (): AsyncGenerator<Batch> {
+    for await (const X of batches) yield { X };
+  };
+  const own = { index: 'document', total: checkInteger('documents', documents, 1), sizes: { topic: topics } };
+  return fitMinibatches(text, named(), { ...options, ...own, labels: vocabulary && { word: vocabulary } });
+}
+
+/** Estimates a stick-breaking fit at other concentrations, without refitting. */
+export async function concentrationSensitivity(
+  fitted: Fitted,
+  options: SensitivityOptions,
+): Promise<SensitivityEstimate[]> {
+  return (await import('../../factorization/tasks/sensitivity.js')).concentrationSensitivity(fitted, options);
+}
+
+/** The components of a nonnegative fit, from the one that explains most counts down, each with its leading labels. */
+export async function strongestComponents(fitted: Fitted, options: ComponentOptions = {}): Promise<Component[]> {
+  return (await import('../../factorization/result/components.js')).strongestComponents(fitted, options);
+}

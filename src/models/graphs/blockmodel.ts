@@ -1,0 +1,143 @@
+/** The mixed-membership blockmodel (Airoldi et al. 2008) as an allocation of counts, after Hızlı (2019). */
+import { fit } from '../../factorization/run/fit.js';
+import type { Fitted } from '../../factorization/result/fitted.js';
+import { toDense, type TensorInput } from '../../tensor/convert.js';
+import { contiguous, dense } from '../../tensor/dense.js';
+import { checkInteger, PolyadError } from '../../base/errors.js';
+import { kmeans } from '../../math/kmeans.js';
+import { Random } from '../../math/random.js';
+import type { DenseTensor } from '../../tensor/types.js';
+import { positive, type CommonOptions } from '../counts/counts.js';
+import { toGraph, type GraphOptions } from './graph.js';
+
+export interface BlockmodelOptions
+  extends
+    Omit<CommonOptions, 'method' | 'init' | 'fixed' | 'resume' | 'validation'>,
+    Omit<GraphOptions, 'relationAxis'> {
+  /** A number, or the numbers to choose among by the bound. Default 1 to 6. */
+  blocks?: number | readonly number[];
+  /** The prior's worth in observed pairs, the same for every number of blocks. Default 10. */
+  priorMass?: number;
+}
+
+export interface Blockmodel {
+  blocks: number;
+  /** `[node, block]`: the blocks that a node sends from, and those that it receives in. Each row adds up to 1. */
+  memberships: DenseTensor;
+  receiverMemberships: DenseTensor;
+  /** `[block, block]`: the chance of a link from a sender in one block to a receiver in another. */
+  linkProbabilities: DenseTensor;
+  /** The lower bound on the log evidence, and that of each number of blocks. */
+  bound: number;
+  candidates: { blocks: number; bound: number }[];
+  fitted: Fitted;
+}
+
+/** Every pair is visited, as a link or as the lack of one. */
+const MOST_NODES = 8000;
+/** The share of a node's start that is spread over all the blocks, so that it can still move. */
+const SPREAD = 0.1;
+
+/** `outcomes[s, i, j]` is 1 where the pair has outcome s: 0 for no link, 1 for a link. */
+function outcomesOf(input: TensorInput, options: BlockmodelOptions): DenseTensor {
+  const { links } = toGraph(input, options, 2);
+  if (links.shape[0] > MOST_NODES) {
+    throw new PolyadError(`blockmodel visits every pair, and takes at most ${MOST_NODES} nodes; use linkModel`);
+  }
+  const present = contiguous(toDense(links));
+  const values = new Float32Array(2 * present.length);
+  values.set(present.map((value) => 1 - value));
+  values.set(present, present.length);
+  const nodes = links.labels?.[0] ?? null;
+  return dense(values, [2, ...links.shape], { labels: [null, nodes, nodes] });
+}
+
+function textOf(
+  { data, shape: [, nodes] }: DenseTensor,
+  blocks: number,
+  { priorMass = 10 }: BlockmodelOptions,
+): string {
+  const mass = positive('priorMass', priorMass);
+  let pairs = 0;
+  for (const value of data) pairs += value || 0;
+  const ofNodes = `dirichlet(alpha=${mass / (nodes * blocks)})`;
+  return [
+    'outcomes[s,i,j] ~ poisson(total[] chances[s,k,l] senders[i,k] receivers[j,l])',
+    `total ~ gamma(shape=${mass}, rate=${mass / pairs})`,
+    `chances ~ dirichlet(alpha=${mass / (2 * blocks * blocks)}, over=s)`,
+    `senders ~ ${ofNodes}; receivers ~ ${ofNodes}`,
+  ].join('\n');
+}
+
+/** Random starts find too few blocks, so nodes start in the clusters of their links out and in. */
+function startOf({ data, shape: [, nodes] }: DenseTensor, blocks: number, random: Random): Record<string, DenseTensor> {
+  const link = (i: number, j: number): number => data[(nodes + i) * nodes + j] || 0;
+  const points = new Float64Array(2 * nodes * nodes);
+  for (let i = 0; i < nodes; i++) {
+    for (let j = 0; j < nodes; j++) points.set([link(i, j), link(j, i)], 2 * (i * nodes + j));
+  }
+  const shares = new Float64Array(nodes * blocks).fill(SPREAD / blocks);
+  kmeans(points, 2 * nodes, blocks, random).assignment.forEach(
+    (block, node) => (shares[node * blocks + block] += 1 - SPREAD),
+  );
+  const start = dense(shares, [nodes, blocks]);
+  return {
+    senders: start,
+    receivers: start,
+    chances: dense(Array(2 * blocks * blocks).fill(0.5), [2, blocks, blocks]),
+  };
+}
+
+function byRow(table: DenseTensor): DenseTensor {
+  const [nodes, blocks] = table.shape;
+  const shares = Float64Array.from(contiguous(table));
+  for (let node = 0; node < nodes; node++) {
+    const row = shares.subarray(node * blocks, (node + 1) * blocks);
+    const total = row.reduce((sum, share) => sum + share);
+    row.set(row.map((share) => share / total));
+  }
+  return dense(shares, table.shape, { labels: table.labels, axes: ['node', 'block'] });
+}
+
+function choicesOf(nodes: number, { blocks }: BlockmodelOptions): number[] {
+  const choices = blocks === undefined ? [1, 2, 3, 4, 5, 6].filter((count) => count <= nodes) : [blocks].flat();
+  if (choices.length && choices.every((count) => checkInteger('blocks', count, 1) <= nodes)) return choices;
+  throw new PolyadError(`blocks must be a number from 1 to the ${nodes} nodes, or a list of them`);
+}
+
+async function fitBlocks(graph: TensorInput, options: BlockmodelOptions = {}): Promise<Blockmodel> {
+  const outcomes = outcomesOf(graph, options);
+  const restarts = checkInteger('restarts', options.restarts ?? 1, 1);
+  const candidates: Blockmodel['candidates'] = [];
+  let best: Fitted | undefined;
+  for (const blocks of choicesOf(outcomes.shape[1], options)) {
+    let bound = -Infinity;
+    for (let restart = 0; restart < restarts; restart++) {
+      const init = startOf(outcomes, blocks, new Random(options.seed ?? 1, restart, 'blocks'));
+      const own = { data: { outcomes }, init, restarts: 1, method: 'vb' as const };
+      const fitted = await fit(textOf(outcomes, blocks, options), { burnIn: 20, iterations: 500, ...options, ...own });
+      options.signal?.throwIfAborted();
+      bound = Math.max(bound, -fitted.loss);
+      if (!best || fitted.loss < best.loss) best = fitted;
+    }
+    candidates.push({ blocks, bound });
+  }
+
+  const { senders, receivers, chances } = best!.factors;
+  const [, blocks] = senders.shape;
+  return {
+    blocks,
+    memberships: byRow(senders),
+    receiverMemberships: byRow(receivers),
+    linkProbabilities: dense(contiguous(chances).slice(blocks * blocks), [blocks, blocks]),
+    bound: -best!.loss,
+    candidates,
+    fitted: best!,
+  };
+}
+
+/** Finds the blocks of `graph[sender, receiver]`, and how many there are. */
+export const blockmodel = Object.assign(fitBlocks, {
+  model: (graph: TensorInput, options: BlockmodelOptions & { blocks: number }): string =>
+    textOf(outcomesOf(graph, options), checkInteger('blocks', options?.blocks, 1), options),
+});

@@ -1,0 +1,180 @@
+/** The Kalman smoother as users call it. */
+import { drawPaths } from '../../factorization/kalman/draws.js';
+import { learn, LEARNABLE, type Learnable, type Learning } from '../../factorization/tasks/learn-system.js';
+import { concatenate, Smoother } from '../../factorization/kalman/smoother.js';
+import {
+  atStep,
+  checkSeries,
+  checkSystem,
+  namedTensor,
+  PARTS,
+  shapeOf,
+  type Series,
+  type StateSpace,
+  type System,
+} from '../../factorization/kalman/system.js';
+import type { BackendOptions } from '../../kernels/open.js';
+import type { BackendName } from '../../kernels/session.js';
+import type { TensorInput } from '../../tensor/convert.js';
+import { rowMajor, zeros } from '../../tensor/dense.js';
+import { checkChoice, checkInteger, PolyadError, show } from '../../base/errors.js';
+import { addScaled, congruence, multiply } from '../../math/linalg.js';
+import { cellCount } from '../../tensor/shape.js';
+import type { DenseTensor, Floats } from '../../tensor/types.js';
+
+export interface KalmanOptions extends BackendOptions {
+  /** Steps to predict past the last. */
+  forecast?: number;
+  /** Paths to draw from the posterior. */
+  draws?: number;
+  seed?: number;
+  /** The parts of the system to learn by EM before smoothing, starting from the values given. */
+  learn?: readonly Learnable[];
+  /** Keeps learned noises diagonal. */
+  diagonal?: boolean;
+  iterations?: number;
+  /** EM stops when a step gains less than this in log likelihood per reading. At 0 it runs all its iterations. */
+  tolerance?: number;
+  signal?: AbortSignal;
+}
+
+/** Each tensor has a time axis, behind a series axis if `y` has one. */
+export interface StatePath {
+  mean: DenseTensor;
+  covariance: DenseTensor;
+  /** `[draw, …, time, state]`, if any were asked for. */
+  draws?: DenseTensor;
+}
+
+export interface KalmanForecast extends StatePath {
+  /** The moments of future readings, their noise included. */
+  observationMean: DenseTensor;
+  observationCovariance: DenseTensor;
+}
+
+export interface KalmanResult extends StatePath {
+  filteredMean: DenseTensor;
+  filteredCovariance: DenseTensor;
+  /** Entry `[t, i, j]` is Cov(x[t][i], x[t + 1][j]), so it is one step shorter. */
+  lagCovariance: DenseTensor;
+  /** The total over all series, and that of each. */
+  logLikelihood: number;
+  logLikelihoods: Float64Array;
+  forecast?: KalmanForecast;
+  /** The system that was used, with what was learned. */
+  system: StateSpace<DenseTensor>;
+  /** The log likelihood before each EM step, and at the end. */
+  history: number[];
+  converged: boolean;
+  backend: BackendName;
+  warnings: string[];
+}
+
+const MOMENTS = ['mean', 'covariance', 'filteredMean', 'filteredCovariance', 'lagCovariance'] as const;
+const OPTIONS: readonly (keyof KalmanOptions)[] = [
+  ...(['backend', 'threads', 'deviceLimits', 'signal', 'forecast', 'draws', 'seed'] as const),
+  ...(['learn', 'diagonal', 'iterations', 'tolerance'] as const),
+];
+
+function checkLearning({ learn = [], diagonal = false, iterations = 200, tolerance = 1e-6 }: KalmanOptions): Learning {
+  if (!Array.isArray(learn)) throw new PolyadError(`learn must be a list such as ['processNoise'], not ${show(learn)}`);
+  if (!(tolerance >= 0)) throw new PolyadError(`tolerance must be a number of at least 0, not ${show(tolerance)}`);
+  const parts = learn.map((part) => checkChoice('an item of learn', part, LEARNABLE));
+  return { parts, diagonal, tolerance, iterations: checkInteger('iterations', iterations, 0) };
+}
+
+/** A forecast is the smoothed state of further steps with no readings. */
+function extended(series: Series, more: number, sensors: number): Series {
+  if (!more) return series;
+  const [steps, length] = [series.steps + more, series.steps * sensors];
+  const values = zeros([series.count, steps, sensors]).data.fill(NaN);
+  for (let s = 0; s < series.count; s++)
+    values.set(series.values.subarray(s * length, (s + 1) * length), s * steps * sensors);
+  return { ...series, values, steps };
+}
+
+/** The steps from `first` to before `end`, out of values that are row-major over `outer`, all steps and `inner`. */
+function stepsOf(values: Floats, outer: number[], inner: number[], first: number, end: number): DenseTensor {
+  const [count, width] = [cellCount(outer), cellCount(inner)];
+  const length = values.length / count;
+  const shape = [...outer, end - first, ...inner];
+  if (cellCount(shape) === values.length) return rowMajor(values, shape);
+  const parts = Array.from({ length: count }, (_, s) =>
+    values.subarray(s * length + first * width, s * length + end * width),
+  );
+  return rowMajor(concatenate(parts), shape);
+}
+
+function withReadings(system: System, path: StatePath, first: number): KalmanForecast {
+  const { states: n, sensors: m } = system;
+  const leading = path.mean.shape.slice(0, -1);
+  const [observationMean, observationCovariance] = [zeros([...leading, m]), zeros([...leading, m, m])];
+  for (let step = 0; step < cellCount(leading); step++) {
+    const t = first + (step % leading.at(-1)!);
+    const rows = atStep(system.observation, t);
+    const spread = congruence(rows, path.covariance.data.subarray(step * n * n, (step + 1) * n * n), m, n);
+    observationMean.data.set(multiply(rows, path.mean.data.subarray(step * n, (step + 1) * n), m, n, 1), step * m);
+    observationCovariance.data.set(addScaled(spread, atStep(system.observationNoise, t)), step * m * m);
+  }
+  return { ...path, observationMean, observationCovariance };
+}
+
+function asTensors(system: System): StateSpace<DenseTensor> {
+  const parts = PARTS.map((part) => {
+    const time = system[part].length > 1 ? [system[part].length] : [];
+    return [part, rowMajor(concatenate(system[part]), [...time, ...shapeOf(part, system)])];
+  });
+  return Object.fromEntries(parts);
+}
+
+/**
+ * Filters and smooths series under a linear Gaussian state-space model. `y` is `[time]`, `[time, sensor]` or
+ * `[series, time, sensor]`, with NaN for each missing reading.
+ */
+export async function kalmanSmooth(
+  model: StateSpace,
+  y: TensorInput,
+  options: KalmanOptions = {},
+): Promise<KalmanResult> {
+  for (const name of Object.keys(options)) checkChoice('an option of kalmanSmooth', name, OPTIONS);
+  checkChoice('backend', options.backend ?? 'auto', ['auto', 'webgpu', 'cpu', 'reference']);
+  const horizon = checkInteger('forecast', options.forecast ?? 0, 0);
+  const drawCount = checkInteger('draws', options.draws ?? 0, 0);
+  const seed = checkInteger('seed', options.seed ?? 1, 0);
+  const learning = checkLearning(options);
+  const readings = namedTensor('y', y);
+  const series = checkSeries(readings);
+  const { count, steps } = series;
+  const start = checkSystem(model, series.values.length / (count * steps), steps + horizon);
+
+  const smoother = new Smoother(options);
+  const { system, history, converged } = learning.parts.length
+    ? await learn(smoother, start, series, learning)
+    : { system: start, history: [], converged: true };
+  const whole = extended(series, horizon, system.sensors);
+  const posterior = await smoother.smooth(system, whole, MOMENTS);
+  const draws = drawCount ? await drawPaths(smoother, system, whole, drawCount, seed) : undefined;
+
+  const outer = readings.shape.length === 3 ? [count] : [];
+  const [vector, matrix] = [shapeOf('initialMean', system), shapeOf('transition', system)];
+  const pathOf = (first: number, end: number): StatePath => ({
+    mean: stepsOf(posterior.mean, outer, vector, first, end),
+    covariance: stepsOf(posterior.covariance, outer, matrix, first, end),
+    ...(draws && { draws: stepsOf(draws, [drawCount, ...outer], vector, first, end) }),
+  });
+  const logLikelihood = posterior.logLikelihoods.reduce((sum, value) => sum + value);
+  return {
+    ...pathOf(0, steps),
+    filteredMean: stepsOf(posterior.filteredMean, outer, vector, 0, steps),
+    filteredCovariance: stepsOf(posterior.filteredCovariance, outer, matrix, 0, steps),
+    lagCovariance: stepsOf(posterior.lagCovariance, outer, matrix, 0, steps - 1),
+    logLikelihood,
+    logLikelihoods: posterior.logLikelihoods,
+    ...(horizon > 0 && { forecast: withReadings(system, pathOf(steps, steps + horizon), steps) }),
+    system: asTensors(system),
+    history: [...history, logLikelihood],
+    converged,
+    backend: smoother.backend!,
+    warnings: [...smoother.warnings],
+  };
+}
