@@ -3,7 +3,7 @@ import { mkdtemp, readFile, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { hasMpi, mpirun } from '../test/mpi/mpirun.js';
+import { hasMpi, mpirun } from '../test/support/mpirun.js';
 import { SPARSE_SHAPE as SHAPE } from './cases.js';
 import { syntheticCounts } from './data.js';
 
@@ -33,7 +33,7 @@ function* lines({ coords, values }) {
 /** What each rank measured, in the order of the ranks. */
 async function fitOn(ranks, file, iterations, flags) {
   const settings = JSON.stringify({ ...FIT, file, iterations });
-  const { status, stdout, stderr } = await mpirun(ranks, [RANK_SCRIPT, settings], { flags }).ended;
+  const { status, stdout, stderr } = await mpirun(ranks, [RANK_SCRIPT, settings], { flags });
   if (status) throw new Error(stderr);
   const results = stdout.trim().split('\n');
   return results.map((line) => JSON.parse(line)).sort((a, b) => a.rank - b.rank);

@@ -1,7 +1,7 @@
 // How often the bound finds what was planted. Usage: node bench/accuracy/choose-rank.js [rank|structure|blocks]
 import { blockmodel, select } from 'polyad';
 import { Random } from '../../dist/math/random.js';
-import { hide, plantedCp, plantedGraph, plantedTucker } from '../../test/bayes/planted.js';
+import { hide, plantedCp, plantedGraph, plantedTucker } from '../../test/support/planted.js';
 
 const priors = (factors) => [...factors].map((factor) => `${factor} ~ gamma(shape=1, rate=1)`).join('; ');
 const cp = `X[i,j,k] ~ poisson(A[i,r] B[j,r] C[k,r]); ${priors('ABC')}`;

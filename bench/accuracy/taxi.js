@@ -3,7 +3,7 @@ import { bayesianCp, cp, dense } from 'polyad';
 import { readTensor } from 'polyad/node';
 import { contiguous } from '../../dist/tensor/dense.js';
 import { mae, poissonDeviance } from '../../dist/math/metrics.js';
-import { mix } from '../../test/bayes/planted.js';
+import { mix } from '../../test/support/planted.js';
 import { overStarts } from './starts.js';
 
 const [path, starts = 5] = process.argv.slice(2);

@@ -4,7 +4,7 @@ import { fileURLToPath } from 'node:url';
 import { lda, streamingLda } from 'polyad';
 import { bestMatching } from '../../dist/factorization/tasks/select/agreement.js';
 import { Random } from '../../dist/math/random.js';
-import { plantedCorpus, topicDistance } from '../../test/bayes/planted.js';
+import { plantedCorpus, topicDistance } from '../../test/support/planted.js';
 import { overStarts } from './starts.js';
 
 const [BATCH, PASSES] = [50, 5];

@@ -5,10 +5,9 @@ import { pathToFileURL } from 'node:url';
 import { expect, test } from 'vitest';
 import { loadModel, readTensor, writeTensor } from '../../src/node.js';
 import { syntheticCounts } from '../../src/tensor/synthetic.js';
-import { CLI, folderWith, outputOf, ROOT, start } from '../support/process.js';
-
-const polyad = (folder: string, ...args: string[]) => start(process.execPath, [CLI, ...args], folder);
-const output = (folder: string, ...args: string[]) => outputOf(process.execPath, [CLI, ...args], folder);
+import { commandLine } from '../support/command-line.js';
+import { folderWith } from '../support/folder.js';
+import { repoPath, start } from '../support/start.js';
 
 const FILES = {
   'sales.csv': 'shop,product,sold\n007,tea,2\n007,jam,4\n=1+1,tea,3\n=1+1,jam,6\n__proto__,tea,5\n__proto__,jam,10\n',
@@ -23,8 +22,8 @@ const FILES = {
 const COUPLED = ['shops.model', '--data', 'X=sales.csv', '--data', 'Y=visits.csv', '--size', 'r=1', '--absent', 'zero'];
 
 test('a coupled fit is saved, predicts by label, and exports labels as text', async () => {
-  const folder = folderWith(FILES);
-  const fitted = JSON.parse(await output(folder, 'fit', ...COUPLED, '--out', 'm.npz', '--export', 'factors', '--json'));
+  const { cwd, run, output } = commandLine(FILES);
+  const fitted = JSON.parse(output('fit', ...COUPLED, '--out', 'm.npz', '--export', 'factors', '--json'));
   expect(fitted).toMatchObject({
     backend: 'cpu',
     factors: { S: [4, 1] },
@@ -32,7 +31,7 @@ test('a coupled fit is saved, predicts by label, and exports labels as text', as
     iterations: expect.any(Number),
   });
 
-  const rows = (await output(folder, 'predict', 'm.npz', 'cells.csv'))
+  const rows = output('predict', 'm.npz', 'cells.csv')
     .trim()
     .split('\n')
     .map((line) => line.split(','));
@@ -43,18 +42,15 @@ test('a coupled fit is saved, predicts by label, and exports labels as text', as
     ['new', 'jam', 16],
     ["'=1+1", 'tea', 3],
   ]);
-  expect(JSON.parse(await output(folder, 'predict', 'm.npz', 'bare.csv', '--json')).predictions).toEqual([
-    expect.closeTo(16, 1),
-  ]);
-  expect((await readTensor(join(folder, 'factors/S.csv'))).labels![0]).toEqual(['007', '=1+1', '__proto__', 'new']);
-  expect((await polyad(folder, 'predict', 'm.npz', 'unknown.csv')).stderr).toMatch(
+  expect(JSON.parse(output('predict', 'm.npz', 'bare.csv', '--json')).predictions).toEqual([expect.closeTo(16, 1)]);
+  expect((await readTensor(join(cwd, 'factors/S.csv'))).labels![0]).toEqual(['007', '=1+1', '__proto__', 'new']);
+  expect(run('predict', 'm.npz', 'unknown.csv').stderr).toMatch(
     /unknown.csv line 3: "7" in column "shop" is not a label/,
   );
 });
 
 test('explain prints the plan of a named model', async () => {
-  const text = await output(
-    folderWith(FILES),
+  const text = commandLine(FILES).output(
     'explain',
     'nmf',
     'sales.csv',
@@ -79,19 +75,19 @@ test.each([
   ['fit nmf sales.csv --rank 1 --absent zero --out nowhere/m.npz', /cannot write nowhere\/m.npz/],
   ['predict sales.csv cells.csv', /sales.csv/],
 ])('polyad %s fails in one line', async (command, message) => {
-  const { status, stdout, stderr } = await polyad(folderWith(FILES), ...command.split(' '));
+  const { status, stdout, stderr } = commandLine(FILES).run(...command.split(' '));
   expect([status, stdout, stderr.trim().split('\n')]).toEqual([1, '', [expect.stringMatching(message)]]);
 });
 
 test('a mistake in a model file is shown in place', async () => {
-  const { stderr } = await polyad(folderWith(FILES), 'fit', 'broken.model', 'sales.csv');
+  const { stderr } = commandLine(FILES).run('fit', 'broken.model', 'sales.csv');
   expect(stderr).toBe(
     `polyad: broken.model line 2: expected a comma or ], but found "r"\n  X[s,p] ~ poisson(S[s,r] P[p r])\n${' '.repeat(30)}^\n`,
   );
 });
 
 test('the demo prints components by label, and beats its baseline on held-out cells', async () => {
-  const text = await output(ROOT, 'demo');
+  const text = commandLine().output('demo');
   const [model, baseline] = [/this model +([\d.]+)/, /hour means +([\d.]+)/].map((pattern) =>
     Number(pattern.exec(text)![1]),
   );
@@ -100,39 +96,37 @@ test('the demo prints components by label, and beats its baseline on held-out ce
 });
 
 test('Ctrl-C keeps the work so far, and resuming gives the result of an uninterrupted run', async () => {
-  const folder = folderWith();
-  await writeTensor(join(folder, 'X.tns'), syntheticCounts([60, 50, 40], 5000));
+  const { cwd, output, launch } = commandLine();
+  await writeTensor(join(cwd, 'X.tns'), syntheticCounts([60, 50, 40], 5000));
   const command =
     'fit cp X.tns --rank 4 --loss poisson --method mu --absent zero --tolerance 0 --check-every 10 --json'.split(' ');
-  const running = polyad(folder, ...command, '--iterations', '100000000', '--checkpoint', 'c.npz');
-  while (!existsSync(join(folder, 'c.npz')) && running.child.exitCode === null) await sleep(10);
+  const running = launch(...command, '--iterations', '100000000', '--checkpoint', 'c.npz');
+  while (!existsSync(join(cwd, 'c.npz')) && running.child.exitCode === null) await sleep(10);
   running.child.kill('SIGINT');
   const { status, stdout, stderr } = await running;
   expect([status, stderr]).toEqual([130, expect.stringContaining('--resume c.npz')]);
 
   const total = ['--iterations', String(JSON.parse(stdout).iterations + 15)];
-  const [resumed, whole] = await Promise.all(
-    [['--resume', 'c.npz'], []].map((flags) => output(folder, ...command, ...total, ...flags)),
-  );
+  const [resumed, whole] = [['--resume', 'c.npz'], []].map((flags) => output(...command, ...total, ...flags));
   expect(JSON.parse(resumed).history).toEqual(JSON.parse(whole).history);
 });
 
 test('a process that is killed while saving leaves a whole model', async () => {
-  const entry = (name) => JSON.stringify(pathToFileURL(join(ROOT, 'dist', name)).href);
-  const folder = folderWith({
+  const entry = (name) => JSON.stringify(pathToFileURL(repoPath(`dist/${name}`)).href);
+  const cwd = folderWith({
     'save.mjs': `import { fit } from ${entry('index.js')};
       import { saveModel } from ${entry('node.js')};
       const fitted = await fit('X[i] ~ poisson(a[i])', { data: { X: new Float32Array(5e5).fill(3) }, iterations: 1, method: 'mu' });
       for (;;) await saveModel('m.npz', fitted).then(() => console.log('saved'));`,
   });
   for (const delay of [3, 11, 19, 31]) {
-    const running = start(process.execPath, ['save.mjs'], folder);
+    const running = start(process.execPath, ['save.mjs'], { cwd });
     await Promise.race([running, new Promise((resolve) => running.child.stdout.once('data', resolve))]);
-    const before = readFileSync(join(folder, 'm.npz'));
+    const before = readFileSync(join(cwd, 'm.npz'));
     await sleep(delay);
     running.child.kill('SIGKILL');
     await running;
-    expect(readFileSync(join(folder, 'm.npz')).equals(before)).toBe(true);
-    expect((await loadModel(join(folder, 'm.npz'))).factors.a.data[499_999]).toBeCloseTo(3, 5);
+    expect(readFileSync(join(cwd, 'm.npz')).equals(before)).toBe(true);
+    expect((await loadModel(join(cwd, 'm.npz'))).factors.a.data[499_999]).toBeCloseTo(3, 5);
   }
 });

@@ -1,24 +1,20 @@
-import { spawn, spawnSync } from 'node:child_process';
-import { once } from 'node:events';
-import { lstatSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
-import { fileURLToPath } from 'node:url';
+import { lstatSync, mkdirSync, readdirSync, readFileSync, symlinkSync } from 'node:fs';
+import { join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { checkReadFlags, readOptions } from '../../src/cli/shared/read-flags.js';
 import { writeFileAtomic } from '../../src/io/atomic.js';
 import { readTensor, writeTensor } from '../../src/io/node.js';
 import { readShard, streamEntries } from '../../src/io/shards.js';
 import { dense } from '../../src/tensor/dense.js';
 import { sparse } from '../../src/tensor/sparse.js';
-import { cells, mat, scratch } from './support.js';
+import { cells } from './support.js';
+import { folderWith, writeIn } from '../support/folder.js';
+import { start } from '../support/start.js';
 
-const path = scratch();
+const folder = folderWith();
+const path = (name) => join(folder, name);
+const saved = (name, content) => writeIn(folder, name, content);
 const built = (file) => new URL(`../../dist/${file}`, import.meta.url);
-
-function saved(name, content) {
-  writeFileSync(path(name), content);
-  return path(name);
-}
 
 async function throughFile(name, tensor) {
   await writeTensor(path(name), tensor);
@@ -87,7 +83,7 @@ describe('writing', () => {
       const { writeFileAtomic } = await import(${JSON.stringify(built('io/atomic.js'))});
       function* pieces() { yield 'new'; process.kill(process.pid, 'SIGKILL'); }
       await writeFileAtomic(process.argv[1], pieces());`;
-    const [, signal] = await once(spawn(process.execPath, ['--input-type=module', '-e', script, file]), 'exit');
+    const { signal } = await start(process.execPath, ['--input-type=module', '-e', script, file]);
     expect([signal, readFileSync(file, 'utf8')]).toEqual(['SIGKILL', 'old']);
   });
 
@@ -113,43 +109,4 @@ test('shards add up to the tensor, under the same labels, with repeats merged', 
   let streamed = 0;
   const summary = await streamEntries(file, {}, (batch) => void (streamed += batch.values.length));
   expect([streamed, summary.shape]).toEqual([600, [17, 23]]);
-});
-
-describe('the command line', () => {
-  const inspect = (...args) =>
-    spawnSync(process.execPath, [fileURLToPath(built('cli/main.js')), 'inspect', ...args], { encoding: 'utf8' });
-
-  test('inspect describes a sparse file without being told what is absent', () => {
-    const file = saved('ratings.csv', 'user;item;rating\na;x;1,5\nb;y;NA\nb;\x1b[2J;2\n');
-    expect(JSON.parse(inspect(file, '--json').stdout)).toMatchObject({
-      shape: [2, 3],
-      entries: 3,
-      missing: 1,
-      sum: 3.5,
-    });
-    expect(JSON.parse(inspect(file, '--json', '--absent', 'missing').stdout).missing).toBe(4);
-    const { stdout } = inspect(file);
-    expect(stdout).toMatch(/axis 0 +user: 2 labels, "a" "b"/);
-    expect(stdout).not.toContain('\x1b');
-  });
-
-  test('FILE:NAME picks an array', () => {
-    const file = saved('two.mat', mat.file(mat.array('A', [1, 1], [1]), mat.array('B', [1, 1], [2])));
-    expect(JSON.parse(inspect(`${file}:B`, '--json').stdout).sum).toBe(2);
-  });
-
-  test('a bad file gives one line and a failing status', () => {
-    for (const file of [saved('cut.tns', '1 1 1\n1 2'), path('absent.csv'), path()]) {
-      const { status, stdout, stderr } = inspect(file);
-      expect([status, stdout, stderr.split('\n').length]).toEqual([1, '', 2]);
-      expect(stderr).toContain(file);
-    }
-  });
-
-  test("a tensor's own flag goes before the one for all", () => {
-    const flags = { absent: ['X=missing', 'zero'], axes: ['Y=a,b'], value: ['Y=none'] };
-    expect(readOptions(flags, 'X')).toMatchObject({ absent: 'missing' });
-    expect(readOptions(flags, 'Y')).toMatchObject({ absent: 'zero', axes: ['a', 'b'], count: true });
-    expect(() => checkReadFlags(flags, ['X'])).toThrow(/--axes names "Y"/);
-  });
 });

@@ -1,8 +1,4 @@
-import { mkdtempSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
 import { deflateSync } from 'node:zlib';
-import { afterAll } from 'vitest';
 import { parseTensor } from '../../src/io/index.js';
 import { toDense } from '../../src/tensor/convert.js';
 import { contiguous } from '../../src/tensor/dense.js';
@@ -23,13 +19,6 @@ export async function warningsOf(content, options = {}) {
 
 export async function* inPieces(bytes, size) {
   for (let start = 0; start < bytes.length; start += size) yield bytes.subarray(start, start + size);
-}
-
-/** Gives paths in a folder that is removed after the file's tests. */
-export function scratch() {
-  const folder = mkdtempSync(join(tmpdir(), 'polyad-io-'));
-  afterAll(() => rmSync(folder, { recursive: true }));
-  return (name = '') => join(folder, name);
 }
 
 const bytesOf = (array) => Buffer.from(array.buffer, array.byteOffset, array.byteLength);

@@ -1,15 +1,15 @@
 import { spawnSync } from 'node:child_process';
-import { cpSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { cpSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, test } from 'vitest';
+import { folderWith } from '../support/folder.js';
 
 function script(body: string, dist = resolve('dist')) {
   return `
     const { hasHardwareGpu, openWebGpu } = await import('${pathToFileURL(dist)}/kernels/webgpu/session.js');
     const { floats } = await import('${pathToFileURL(dist)}/kernels/storage.js');
-    const { add, input } = await import('${pathToFileURL(dist)}/kernels/expr.js');
+    const { add, input } = await import('${pathToFileURL(dist)}/kernels/formulas/expr.js');
     const x = floats(1e5);
     const view = { storage: x, offset: 0, strides: [1] };
     const kernel = { kind: 'map', shape: [1e5], inputs: [view], outputs: [view], formulas: [add(input(0), 1)], operations: 1e8 };
@@ -52,8 +52,7 @@ test('a worker thread can use the device, and exits by itself', () => {
 const TRY = `console.log(await hasHardwareGpu()); await openWebGpu().catch((error) => console.log(error.constructor.name, error.message));`;
 
 test('without the webgpu package there is no GPU, and the error says what to install', () => {
-  const directory = mkdtempSync(join(tmpdir(), 'polyad-'));
-  onTestFinished(() => rmSync(directory, { recursive: true }));
+  const directory = folderWith();
   cpSync('dist', directory, { recursive: true });
   writeFileSync(join(directory, 'package.json'), '{ "type": "module" }');
   const { status, stdout } = run(script(TRY, directory));

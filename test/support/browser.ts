@@ -1,12 +1,10 @@
 /** Real Chromium, on pages from a server of the test's own. Tests use the built `dist/`. */
-import { fileURLToPath } from 'node:url';
 import { chromium, type Browser, type BrowserContextOptions, type Page } from 'playwright-core';
 import { afterAll, expect } from 'vitest';
 import { serve } from '../../scripts/serve.js';
 import { findChromium } from './chromium.js';
 import { caseTolerance, relativeError } from './compare.js';
-
-export const repoPath = (path: string) => fileURLToPath(new URL(`../../${path}`, import.meta.url));
+import { repoPath } from './start.js';
 
 const FLAGS = [
   '--disable-quic',

@@ -1,3 +1,0 @@
-import { describeFitCases } from '../support/conformance.js';
-
-describeFitCases('mu-');

@@ -1,0 +1,164 @@
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { deserialize, serialize } from 'node:v8';
+import { expect, test } from 'vitest';
+import { balance } from '../../../src/factorization/mpi/split.js';
+import { fit, fromRecords, holdOut, sparse, toDense } from '../../../src/index.js';
+import { Random } from '../../../src/math/random.js';
+import { syntheticCounts, syntheticDense } from '../../../src/tensor/synthetic.js';
+import { ALL_LIKELIHOODS, randomProblem } from '../../support/random-problem.js';
+import { mpirun } from '../../support/mpirun.js';
+import { describeMpi, expectLoss } from '../../support/mpi.js';
+import { folderWith } from '../../support/folder.js';
+
+const folder = folderWith();
+const SCRIPT = fileURLToPath(new URL('fit-cases.js', import.meta.url));
+
+/** By rank, the record or the error of each case. */
+async function onRanks(ranks: number, cases: any[]): Promise<any[][]> {
+  const path = join(folder, 'cases');
+  writeFileSync(path, serialize(cases));
+  const { status, stderr } = await mpirun(ranks, [SCRIPT, path]);
+  expect(status, stderr).toBe(0);
+  return Array.from({ length: ranks }, (_, rank) => deserialize(readFileSync(`${path}.${rank}`)));
+}
+
+async function expectAsOneProcess(cases: any[], counts: number[], share = 1e-4): Promise<void> {
+  const alone = [];
+  for (const { text, options } of cases) alone.push(await fit(text, options));
+  for (const ranks of counts) {
+    const [first, ...others] = await onRanks(ranks, cases);
+    alone.forEach((wanted, n) => {
+      const [found, what] = [first[n], `${ranks} ranks, ${wanted.method} on ${wanted.model}`];
+      expect(found.error, what).toBeUndefined();
+      expect([found.iterations, found.warnings], what).toEqual([wanted.iterations, wanted.warnings]);
+      // An exact fit has a loss of nothing but rounding.
+      expectLoss(found.loss + 1e-3, wanted.loss + 1e-3, share, what);
+      if (wanted.validation) expectLoss(found.validation.loss, wanted.validation.loss, share, what);
+      // The loss is flat near a minimum, so it settles twice as many digits as the factors do.
+      for (const [name, { data }] of Object.entries<any>(wanted.factors)) {
+        const gap = Math.hypot(...data.map((value, i) => value - found.factors[name].data[i]));
+        expect(gap, `${name}, ${what}`).toBeLessThanOrEqual(Math.sqrt(share) * (1e-3 + Math.hypot(...data)));
+      }
+      for (const results of others) expect(results[n].history, what).toEqual(found.history);
+    });
+  }
+}
+
+const cp = (likelihood: string) => `X[i,j,k] ~ ${likelihood}(A[i,r] B[j,r] C[k,r])`;
+const SIDE = 'Y[j,f] ~ gaussian(B[j,r] F[f,r], weight=0.5)';
+const X = syntheticCounts([30, 70, 8], 1500);
+const ratings = { ...X, absent: 'missing' };
+const fitOf = (text: string, method: string, data: object, more = {}) => ({
+  text,
+  options: { data, method, sizes: { r: 3 }, iterations: 12, tolerance: 0, threads: 1, ...more },
+});
+
+function labelled(rows: number, first: number, axes: string[], absent: any) {
+  const random = new Random(rows, 'records');
+  const records = Array.from({ length: 300 }, () => ({
+    user: `u${first + random.integer(rows)}`,
+    [axes[1]]: `x${random.integer(12)}`,
+    n: 1 + random.integer(4),
+  }));
+  return fromRecords(records, { axes, value: 'n', absent, repeated: 'last' });
+}
+
+const graph = syntheticCounts([40, 40], 300);
+const { train, test: held } = holdOut(ratings as any, 0.2);
+const oneRow = sparse({
+  coords: [Array(3).fill(4), [0, 1, 2]],
+  values: [3, 1, 4],
+  shape: [9, 3],
+  absent: 'missing',
+});
+const MATRIX = 'X[i,j] ~ poisson(A[i,r] B[j,r])';
+const GAMMAS = 'A ~ gamma(shape=0.5, rate=1); B ~ gamma(shape=2, rate=1); C ~ gamma(shape=1, rate=1)';
+
+const EMPTY_SHARDS = [
+  fitOf(MATRIX, 'mu', { X: oneRow }, { sizes: { r: 1 }, iterations: 1 }),
+  fitOf(MATRIX, 'vb', { X: { ...oneRow, absent: 'zero' } }),
+  fitOf(MATRIX, 'mu', { X: syntheticDense([2, 2]) }, { sizes: { r: 1 } }),
+];
+
+const CASES = [
+  fitOf(cp('poisson'), 'mu', { X }),
+  fitOf(cp('gaussian'), 'als', { X }),
+  fitOf(`${cp('poisson')}; ${GAMMAS}`, 'vb', { X }),
+  fitOf(`${cp('gaussian')}; A ~ normal(); B ~ normal(sd=2); C ~ normal()`, 'als', { X: ratings }),
+  fitOf(`${cp('poisson')}; B ~ gamma(shape=2, rate=0.5)`, 'mu', { X: ratings }, { restarts: 2 }),
+  fitOf(cp('poisson'), 'vb', { X }),
+  fitOf('X[i,j,k] ~ poisson(W[r] A[i,r] B[j,r] C[k,r]); B ~ dirichlet(alpha=0.5, over=j); W ~ sticks(alpha=1)', 'vb', {
+    X,
+  }),
+  fitOf(cp('poisson'), 'auto', { X }),
+  fitOf(`${cp('poisson')}; B ~ normal()`, 'auto', { X: ratings }, { iterations: 2 }),
+  fitOf(cp('gaussian'), 'auto', { X: toDense(X) }),
+  // Enough work for sparse checks in all, though not on any one of several ranks.
+  fitOf(cp('poisson'), 'auto', { X: syntheticCounts([300, 200, 50], 20_000) }, { sizes: { r: 24 } }),
+  fitOf(cp('gamma'), 'mu', { X: syntheticDense([6, 9, 11]) }, { iterations: 200, tolerance: 1e-2 }),
+  fitOf(cp('poisson'), 'mu', { X: train }, { validation: { X: held }, patience: 3, iterations: 60 }),
+  fitOf(`${cp('poisson')}; ${SIDE}`, 'mu', { X, Y: syntheticDense([70, 5]) }),
+  fitOf(`${cp('gaussian')}; Y[i,f] ~ gaussian(A[i,r] F[f,r])`, 'als', { X, Y: syntheticDense([30, 5]) }),
+  fitOf('X[i,j,k] ~ poisson(A[i,r] S[j,f] F[f,r] C[k,r])', 'mu', { X, S: syntheticCounts([70, 6], 200) }),
+  fitOf('X[i,j] ~ poisson(U[i,r] U[j,r])', 'mu', { X: graph }),
+  fitOf('X[u,p] ~ poisson(U[u,r] P[p,r]); Y[u,t] ~ poisson(U[u,r] T[t,r])', 'mu', {
+    X: labelled(40, 0, ['user', 'place'], 'zero'),
+    Y: labelled(45, 20, ['user', 'tag'], 'missing'),
+  }),
+  ...EMPTY_SHARDS,
+];
+
+function randomCases(method: string, likelihoods: typeof ALL_LIKELIHOODS, count: number) {
+  return Array.from({ length: count }, (_, seed) => {
+    const { text, sizes, data, init } = randomProblem(seed, likelihoods);
+    const used = Object.entries(sizes).filter(([index]) => new RegExp(`[[,]${index}[,\\]]`).test(text));
+    const prior = { als: 'normal()', vb: 'gamma(shape=0.7, rate=2)' }[method];
+    const priors = prior ? Object.keys(init).map((name) => `${name} ~ ${prior}`) : [];
+    const more = { init, sizes: Object.fromEntries(used), backend: 'reference', iterations: 2 };
+    return fitOf([text, ...priors].join('\n'), method, data, more);
+  });
+}
+
+describeMpi('fits from the library under mpirun', () => {
+  test('1, 2 and 3 ranks give the fit of one process', () => expectAsOneProcess(CASES, [1, 2, 3]));
+
+  test('so do webgpu ranks, with empty shards too', () => {
+    const cases = [...CASES.slice(0, 3), EMPTY_SHARDS[0]];
+    const onGpu = cases.map(({ text, options }) => ({ text, options: { ...options, backend: 'webgpu' } }));
+    return expectAsOneProcess(onGpu, [1, 2, 3]);
+  });
+
+  test('in double precision they agree to rounding, whatever the structure of the model', async () => {
+    const isTied = ({ text }) => /\b(F\d+)\[[^+\n]*\b\1\[/.test(text);
+    const cases = [
+      ...randomCases('mu', ALL_LIKELIHOODS, 30),
+      ...randomCases('auto', ALL_LIKELIHOODS, 20),
+      ...randomCases('vb', [{ name: 'poisson', power: 1 }], 15),
+      ...randomCases('als', [{ name: 'gaussian', power: 0 }], 20).filter((each) => !isTied(each)),
+    ];
+    await expectAsOneProcess(cases, [3], 1e-8);
+  });
+
+  test('what is not served is refused on every rank, and the job can go on', async () => {
+    const refused = [
+      fitOf(cp('poisson'), 'gibbs', { X }),
+      fitOf(cp('poisson'), 'mu', { X }, { validation: 0.1 }),
+      fitOf(cp('poisson'), 'mu', { X }, { start: 'svd' }),
+      fitOf(`${cp('gaussian')}; C ~ randomwalk(over=k)`, 'auto', { X }),
+    ];
+    for (const results of await onRanks(2, [...refused, CASES[0]])) {
+      expect(results.map(({ error }) => error)).toEqual([
+        ...refused.map(() => expect.stringMatching(/MPI/)),
+        undefined,
+      ]);
+    }
+  });
+});
+
+test('rows are balanced by their entries, and a heavy row does not starve the ranks after it', () => {
+  expect(balance(Float64Array.of(99, 99, 49, 49, 49, 49), 2)).toEqual([0, 2, 6]);
+  expect(balance(Float64Array.of(999, 9, 9, 9, 9), 3)).toEqual([0, 1, 3, 5]);
+  expect(balance(Float64Array.of(5, 5), 3)).toEqual([0, 1, 2, 2]);
+});

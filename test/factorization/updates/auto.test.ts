@@ -1,0 +1,44 @@
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { dense, fit } from '../../../src/index.js';
+import { syntheticDense } from '../../../src/tensor/synthetic.js';
+import { BACKENDS } from '../../support/compare.js';
+import { randomProblem } from '../../support/random-problem.js';
+
+test.each([
+  ['reference', 150, 1e-8],
+  ['cpu', 150, 1e-4],
+] as const)('on %s, the loss never rises under auto, for any index structure', (backend, numRuns, slack) => {
+  const check = async (seed: number) => {
+    const { text, data, init } = randomProblem(seed);
+    const { history } = await fit(text, { data, init, backend, iterations: 12, tolerance: 0 });
+    history
+      .slice(1)
+      .forEach((loss, n) => expect(loss, text).toBeLessThanOrEqual(history[n] + slack * (1 + history[n])));
+  };
+  return fc.assert(fc.asyncProperty(fc.noShrink(fc.nat()), check), { seed: 9, numRuns });
+});
+
+test.each(['poisson', 'gaussian', 'gamma'])(
+  'auto reaches the %s loss of 200 plain sweeps in half as many',
+  async (loss) => {
+    const model = `X[i,j] ~ ${loss}(W[i,r] H[r,j]); W ~ nonnegative(); H ~ nonnegative()`;
+    const options = { data: { X: syntheticDense([80, 70]) }, sizes: { r: 10 }, tolerance: 0 };
+    expect((await fit(model, { ...options, iterations: 100 })).loss).toBeLessThan(
+      (await fit(model, { ...options, method: 'mu' })).loss,
+    );
+  },
+);
+
+test.each(BACKENDS)('on %s, a factor is signed only if all its observations are Gaussian', async (backend) => {
+  const P = [1, 2, 3, 4, 5];
+  const outer = (weights) => dense(P.map((p) => weights.map((w) => p * w)));
+  const model = 'counts[p,u] ~ poisson(P[p,r] U[u,r]); features[p,f] ~ gaussian(P[p,r] F[f,r])';
+  const fitted = await fit(model, {
+    data: { counts: outer([2, 1, 3]), features: outer([1, -2]) },
+    sizes: { r: 1 },
+    backend,
+  });
+  expect(fitted.loss).toBeLessThan(1e-3);
+  expect([...fitted.factors.P.data, ...fitted.factors.F.data].map(Math.sign)).toEqual([1, 1, 1, 1, 1, 1, -1]);
+});

@@ -1,0 +1,191 @@
+import { describe, expect, test } from 'vitest';
+import { decodeModel, encodeModel } from '../../../src/factorization/result/model-file.js';
+import { TuckerGP, tuckerGP } from '../../../src/models/tucker-gp/index.js';
+import { featuresAt, pointMap } from '../../../src/models/tucker-gp/kernel-features.js';
+import { multiply, solveSymmetric, transpose } from '../../../src/math/linalg.js';
+import { rmse } from '../../../src/math/metrics.js';
+import { Random } from '../../../src/math/random.js';
+import { relativeError } from '../../support/compare.js';
+
+const NOISE = 0.1;
+const meansOf = (predictions) => predictions.map(({ mean }) => mean);
+const errorOf = async (gp, records) =>
+  rmse(
+    records.map(({ f }) => f),
+    meansOf(await gp.predict(records)),
+  );
+
+/** Records of a function f of `inputs`, and of y = f + noise. */
+function sample(count: number, seed: string, inputs: (random: Random) => any) {
+  const random = new Random(seed);
+  return Array.from({ length: count }, () => {
+    const record = inputs(random);
+    return { ...record, y: record.f + NOISE * random.normal() };
+  });
+}
+
+function surface(random: Random) {
+  const [a, b] = [random.integer(40) / 8, 100 + random.integer(30)];
+  return { a, b, f: 10 + Math.sin(a) * Math.cos(b / 6) + a / 4 };
+}
+
+const taste = (id: number) => (id % 3) - 1 + 0.2 * Math.sin(id);
+function rating(random: Random, users = 60) {
+  const [user, item] = [random.integer(users), random.integer(20)];
+  return { user: `u${user}`, item, f: 3 + taste(user) * Math.cos(item) };
+}
+const USERS = Array.from({ length: 90 }, (_, id) => ({ user: `u${id}`, kind: 'abc'[id % 3] }));
+
+const SURFACE = { target: 'y', modes: ['a', 'b'], rank: 3, size: 30, iterations: 80 };
+const STATED_LENGTHS = [
+  { columns: 'a', lengthScale: 1.5 },
+  { columns: 'b', lengthScale: 8 },
+];
+const RATINGS = { target: 'y', features: 'identity', rank: 2, iterations: 80 } as const;
+const [points, newPoints] = [sample(400, 'train', surface), sample(600, 'test', surface)];
+const [ratings, newRatings] = [sample(900, 'train', rating), sample(300, 'test', rating)];
+
+test.each([
+  ['fourier', 200, 0.02],
+  ['random-fourier', 4000, 0.07],
+  ['nystrom', 20, 0.02],
+  ['cholesky', 0, 1e-5],
+] as const)('inner products of %s features give the squared-exponential kernel', (features, size, error) => {
+  const grid = Array.from({ length: 25 }, (_, n) => [n % 5, Math.floor(n / 5)]).map(([a, b]) =>
+    features === 'fourier' ? [a + b / 5] : [a, b],
+  );
+  const lengths = [2, 3].slice(0, grid[0].length);
+  const { data, shape } = featuresAt(pointMap({ columns: [], features, size }, grid, lengths, new Random(1)), grid);
+  const kernel = grid.flatMap((p) =>
+    grid.map((q) => Math.exp(-p.reduce((sum, x, k) => sum + ((x - q[k]) / lengths[k]) ** 2, 0) / 2)),
+  );
+  expect(relativeError(multiply(data, transpose(data, 25, shape[1]), 25, shape[1], 25), kernel)).toBeLessThan(error);
+});
+
+test('with one mode and an identity core, the posterior is that of the exact Gaussian process', async () => {
+  const y = [1, -1, 1, 1, -1, -1];
+  const records = y.map((value, x) => ({ x, y: value }));
+  const kernel = (a: number, b: number) => Math.exp(-((a - b) ** 2) / 8);
+  const gram = y.flatMap((_, a) => y.map((_, b) => kernel(a, b) + (a === b ? 0.25 : 0)));
+  const atTwo = y.map((_, x) => kernel(x, 2));
+  const gains = solveSymmetric(gram, atTwo, 6);
+  const [mean, explained] = [y, atTwo].map((values) => multiply(gains, values, 1, 6, 1)[0]);
+
+  const modes = [{ columns: 'x', features: 'cholesky', lengthScale: 2 }] as const;
+  const options = { target: 'y', modes, rank: 1, core: 'identity', noiseSd: 0.5, priorSd: 1 } as const;
+  const [mode] = await (await tuckerGP(records, { ...options, method: 'map' })).predict([{ x: 2 }]);
+  expect(mode.mean).toBeCloseTo(mean, 4);
+  const [drawn] = await (await tuckerGP(records, { ...options, iterations: 3000, draws: 2000 })).predict([{ x: 2 }]);
+  expect(Math.abs(drawn.mean - mean)).toBeLessThan(0.03);
+  expect((drawn.sd ** 2 - 0.25) / (1 - explained)).toBeCloseTo(1, 0.7);
+});
+
+describe('regression', () => {
+  test.each([
+    { features: 'fourier' },
+    { features: 'fourier', size: 140 },
+    { features: 'random-fourier' },
+    { features: 'nystrom' },
+    { features: 'cholesky', core: 'identity' },
+    { features: 'nystrom', method: 'map' },
+    { features: 'nystrom', modes: [{ columns: ['a', 'b'] }], rank: 1, size: 60 },
+  ] as const)('finds a smooth surface, with honest intervals, under %j', async (options) => {
+    const gp = await tuckerGP(points, { ...SURFACE, ...options });
+    expect(await errorOf(gp, newPoints)).toBeLessThan(NOISE / 2);
+    const covered = (await gp.predict(newPoints)).filter(
+      ({ lower, upper }, n) => lower < newPoints[n].y && newPoints[n].y < upper,
+    );
+    expect(Math.abs(covered.length / newPoints.length - 0.9)).toBeLessThan(0.07);
+  });
+
+  test('fits the same length scales on webgpu as on cpu, to the tolerance of the search', async () => {
+    const lengthsOn = async (backend) => {
+      const gp = await tuckerGP(points.slice(0, 60), { ...SURFACE, features: 'fourier', iterations: 0, backend });
+      return gp.modes.map(({ lengthScale }) => lengthScale![0]);
+    };
+    const [cpu, webgpu] = [await lengthsOn('cpu'), await lengthsOn('webgpu')];
+    for (const d of [0, 1]) expect(webgpu[d] / cpu[d]).toBeCloseTo(1, 1);
+  });
+
+  test('takes three modes of different kinds', async () => {
+    const inputs = (random: Random) => {
+      const [t, shop, price] = [6 * random.uniform(), random.integer(5), random.uniform()];
+      return { t, shop, price, one: 1, f: Math.sin(t) * (shop - 2) * (1 - price) };
+    };
+    const modes = [
+      't',
+      { columns: 'shop', features: 'identity' },
+      { columns: ['one', 'price'], features: 'given' },
+    ] as const;
+    const gp = await tuckerGP(sample(400, 'train', inputs), { ...SURFACE, features: 'fourier', modes });
+    expect(await errorOf(gp, sample(200, 'test', inputs))).toBeLessThan(NOISE / 2);
+  });
+});
+
+describe('collaborative filtering', () => {
+  test.each([
+    {},
+    { method: 'map' },
+    { core: 'identity' },
+    { features: 'hashed', size: 3000, iterations: 1500 },
+  ] as const)('predicts users without ratings from their side table, under %j', async (options) => {
+    const gp = await tuckerGP(ratings, { ...RATINGS, ...options, modes: [{ columns: 'user', side: USERS }, 'item'] });
+    expect(gp.modes[0].side!.map(({ kind }) => kind)).toEqual(['id', 'category']);
+    expect(await errorOf(gp, newRatings)).toBeLessThan(0.7 * NOISE);
+    const unrated = sample(300, 'cold', (random) => rating(random, 90)).filter(
+      ({ user }) => Number(user.slice(1)) >= 60,
+    );
+    expect(await errorOf(gp, unrated)).toBeLessThan(0.2);
+  });
+
+  test('flags an unknown id, and gives it a wide interval', async () => {
+    const gp = await tuckerGP(ratings, { ...RATINGS, modes: ['user', 'item'] });
+    const [known, stranger] = await gp.predict(['u1', '__proto__'].map((user) => ({ user, item: 0 })));
+    expect([known.unknown, stranger.unknown]).toEqual([[], ['user']]);
+    expect(stranger.sd).toBeGreaterThan(4 * known.sd);
+  });
+});
+
+describe.each([
+  ['points', points.slice(0, 60), { ...SURFACE, features: 'fourier', size: 12, modes: STATED_LENGTHS }],
+  [
+    'ids',
+    ratings,
+    {
+      ...RATINGS,
+      modes: [
+        { columns: 'user', side: USERS },
+        { columns: 'item', features: 'hashed', size: 50 },
+      ],
+    },
+  ],
+] as const)('a model of %s', (_, records, options) => {
+  test('is the same on webgpu as on cpu', async () => {
+    const [cpu, webgpu] = await Promise.all(
+      (['cpu', 'webgpu'] as const).map(async (backend) => {
+        const gp = await tuckerGP(records, { ...options, iterations: 4, backend });
+        expect(gp.fitted.backend).toBe(backend);
+        return meansOf(await gp.predict(records, { backend }));
+      }),
+    );
+    expect(relativeError(webgpu, cpu)).toBeLessThan(5e-3);
+  });
+
+  test('predicts the same once saved and loaded', async () => {
+    const gp = await tuckerGP(records, { ...options, iterations: 8 });
+    const loaded = new TuckerGP(await decodeModel(await encodeModel(gp)));
+    expect(await loaded.predict(records)).toEqual(await gp.predict(records));
+  });
+});
+
+test.each([
+  [{ features: undefined }, /features of mode 1/],
+  [{ modes: ['a', 'c'] }, /no field "c"/],
+  [{ modes: ['a', 'y'] }, /y is the target/],
+  [{ rank: 65 }, /use core 'identity'/],
+  [{ features: 'hashed', size: undefined }, /need a size/],
+  [{ modes: [{ columns: 'a', lengthScale: -1 }] }, /lengthScale of mode 1 must be a positive number/],
+  [{ size: 5000 }, /5000 features/],
+])('refuses %j', async (options, message) => {
+  await expect(tuckerGP(points, { ...SURFACE, features: 'fourier', ...options } as any)).rejects.toThrow(message);
+});

@@ -1,1 +1,0 @@
-export { useSoftwareVulkan as default } from './swiftshader.js';
