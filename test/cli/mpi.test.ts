@@ -9,6 +9,7 @@ import { mpirun } from '../support/mpirun.js';
 import { describeMpi, expectLoss } from '../support/mpi.js';
 import { folderWith, writeIn } from '../support/folder.js';
 import { CLI, start } from '../support/start.js';
+import { LONG, sized } from '../support/long.js';
 
 const cwd = folderWith();
 const write = (name, content) => writeIn(cwd, name, content);
@@ -131,10 +132,12 @@ describeMpi('polyad fit --mpi', () => {
     expect(await failureOf(ended)).toMatch(/ranks 0 and 1 differ in the settings/);
   });
 
-  test.each([
-    ['SIGKILL', 'vb', /rank 1 .*signal 9|rank 1 .*Killed/s],
-    ['SIGTERM', 'auto', /interrupted after \d+ sweeps.*--resume/],
-  ])('%s to one rank ends the job, and %s resumes at any number of ranks', async (signal, method, message) => {
+  test.each(
+    sized(
+      [['SIGTERM', 'auto', /interrupted after \d+ sweeps.*--resume/]],
+      [['SIGKILL', 'vb', /rank 1 .*signal 9|rank 1 .*Killed/s]],
+    ),
+  )('%s to one rank ends the job, and %s resumes at any number of ranks', LONG, async (signal, method, message) => {
     const checkpoint = `${signal}.npz`;
     write('pid.cjs', "require('fs').writeFileSync(`pid-${process.env.OMPI_COMM_WORLD_RANK}`, `${process.pid}`);");
     const endless = `--mpi --method ${method} --iterations 100000000 --checkpoint ${checkpoint} --checkpoint-every 3`;

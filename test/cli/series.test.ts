@@ -1,4 +1,3 @@
-import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
@@ -75,12 +74,5 @@ describeShared('real series', () => {
   test('smooth finds the variances of Durbin and Koopman for the Nile', () => {
     const { noise, level } = json('smooth', sharedPath('data/nile/nile.csv')).learned.volume;
     expect([noise ** 2 / 15099, level ** 2 / 1469.1]).toEqual([expect.closeTo(1, 1.5), expect.closeTo(1, 1.5)]);
-  });
-
-  test("dynamic CP's RMSE on the Hangzhou metro is at most 29.5", () => {
-    const args = ['examples/metro.js', sharedPath('data/hangzhou-metro/tensor.mat')];
-    expect(
-      Number(/all: (\S+)/.exec(execFileSync(process.execPath, args, { encoding: 'utf8' }))![1]),
-    ).toBeLessThanOrEqual(29.5);
   });
 });

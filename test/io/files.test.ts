@@ -10,6 +10,7 @@ import { sparse } from '../../src/tensor/sparse.js';
 import { cells } from './support.js';
 import { folderWith, writeIn } from '../support/folder.js';
 import { start } from '../support/start.js';
+import { LONG, runsOf } from '../support/long.js';
 
 const folder = folderWith();
 const path = (name) => join(folder, name);
@@ -40,7 +41,7 @@ describe('writing', () => {
     expect(readFileSync(path('formula.csv'), 'utf8')).toBe(",'@a,-5\n'=1+1,-1,2\n");
   });
 
-  test('any label comes back from CSV as it was', async () => {
+  test('any label comes back from CSV as it was', LONG, async () => {
     const parts = fc.constantFrom(...'=+-@\'",;|: \t\n\r#a7.é', '__proto__', 'NA', '007', 'value', 'user');
     const labels = fc.uniqueArray(fc.string({ unit: parts, minLength: 1, maxLength: 3 }), {
       minLength: 2,
@@ -62,7 +63,7 @@ describe('writing', () => {
         expect([back.labels, cells(back)]).toEqual([naming.labels, cells(tensor)]);
       }
     });
-    await fc.assert(property, { seed: 1, numRuns: 300 });
+    await fc.assert(property, { seed: 1, numRuns: runsOf(300) });
   });
 
   test('a failed write leaves the old file and nothing else', async () => {

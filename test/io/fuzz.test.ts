@@ -8,6 +8,7 @@ import { toTensor } from '../../src/tensor/convert.js';
 import { PolyadError } from '../../src/base/errors.js';
 import { Random } from '../../src/math/random.js';
 import { mat, npy, quiet, read } from './support.js';
+import { LONG, runsOf } from '../support/long.js';
 
 const RUNS = 1000;
 const TOKENS = [...'\n\r",;\t :#%-.e09[]{}\0\xff', '::', '""', 'NaN', '1e999', '4294967296', '2147483647', '__proto__'];
@@ -84,19 +85,19 @@ async function attempt(name, bytes) {
   return true;
 }
 
-test.each(Object.entries(SEEDS))('damage to %s gives a tensor or one clear line', async (name, seed) => {
+test.each(Object.entries(SEEDS))('damage to %s gives a tensor or one clear line', LONG, async (name, seed) => {
   expect(await attempt(name, seed)).toBe(true);
   const random = new Random(name);
   let refused = 0;
-  for (let run = 0; run < RUNS; run++) if (!(await attempt(name, mutate(seed, random)))) refused++;
+  for (let run = 0; run < runsOf(RUNS); run++) if (!(await attempt(name, mutate(seed, random)))) refused++;
   expect(refused).toBeGreaterThan(0);
 });
 
-test('damage to a SciPy matrix inside a sound archive gives a tensor or one clear line', async () => {
+test('damage to a SciPy matrix inside a sound archive gives a tensor or one clear line', LONG, async () => {
   const random = new Random('scipy');
   const members = Object.entries(csr).map(([name, array]) => [`${name}.npy`, encodeNpy(array)]);
   let refused = 0;
-  for (let run = 0; run < RUNS; run++) {
+  for (let run = 0; run < runsOf(RUNS); run++) {
     const [name, bytes] = members[random.integer(members.length)];
     const damaged = Buffer.concat([bytes.subarray(0, -12), mutate(bytes.subarray(-12), random)]);
     if (!(await attempt('f.npz', zipSync({ ...Object.fromEntries(members), [name]: damaged }, { level: 0 }))))

@@ -3,6 +3,7 @@ import { add, div, input } from '../../src/kernels/formulas/expr.js';
 import type { Kernel } from '../../src/kernels/kernel.js';
 import { cellCount, rowMajorStrides } from '../../src/tensor/shape.js';
 import { checkRandomKernels, expectAsReference, Maker, TARGETS } from '../support/kernels.js';
+import { LONG } from '../support/long.js';
 
 /** A product over axes that move operand `a`, `b`, both or neither, with a random pointwise step. */
 function product(maker: Maker, cells: [string, number][], terms: [string, number][]): Kernel {
@@ -43,13 +44,14 @@ function einsum(text: string, sizes: Record<string, number>): Kernel {
 }
 
 describe.each(TARGETS)('contract on $name', (target) => {
-  test('agrees with the reference for any roles of the axes, with none summed too', () =>
+  test('agrees with the reference for any roles of the axes, with none summed too', LONG, () =>
     checkRandomKernels(target, 30, (maker) => {
       const axis = (): [string, number] => [maker.pick(['a', 'a', 'b', 'b', 'ab', 'ab', '']), maker.size()];
       return product(maker, maker.list(0, 3, axis), maker.list(0, 2, axis));
-    }));
+    }),
+  );
 
-  test('agrees with the reference for batches of matrix products that span several tiles', () =>
+  test('agrees with the reference for batches of matrix products that span several tiles', LONG, () =>
     checkRandomKernels(target, 20, (maker) => {
       const long = () => maker.pick(maker.tidy ? [16, 32, 68] : [17, 33, 70]);
       const cells: [string, number][] = [
@@ -58,7 +60,8 @@ describe.each(TARGETS)('contract on $name', (target) => {
         [maker.pick(['a', 'b', 'ab', '']), maker.pick([1, 2, 3])],
       ];
       return product(maker, cells, [['ab', maker.size() + 4], ...maker.list(0, 1, (): [string, number] => ['ab', 3])]);
-    }));
+    }),
+  );
 
   test.each([
     ['ir,jr->ij', { i: 70, j: 132, r: 8 }],

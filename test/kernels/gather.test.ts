@@ -4,6 +4,7 @@ import { FIRST_OPERAND, type GatherKernel, type Local, type LocalProduct } from 
 import { indices, whole, type View } from '../../src/kernels/storage.js';
 import { cellCount, rowMajorStrides } from '../../src/tensor/shape.js';
 import { checkRandomKernels, expectAsReference, Maker, runOn, TARGETS } from '../support/kernels.js';
+import { LONG } from '../support/long.js';
 
 /** The length of every sparse axis. */
 const ROWS = 5;
@@ -100,11 +101,12 @@ function randomProducts(maker: Maker) {
 }
 
 describe.each(TARGETS)('gather on $name', (target) => {
-  test('agrees with the reference for any chain of small products', () =>
+  test('agrees with the reference for any chain of small products', LONG, () =>
     checkRandomKernels(target, 30, (maker) => {
       const sizes = { p: maker.size(), q: maker.size(), r: maker.size() };
       return gather(maker, randomProducts(maker), sizes, skewed(maker, 12));
-    }));
+    }),
+  );
 
   test.each([1, 3, 4, 8, 10, 32, 64, 300])('sums rows of rank %i over skewed and empty chunks', (r) => {
     const maker = new Maker(r);

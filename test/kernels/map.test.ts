@@ -4,6 +4,7 @@ import type { Kernel } from '../../src/kernels/kernel.js';
 import { floats } from '../../src/kernels/storage.js';
 import { checkRandomKernels, expectAsReference, Maker, mapOf, REFERENCE, runOn } from '../support/kernels.js';
 import { TARGETS, vector } from '../support/kernels.js';
+import { LONG } from '../support/long.js';
 
 const [x, y] = [e.input(0), e.input(1)];
 
@@ -30,14 +31,15 @@ function mapOver(columns: number[][], formulas: e.Expr[]) {
 }
 
 describe.each(TARGETS)('map on $name', (target) => {
-  test('agrees with the reference for any shape, strides and formulas, in place or not', () =>
+  test('agrees with the reference for any shape, strides and formulas, in place or not', LONG, () =>
     checkRandomKernels(target, 40, (maker) => {
       const shape = maker.list(0, 4, () => maker.size());
       const outputs = maker.list(1, 3, () => maker.view(shape));
       const inputs = [...maker.list(0, 3, () => maker.repeatingView(shape)), ...outputs.slice(maker.integer(4))];
       const formulas = outputs.map(() => maker.formula([...inputs.keys()]));
       return { kind: 'map', shape, inputs, outputs, formulas, operations: 1e6 };
-    }));
+    }),
+  );
 
   test.each([8, 7])('computes every operator over many magnitudes, on %i cells', (length) => {
     const xs = [-80, -2.5, -1, 0, 0.3, 1, 7.75, 80].slice(0, length);

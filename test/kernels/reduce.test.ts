@@ -3,16 +3,18 @@ import { input, mul } from '../../src/kernels/formulas/expr.js';
 import type { Kernel } from '../../src/kernels/kernel.js';
 import { cellCount, rowMajorStrides } from '../../src/tensor/shape.js';
 import { checkRandomKernels, expectAsReference, Maker, TARGETS } from '../support/kernels.js';
+import { LONG } from '../support/long.js';
 
 describe.each(TARGETS)('reduce on $name', (target) => {
-  test('agrees with the reference for any shape, sums, strides and term', () =>
+  test('agrees with the reference for any shape, sums, strides and term', LONG, () =>
     checkRandomKernels(target, 40, (maker) => {
       const shape = maker.list(0, 2, () => maker.size());
       const sums = maker.list(0, 3, () => maker.size());
       const inputs = maker.list(1, 3, () => maker.repeatingView([...shape, ...sums]));
       const term = maker.formula([...inputs.keys()], 2);
       return { kind: 'reduce', shape, sums, inputs, outputs: [maker.view(shape)], term, operations: 1e6 };
-    }));
+    }),
+  );
 
   test.each([
     { shape: [], sums: [4096], strides: [1] },

@@ -7,6 +7,7 @@ import { Random } from '../../src/math/random.js';
 import { cellCount, unravel } from '../../src/tensor/shape.js';
 import { relativeError } from '../support/compare.js';
 import { CRAMPED } from '../support/kernels.js';
+import { dealt, LONG } from '../support/long.js';
 
 // `auto` never takes a software adapter, so here it is told that the adapter is hardware.
 vi.mock('../../src/kernels/webgpu/session.js', async (original) => ({
@@ -54,7 +55,7 @@ const JOBS: { name: string; model: string; options: FitOptions }[] = [
 
 const EXACT = { method: 'mu', iterations: 4, tolerance: 0, seed: 1 } as const;
 
-describe.each(JOBS)('$name on the GPU', ({ model, options }) => {
+describe.each(dealt(JOBS, ({ name }) => name.includes('Tucker')))('$name on the GPU', LONG, ({ model, options }) => {
   test('is right when its data must be split and its grids folded', async () => {
     const deviceLimits = { ...CRAMPED, maxStorageBufferBindingSize: 16384, maxStorageBuffersPerShaderStage: 4 };
     const expected = await fit(model, { ...options, ...EXACT, backend: 'reference' });

@@ -9,6 +9,7 @@ import { CACHED_PIPELINES } from '../../src/kernels/webgpu/pipelines.js';
 import { hasHardwareGpu, openWebGpu } from '../../src/kernels/webgpu/session.js';
 import { timeOnGpu } from '../../src/kernels/webgpu/timing.js';
 import { expectAsReference, Maker, mapOf, vector } from '../support/kernels.js';
+import { LONG, sized } from '../support/long.js';
 
 const opened: Session[] = [];
 
@@ -168,9 +169,9 @@ describe('many sessions', () => {
     }
   }
 
-  test('a thousand in a row leave nothing behind, and a bounded cache', async () => {
+  test('many in a row leave nothing behind, and a bounded cache', LONG, async () => {
     const growth = await countDuring(async () => {
-      for (let n = 0; n < 1000; n++) expect(await count(1, Math.min(n, 300))).toBe(Math.min(n, 300));
+      for (let n = 0; n < sized(320, 1000); n++) expect(await count(1, Math.min(n, 300))).toBe(Math.min(n, 300));
     });
     expect(growth).toMatchObject({ liveSessions: 0, liveBuffers: 0, liveBytes: 0 });
     expect(growth.pipelines).toBeLessThanOrEqual(301);

@@ -11,6 +11,7 @@ import { resolveLimits, roundUp } from '../../src/kernels/webgpu/limits.js';
 import { dispatchKernel } from '../../src/kernels/webgpu/session.js';
 import { Random } from '../../src/math/random.js';
 import { cellCount } from '../../src/tensor/shape.js';
+import { runsOf, sized } from './long.js';
 
 export interface Target extends BackendOptions {
   name: string;
@@ -149,14 +150,17 @@ export class Maker extends Random {
   }
 }
 
-/** Checks the kernels that `make` builds from many seeds. A failure prints the seed. */
+/**
+ * Checks the kernels that `make` builds from many seeds, in a test that is marked `LONG`. Shaders take long to compile,
+ * so they get fewer. A failure prints the seed.
+ */
 export async function checkRandomKernels(target: Target, runs: number, make: (maker: Maker) => Kernel) {
   const property = fc.asyncProperty(fc.noShrink(fc.noBias(fc.nat())), (seed) => {
     const maker = new Maker(seed);
     maker.tidy = seed % 2 === 0;
     return expectAsReference(target, [make(maker)]);
   });
-  await fc.assert(property, { seed: 1, numRuns: runs });
+  await fc.assert(property, { seed: 1, numRuns: target.backend === 'cpu' ? sized(runs, 4 * runs) : runsOf(runs) });
 }
 
 /** A row-major view of a whole storage, as a vector. */

@@ -12,5 +12,7 @@ const LOOPBACK = [
 
 /** Starts Node with these arguments on each rank. */
 export function mpirun(ranks, args, { flags = [], ...options } = {}) {
-  return start('mpirun', [...LOOPBACK, ...flags, '-n', String(ranks), process.execPath, ...args], options);
+  // Two that start at once race to make and to remove a common session folder.
+  const session = options.cwd ? ['--mca', 'orte_tmpdir_base', options.cwd] : [];
+  return start('mpirun', [...LOOPBACK, ...session, ...flags, '-n', String(ranks), process.execPath, ...args], options);
 }

@@ -2,33 +2,42 @@ import { beforeAll, describe, expect, test } from 'vitest';
 import { expectFitCase, openLibrary, type Tab } from '../support/browser.js';
 import { caseTolerance, relativeError } from '../support/compare.js';
 import { describeShared, readCases } from '../support/shared.js';
+import { dealt, isLong, LONG } from '../support/long.js';
 
 declare const polyad: any, tensors: any;
 
 describeShared('the conformance cases in Chromium', () => {
-  describe.each([
+  const SETUPS = [
     { backend: 'cpu', isolated: false },
     { backend: 'cpu', isolated: true },
     { backend: 'webgpu', isolated: false },
-  ])('on $backend, isolated: $isolated', ({ backend, isolated }) => {
-    let tab: Tab;
-    beforeAll(async () => {
-      tab = await openLibrary({ isolated });
-      expect(await tab.page.evaluate(() => crossOriginIsolated)).toBe(isolated);
-    });
+  ];
+  describe.each(SETUPS.filter(({ backend }) => !isLong || backend === 'webgpu'))(
+    'on $backend, isolated: $isolated',
+    LONG,
+    ({ backend, isolated }) => {
+      let tab: Tab;
+      beforeAll(async () => {
+        tab = await openLibrary({ isolated });
+        expect(await tab.page.evaluate(() => crossOriginIsolated)).toBe(isolated);
+      });
 
-    test.each(['mu-', 'als-', 'vb-'].flatMap(readCases))('$name', (each) => expectFitCase(tab.page, each, backend));
+      // Node runs every case on the same shaders.
+      const casesOf = (...prefixes) => dealt(prefixes.flatMap(readCases), (_, n) => backend === 'webgpu' && n % 5 > 0);
 
-    test.each(readCases('kalman-'))('$name', async ({ system, y, expected: { logLikelihood, ...moments } }) => {
-      const got = await tab.page.evaluate(
-        ([system, y, backend]) => polyad.kalmanSmooth(tensors(system), tensors({ y }).y, { backend }),
-        [system, y, backend],
-      );
-      expect(got.backend).toBe(backend);
-      expect(relativeError([got.logLikelihood], [logLikelihood])).toBeLessThan(caseTolerance(backend));
-      for (const [name, { values }] of Object.entries<any>(moments)) {
-        expect(relativeError(got[name].data, values), name).toBeLessThan(caseTolerance(backend));
-      }
-    });
-  });
+      test.each(casesOf('mu-', 'als-', 'vb-'))('$name', (each) => expectFitCase(tab.page, each, backend));
+
+      test.each(casesOf('kalman-'))('$name', async ({ system, y, expected: { logLikelihood, ...moments } }) => {
+        const got = await tab.page.evaluate(
+          ([system, y, backend]) => polyad.kalmanSmooth(tensors(system), tensors({ y }).y, { backend }),
+          [system, y, backend],
+        );
+        expect(got.backend).toBe(backend);
+        expect(relativeError([got.logLikelihood], [logLikelihood])).toBeLessThan(caseTolerance(backend));
+        for (const [name, { values }] of Object.entries<any>(moments)) {
+          expect(relativeError(got[name].data, values), name).toBeLessThan(caseTolerance(backend));
+        }
+      });
+    },
+  );
 });

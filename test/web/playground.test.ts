@@ -9,6 +9,7 @@ import { openSite } from '../support/browser.js';
 import { expectLabelsAsText, expectNoSidewaysScroll, MARKUP, VISITS } from './support.js';
 import { repoPath } from '../support/start.js';
 import { commandLine } from '../support/command-line.js';
+import { isLong, LONG } from '../support/long.js';
 
 const { cwd: folder, run } = commandLine();
 
@@ -177,16 +178,18 @@ test('the keyboard alone picks a file, fits, moves among the tabs and downloads'
   expect(await page.getByRole('tabpanel').getAttribute('id')).toBe('predict');
 });
 
-test('the benchmark checks each back end against the reference, and its table can be copied', async () => {
-  const { page } = await openPlayground({ permissions: ['clipboard-read', 'clipboard-write'] });
-  await openTab(page, 'Benchmark');
-  await press(page, 'Benchmark this device');
-  await page.locator('#benchmark-rows td', { hasText: /^webgl$/ }).waitFor();
-  await press(page, 'Stop');
-  await expectStatus(page, /^Stopped/);
-  await press(page, 'Copy the table');
-  const lines = (await page.evaluate(() => navigator.clipboard.readText())).split('\n');
-  const rows = lines.filter((line) => line.startsWith('| sparse')).map((line) => line.split(/ *\| */));
-  expect(rows.map((cells) => cells[2])).toEqual(['cpu', 'webgpu', 'webgl']);
-  for (const cells of rows) expect(parseFloat(cells[5]), cells.join()).toBeLessThan(1e-3);
-});
+// It times each back end for seconds.
+if (isLong)
+  test('the benchmark checks each back end against the reference, and its table can be copied', LONG, async () => {
+    const { page } = await openPlayground({ permissions: ['clipboard-read', 'clipboard-write'] });
+    await openTab(page, 'Benchmark');
+    await press(page, 'Benchmark this device');
+    await page.locator('#benchmark-rows td', { hasText: /^webgl$/ }).waitFor();
+    await press(page, 'Stop');
+    await expectStatus(page, /^Stopped/);
+    await press(page, 'Copy the table');
+    const lines = (await page.evaluate(() => navigator.clipboard.readText())).split('\n');
+    const rows = lines.filter((line) => line.startsWith('| sparse')).map((line) => line.split(/ *\| */));
+    expect(rows.map((cells) => cells[2])).toEqual(['cpu', 'webgpu', 'webgl']);
+    for (const cells of rows) expect(parseFloat(cells[5]), cells.join()).toBeLessThan(1e-3);
+  });

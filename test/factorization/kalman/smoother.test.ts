@@ -5,6 +5,7 @@ import { ldl } from '../../../src/math/linalg.js';
 import { BACKENDS, caseTolerance, relativeError } from '../../support/compare.js';
 import { caseTensor, caseTensors, describeShared, readCases } from '../../support/shared.js';
 import { jointPosterior, randomSystem, simulate, textbookSmoother } from './systems.js';
+import { dealt, LONG, runsOf, sized } from '../../support/long.js';
 
 const MOMENTS = ['mean', 'covariance', 'filteredMean', 'filteredCovariance', 'lagCovariance'];
 
@@ -75,28 +76,36 @@ describeShared('the conformance cases', () => {
 describe.each(BACKENDS)('kalmanSmooth on %s', (backend) => {
   const tolerance = backend === 'reference' ? 1e-9 : 1e-4;
 
-  test('gives the posterior of the joint Gaussian, with matrices that vary, singular noise and missing sensors', async () => {
-    const check = async (seed, n, m, steps, varies, missing) => {
-      const system = randomSystem(seed, n, m, { steps: varies ? steps : 0, noiseRank: 1 + (seed % n) });
-      const y = simulate(system, steps, { missing, seed });
-      expectClose(await kalmanSmooth(system, y, { backend }), jointPosterior(system, y), tolerance);
-    };
-    const [states, sensors, steps] = [7, 4, 40].map((max) => fc.integer({ min: 1, max }));
-    const property = fc.asyncProperty(fc.nat(), states, sensors, steps, fc.boolean(), fc.constantFrom(0, 0.4), check);
-    await fc.assert(property, { seed: 1, numRuns: backend === 'webgpu' ? 5 : 25, endOnFailure: true });
-  });
+  test(
+    'gives the posterior of the joint Gaussian, with matrices that vary, singular noise and missing sensors',
+    LONG,
+    async () => {
+      const check = async (seed, n, m, steps, varies, missing) => {
+        const system = randomSystem(seed, n, m, { steps: varies ? steps : 0, noiseRank: 1 + (seed % n) });
+        const y = simulate(system, steps, { missing, seed });
+        expectClose(await kalmanSmooth(system, y, { backend }), jointPosterior(system, y), tolerance);
+      };
+      const [states, sensors, steps] = [7, 4, 40].map((max) => fc.integer({ min: 1, max }));
+      const property = fc.asyncProperty(fc.nat(), states, sensors, steps, fc.boolean(), fc.constantFrom(0, 0.4), check);
+      await fc.assert(property, { seed: 1, numRuns: runsOf(backend === 'webgpu' ? 5 : 25), endOnFailure: true });
+    },
+  );
 
-  test.each([17, 333, 4097])('equals the sequential smoother over %i steps', async (steps) => {
+  test.each(sized([17, 333], [4097]))('equals the sequential smoother over %i steps', LONG, async (steps) => {
     const system = randomSystem(steps, 4, 2);
     const y = simulate(system, steps);
     expectClose(await kalmanSmooth(system, y, { backend }), textbookSmoother(system, y), tolerance);
   });
 
-  test.each(backend === 'reference' ? [12] : [12, 64])('takes a state of %i entries', async (n) => {
-    const system = randomSystem(n, n, 5);
-    const y = simulate(system, 35);
-    expectClose(await kalmanSmooth(system, y, { backend }), textbookSmoother(system, y), tolerance);
-  });
+  test.each(dealt(backend === 'reference' ? [12] : [12, 64], (n) => n === 64 && backend === 'webgpu'))(
+    'takes a state of %i entries',
+    LONG,
+    async (n) => {
+      const system = randomSystem(n, n, 5);
+      const y = simulate(system, 35);
+      expectClose(await kalmanSmooth(system, y, { backend }), textbookSmoother(system, y), tolerance);
+    },
+  );
 
   test('smooths each series of a batch as it would alone', async () => {
     const system = randomSystem(3, 2, 2);
@@ -117,8 +126,8 @@ describe.each(BACKENDS)('kalmanSmooth on %s', (backend) => {
     expect(result.lagCovariance.shape).toEqual([5, 36, 2, 2]);
   });
 
-  test.each([0.5, 1, 2])('takes a sensor with no noise: a moving average with θ = %d', async (theta) => {
-    const y = simulate(movingAverage(theta), 150, { missing: 0.02 });
+  test.each([0.5, 1, 2])('takes a sensor with no noise: a moving average with θ = %d', LONG, async (theta) => {
+    const y = simulate(movingAverage(theta), sized(50, 150), { missing: 0.02 });
     expectClose(
       await kalmanSmooth(movingAverage(theta), y, { backend }),
       jointPosterior(movingAverage(theta), y),
@@ -184,9 +193,9 @@ describe.each(['cpu', 'webgpu'] as const)('in the f32 of %s', (backend) => {
   });
 });
 
-test('the scan equals the sequential smoother over 100,000 steps', async () => {
+test('the scan equals the sequential smoother over a long series', LONG, async () => {
   const system = randomSystem(1, 4, 2);
-  const y = simulate(system, 100_000);
+  const y = simulate(system, sized(4097, 100_000));
   const expected = textbookSmoother(system, y);
   for (const backend of ['cpu', 'webgpu'] as const)
     expectClose(await kalmanSmooth(system, y, { backend }), expected, 1e-5);

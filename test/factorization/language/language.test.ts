@@ -3,6 +3,7 @@ import { expect, test } from 'vitest';
 import { formatModel } from '../../../src/factorization/language/format.js';
 import { parseModel } from '../../../src/factorization/language/parse.js';
 import { explain, ModelError, PolyadError } from '../../../src/index.js';
+import { LONG, runsOf } from '../../support/long.js';
 
 const MODEL = `# ratings, and a side table
 R[u,i] ~ gaussian(mu[] + b[u] + U[u,r] * V[i,r], weight=0.5); S[i,f] ~ tweedie(V[i,r] F[f,r],
@@ -57,7 +58,7 @@ const damaged = (text: string) =>
       edits.reduce((result, [at, cut, piece]) => result.slice(0, at) + piece + result.slice(at + cut), text),
     );
 
-test('any text either parses to a model that prints back to itself, or gets a model error', () => {
+test('any text either parses to a model that prints back to itself, or gets a model error', LONG, () => {
   const check = (text: string) => {
     let printed;
     try {
@@ -70,11 +71,11 @@ test('any text either parses to a model that prints back to itself, or gets a mo
   const soup = fc.array(fc.constantFrom(...PIECES)).map((pieces) => pieces.join(''));
   fc.assert(fc.property(fc.oneof(damaged(MODEL), soup, fc.string({ unit: 'binary' })), check), {
     seed: 1,
-    numRuns: 5000,
+    numRuns: runsOf(5000),
   });
 });
 
-test('a damaged model is planned or refused, and never crashes the planner', async () => {
+test('a damaged model is planned or refused, and never crashes the planner', LONG, async () => {
   const options = {
     data: {
       X: [
@@ -90,6 +91,6 @@ test('a damaged model is planned or refused, and never crashes the planner', asy
   };
   await fc.assert(fc.asyncProperty(damaged('X[i,j]~poisson(U[i,r] V[j,r]+b[i]);U~gamma()'), check), {
     seed: 2,
-    numRuns: 2000,
+    numRuns: runsOf(2000),
   });
 });

@@ -11,6 +11,7 @@ import { ALL_LIKELIHOODS, randomProblem } from '../../support/random-problem.js'
 import { mpirun } from '../../support/mpirun.js';
 import { describeMpi, expectLoss } from '../../support/mpi.js';
 import { folderWith } from '../../support/folder.js';
+import { LONG, runsOf, sized } from '../../support/long.js';
 
 const folder = folderWith();
 const SCRIPT = fileURLToPath(new URL('fit-cases.js', import.meta.url));
@@ -19,7 +20,7 @@ const SCRIPT = fileURLToPath(new URL('fit-cases.js', import.meta.url));
 async function onRanks(ranks: number, cases: any[]): Promise<any[][]> {
   const path = join(folder, 'cases');
   writeFileSync(path, serialize(cases));
-  const { status, stderr } = await mpirun(ranks, [SCRIPT, path]);
+  const { status, stderr } = await mpirun(ranks, [SCRIPT, path], { cwd: folder });
   expect(status, stderr).toBe(0);
   return Array.from({ length: ranks }, (_, rank) => deserialize(readFileSync(`${path}.${rank}`)));
 }
@@ -111,7 +112,7 @@ const CASES = [
 ];
 
 function randomCases(method: string, likelihoods: typeof ALL_LIKELIHOODS, count: number) {
-  return Array.from({ length: count }, (_, seed) => {
+  return Array.from({ length: runsOf(count) }, (_, seed) => {
     const { text, sizes, data, init } = randomProblem(seed, likelihoods);
     const used = Object.entries(sizes).filter(([index]) => new RegExp(`[[,]${index}[,\\]]`).test(text));
     const prior = { als: 'normal()', vb: 'gamma(shape=0.7, rate=2)' }[method];
@@ -122,15 +123,17 @@ function randomCases(method: string, likelihoods: typeof ALL_LIKELIHOODS, count:
 }
 
 describeMpi('fits from the library under mpirun', () => {
-  test('1, 2 and 3 ranks give the fit of one process', () => expectAsOneProcess(CASES, [1, 2, 3]));
+  test('any number of ranks gives the fit of one process', LONG, () =>
+    expectAsOneProcess(CASES, sized([3], [1, 2, 3])),
+  );
 
-  test('so do webgpu ranks, with empty shards too', () => {
-    const cases = [...CASES.slice(0, 3), EMPTY_SHARDS[0]];
+  test('so do webgpu ranks, with empty shards too', LONG, () => {
+    const cases = [...CASES.slice(0, sized(1, 3)), EMPTY_SHARDS[0]];
     const onGpu = cases.map(({ text, options }) => ({ text, options: { ...options, backend: 'webgpu' } }));
-    return expectAsOneProcess(onGpu, [1, 2, 3]);
+    return expectAsOneProcess(onGpu, sized([2], [1, 2, 3]));
   });
 
-  test('in double precision they agree to rounding, whatever the structure of the model', async () => {
+  test('in double precision they agree to rounding, whatever the structure of the model', LONG, async () => {
     const isTied = ({ text }) => /\b(F\d+)\[[^+\n]*\b\1\[/.test(text);
     const cases = [
       ...randomCases('mu', ALL_LIKELIHOODS, 30),

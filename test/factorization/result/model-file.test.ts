@@ -5,6 +5,7 @@ import { decodeModel, PolyadError } from '../../../src/index.js';
 import { decodeArchive, encodeArchive } from '../../../src/io/archive.js';
 import { loadModel } from '../../../src/node.js';
 import { relativeError } from '../../support/compare.js';
+import { LONG, runsOf } from '../../support/long.js';
 
 const fixture = new URL('../../cases/v1/first-model.npz', import.meta.url);
 
@@ -37,7 +38,7 @@ test('labels of any text, and values that JSON lacks, come back as they were', (
   expect([back.labels, back.numbers, [...back.view]]).toEqual([tree.labels, tree.numbers, [2, 3]]);
 });
 
-test('a damaged file is refused, unless the damage misses all that it holds', async () => {
+test('a damaged file is refused, unless the damage misses all that it holds', LONG, async () => {
   const bytes = new Uint8Array(readFileSync(fixture));
   const { record } = await decodeModel(bytes);
   const check = async (at: number, flip: number, truncate: boolean) => {
@@ -48,7 +49,7 @@ test('a damaged file is refused, unless the damage misses all that it holds', as
   };
   await fc.assert(fc.asyncProperty(fc.nat(bytes.length - 1), fc.integer({ min: 1, max: 255 }), fc.boolean(), check), {
     seed: 3,
-    numRuns: 500,
+    numRuns: runsOf(500),
   });
 });
 

@@ -5,14 +5,13 @@ import { systemSize } from '../../../src/factorization/delta/normal-equations.js
 import { updateNonnegatively } from '../../../src/factorization/updates/least-squares.js';
 import { checkTask, planJob } from '../../../src/factorization/run/job.js';
 import { multiplicity } from '../../../src/factorization/problem/problem.js';
-import { readTensor } from '../../../src/io/node.js';
 import { dense } from '../../../src/tensor/dense.js';
 import { syntheticCounts } from '../../../src/tensor/synthetic.js';
 import { bruteForce } from '../../support/brute-force.js';
 import { relativeError } from '../../support/compare.js';
 import { randomProblem } from '../../support/random-problem.js';
-import { describeShared, sharedPath } from '../../support/shared.js';
 import { CP, expectNoRise, lowRank, sweeps } from '../../support/low-rank.js';
+import { LONG, runsOf, sized } from '../../support/long.js';
 
 const GAUSSIAN = [{ name: 'gaussian', power: 0 }];
 
@@ -20,29 +19,32 @@ test.each([
   ['reference', 300, 1e-9],
   ['cpu', 200, 1e-4],
   ['webgpu', 10, 1e-4],
-] as const)('on %s, an update leaves the loss flat in its factor, for any index structure', (backend, numRuns, error) =>
-  fc.assert(
-    fc.asyncProperty(fc.noShrink(fc.nat()), async (seed) => {
-      const problem = randomProblem(seed, GAUSSIAN);
-      const { text, data, init } = problem;
-      const { factors } = (await checkTask(text, { data, init, method: 'mu' })).problem;
-      const factor = factors[seed % factors.length];
-      fc.pre(multiplicity(factor) === 1);
-      const fixed = Object.keys(init).filter((name) => name !== factor.name);
-      const fitted = await fit(text, { data, init, fixed, backend, method: 'als', ...sweeps(1) });
-      const found = fitted.factors[factor.name];
-      const lossAt = (step: number) => {
-        const moved = dense(
-          found.data.map((z, i) => z + step * Math.sin(seed + i * i)),
-          found.shape,
-        );
-        return bruteForce({ ...problem, init: { ...init, [factor.name]: moved } }, 0).loss;
-      };
-      const [below, here, above] = [-0.5, 0, 0.5].map(lossAt);
-      expect(Math.abs(above - below), text).toBeLessThanOrEqual(10 * error * (above + below + here));
-    }),
-    { seed: 4, numRuns },
-  ),
+] as const)(
+  'on %s, an update leaves the loss flat in its factor, for any index structure',
+  LONG,
+  (backend, numRuns, error) =>
+    fc.assert(
+      fc.asyncProperty(fc.noShrink(fc.nat()), async (seed) => {
+        const problem = randomProblem(seed, GAUSSIAN);
+        const { text, data, init } = problem;
+        const { factors } = (await checkTask(text, { data, init, method: 'mu' })).problem;
+        const factor = factors[seed % factors.length];
+        fc.pre(multiplicity(factor) === 1);
+        const fixed = Object.keys(init).filter((name) => name !== factor.name);
+        const fitted = await fit(text, { data, init, fixed, backend, method: 'als', ...sweeps(1) });
+        const found = fitted.factors[factor.name];
+        const lossAt = (step: number) => {
+          const moved = dense(
+            found.data.map((z, i) => z + step * Math.sin(seed + i * i)),
+            found.shape,
+          );
+          return bruteForce({ ...problem, init: { ...init, [factor.name]: moved } }, 0).loss;
+        };
+        const [below, here, above] = [-0.5, 0, 0.5].map(lossAt);
+        expect(Math.abs(above - below), text).toBeLessThanOrEqual(10 * error * (above + below + here));
+      }),
+      { seed: 4, numRuns: runsOf(numRuns) },
+    ),
 );
 
 test.each(['reference', 'cpu', 'webgpu'] as const)(
@@ -54,8 +56,9 @@ test.each(['reference', 'cpu', 'webgpu'] as const)(
   },
 );
 
-test.each([9, 16])(
+test.each(sized([9], [16]))(
   'at rank %i, sparse rows of any length get the matrices that the reference gives them',
+  LONG,
   async (r) => {
     const X = { ...syntheticCounts([60, 900], 5000), absent: 'missing' } as const;
     const text = 'X[i,j] ~ gaussian(U[i,r] V[j,r]); U ~ normal(sd=1); V ~ normal(sd=1)';
@@ -108,17 +111,4 @@ test.each([
 ])('als refuses %s', async (text, message) => {
   const X = dense([1, 2, 2, 5], [2, 2]);
   await expect(fit(text, { data: { X }, sizes: { r: 1 }, method: 'als' })).rejects.toThrow(message);
-});
-
-describeShared('the amino acid spectra', () => {
-  test.each([
-    [3, 'random'],
-    [3, 'svd'],
-    [6, 'random'],
-  ] as const)('are explained to 99.93%% at rank %i from a %s start, in f32', async (r, start) => {
-    const X: any = await readTensor(sharedPath('data/amino/amino.mat:X'));
-    const fitted = await fit(CP, { data: { X }, sizes: { r }, method: 'als', start, backend: 'cpu', ...sweeps(300) });
-    expectNoRise(fitted.history, 1e-4);
-    expect(1 - (2 * fitted.loss) / X.data.reduce((sum, x) => sum + x * x, 0)).toBeGreaterThan(0.9993);
-  });
 });

@@ -4,11 +4,12 @@ import { dense, fit } from '../../../src/index.js';
 import { syntheticDense } from '../../../src/tensor/synthetic.js';
 import { BACKENDS } from '../../support/compare.js';
 import { randomProblem } from '../../support/random-problem.js';
+import { LONG, runsOf } from '../../support/long.js';
 
 test.each([
   ['reference', 150, 1e-8],
   ['cpu', 150, 1e-4],
-] as const)('on %s, the loss never rises under auto, for any index structure', (backend, numRuns, slack) => {
+] as const)('on %s, the loss never rises under auto, for any index structure', LONG, (backend, numRuns, slack) => {
   const check = async (seed: number) => {
     const { text, data, init } = randomProblem(seed);
     const { history } = await fit(text, { data, init, backend, iterations: 12, tolerance: 0 });
@@ -16,7 +17,7 @@ test.each([
       .slice(1)
       .forEach((loss, n) => expect(loss, text).toBeLessThanOrEqual(history[n] + slack * (1 + history[n])));
   };
-  return fc.assert(fc.asyncProperty(fc.noShrink(fc.nat()), check), { seed: 9, numRuns });
+  return fc.assert(fc.asyncProperty(fc.noShrink(fc.nat()), check), { seed: 9, numRuns: runsOf(numRuns) });
 });
 
 test.each(['poisson', 'gaussian', 'gamma'])(

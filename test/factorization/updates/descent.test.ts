@@ -7,6 +7,7 @@ import { multiply, transpose } from '../../../src/math/linalg.js';
 import { relativeError } from '../../support/compare.js';
 import { randomProblem } from '../../support/random-problem.js';
 import { expectNoRise, lowRank, sweeps } from '../../support/low-rank.js';
+import { LONG, runsOf } from '../../support/long.js';
 
 const matrix = (likelihood: string) => `X[i,j] ~ ${likelihood.replace('…', 'U[i,r] V[j,r]')}`;
 const POWERS = ['gaussian(…)', 'poisson(…)', 'gamma(…)', 'tweedie(…, power=1.5)', 'tweedie(…, power=3)'];
@@ -15,14 +16,17 @@ describe.each(['em', 'additive'] as const)('method %s', (method) => {
   test.each([
     ['reference', 60, 1e-9],
     ['cpu', 25, 1e-4],
-  ] as const)('on %s never raises the loss, for any index structure and likelihood', (backend, numRuns, rounding) =>
-    fc.assert(
-      fc.asyncProperty(fc.noShrink(fc.nat()), async (seed) => {
-        const { text, data, init } = randomProblem(seed);
-        expectNoRise((await fit(text, { data, init, method, backend, ...sweeps(8) })).history, rounding, text);
-      }),
-      { seed: 6, numRuns },
-    ),
+  ] as const)(
+    'on %s never raises the loss, for any index structure and likelihood',
+    LONG,
+    (backend, numRuns, rounding) =>
+      fc.assert(
+        fc.asyncProperty(fc.noShrink(fc.nat()), async (seed) => {
+          const { text, data, init } = randomProblem(seed);
+          expectNoRise((await fit(text, { data, init, method, backend, ...sweeps(8) })).history, rounding, text);
+        }),
+        { seed: 6, numRuns: runsOf(numRuns) },
+      ),
   );
 
   test.each(POWERS)('comes close to an exact fit under %s', async (likelihood) => {

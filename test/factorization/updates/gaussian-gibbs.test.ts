@@ -5,11 +5,13 @@ import { invertSymmetric, multiply } from '../../../src/math/linalg.js';
 import { rmse } from '../../../src/math/metrics.js';
 import { BACKENDS, relativeError } from '../../support/compare.js';
 import { lowRank } from '../../support/low-rank.js';
+import { dealt, LONG } from '../../support/long.js';
 
 const MATRIX = 'X[i,j] ~ gaussian(U[i,r] V[j,r], weight=25)';
 
-test.each(BACKENDS)(
+test.each(dealt(BACKENDS, (backend) => backend === 'reference'))(
   'on %s, the draws of a linear model have the exact posterior’s means and variances',
+  LONG,
   async (backend) => {
     const F = [1, 0.5, -1, 2, 0.3, 0.3, 2, -1, 1, 1];
     const y = [1.5, -0.5, NaN, 3, 2];

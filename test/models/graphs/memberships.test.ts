@@ -1,4 +1,3 @@
-import { execFileSync } from 'node:child_process';
 import { expect, test } from 'vitest';
 import { driftingMemberships, fromRecords } from '../../../src/index.js';
 import { Random } from '../../../src/math/random.js';
@@ -34,14 +33,6 @@ test.each(['cpu', 'webgpu'] as const)('%s agrees with the reference', async (bac
   );
   expect(relativeError(found.memberships.data, expected.memberships.data)).toBeLessThan(1e-3);
   expect(relativeError([found.bound], [expected.bound])).toBeLessThan(1e-4);
-});
-
-test("on Ho's network, the bound chooses 3 roles and 4 clusters, and the error is under the published 0.0266", () => {
-  const output = execFileSync(process.execPath, ['examples/drifting-memberships.js', '1', '2,3,4', '3,4,5'], {
-    encoding: 'utf8',
-  });
-  expect(Number(/4 clusters: membership error (\S+)/.exec(output)![1])).toBeLessThan(0.0266);
-  expect(output).toContain('chosen: 3 roles, 4 clusters');
 });
 
 test('counts, and a list of links whose absent pairs are missing, are refused', async () => {

@@ -8,6 +8,7 @@ import { addScaled, invertSymmetric } from '../../../src/math/linalg.js';
 import { Random } from '../../../src/math/random.js';
 import { BACKENDS, relativeError } from '../../support/compare.js';
 import { NOISE, simulate, withSittings } from '../../support/ratings.js';
+import { LONG, sized } from '../../support/long.js';
 
 const { train, test: held, users, items } = simulate();
 const ratingsOf = (predictions) => predictions.map(({ rating }) => rating);
@@ -62,7 +63,7 @@ describe('the sampler', () => {
     ).toBeLessThan(1e-2);
   });
 
-  test.each([0, 15])('follows one chain on every back end, at rank %i', async (rank) => {
+  test.each(sized([15], [0]))('follows one chain on every back end, at rank %i', LONG, async (rank) => {
     const small = simulate({ users: 30, items: 20 });
     const results = [];
     for (const backend of BACKENDS) {

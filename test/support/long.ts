@@ -1,0 +1,24 @@
+/**
+ * `npm run test:long` runs only the tests that are marked `LONG`: with more random runs, at larger sizes, or on the slow
+ * rows of their tables.
+ */
+import { inject, TestRunner } from 'vitest';
+
+export const isLong: boolean = inject('isLong');
+
+/** The options of a test, or of a suite, that uses anything else from here. */
+export const LONG = { tags: ['long'] };
+
+/** The first value under `npm test`, and the second under `npm run test:long`. */
+export function sized<T>(quick: T, long: T): T {
+  const test = TestRunner.getCurrentTest();
+  if (test && !test.tags?.includes('long')) throw new Error('mark this test LONG, or test:long will not run it');
+  return isLong ? long : quick;
+}
+
+/** This many random runs under `npm run test:long`, and an eighth as many, or at least two, under `npm test`. */
+export const runsOf = (count: number) => sized(Math.max(2, Math.ceil(count / 8)), count);
+
+/** The rows of a table that are for this command: the slow ones for `npm run test:long`, and the rest for `npm test`. */
+export const dealt = <T>(rows: readonly T[], isSlow: (row: T, n: number) => boolean) =>
+  rows.filter((row, n) => isSlow(row, n) === isLong);
