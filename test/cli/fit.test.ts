@@ -1,13 +1,11 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { pathToFileURL } from 'node:url';
 import { expect, test } from 'vitest';
 import { loadModel, readTensor, writeTensor } from '../../src/node.js';
 import { syntheticCounts } from '../../src/tensor/synthetic.js';
 import { commandLine } from '../support/command-line.js';
-import { folderWith } from '../support/folder.js';
-import { repoPath, start } from '../support/start.js';
+import { CLI, start } from '../support/start.js';
 
 const FILES = {
   'sales.csv': 'shop,product,sold\n007,tea,2\n007,jam,4\n=1+1,tea,3\n=1+1,jam,6\n__proto__,tea,5\n__proto__,jam,10\n',
@@ -112,21 +110,19 @@ test('Ctrl-C keeps the work so far, and resuming gives the result of an uninterr
 });
 
 test('a process that is killed while saving leaves a whole model', async () => {
-  const entry = (name) => JSON.stringify(pathToFileURL(repoPath(`dist/${name}`)).href);
-  const cwd = folderWith({
-    'save.mjs': `import { fit } from ${entry('index.js')};
-      import { saveModel } from ${entry('node.js')};
-      const fitted = await fit('X[i] ~ poisson(a[i])', { data: { X: new Float32Array(5e5).fill(3) }, iterations: 1, method: 'mu' });
-      for (;;) await saveModel('m.npz', fitted).then(() => console.log('saved'));`,
+  // Node ignores the signal of a write beyond the file size limit. Once a listener has come and gone, the signal kills.
+  const { cwd, output } = commandLine({
+    ...FILES,
+    'mortal.cjs': "process.on('SIGXFSZ', () => {}).removeAllListeners('SIGXFSZ');",
   });
-  for (const delay of [3, 11, 19, 31]) {
-    const running = start(process.execPath, ['save.mjs'], { cwd });
-    await Promise.race([running, new Promise((resolve) => running.child.stdout.once('data', resolve))]);
-    const before = readFileSync(join(cwd, 'm.npz'));
-    await sleep(delay);
-    running.child.kill('SIGKILL');
-    await running;
-    expect(readFileSync(join(cwd, 'm.npz')).equals(before)).toBe(true);
-    expect((await loadModel(join(cwd, 'm.npz'))).factors.a.data[499_999]).toBeCloseTo(3, 5);
-  }
+  const command = ['fit', ...COUPLED, '--out', 'm.npz'];
+  output(...command);
+  const before = readFileSync(join(cwd, 'm.npz'));
+
+  const limited = 'ulimit -c 0 && ulimit -f 2 && exec "$@"';
+  const node = [process.execPath, '--require', './mortal.cjs'];
+  const { signal } = await start('sh', ['-c', limited, 'sh', ...node, CLI, ...command, '--seed', '2'], { cwd });
+  expect(signal).toBe('SIGXFSZ');
+  expect(readFileSync(join(cwd, 'm.npz')).equals(before)).toBe(true);
+  expect((await loadModel(join(cwd, 'm.npz'))).factors.S.shape).toEqual([4, 1]);
 });

@@ -47,6 +47,8 @@ export function bruteForce({ observations, sizes, data, init }, sweeps: number) 
   };
 
   const order = new Set<string>(observations.flatMap(({ products }) => products.flat().map(({ name }) => name)));
+  /** By factor, the denominators of its first update: zero where no observed cell says anything of an entry. */
+  const evidence = {};
   for (let sweep = 0; sweep < sweeps; sweep++) {
     for (const name of [...order].filter((each) => each in init)) {
       const [N, D] = [0, 1].map(() => arrays[name].map(() => 0));
@@ -67,6 +69,7 @@ export function bruteForce({ observations, sizes, data, init }, sweeps: number) 
           }
         }
       });
+      evidence[name] ??= D;
       const count = (product) => product.filter((operand) => operand.name === name).length;
       const holders = observations.filter(({ products }) => products.some(count));
       const powers = holders.map(({ likelihood }) => likelihood.power);
@@ -77,5 +80,5 @@ export function bruteForce({ observations, sizes, data, init }, sweeps: number) 
   }
   let loss = 0;
   eachObservedCell(({ likelihood }, _, x, y) => (loss += likelihood.weight * cellLoss(likelihood, x, y)));
-  return { loss, factors: arrays };
+  return { loss, factors: arrays, evidence };
 }

@@ -6,6 +6,7 @@ import { BACKENDS, caseTolerance, relativeError } from '../../support/compare.js
 import { caseTensor, caseTensors, describeShared, readCases } from '../../support/shared.js';
 import { jointPosterior, randomSystem, simulate, textbookSmoother } from './systems.js';
 import { dealt, LONG, runsOf, sized } from '../../support/long.js';
+import { countingWorkers, sharedWithWorkers } from '../../support/threads.js';
 
 const MOMENTS = ['mean', 'covariance', 'filteredMean', 'filteredCovariance', 'lagCovariance'];
 
@@ -204,6 +205,8 @@ test('the scan equals the sequential smoother over a long series', LONG, async (
 test('the number of threads does not change a result', async () => {
   const system = randomSystem(2, 3, 2);
   const y = simulate(system, 5000);
-  const [one, two] = await Promise.all([1, 2].map((threads) => kalmanSmooth(system, y, { backend: 'cpu', threads })));
-  expect(relativeError(one.mean.data, two.mean.data)).toBe(0);
+  const smoothOn = (threads) => () => kalmanSmooth(system, y, { backend: 'cpu', threads });
+  const { result: one, batches } = await countingWorkers(smoothOn(1));
+  expect(batches).toBe(0);
+  expectClose(await sharedWithWorkers(smoothOn(2)), one, Number.MIN_VALUE);
 });

@@ -2,6 +2,7 @@ import { expect, test } from 'vitest';
 import { fit } from '../../../src/factorization/run/fit.js';
 import { syntheticCounts, syntheticDense } from '../../../src/tensor/synthetic.js';
 import { relativeError } from '../../support/compare.js';
+import { sharedWithWorkers } from '../../support/threads.js';
 
 const sweeps = (iterations: number) => ({ method: 'mu', iterations, tolerance: 0, checkEvery: 1 }) as const;
 
@@ -36,9 +37,8 @@ test.each(Object.keys(LARGER))(
       expect(relativeError(single.factors[factor].data, data)).toBeLessThan(1e-4);
     }
     expect(relativeError(single.history, expected.history)).toBeLessThan(1e-4);
-    // Twice each, since the workers may still be starting during the first fit.
-    for (const threads of [2, 2, 5, 5]) {
-      const { factors, history } = await fit(text, { ...options, backend: 'cpu', threads });
+    for (const threads of [2, 5]) {
+      const { factors, history } = await sharedWithWorkers(() => fit(text, { ...options, backend: 'cpu', threads }));
       expect(history).toEqual(single.history);
       for (const factor of Object.keys(factors))
         expect(relativeError(factors[factor].data, single.factors[factor].data)).toBe(0);

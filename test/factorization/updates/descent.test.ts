@@ -72,12 +72,34 @@ test('a Gaussian EM step shares each residual equally among the latent terms', a
   expect(relativeError(factors.U.data, [1 + (3 - 12) / (2 * 10), -1 + (6 + 4) / (2 * 5)])).toBeLessThan(1e-12);
 });
 
-test('for counts, EM is the multiplicative rule', async () => {
-  const options = { data: { X: lowRank([7, 6], 2, Math.exp) }, sizes: { r: 2 }, ...sweeps(5) };
-  const [em, mu] = await Promise.all(
+test('for counts, EM shares each count among its latent sources, which is the multiplicative rule', async () => {
+  const [X, U, V] = [
+    [7, 6],
+    [7, 2],
+    [6, 2],
+  ].map((shape) => lowRank(shape, 2, Math.exp));
+  const options = { data: { X }, init: { U, V }, backend: 'reference', ...sweeps(5) } as const;
+  const fits = await Promise.all(
     (['em', 'mu'] as const).map((method) => fit(matrix('poisson(…)'), { ...options, method })),
   );
-  expect(em.history).toEqual(mu.history);
+
+  const expected = { U: Array.from(U.data), V: Array.from(V.data) };
+  for (let step = 0; step < 10; step++) {
+    const [own, other] = step % 2 ? ['V', 'U'] : ['U', 'V'];
+    const [sources, exposure] = [0, 1].map(() => expected[own].map(() => 0));
+    X.data.forEach((x, cell) => {
+      const rows = { U: 2 * Math.floor(cell / 6), V: 2 * (cell % 6) };
+      const rates = [0, 1].map((r) => expected.U[rows.U + r] * expected.V[rows.V + r]);
+      for (const r of [0, 1]) {
+        sources[rows[own] + r] += (x * rates[r]) / (rates[0] + rates[1]);
+        exposure[rows[own] + r] += expected[other][rows[other] + r];
+      }
+    });
+    expected[own] = sources.map((count, at) => count / exposure[at]);
+  }
+  for (const { method, factors } of fits)
+    for (const name of ['U', 'V'])
+      expect(relativeError(factors[name].data, expected[name]), `${name} by ${method}`).toBeLessThan(1e-9);
 });
 
 test('signed factors fit counts with many zeros better than nonnegative ones, listed or not', async () => {

@@ -5,11 +5,31 @@ import { bruteForce } from '../../support/brute-force.js';
 import { relativeError } from '../../support/compare.js';
 import { randomProblem } from '../../support/random-problem.js';
 import { LONG, runsOf } from '../../support/long.js';
+import { cellCount } from '../../../src/tensor/shape.js';
 
 const forSeeds = (numRuns: number, check: (seed: number) => Promise<void>) =>
   fc.assert(fc.asyncProperty(fc.noShrink(fc.nat()), check), { seed: 2012, numRuns: runsOf(numRuns) });
 
 const sweeps = (iterations: number) => ({ method: 'mu', iterations, tolerance: 0, checkEvery: 1 }) as const;
+
+/** Rows that the warnings call untouched must be so. They take the mean of the other rows, as the manual says. */
+function fillUntouched({ text, observations, init }, { factors, evidence }, warnings: string[]) {
+  const operands = observations.flatMap(({ products }) => products.flat());
+  for (const warning of warnings) {
+    const [, name, index, list] = /touches (\w+) at (\w+) = (.*);/.exec(warning) ?? expect.fail(`${warning}: ${text}`);
+    const { shape } = init[name];
+    const axis = operands.find((operand) => operand.name === name).indices.indexOf(index);
+    const step = cellCount(shape.slice(axis + 1));
+    const rows = list.match(/\d+/g)!.map(Number);
+    const others = [...Array(shape[axis]).keys()].filter((row) => !rows.includes(row));
+    factors[name] = factors[name].map((value, at, values) => {
+      const row = Math.floor(at / step) % shape[axis];
+      if (!rows.includes(row)) return value;
+      expect(evidence[name][at], `${warning}: ${text}`).toBe(0);
+      return others.reduce((mean, other) => mean + values[at + (other - row) * step] / others.length, 0);
+    });
+  }
+}
 
 test.each([
   ['reference', 400, 1e-6],
@@ -22,7 +42,7 @@ test.each([
     const expected = bruteForce(problem, 2);
     const fitted = await fit(text, { data, init, backend, ...sweeps(2) });
     expect(Math.abs(fitted.loss - expected.loss), text).toBeLessThan(tolerance * Math.max(1, expected.loss));
-    if (fitted.warnings.length) return;
+    fillUntouched(problem, expected, fitted.warnings);
     for (const name of Object.keys(init)) {
       expect(relativeError(fitted.factors[name].data, expected.factors[name]), `${name} of ${text}`).toBeLessThan(
         tolerance,
