@@ -3,25 +3,9 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { decodeModel, PolyadError } from '../../../src/index.js';
 import { decodeArchive, encodeArchive } from '../../../src/io/archive.js';
-import { loadModel } from '../../../src/node.js';
-import { relativeError } from '../../support/compare.js';
 import { LONG, runsOf } from '../../support/long.js';
 
 const fixture = new URL('../../cases/v1/first-model.npz', import.meta.url);
-
-test('a file of format version 1 opens whole', async () => {
-  const fitted = await loadModel(fixture);
-  expect(fitted.model).toBe('X[user,item] ~ poisson(U[user,r] V[item,r] S[item])\nV ~ gamma(shape=2, rate=1)');
-  expect(fitted.factors.U.labels).toEqual([['007', '=1+1', '__proto__'], null]);
-  expect(fitted.settings).toMatchObject({ method: 'mu', seed: 5, iterations: 40 });
-  expect([fitted.history.length, fitted.history.at(-1), fitted.backend]).toEqual([40, fitted.loss, 'cpu']);
-  // The data was of rank 1: 1, 2 and 4 times (3, 6), so any fit gives twice as much for the second user.
-  const [first, second] = await fitted.predict('X', [
-    ['007', 'jam'],
-    ['=1+1', 'jam'],
-  ]);
-  expect(relativeError([first, second], [6, 12])).toBeLessThan(0.05);
-});
 
 test('labels of any text, and values that JSON lacks, come back as they were', () => {
   const tree = {

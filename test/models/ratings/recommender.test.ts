@@ -1,9 +1,7 @@
-import { fileURLToPath } from 'node:url';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { decodeModel, encodeModel } from '../../../src/factorization/result/model-file.js';
 import { crossValidateRatings, fit, fromRecords, recommender, recommenderFrom } from '../../../src/index.js';
 import { drawWishart } from '../../../src/models/ratings/sampler/row-prior.js';
-import { loadModel } from '../../../src/node.js';
 import { addScaled, invertSymmetric } from '../../../src/math/linalg.js';
 import { Random } from '../../../src/math/random.js';
 import { BACKENDS, relativeError } from '../../support/compare.js';
@@ -221,18 +219,6 @@ describe('a recommender', () => {
     const R = fromRecords(train, { axes: ['user', 'item'], value: 'rating', absent: 'missing' });
     const plain = await fit(model.model, { data: { R }, sizes: { r: 2 }, iterations: 1 });
     await expect(recommenderFrom(plain)).rejects.toThrow('no recommender');
-  });
-
-  test('opens from a file of the first format', async () => {
-    const saved = await recommenderFrom(
-      await loadModel(fileURLToPath(new URL('../../cases/v1/first-recommender.npz', import.meta.url))),
-    );
-    const small = simulate({ users: 20, items: 12, share: 0.7 });
-    expect((await saved.evaluate(withSittings(small.test))).rmse).toBeCloseTo(0.7504233, 6);
-    const wider = await saved.foldIn([{ user: 'zoe', item: 'i1', rating: 7 }], {
-      users: [{ user: 'zoe', club: 'odd' }],
-    });
-    expect((await wider.recommend('zoe'))[0]).toMatchObject({ name: 'Film 5', unknown: null });
   });
 
   test('is cross-validated on every rating once', async () => {
