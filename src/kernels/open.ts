@@ -1,5 +1,6 @@
 /** Chooses and opens a back end. Each is loaded only when it is used. */
 import { checkChoice } from '../base/errors.js';
+import { oneOf, type OptionTable } from '../base/options.js';
 import { DeviceError, type BackendName, type Session } from './session.js';
 
 export const BACKENDS = ['auto', 'webgpu', 'cpu', 'webgl', 'reference'] as const;
@@ -12,6 +13,12 @@ export interface BackendOptions {
   /** WebGPU device limits to stay under, such as `maxStorageBufferBindingSize`, where lower than the adapter's. */
   deviceLimits?: Readonly<Record<string, number>>;
 }
+
+export const BACKEND_OPTIONS: OptionTable = {
+  backend: { ...oneOf(BACKENDS), flag: ['name', 'auto, webgpu, cpu or reference'] },
+  threads: { flag: ['count', 'threads of the cpu back end'] },
+  deviceLimits: {},
+};
 
 /** About a second of CPU work. A smaller job would not repay starting a device and compiling its shaders. */
 const OPERATIONS_FOR_GPU = 3e10;

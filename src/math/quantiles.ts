@@ -1,4 +1,5 @@
 /** Quantiles of the distributions that posteriors come in. */
+import { checkLevel } from '../base/options.js';
 import { logGamma } from './special.js';
 
 /** From this shape on, a normal quantile corrected for skew is within 1e-4 standard deviations. */
@@ -100,3 +101,7 @@ export function sampleQuantile(p: number, sorted: ArrayLike<number>): number {
   const [below, above] = [sorted[Math.floor(place)], sorted[Math.ceil(place)]];
   return below + (place % 1) * (above - below);
 }
+
+/** How many standard deviations on either side of a normal's mean hold the share `level` of it. */
+export const intervalWidth = (level: number | undefined, usual = 0.95): number =>
+  normalQuantile((1 + checkLevel(level, usual)) / 2);

@@ -1,8 +1,11 @@
 /** The classic decompositions of one tensor. Each observes `X`. */
+import { describeUnused, oneOf, wholeNumber, type OptionTable } from '../base/options.js';
+import type { Recipe } from '../factorization/run/options.js';
 import { toTensor, type TensorInput } from '../tensor/convert.js';
-import { checkInteger } from '../base/errors.js';
 import { sparse } from '../tensor/sparse.js';
 import {
+  LOSS_OPTIONS,
+  LOSSES,
   modelText,
   modeNames,
   namedModel,
@@ -10,7 +13,6 @@ import {
   rankSizes,
   requireOrder,
   type NamedOptions,
-  type Recipe,
 } from './named.js';
 
 export interface RankOptions extends NamedOptions {
@@ -25,6 +27,13 @@ export interface RanksOptions extends NamedOptions {
 /** One product has at most this many factors along the axes, beside a core. */
 const MOST_AXES = 13;
 
+export const RANK_OPTIONS: OptionTable = { ...LOSS_OPTIONS, rank: {} };
+/** For a model that is nonnegative whatever the options say. */
+const unheeded = (options: NamedOptions): string[] =>
+  options.nonnegative === false || Array.isArray(options.nonnegative)
+    ? [describeUnused('nonnegative', 'every factor of this model is nonnegative')]
+    : [];
+
 function recipe(
   X: TensorInput,
   indices: string[],
@@ -33,9 +42,8 @@ function recipe(
   options: RanksOptions,
 ): Recipe {
   const sizes = rankSizes(hidden, options?.rank);
-  const factors = operands.map((operand) => operand.split('[')[0]);
-  const text = modelText([observe(`X[${indices}]`, operands.join(' '), options)], factors, options);
-  return { text, options: { ...options, data: { X }, sizes } };
+  const written = modelText([observe(`X[${indices}]`, operands.join(' '), options)], operands, indices, options);
+  return { ...written, options: { ...options, data: { X }, sizes } };
 }
 
 function orderOf(model: string, X: TensorInput, least: number, most = least): number {
@@ -45,13 +53,16 @@ function orderOf(model: string, X: TensorInput, least: number, most = least): nu
 }
 
 /** `X[i,j] ~ W[i,r] H[r,j]`, with both factors nonnegative. */
-export const nmf = namedModel((X: TensorInput, options: RankOptions) => {
+export const nmf = namedModel('nmf', RANK_OPTIONS, (X: TensorInput, options: RankOptions) => {
   orderOf('nmf', X, 2);
-  return recipe(X, ['i', 'j'], ['W[i,r]', 'H[r,j]'], ['r'], { ...options, nonnegative: true });
+  return {
+    ...recipe(X, ['i', 'j'], ['W[i,r]', 'H[r,j]'], ['r'], { ...options, nonnegative: true }),
+    warnings: unheeded(options),
+  };
 });
 
 /** `X[i,j,k] ~ A[i,r] B[j,r] C[k,r]`, for any number of axes. */
-export const cp = namedModel((X: TensorInput, options: RankOptions) => {
+export const cp = namedModel('cp', RANK_OPTIONS, (X: TensorInput, options: RankOptions) => {
   const { indices, factors } = modeNames(orderOf('cp', X, 2, MOST_AXES));
   return recipe(
     X,
@@ -63,7 +74,7 @@ export const cp = namedModel((X: TensorInput, options: RankOptions) => {
 });
 
 /** `X[i,j,k] ~ A[i,r1] B[j,r2] C[k,r3] G[r1,r2,r3]`, for any number of axes. */
-export const tucker = namedModel((X: TensorInput, options: RanksOptions) => {
+export const tucker = namedModel('tucker', RANK_OPTIONS, (X: TensorInput, options: RanksOptions) => {
   const { indices, factors } = modeNames(orderOf('tucker', X, 2, MOST_AXES));
   const ranks = indices.map((_, axis) => `r${axis + 1}`);
   const operands = factors.map((factor, axis) => `${factor}[${indices[axis]},${ranks[axis]}]`);
@@ -71,7 +82,7 @@ export const tucker = namedModel((X: TensorInput, options: RanksOptions) => {
 });
 
 /** `X[i,j,k] ~ A[i,r1] B[r1,j,r2] C[r2,k]`, for any number of axes. */
-export const tensorTrain = namedModel((X: TensorInput, options: RanksOptions) => {
+export const tensorTrain = namedModel('tensorTrain', RANK_OPTIONS, (X: TensorInput, options: RanksOptions) => {
   const { indices, factors } = modeNames(orderOf('tensorTrain', X, 2, MOST_AXES));
   const ranks = indices.slice(1).map((_, axis) => `r${axis + 1}`);
   const operands = factors.map(
@@ -81,7 +92,7 @@ export const tensorTrain = namedModel((X: TensorInput, options: RanksOptions) =>
 });
 
 /** `X[i,j,k] ~ A[i,p] DA[k,p] R[p,q] DB[k,q] B[j,q]`. */
-export const paratuck2 = namedModel((X: TensorInput, options: RanksOptions) => {
+export const paratuck2 = namedModel('paratuck2', RANK_OPTIONS, (X: TensorInput, options: RanksOptions) => {
   orderOf('paratuck2', X, 3);
   return recipe(X, ['i', 'j', 'k'], ['A[i,p]', 'DA[k,p]', 'R[p,q]', 'DB[k,q]', 'B[j,q]'], ['p', 'q'], options);
 });
@@ -92,28 +103,36 @@ export interface ConvolutiveOptions extends RankOptions {
 }
 
 /** `X[f,t] ~ W[f,r,lag] H[r,s] S[lag,s,t]`, where the known `S` is 1 if t = s + lag. */
-export const convolutiveNmf = namedModel((X: TensorInput, options: ConvolutiveOptions): Recipe => {
-  orderOf('convolutiveNmf', X, 2);
-  const lags = checkInteger('lags', options?.lags, 1);
-  const { shape, labels } = toTensor(X);
-  const steps = shape[1];
-  const coords: number[][] = [[], [], []];
-  for (let lag = 0; lag < lags; lag++) {
-    for (let t = lag; t < steps; t++) [lag, t - lag, t].forEach((position, axis) => coords[axis].push(position));
-  }
-  const values = new Float32Array(coords[0].length).fill(1);
-  const S = sparse({
-    coords,
-    values,
-    shape: [lags, steps, steps],
-    absent: 'zero',
-    labels: [null, labels?.[1], labels?.[1]],
-  });
-  const text = modelText([observe('X[f,t]', 'W[f,r,lag] H[r,s] S[lag,s,t]', options)], ['W', 'H'], {
-    nonnegative: true,
-  });
-  return { text, options: { ...options, data: { X, S }, sizes: rankSizes(['r'], options.rank) } };
-});
+export const convolutiveNmf = namedModel(
+  'convolutiveNmf',
+  { ...RANK_OPTIONS, lags: { ...wholeNumber(1), required: true } },
+  (X: TensorInput, options: ConvolutiveOptions): Recipe => {
+    orderOf('convolutiveNmf', X, 2);
+    const { lags } = options;
+    const { shape, labels } = toTensor(X);
+    const steps = shape[1];
+    const coords: number[][] = [[], [], []];
+    for (let lag = 0; lag < lags; lag++) {
+      for (let t = lag; t < steps; t++) [lag, t - lag, t].forEach((position, axis) => coords[axis].push(position));
+    }
+    const values = new Float32Array(coords[0].length).fill(1);
+    const S = sparse({
+      coords,
+      values,
+      shape: [lags, steps, steps],
+      absent: 'zero',
+      labels: [null, labels?.[1], labels?.[1]],
+    });
+    const { text } = modelText([observe('X[f,t]', 'W[f,r,lag] H[r,s] S[lag,s,t]', options)], ['W', 'H'], [], {
+      nonnegative: true,
+    });
+    return {
+      text,
+      warnings: unheeded(options),
+      options: { ...options, data: { X, S }, sizes: rankSizes(['r'], options.rank) },
+    };
+  },
+);
 
 export interface CoupledOptions extends RankOptions {
   /** The axis of the tensor that the matrix's rows run along. Default 0. */
@@ -124,17 +143,21 @@ export interface CoupledOptions extends RankOptions {
 }
 
 /** `X[i,j,k] ~ A[i,r] B[j,r] C[k,r]` with `Y[i,f] ~ A[i,r] V[f,r]`. */
-export const coupledMatrixTensor = namedModel((X: TensorInput, Y: TensorInput, options: CoupledOptions): Recipe => {
-  const { indices, factors } = modeNames(orderOf('coupledMatrixTensor', X, 2, MOST_AXES));
-  const { axis = 0, matrixLoss = options.loss, weight } = options ?? {};
-  const shared = checkInteger('axis', axis, 0);
-  requireOrder(`coupling along axis ${shared}`, indices.length, shared + 1, MOST_AXES);
-  const operands = factors.map((factor, n) => `${factor}[${indices[n]},r]`);
-  const ofMatrix = { loss: matrixLoss, power: matrixLoss === 'tweedie' ? options.power : undefined };
-  const observations = [
-    observe(`X[${indices}]`, operands.join(' '), options),
-    observe(`Y[${indices[shared]},f]`, `${operands[shared]} V[f,r]`, ofMatrix, weight),
-  ];
-  const text = modelText(observations, [...factors, 'V'], options);
-  return { text, options: { ...options, data: { X, Y }, sizes: rankSizes(['r'], options.rank) } };
-});
+export const coupledMatrixTensor = namedModel(
+  'coupledMatrixTensor',
+  { ...RANK_OPTIONS, axis: wholeNumber(0), matrixLoss: oneOf(LOSSES), weight: {} },
+  (X: TensorInput, Y: TensorInput, options: CoupledOptions): Recipe => {
+    const { indices, factors } = modeNames(orderOf('coupledMatrixTensor', X, 2, MOST_AXES));
+    const { axis: shared = 0, matrixLoss = options.loss, weight } = options;
+    requireOrder(`coupling along axis ${shared}`, indices.length, shared + 1, MOST_AXES);
+    const operands = factors.map((factor, n) => `${factor}[${indices[n]},r]`);
+    const ofMatrix = { loss: matrixLoss, power: matrixLoss === 'tweedie' ? options.power : undefined };
+    const observations = [
+      observe(`X[${indices}]`, operands.join(' '), options),
+      observe(`Y[${indices[shared]},f]`, `${operands[shared]} V[f,r]`, ofMatrix, weight),
+    ];
+    const written = modelText(observations, [...operands, 'V[f,r]'], indices, options);
+    return { ...written, options: { ...options, data: { X, Y }, sizes: rankSizes(['r'], options.rank) } };
+  },
+  2,
+);

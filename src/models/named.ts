@@ -1,26 +1,43 @@
 /** A named model is a function that writes a model text and its options, and then `fit`. */
-import { fit } from '../factorization/run/fit.js';
-import type { Fitted } from '../factorization/result/fitted.js';
-import type { FitOptions } from '../factorization/run/options.js';
+import type { Selection } from '../factorization/tasks/select/select.js';
 import { checkChoice, checkInteger, PolyadError, show } from '../base/errors.js';
+import { oneOf, readOptions, unused, within, type OptionTable } from '../base/options.js';
+import type { Fitted } from '../factorization/result/fitted.js';
+import { fitRecipe } from '../factorization/run/fit.js';
+import { FIT_OPTIONS, refuseMisspelling, type FitOptions, type Recipe } from '../factorization/run/options.js';
+import type { SearchHooks } from '../factorization/tasks/search.js';
+import type { Choices } from '../factorization/tasks/select/select.js';
 
-export const LOSSES = ['gaussian', 'poisson', 'gamma', 'tweedie', 'bernoulli'] as const;
+export const LOSSES = ['gaussian', 'poisson', 'gamma', 'tweedie', 'bernoulli', 'probit'] as const;
 
 export interface NamedOptions extends Omit<FitOptions, 'data' | 'sizes'> {
   /** The likelihood. Default `'gaussian'`; `'tweedie'` takes `power`. */
   loss?: (typeof LOSSES)[number];
   power?: number;
-  /** Keep the factors nonnegative under a Gaussian loss too. */
-  nonnegative?: boolean;
+  /** Keep the factors nonnegative under a Gaussian loss too: all of them, or those along the axes that are listed. */
+  nonnegative?: boolean | readonly number[];
 }
 
-/** What `fit` and `explain` take. */
-export interface Recipe {
-  text: string;
-  options: FitOptions;
+export const LOSS_OPTIONS: OptionTable = {
+  loss: { ...oneOf(LOSSES), default: 'gaussian' },
+  power: {},
+  nonnegative: {},
+};
+export const COMMON_OPTIONS: OptionTable = {
+  ...FIT_OPTIONS,
+  ...unused(['data', 'sizes'], 'the model sets it from its arguments'),
+};
+
+/** The arguments of a named model, with lists of values to try in place of some options. */
+type Choosing<Arguments extends unknown[]> =
+  Required<Arguments> extends [...infer Inputs, infer Options] ? [...Inputs, Partial<Options> & Choices] : never;
+
+export interface Selectable<Arguments extends unknown[]> {
+  /** As `select`, among values of the model's own options: `{ among: { rank: [2, 3, 4] } }`. */
+  select(...args: Choosing<Arguments>): Promise<Selection>;
 }
 
-export interface NamedModel<Arguments extends unknown[]> {
+export interface NamedModel<Arguments extends unknown[]> extends Selectable<Arguments> {
   (...args: Arguments): Promise<Fitted>;
   /** The model text that these arguments give. */
   model(...args: Arguments): string;
@@ -28,12 +45,69 @@ export interface NamedModel<Arguments extends unknown[]> {
   recipe(...args: Arguments): Recipe;
 }
 
-export function namedModel<Arguments extends unknown[]>(recipe: (...args: Arguments) => Recipe): NamedModel<Arguments> {
-  const run = async (...args: Arguments): Promise<Fitted> => {
-    const { text, options } = recipe(...args);
-    return fit(text, options);
+/** An iterator of records can be read only once. */
+const lasting = (value: unknown): unknown =>
+  typeof (value as Iterator<unknown>)?.next === 'function' ? [...(value as Iterable<unknown>)] : value;
+
+export function selectable<Arguments extends unknown[]>(
+  recipeOf: (...args: Arguments) => Recipe | Promise<Recipe>,
+): Selectable<Arguments> {
+  return {
+    async select(...args) {
+      const { selectRecipes } = await import('../factorization/tasks/select/select.js');
+      const inputs = args.slice(0, -1).map(lasting);
+      const options = Object.fromEntries(
+        Object.entries(args.at(-1) ?? {}).map(([name, value]) => [name, lasting(value)]),
+      );
+      return selectRecipes((own) => recipeOf(...([...inputs, own] as Arguments)), options as unknown as Choices);
+    },
   };
-  return Object.assign(run, { recipe, model: (...args: Arguments) => recipe(...args).text });
+}
+
+/** `write` takes its inputs, and then the options as `table` and the common rows have checked them. */
+export function namedModel<Arguments extends unknown[]>(
+  name: string,
+  table: OptionTable,
+  write: (...args: Arguments) => Recipe,
+  inputs = 1,
+): NamedModel<Arguments> {
+  const recipe = (...args: Arguments): Recipe => {
+    const [given, warnings] = [args[inputs] as object, [] as string[]];
+    refuseMisspelling(given);
+    const options = readOptions(name, { ...COMMON_OPTIONS, ...table }, given, warnings);
+    const own = write(...([...args.slice(0, inputs), options] as Arguments));
+    return { ...own, options: within(FIT_OPTIONS, own.options), warnings: [...warnings, ...(own.warnings ?? [])] };
+  };
+  const run = async (...args: Arguments): Promise<Fitted> => fitRecipe(recipe(...args));
+  return Object.assign(run, selectable(recipe), { recipe, model: (...args: Arguments) => recipe(...args).text });
+}
+
+/** The checkpoints of a model whose result is more than a `Fitted`. */
+export interface Resumable<Result> extends Pick<FitOptions, 'checkpointEvery'> {
+  /** Given a result that can be used, saved and resumed, every `checkpointEvery` sweeps. */
+  onCheckpoint?: (result: Result) => void | Promise<void>;
+  /** An earlier result of the same data and options, or what `loadModel` gives for one. */
+  resume?: Result | Fitted;
+}
+
+/** The options, with those two as `fit` takes them. */
+export function unwrapped<Result extends { readonly fitted: Fitted }, Options extends Resumable<Result>>(
+  options: Options & Resumable<Result>,
+  wrap: (fitted: Fitted) => Result,
+): Omit<Options, keyof SearchHooks> & SearchHooks {
+  const { onCheckpoint, resume } = options;
+  return {
+    ...options,
+    onCheckpoint: onCheckpoint && ((fitted) => onCheckpoint(wrap(fitted))),
+    resume: resume && 'fitted' in resume ? resume.fitted : resume,
+  };
+}
+
+/** What a named model keeps with its result, to answer its users' questions later. */
+export function attachmentOf<T>(fitted: Fitted, name: string): T {
+  const attachment = fitted?.record?.attachments?.[name];
+  if (attachment) return attachment as T;
+  throw new PolyadError(`this needs a result of ${name}`);
 }
 
 /** `left ~ loss(products)`. */
@@ -54,10 +128,24 @@ export function observe(
   return `${left} ~ ${loss}(${[products, ...options].join(', ')})`;
 }
 
-/** The observations, and a nonnegative prior on each factor if the options ask for it. */
-export function modelText(observations: string[], factors: readonly string[], { nonnegative }: NamedOptions): string {
-  const priors = nonnegative ? [factors.map((factor) => `${factor} ~ nonnegative()`).join('; ')] : [];
-  return [...observations, ...priors].join('\n');
+/** The observations, and a nonnegative prior on each operand that the options ask for. `axes` has the data's indices. */
+export function modelText(
+  observations: string[],
+  operands: readonly string[],
+  axes: readonly string[],
+  { nonnegative }: NamedOptions,
+): Pick<Recipe, 'text' | 'warnings'> {
+  const listed = Array.isArray(nonnegative) ? nonnegative : [];
+  const priors = operands.flatMap((operand) => {
+    const [name, ...indices] = operand.split(/[[,\]]/);
+    const isAsked = listed === nonnegative ? listed.some((axis) => indices.includes(axes[axis])) : nonnegative;
+    return isAsked ? `${name} ~ nonnegative()` : [];
+  });
+  const strays = listed.filter((axis) => !axes[axis]);
+  return {
+    text: [...observations, ...(priors.length ? [priors.join('; ')] : [])].join('\n'),
+    warnings: strays.map((axis) => `nonnegative lists ${show(axis)}, which is no axis from 0 to ${axes.length - 1}`),
+  };
 }
 
 /** Names for the axes of a tensor, and for a factor along each. */

@@ -138,5 +138,6 @@ export function sparse(input: SparseInput): SparseTensor {
   );
   const shape = sizes ?? checkShape(coords.map((list) => list.reduce((size, i) => Math.max(size, i + 1), 0)));
   const checked = { coords, values, shape, absent, ...checkNaming(input, shape) };
+  if ('keepsRepeats' in input) return { ...checked, keepsRepeats: true };
   return asDistinct(distinct.has(input.coords) ? checked : mergeRepeats(checked, rule));
 }

@@ -28,6 +28,11 @@ export interface SparseTensor {
   axes?: string[];
   /** How many entries named a cell that an earlier entry had named, and were merged into it. */
   repeats?: number;
+  /**
+   * Each entry is an observation of its own, and several may name one cell, as a user's two ratings of an item do.
+   * @internal
+   */
+  keepsRepeats?: boolean;
 }
 
 export type Tensor = DenseTensor | SparseTensor;

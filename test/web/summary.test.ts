@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { parseModel } from '../../src/factorization/language/parse.js';
+import { parseModel } from '../../src/factorization/solvers/vocabulary.js';
 import { dense, fit, tucker } from '../../src/index.js';
 import { Random } from '../../src/math/random.js';
 import { suggestModel } from '../../src/web/playground/suggest.js';

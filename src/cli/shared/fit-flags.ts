@@ -1,9 +1,11 @@
 /** The arguments and flags that say what to fit, shared by `fit`, `explain` and `select`. */
 import type { Command } from 'commander';
-import type { BackendOptions } from '../../kernels/open.js';
-import { METHODS, type SettingOptions } from '../../factorization/settings.js';
-import type { NamedOptions } from '../../models/named.js';
 import { listOf, PolyadError, show } from '../../base/errors.js';
+import type { OptionTable } from '../../base/options.js';
+import type { SettingOptions } from '../../factorization/problem/settings.js';
+import { SETTINGS } from '../../factorization/run/options.js';
+import { BACKEND_OPTIONS, type BackendOptions } from '../../kernels/open.js';
+import { LOSSES, type NamedOptions } from '../../models/named.js';
 import { numberFlag, repeatedFlag } from './output.js';
 import { addReadFlags, type ReadFlags } from './read-flags.js';
 
@@ -29,11 +31,19 @@ export interface FitCommandFlags extends FitFlags {
   mpi?: boolean;
 }
 
-export function addBackendFlags(command: Command): Command {
-  return command
-    .option('--backend <name>', 'auto, webgpu, cpu or reference')
-    .option('--threads <count>', 'threads of the cpu back end', numberFlag);
+/** A flag for each row that has one. */
+export function addFlags(command: Command, table: OptionTable): Command {
+  for (const [name, { flag }] of Object.entries(table)) {
+    if (!flag) continue;
+    const [argument, help] = flag;
+    const spelled = `--${name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)} <${argument}>`;
+    if (['name', 'kind'].includes(argument)) command.option(spelled, help);
+    else command.option(spelled, help, numberFlag);
+  }
+  return command;
 }
+
+export const addBackendFlags = (command: Command): Command => addFlags(command, BACKEND_OPTIONS);
 
 export function addFitFlags(command: Command): Command {
   command
@@ -42,30 +52,18 @@ export function addFitFlags(command: Command): Command {
     .option('--data <NAME=FILE...>', 'an observed or known tensor; FILE:NAME picks an array of a .mat or .npz file')
     .option('--size <INDEX=N>', 'the size of an index that the data does not settle', repeatedFlag)
     .option('--rank <n>', 'the rank of a named model; 8,4,2 gives one for each hidden index')
-    .option('--loss <name>', 'the likelihood of a named model: gaussian, poisson, gamma, tweedie or bernoulli')
+    .option('--loss <name>', `the likelihood of a named model: ${listOf(LOSSES)}`)
     .option('--power <p>', 'the power of --loss tweedie', numberFlag)
     .option('--nonnegative', 'keep the factors of a named model nonnegative')
-    .option('--method <name>', listOf(METHODS))
-    .option('--iterations <n>', 'the most sweeps (default 200)', numberFlag)
-    .option(
-      '--tolerance <share>',
-      'stop when a sweep changes the loss by less (default 1e-5; 0 never stops)',
-      numberFlag,
-    )
-    .option('--check-every <n>', 'sweeps between losses', numberFlag)
-    .option('--seed <n>', 'seed of the random start', numberFlag)
-    .option('--restarts <n>', 'fit from this many starts and keep the best', numberFlag)
-    .option('--start <kind>', 'random or svd')
+
     .option('--init <NAME=FILE>', 'the start of a factor', repeatedFlag)
     .option('--fixed <NAME>', 'hold a factor at its --init', repeatedFlag)
-    .option('--exponent <e>', 'the exponent of multiplicative updates; 1 is the undamped rule', numberFlag)
-    .option('--burn-in <n>', 'sweeps that gibbs discards, or that vb warms up with', numberFlag)
-    .option('--draws <n>', 'the most draws that gibbs keeps', numberFlag)
+
     .option('--validation <share|NAME=FILE>', 'held-out cells, for early stopping', repeatedFlag)
-    .option('--patience <n>', 'stop after this many sweeps without a lower held-out loss', numberFlag)
+
     .option('--json', 'print one JSON object')
     .option('--quiet', 'show no progress');
-  return addReadFlags(addBackendFlags(command));
+  return addReadFlags(addBackendFlags(addFlags(command, SETTINGS)));
 }
 
 /** Values such as `r=8` by name. */

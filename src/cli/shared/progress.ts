@@ -22,8 +22,13 @@ export async function withProgress<T>(work: (hooks: Hooks) => Promise<T>, quiet 
   const bars = process.stderr.isTTY && !quiet ? (await import('cli-progress')).default : undefined;
   const bar = bars && new bars.SingleBar({ format, barsize: 24, clearOnComplete: true }, bars.Presets.shades_classic);
   let lastLine = performance.now();
-  const onProgress: Hooks['onProgress'] = ({ iteration, iterations, loss, restart }) => {
-    const detail = `${loss === undefined ? '' : `loss ${formatNumber(loss)}`}${restart ? `  restart ${restart}` : ''}`;
+  const onProgress: Hooks['onProgress'] = ({ iteration, iterations, loss, restart, warmUp }) => {
+    const state = warmUp
+      ? `warm-up ${warmUp.iteration}/${warmUp.iterations}`
+      : loss === undefined
+        ? ''
+        : `loss ${formatNumber(loss)}`;
+    const detail = `${state}${restart ? `  restart ${restart}` : ''}`;
     if (bar?.isActive) bar.update(iteration, { detail });
     else if (bar) bar.start(iterations, iteration, { detail });
     else if (!quiet && performance.now() - lastLine > LINE_EVERY_MS) {

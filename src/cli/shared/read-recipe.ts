@@ -1,18 +1,20 @@
 /** Turns the arguments of `addFitFlags` into a model text and the options of `fit`, reading the files that they name. */
 import { readFile } from 'node:fs/promises';
+import { listOf, PolyadError, show } from '../../base/errors.js';
+import { within } from '../../base/options.js';
 import { ModelError, type Model } from '../../factorization/language/model.js';
-import { parseModel } from '../../factorization/language/parse.js';
-import type { FitOptions } from '../../factorization/run/options.js';
+import type { SettingOptions } from '../../factorization/problem/settings.js';
+import { SETTINGS, type FitOptions, type Recipe } from '../../factorization/run/options.js';
+import { parseModel } from '../../factorization/solvers/vocabulary.js';
 import { fileError } from '../../io/atomic.js';
 import { at, inFile, reworded } from '../../io/messages.js';
 import { readTensor } from '../../io/node.js';
 import type { ReadOptions } from '../../io/options.js';
-import * as decompositions from '../../models/decompositions.js';
-import type { Recipe } from '../../models/named.js';
-import { listOf, PolyadError, show } from '../../base/errors.js';
+import { BACKEND_OPTIONS } from '../../kernels/open.js';
 import type { Tensor } from '../../tensor/types.js';
 import { NAMED_MODELS, namedValues, type FitFlags } from './fit-flags.js';
 import { checkReadFlags, readOptions } from './read-flags.js';
+import * as decompositions from '../../models/decompositions.js';
 
 /** Reads the file of the tensor called `name`. */
 export type TensorReader = (path: string, options: ReadOptions, name: string) => Promise<Tensor>;
@@ -23,7 +25,7 @@ export interface ReadRecipe extends Recipe {
 }
 
 /** Methods under which no data may be negative. */
-const NONNEGATIVE_METHODS = ['mu', 'em', 'vb'];
+const NONNEGATIVE_METHODS = ['mu', 'em'];
 
 function numberIn(flag: string, text: string): number {
   if (!text.trim() || Number.isNaN(Number(text))) throw new PolyadError(`${flag} takes a number, not ${show(text)}`);
@@ -56,12 +58,13 @@ async function readAll(
 }
 
 async function commonOptions(flags: FitFlags): Promise<Omit<FitOptions, 'data'>> {
-  const { data: _data, size, init, validation, ...plain } = flags;
+  const { size, init, validation, fixed } = flags;
   const sizes = [...namedValues('--size', size, 'INDEX=N')].map(([index, text]) => [index, numberIn('--size', text)]);
   const isShare = validation?.length === 1 && !validation[0].includes('=');
   const heldOut = (name: string): ReadOptions => ({ ...readOptions(flags, name), absent: 'missing' });
   return {
-    ...plain,
+    ...(within({ ...SETTINGS, ...BACKEND_OPTIONS }, flags) as SettingOptions),
+    fixed,
     sizes: Object.fromEntries(sizes),
     init: await readAll(namedValues('--init', init), () => ({ absent: 'zero' }), readTensor),
     validation: isShare
@@ -99,7 +102,18 @@ export async function readRecipe(
     if (Object.keys(others).length)
       throw new PolyadError(`${named} fits one tensor, X; write out a model to couple several`);
     const rank = (ranks.length === 1 ? ranks[0] : ranks) as number;
-    return { ...at(paths.get('X')!, () => decompositions[named].recipe(X, { ...options, rank })), paths };
+    return {
+      ...at(paths.get('X')!, () =>
+        decompositions[named].recipe(X, {
+          ...options,
+          loss: flags.loss,
+          power: flags.power,
+          nonnegative: flags.nonnegative,
+          rank,
+        }),
+      ),
+      paths,
+    };
   }
 
   const model = await readModel(argument);

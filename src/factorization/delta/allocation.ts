@@ -1,15 +1,15 @@
 /** Splits each count among the terms of its estimate. Counts are whole, so this is done on the host, in one pass. */
-import { toDense, toSparse } from '../../tensor/convert.js';
 import type { Random } from '../../math/random.js';
+import { toDense, toSparse } from '../../tensor/convert.js';
 import { cellCount, forEachOffset } from '../../tensor/shape.js';
 import { filterEntries } from '../../tensor/sparse.js';
-import { isSparse, type DenseTensor, type SparseTensor } from '../../tensor/types.js';
+import { isSparse, type DenseTensor, type Floats, type SparseTensor } from '../../tensor/types.js';
 import type { Product } from '../language/model.js';
 import type { Observed, Problem } from '../problem/problem.js';
 
 /** An operand's cells, and for a factor that is drawn, the counts that each has been given. Both have one layout. */
 export interface Tally extends Pick<DenseTensor, 'data' | 'stride' | 'offset'> {
-  readonly counts?: Float64Array;
+  readonly counts?: Floats;
 }
 
 /** One operand of one product. */
@@ -62,11 +62,6 @@ function split(count: number, sums: Float64Array, random: Random, give: (term: n
   }
 }
 
-/** The count behind a Bernoulli 1: the first event falls within the rate, and the others in what is left of it. */
-function positivePoisson(rate: number, random: Random): number {
-  return 1 + random.poisson(rate + Math.log1p(random.uniform() * Math.expm1(-rate)));
-}
-
 export class Allocation {
   private readonly entries: SparseTensor;
   private readonly known: Map<string, DenseTensor>;
@@ -84,6 +79,7 @@ export class Allocation {
 
   private slotsOf(product: Product, factors: ReadonlyMap<string, Tally>): Slot[] {
     const { indices } = this.observed;
+    const split = this.observed.share?.split;
     const hidden = [...new Set(product.flatMap((operand) => operand.indices))].filter(
       (index) => !indices.includes(index),
     );
@@ -92,7 +88,10 @@ export class Allocation {
       const tally = this.known.get(operand.name) ?? factors.get(operand.name)!;
       const strideOf = (index: string): number => tally.stride[operand.indices.indexOf(index)] ?? 0;
       const offsets = new Int32Array(cellCount(sizes));
-      forEachOffset(sizes, hidden.map(strideOf), tally.offset, (term, offset) => (offsets[term] = offset));
+      // A rank counts its cells from its first row, and holds whole all but the factors along a local index.
+      const isCut = !split || (this.problem.ranks!.local.has(split.index) && factors.has(operand.name));
+      const first = tally.offset + (isCut ? 0 : split.begin * strideOf(split.index));
+      forEachOffset(sizes, hidden.map(strideOf), first, (term, offset) => (offsets[term] = offset));
       return { tally, strides: indices.map(strideOf), offsets, row: 0 };
     });
   }
@@ -109,7 +108,7 @@ export class Allocation {
       for (const { tally, offsets, row } of products[product])
         if (tally.counts) tally.counts[row + offsets[term]] += count;
     };
-    const isBernoulli = this.observed.likelihood.name === 'bernoulli';
+    const countOf = this.observed.likelihood.counts!;
 
     for (let entry = 0; entry < values.length; entry++) {
       let first = 0;
@@ -127,7 +126,7 @@ export class Allocation {
       }
       let rate = 0;
       for (let term = 0; term < sums.length; term++) sums[term] = rate += sums[term];
-      if (rate > 0) split(isBernoulli ? positivePoisson(rate, random) : values[entry], sums, random, give);
+      if (rate > 0) split(countOf(values[entry], rate, random), sums, random, give);
     }
   }
 }

@@ -5,6 +5,7 @@ import { contiguous } from '../../tensor/dense.js';
 import { cellCount, formatShape } from '../../tensor/shape.js';
 import { filterEntries } from '../../tensor/sparse.js';
 import { isSparse, type DenseTensor, type Floats, type SparseTensor, type Tensor } from '../../tensor/types.js';
+import { lossOf } from '../language/likelihood.js';
 import { Entries, SparseField } from '../plan/entries.js';
 import { Field, sizeOf, type Extent, type Window } from '../plan/field.js';
 import type { Observed } from '../problem/problem.js';
@@ -92,10 +93,13 @@ function densified({ data, present }: Observed): DenseTensor {
 }
 
 /** The data as entries, or undefined where it is quicker dense. */
-function asEntries({ data, summary, likelihood, isRectified }: Observed): SparseTensor | undefined {
+function asEntries(observed: Observed): SparseTensor | undefined {
+  const { data, summary, likelihood, isRectified } = observed;
   const { cells, stored } = summary;
-  if (isRectified && !(isSparse(data) && data.absent === 'missing')) return undefined;
-  if (isSparse(data)) return stored < DENSE_FROM * cells ? data : undefined;
+  const visitsZeros = isRectified || Number.isNaN(lossOf(observed).zero.power);
+  if (isSparse(data) && visitsZeros && data.absent === 'zero') return undefined;
+  if (isSparse(data)) return stored < DENSE_FROM * cells || data.keepsRepeats ? data : undefined;
+  if (isRectified) return undefined;
   if (summary.observed < SPARSE_BELOW * cells) return toSparse(data, 'missing');
   return likelihood.power === 1 && summary.nonzero + summary.marked < SPARSE_BELOW * cells
     ? toSparse(data, 'zero')
@@ -106,7 +110,31 @@ export function extentOfTensor(axes: readonly string[], { shape }: Pick<Tensor, 
   return new Map(axes.map((axis, i) => [axis, shape[i]]));
 }
 
+/** Sorted entries and slabs, by the storage length that they were cut for. Fits at several sizes share them. */
+const prepared = new WeakMap<Observed, Map<number, Cells>>();
+
 export function cellsOf(observed: Observed, storageLength: number): Cells {
+  const byLength = prepared.get(observed) ?? prepared.set(observed, new Map()).get(observed)!;
+  if (!byLength.has(storageLength)) byLength.set(storageLength, prepare(observed, storageLength));
+  return byLength.get(storageLength)!;
+}
+
+/** The name of an entry's place in its list, as one more axis. An array along it has a number for each entry. */
+export const ENTRY = '#';
+
+export function numbered({ coords, values, shape }: Entries['list'], axes: readonly string[]): SparseField {
+  const list = { coords: [Uint32Array.from(values.keys()), ...coords], values, shape: [values.length, ...shape] };
+  return new SparseField(new Entries(list), [ENTRY, ...axes]);
+}
+
+/** Every observed cell as an entry. */
+export function listedCells(observed: Observed): SparseTensor {
+  const { data } = observed;
+  if (!isSparse(data) || data.absent === 'zero') return toSparse(densified(observed), 'missing');
+  return filterEntries(data, (entry) => !Number.isNaN(data.values[entry]));
+}
+
+function prepare(observed: Observed, storageLength: number): Cells {
   const { name, indices, summary } = observed;
   const extent = extentOfTensor(indices, observed.data);
   const data = asEntries(observed);

@@ -1,8 +1,7 @@
 /** The Δ-functions: sums over the observed cells of a cell formula times other operands. */
 import { add, ifLess, input, mul, sub, toExpr, usesInput, type Expr } from '../../kernels/formulas/expr.js';
-import { slabsOf, type Cells, type DenseSlab, type Slab } from './cells.js';
+import { atZero, isPolynomial, type CellTerm } from '../language/likelihood.js';
 import type { Product } from '../language/model.js';
-import { atZero, isPolynomial, type CellTerm } from '../likelihoods/tweedie.js';
 import { einsum, einsumAndFinish, einsumWeighed, type Operand } from '../plan/einsum.js';
 import type { SparseField } from '../plan/entries.js';
 import { Field, pick, replaceFields, sizeOf, unite, without, type Extent } from '../plan/field.js';
@@ -10,6 +9,8 @@ import { acrossRanks } from '../plan/ranks.js';
 import type { Script } from '../plan/script.js';
 import { windowOf } from '../plan/shard.js';
 import { evaluateAll } from '../plan/sums.js';
+import type { Observed } from '../problem/problem.js';
+import { ENTRY, numbered, slabsOf, type Cells, type DenseSlab, type Slab } from './cells.js';
 
 /** The array that each factor and known operand stands for. Its axes are in the order of the operand's indices. */
 export type Values = ReadonlyMap<string, Operand>;
@@ -18,8 +19,27 @@ export function operandsIn(product: Product, values: Values): Operand[] {
   return product.map(({ name, indices }) => values.get(name)!.renamed(indices));
 }
 
-const uses = (term: CellTerm, what: 'data' | 'estimate'): boolean =>
-  usesInput([term.at(input(0), input(1))], what === 'data' ? 0 : 1);
+export const uses = ({ at }: Pick<CellTerm, 'at'>, what: 'data' | 'estimate' | 'draw'): boolean =>
+  usesInput([at(input(0), input(1), input(2))], ['data', 'estimate', 'draw'].indexOf(what));
+
+/** A term with the uniform draws of its cells: a field of them for each slab, or for the list of entries. */
+export interface DrawnTerm extends CellTerm {
+  drawsOf?(part: object, extent: Extent): Field;
+}
+
+const numberings = new WeakMap<SparseField, SparseField>();
+
+/** Operands are whole along an index that is not local, and this rank's cells meet only some of their rows. */
+function ownRowsOf(script: Script, { share }: Observed): (operand: Operand) => Operand {
+  const split = share?.split;
+  return (operand) => (split && !script.ranks?.local.has(split.index) ? operand.slice(windowOf(split)) : operand);
+}
+
+/** The estimate at each of this rank's entries, which are `numbered`. */
+export function estimateAtEntries(script: Script, observed: Observed, entries: SparseField, values: Values): Field {
+  const products = observed.products.map((product) => operandsIn(product, values).map(ownRowsOf(script, observed)));
+  return einsumWeighed(script, entries, ({ estimate }) => [estimate(products)], [], [ENTRY])[0];
+}
 
 /** One contraction: Σ over observed cells of a term × `others`, down to the `keep` axes. */
 class CellSum {
@@ -34,21 +54,19 @@ class CellSum {
     others: readonly Operand[],
     private readonly keep: readonly string[],
   ) {
-    const split = cells.observed.share?.split;
-    // Operands are whole along an index that is not local, and this rank's cells meet only some of their rows.
-    const own = (operand: Operand): Operand =>
-      split && !script.ranks?.local.has(split.index) ? operand.slice(windowOf(split)) : operand;
+    const own = ownRowsOf(script, cells.observed);
     this.products = cells.observed.products.map((product) => operandsIn(product, values).map(own));
     this.others = others.map(own);
     this.extent = unite([cells.extent, ...this.others.map((operand) => operand.extent)]);
   }
 
-  of(terms: readonly CellTerm[]): Expr[] {
+  of(terms: readonly DrawnTerm[]): Expr[] {
     const { cells } = this;
     if (cells.kind === 'listed')
       return this.overEntries(
         cells.listed,
         terms.map((term) => term.at),
+        terms[0].drawsOf,
       );
     if (cells.kind === 'zeros') return this.withAbsentZeros(cells, terms);
     const isComplete = !cells.slabs[0].mask;
@@ -89,18 +107,22 @@ class CellSum {
     });
   }
 
-  private overEntries(entries: SparseField, formulas: readonly CellTerm['at'][]): Field[] {
+  private overEntries(
+    listed: SparseField,
+    formulas: readonly CellTerm['at'][],
+    drawsOf?: DrawnTerm['drawsOf'],
+  ): Field[] {
     if (!formulas.length) return [];
-    const needsEstimate = usesInput(
-      formulas.map((at) => at(input(0), input(1))),
-      1,
-    );
+    const { count, list } = listed.entries;
+    const draws = count ? drawsOf?.(listed, new Map([[ENTRY, count]])) : undefined;
+    if (draws && !numberings.has(listed)) numberings.set(listed, numbered(list, listed.axes));
     return einsumWeighed(
       this.script,
-      entries,
+      draws ? numberings.get(listed)! : listed,
       ({ value, estimate }) => {
-        const y = needsEstimate ? estimate(this.products) : toExpr(0);
-        return formulas.map((at) => at(value, y));
+        const y = formulas.some((at) => uses({ at }, 'estimate')) ? estimate(this.products) : toExpr(0);
+        const u = draws ? estimate([[draws]]) : toExpr(0.5);
+        return formulas.map((at) => at(value, y, u));
       },
       this.others,
       this.keep,
@@ -125,9 +147,11 @@ class CellSum {
   }
 
   /** The terms at each cell of a slab, with zero at missing cells. */
-  private slabValues({ window, extent, values, mask }: DenseSlab, terms: readonly CellTerm[]): Field[] {
+  private slabValues(slab: DenseSlab, terms: readonly DrawnTerm[]): Field[] {
+    const { window, extent, values, mask } = slab;
+    const draws = terms[0]?.drawsOf?.(slab, extent);
     const masked = (term: CellTerm, y: Expr): Expr => {
-      const value = term.at(values, y);
+      const value = term.at(values, y, draws);
       if (!mask || !term.zero.scale) return value;
       return value.op === 'constant' ? mul(value, mask) : ifLess(0, mask, value, 0);
     };
@@ -168,7 +192,7 @@ export function sumOverCells(
   script: Script,
   cells: Cells,
   values: Values,
-  terms: readonly CellTerm[],
+  terms: readonly DrawnTerm[],
   others: readonly Operand[],
   keep: readonly string[],
 ): Expr[] {

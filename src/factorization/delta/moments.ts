@@ -1,4 +1,4 @@
-/** Expectations of products of operands, some of which are uncertain: walking factors, independent of each other. */
+/** Expectations of products of operands, some of which are uncertain: factors with normal posteriors, independent of each other. */
 import { add, mul } from '../../kernels/formulas/expr.js';
 import type { Values } from './delta.js';
 import { twin } from '../plan/systems.js';
@@ -117,16 +117,17 @@ export class Moments {
     return this.operands(observation, firsts, seconds, this.pairsOf(firsts, seconds));
   }
 
-  /** E[x̂²] − E[x̂]², without that subtraction: each uncertain factor in turn adds its covariance to its squared mean. */
+  /** The covariance of two products, without a subtraction: each uncertain factor in turn adds its own to its squared mean. */
+  between(observation: Observation, firsts: Product, seconds: Product): Spread[] {
+    return this.pairsOf(firsts, seconds).map((pair, k, pairs) => ({
+      covariance: this.atPair(observation, pair, this.uncertain.get(pair.first.name)!.covariance),
+      others: this.operands(observation, firsts, seconds, pairs.slice(0, k), pairs.slice(0, k + 1)),
+    }));
+  }
+
+  /** The variance of an estimate. */
   spreads(observation: Observation): Spread[] {
     const { products } = observation;
-    return products.flatMap((firsts) =>
-      products.flatMap((seconds) =>
-        this.pairsOf(firsts, seconds).map((pair, k, pairs) => ({
-          covariance: this.atPair(observation, pair, this.uncertain.get(pair.first.name)!.covariance),
-          others: this.operands(observation, firsts, seconds, pairs.slice(0, k), pairs.slice(0, k + 1)),
-        })),
-      ),
-    );
+    return products.flatMap((firsts) => products.flatMap((seconds) => this.between(observation, firsts, seconds)));
   }
 }

@@ -1,122 +1,220 @@
-/** The Gaussian loss as a quadratic in one untied factor. */
-import { add, mul, sub, type Expr, type Value } from '../../kernels/formulas/expr.js';
-import { operandsIn, renameAxes, sumOverCells, type Values } from './delta.js';
-import { DATA, ONE, type CellTerm } from '../likelihoods/tweedie.js';
+/** The quadratic part of the loss in one factor, in expectation over the factors that are uncertain. */
+import type { Uniforms } from '../../kernels/formulas/draws.js';
+import { add, mul, neg, sub, type Expr } from '../../kernels/formulas/expr.js';
+import type { CellTerm, Likelihood, Mode } from '../language/likelihood.js';
+import type { Product, Reference } from '../language/model.js';
 import type { Operand } from '../plan/einsum.js';
-import { pick, sizeOf, type Extent } from '../plan/field.js';
+import { Entries, SparseField } from '../plan/entries.js';
+import { Field, pick, sizeOf, type Extent, type Window } from '../plan/field.js';
 import type { Script } from '../plan/script.js';
-import type { Factor, Observed, Place } from '../problem/problem.js';
+import { equalPositions, twin, type Equations } from '../plan/systems.js';
+import { othersAt, type Factor, type Observed, type Place, type Problem } from '../problem/problem.js';
+import { selectedCount } from '../problem/selectors.js';
+import { operandsIn, renameAxes, sumOverCells, uses, type DrawnTerm, type Values } from './delta.js';
+import { Moments, secondName, summedAxes } from './moments.js';
 import type { Workspace } from './workspace.js';
-import { equalPositions, identity, twin, type Equations } from '../plan/systems.js';
-
-export const RESIDUAL: CellTerm = { at: (x, y) => sub(x, y), zero: { scale: -1, power: 1 }, excess: (x) => x };
 
 export interface EquationOptions {
-  /** The places to take. Give all of an observation's places, or none. Default: all. */
-  readonly places?: readonly Place[];
-  /** Where the other operands are taken from. */
+  readonly mode?: Mode;
+  /** Where the operands are taken from. */
   readonly values?: Values;
-  /** An observation's weight: a number, or a formula of fields without axes. Default: the model's. */
-  readonly weightOf?: (observed: Observed) => Value;
+  /** The factors that are solved for, if the one given stands for a block of them. */
+  readonly members?: readonly string[];
+  /** The factor's extent, with its innermost axes last, if it has no field of its own. */
+  readonly extent?: Extent;
   /** The indices of the factor that one system spans, if it is to span more than it must. */
   readonly unknowns?: readonly string[];
+  /** Asks for a step in this part of the factor, from its current value. The factor must have one place. */
+  readonly window?: Window;
+  /** A sampler's uniform draws for the cells of an observation. */
+  readonly uniformsOf?: (observed: Observed) => Uniforms;
+}
+
+/**
+ * 1 if the loss is a quadratic in each of the factor's rows alone. Posteriors are kept a row at a time, so where there are
+ * any, a factor that is tied or that brings several rows to one cell is solved at each place with the others held. A step
+ * of this share of the way keeps that from overshooting.
+ */
+export function stepShare({ problem, isVariational }: Workspace, factor: Factor): number {
+  return isVariational ? 1 / crowdOf(problem, factor) : 1;
+}
+
+/** The most places of a factor that meet in one cell of the data, where they bring different rows or multiply each other. */
+export function crowdOf(problem: Problem, factor: Factor): number {
+  const summed = summedAxes(problem.model, factor);
+  const clash = (a: Place, b: Place): boolean =>
+    a.product === b.product ||
+    a.reference.indices.some((index, axis) => !summed.includes(axis) && index !== b.reference.indices[axis]);
+  const crowds = factor.places.map((place) => {
+    const fellows = factor.places.filter((other) => other !== place && other.observed === place.observed);
+    return fellows.some((other) => clash(place, other)) ? 1 + fellows.length : 1;
+  });
+  return Math.max(...crowds);
 }
 
 /** The factor's indices along which one cell of the data joins its entries. Along the others, systems are independent. */
-function joinedIndices({ indices }: Factor, places: readonly Place[]): string[] {
-  const isJoined = (axis: number, { observed, reference }: Place): boolean =>
-    !observed.indices.includes(reference.indices[axis]) ||
-    places.some((other) => other.observed === observed && other.reference.indices[axis] !== reference.indices[axis]);
-  return indices.filter((_, axis) => places.some((place) => isJoined(axis, place)));
-}
-
-function unknownsOf(
-  workspace: Workspace,
-  factor: Factor,
-  { places = factor.places, unknowns = [] }: EquationOptions,
-): Extent {
-  const joined = [...joinedIndices(factor, places), ...unknowns];
-  const { extent, memoryOrder } = workspace.field(factor);
+export function unknownsOf(workspace: Workspace, factor: Factor, options: EquationOptions = {}): Extent {
+  const { problem } = workspace;
+  const { places, indices } = factor;
+  const field = options.extent ? Field.of(options.extent) : workspace.field(factor);
+  const isRowwise = !options.extent && stepShare(workspace, factor) < 1;
+  const isJoined = (axis: number, place: Place): boolean => {
+    const index = place.reference.indices[axis];
+    const fellows = places.filter((other) => other !== place && other.observed === place.observed);
+    if (place.observed.indices.includes(index))
+      return !isRowwise && fellows.some((other) => other.reference.indices[axis] !== index);
+    const end = options.window?.get(indices[axis])?.[1] ?? field.extent.get(indices[axis])!;
+    return fellows.length > 0 || workspace.isVariational || selectedCount(problem, place, index) < end;
+  };
+  const joined = indices.filter((_, axis) => places.some((place) => isJoined(axis, place)));
   return pick(
-    extent,
-    memoryOrder.filter((index) => joined.includes(index)),
+    field.slice(options.window ?? new Map()).extent,
+    field.memoryOrder.filter((index) => joined.includes(index) || options.unknowns?.includes(index)),
   );
 }
 
-const othersAt = ({ product, reference }: Place, values: Values): Operand[] =>
-  operandsIn(
-    product.filter((operand) => operand !== reference),
-    values,
-  );
+const squares = new WeakMap<Entries, Entries>();
 
-/** Σ over the observed cells of ∂x̂/∂Z[u] at one place, times ∂x̂/∂Z[u*] at another of the same observation. */
-function crossProducts(
-  workspace: Workspace,
-  script: Script,
-  factor: Factor,
-  [row, column]: readonly Place[],
-  unknowns: Extent,
-  values: Values,
-): Expr {
-  const { observed } = row;
-  const copied = (index: string): string => (observed.indices.includes(index) ? index : twin(index));
-  const others = [...othersAt(row, values), ...othersAt(column, values).map((operand) => operand.renamed(copied))];
-  const [kept, names] = [[...row.reference.indices], [...factor.indices]];
-  const diagonals: Expr[] = [];
-  factor.indices.forEach((own, axis) => {
-    if (!unknowns.has(own)) return;
-    const index = copied(column.reference.indices[axis]);
-    // One index of the data picks both the row and the column, so only their diagonal is met.
-    if (kept.includes(index)) diagonals.push(equalPositions(names[kept.indexOf(index)], twin(own), unknowns.get(own)!));
-    else {
-      kept.push(index);
-      names.push(twin(own));
+export function squared({ entries, axes }: SparseField): SparseField {
+  const { list } = entries;
+  if (!squares.has(entries)) {
+    const values = list.values.map((value) => value * value);
+    squares.set(
+      entries,
+      values.every((value, n) => value === list.values[n]) ? entries : new Entries({ ...list, values }),
+    );
+  }
+  return new SparseField(squares.get(entries)!, axes);
+}
+
+export class NormalEquations {
+  readonly unknowns: Extent;
+  private readonly values: Values;
+  private readonly isExact: boolean;
+  private readonly draws = new Map<object, Field>();
+
+  constructor(
+    private readonly workspace: Workspace,
+    private readonly script: Script,
+    private readonly factor: Factor,
+    private readonly options: EquationOptions = {},
+  ) {
+    this.unknowns = unknownsOf(workspace, factor, options);
+    this.values = options.values ?? workspace.values;
+    this.isExact = stepShare(workspace, factor) === 1;
+  }
+
+  private termsOf({ likelihood }: Observed): ReturnType<NonNullable<Likelihood['quadratic']>> {
+    return likelihood.quadratic!(this.options.mode ?? 'point');
+  }
+
+  /** w Σ over the observed cells of a term × operands, over the factor's own indices and any `twins`. */
+  private sum(
+    { observed, reference }: Place,
+    term: DrawnTerm,
+    operands: readonly Operand[],
+    { products = observed.products, twins = new Map<string, string>() } = {},
+  ): Expr {
+    const { workspace, script } = this;
+    const cells = { ...workspace.cellsOf(observed), observed: { ...observed, products } };
+    const kept = [...reference.indices, ...twins.keys()];
+    const sums = sumOverCells(script, cells, this.values, [term], operands, kept);
+    return mul(workspace.weightOf(observed), renameAxes(sums, kept, [...this.factor.indices, ...twins.values()])[0]);
+  }
+
+  /** The operands' values, with those that multiply the factor cut to the window. */
+  private valuesAt(place: Place): Values {
+    const { window } = this.options;
+    if (!window) return this.values;
+    const cut = othersAt(place).map(
+      ({ name, indices }) => [name, this.values.get(name)!.renamed(indices).slice(window)] as const,
+    );
+    return new Map([...this.values, ...cut]);
+  }
+
+  /** Σ over the observed cells of ∂x̂/∂Z[u] at one place, times ∂x̂/∂Z[u*] at another of the same observation. */
+  private crossProducts(row: Place, column: Place): Expr {
+    const { workspace, factor, unknowns } = this;
+    const { observed, reference } = row;
+    const [twins, diagonals, selected] = [new Map<string, string>(), [] as Expr[], [] as string[]];
+    factor.indices.forEach((own, axis) => {
+      const index = column.reference.indices[axis];
+      const isSelected = !observed.indices.includes(index) && !unknowns.has(own);
+      if (isSelected) selected.push(index);
+      if (!unknowns.has(own)) return;
+      const picked = reference.indices.indexOf(secondName(observed, index));
+      // One index of the data picks both the row and the column, so only their diagonal is met.
+      if (picked >= 0) diagonals.push(equalPositions(factor.indices[picked], twin(own), unknowns.get(own)!));
+      else twins.set(secondName(observed, index), twin(own));
+    });
+    // An operand that selects meets itself only on its diagonal, where it is its own square.
+    const values = this.valuesAt(row);
+    const selects = ({ indices }: Reference): boolean => indices.some((index) => selected.includes(index));
+    const [firsts, seconds] = [row, column].map((place) => othersAt(place).filter((operand) => !selects(operand)));
+    const operands = [
+      ...new Moments(this.script, values, workspace.uncertain).expected(observed, firsts, seconds),
+      ...operandsIn(othersAt(row).filter(selects), values).map((operand) => squared(operand as SparseField)),
+    ];
+    return mul(this.sum(row, this.termsOf(observed).weight, operands, { twins }), ...diagonals);
+  }
+
+  /** The target with a draw for each cell. All places of the factor see the same draws. */
+  private drawn(observed: Observed, target: CellTerm): DrawnTerm {
+    if (!uses(target, 'draw')) return target;
+    const drawsOf: DrawnTerm['drawsOf'] = (part, extent) => {
+      if (!this.draws.has(part))
+        this.draws.set(part, this.script.evaluate(this.options.uniformsOf!(observed)(), extent));
+      return this.draws.get(part)!;
+    };
+    return { ...target, drawsOf };
+  }
+
+  /** Δ_Z at one place, of the target less the products that are not solved for. */
+  private projected(place: Place): Expr {
+    const { observed } = place;
+    const { members = [this.factor.name], window } = this.options;
+    const isSolved = (product: Product): boolean =>
+      this.isExact ? product.some(({ name }) => members.includes(name)) : product === place.product;
+    const products = observed.products.filter((product) => window || !isSolved(product));
+    const { weight, target } = this.termsOf(observed);
+    const others = operandsIn(othersAt(place), this.valuesAt(place));
+    const zero = { scale: -weight.zero.scale, power: 1 };
+    const ofRest: CellTerm = { at: (x, y) => neg(mul(weight.at(x, y), y)), zero };
+
+    // The other products' means stand for them, but where one shares an uncertain factor with this place.
+    const moments = new Moments(this.script, this.values, this.workspace.uncertain);
+    const corrections = products
+      .flatMap((product) => moments.between(observed, othersAt(place), product))
+      .map(({ covariance, others: operands }) => neg(this.sum(place, weight, [covariance, ...operands])));
+    if (!products.length) return this.sum(place, this.drawn(observed, target), others);
+    if (uses(target, 'estimate') || uses(weight, 'data')) {
+      const ofTarget = this.sum(place, this.drawn(observed, target), others);
+      return add(ofTarget, this.sum(place, ofRest, others, { products }), ...corrections);
     }
-  });
-  const sums = sumOverCells(script, workspace.cellsOf(observed), values, [ONE], others, kept);
-  return mul(renameAxes(sums, kept, names)[0], ...diagonals);
-}
+    const residual: CellTerm = { at: (x, y) => sub(target.at(x, y), mul(weight.at(x, y), y)), zero, excess: target.at };
+    return add(this.sum(place, residual, others, { products }), ...corrections);
+  }
 
-/** Δ_Z at one place, of the data less the products that do not hold Z. */
-function projectedData(workspace: Workspace, script: Script, factor: Factor, place: Place, values: Values): Expr {
-  const { observed, reference } = place;
-  const products = observed.products.filter((product) => product.every(({ name }) => name !== factor.name));
-  const cells = { ...workspace.cellsOf(observed), observed: { ...observed, products } };
-  const term = products.length ? RESIDUAL : DATA;
-  const sums = sumOverCells(script, cells, values, [term], othersAt(place, values), reference.indices);
-  return renameAxes(sums, reference.indices, factor.indices)[0];
-}
+  /** The loss of the data is Z' A Z / 2 − h' Z and a constant. This is h. No prior is in it. */
+  right(): Expr {
+    return add(...this.factor.places.map((place) => this.projected(place)));
+  }
 
-/** A and h such that Σ w Σ_observed (x − x̂)² / 2 is Z' A Z / 2 − h' Z and a constant, over Z's own indices. No prior is in them. */
-export function normalEquations(
-  workspace: Workspace,
-  script: Script,
-  factor: Factor,
-  options: EquationOptions = {},
-): Equations {
-  const {
-    places = factor.places,
-    values = workspace.values,
-    weightOf = ({ likelihood }) => likelihood.weight,
-  } = options;
-  const unknowns = unknownsOf(workspace, factor, options);
-  const rights = places.map((place) =>
-    mul(weightOf(place.observed), projectedData(workspace, script, factor, place, values)),
-  );
-  const matrices = places.flatMap((row) =>
-    places
-      .filter((column) => column.observed === row.observed)
-      .map((column) =>
-        mul(weightOf(row.observed), crossProducts(workspace, script, factor, [row, column], unknowns, values)),
+  /** And this is A. */
+  matrix(): Expr {
+    const { places } = this.factor;
+    const meets = (row: Place, column: Place): boolean =>
+      this.isExact ? column.observed === row.observed : column === row;
+    return add(
+      ...places.flatMap((row) =>
+        places.filter((each) => meets(row, each)).map((each) => this.crossProducts(row, each)),
       ),
-  );
-  return { unknowns, matrix: add(...matrices), right: add(...rights) };
-}
+    );
+  }
 
-/** Adds a zero-mean normal prior on each entry. */
-export function withPrecision(equations: Equations, precision: Value): Equations {
-  if (precision === 0) return equations;
-  return { ...equations, matrix: add(equations.matrix, mul(precision, identity(equations.unknowns))) };
+  both(): Equations {
+    return { unknowns: this.unknowns, right: this.right(), matrix: this.matrix() };
+  }
 }
 
 export interface SystemSize {
@@ -127,17 +225,17 @@ export interface SystemSize {
 }
 
 /** How large a factor's normal equations are. Nothing is planned to find it out. */
-export function systemSize(workspace: Workspace, factor: Factor, options: EquationOptions = {}): SystemSize {
-  const unknowns = unknownsOf(workspace, factor, options);
-  const varies = (axis: number, { observed, product, reference }: Place): boolean => {
-    const cells = workspace.cellsOf(observed);
+export function systemSize(workspace: Workspace, factor: Factor): SystemSize {
+  const unknowns = unknownsOf(workspace, factor);
+  const varies = (axis: number, place: Place): boolean => {
+    const cells = workspace.cellsOf(place.observed);
     const isComplete = cells.kind === 'dense' ? !cells.slabs[0].mask : cells.kind === 'zeros' && !cells.missing;
-    const flags = cells.kind === 'zeros' ? cells.present.map(({ axes }) => axes) : [];
-    const others = product.filter((operand) => operand !== reference).map(({ indices }) => indices);
-    return !isComplete || [...flags, ...others].some((indices) => indices.includes(reference.indices[axis]));
+    const flags = cells.kind === 'zeros' ? cells.present : [];
+    const axes = [...flags.flatMap((each) => each.axes), ...othersAt(place).flatMap(({ indices }) => indices)];
+    return !isComplete || axes.includes(place.reference.indices[axis]);
   };
   const batch = factor.indices.filter(
-    (index, axis) => !unknowns.has(index) && (options.places ?? factor.places).some((place) => varies(axis, place)),
+    (index, axis) => !unknowns.has(index) && factor.places.some((place) => varies(axis, place)),
   );
   return { size: sizeOf(unknowns), matrices: sizeOf(pick(workspace.field(factor).extent, batch)) };
 }

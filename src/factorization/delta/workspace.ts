@@ -1,18 +1,18 @@
 /** A problem as solvers see it: factors as fields, the Δ-functions, and the loss. */
-import { add, mul, type Expr } from '../../kernels/formulas/expr.js';
+import { add, mul, type Expr, type Value } from '../../kernels/formulas/expr.js';
 import { isSparse, type DenseTensor, type Tensor } from '../../tensor/types.js';
-import { cellsOf, type Cells } from './cells.js';
-import { cellTotals, operandsIn, renameAxes, sumOverCells, type Values } from './delta.js';
+import type { CellTerm } from '../language/likelihood.js';
 import { operandsOf, type Model, type Reference } from '../language/model.js';
-import { divergence, type CellTerm } from '../likelihoods/tweedie.js';
 import type { Operand } from '../plan/einsum.js';
 import { Entries, SparseField } from '../plan/entries.js';
 import { Field, pick, type Extent } from '../plan/field.js';
 import { inMemoryOrder, Plan, type AddToTotal } from '../plan/plan.js';
 import type { Script } from '../plan/script.js';
 import { localPart, localShape } from '../plan/shard.js';
-import { negativeLogPrior } from '../prior.js';
-import { freeFactors, type Factor, type Observed, type Problem } from '../problem/problem.js';
+import { othersAt, type Factor, type Observed, type Problem } from '../problem/problem.js';
+import { cellsOf, type Cells } from './cells.js';
+import { cellTotals, operandsIn, renameAxes, sumOverCells, type Values } from './delta.js';
+import type { Uncertainty } from './moments.js';
 
 /** A field over an operand's indices. Those that entries pick by coordinate are outermost, so that a row is contiguous. */
 export function operandField(
@@ -37,7 +37,7 @@ export function operandField(
           }),
       ),
     );
-    return Math.min(...depths);
+    return Math.min(2, ...depths);
   };
   const extent: Extent = new Map(indices.map((index, axis) => [index, shape[axis]]));
   const order = indices.toSorted((a, b) => depth(indices.indexOf(a)) - depth(indices.indexOf(b)));
@@ -51,16 +51,45 @@ export function knownOperand(layout: Field, data: Tensor): Operand {
   return new Field({ ...storage, fill: (target) => target.set(inMemoryOrder(layout, data)) }, axes, shape, strides);
 }
 
+/** A rate, an sd, a precision matrix: a part of the model that is no factor. Checkpoints keep it, and fold-in holds it. */
+export interface Parameter {
+  readonly field: Field;
+  /** The field, or a stated number as itself. */
+  readonly value: Value;
+  readonly state: 'stated' | 'learned' | 'held';
+  /** What the field starts as. */
+  readonly first: number | ArrayLike<number> | DenseTensor;
+  /** Whether `fitted.learned` has it. */
+  readonly isShown: boolean;
+  /** Whether a restart leaves it as it is. */
+  readonly isLasting?: boolean;
+}
+
+export interface ParameterOptions extends Partial<Pick<Parameter, 'isShown' | 'isLasting'>> {
+  readonly stated?: number;
+  /** The start of a learned one. Default 0. */
+  readonly first?: number | ArrayLike<number>;
+  readonly extent?: Extent;
+}
+
 export class Workspace extends Plan {
   /** The current factors, and the known operands. */
   readonly values: Values;
   /** Fields besides the factors that a solver needs from one sweep to the next. Checkpoints hold them. */
   readonly state = new Map<string, Field>();
-  private readonly cells = new Map<Observed, Cells>();
+  /** By their names in the result, such as `'A.rate'`. */
+  readonly parameters = new Map<string, Parameter>();
+  /** The weights of the observations whose noise is a parameter. */
+  readonly weights = new Map<Observed, Expr>();
+  /** Where a factor has a posterior, its field holds the mean. Counts need exp(E[log Z]) too, and squares a covariance. */
+  readonly geometric = new Map<string, Field>();
+  readonly uncertain = new Map<string, Uncertainty>();
 
   constructor(
     readonly problem: Problem,
     storageLength?: number,
+    /** Whether any factor has a posterior. */
+    readonly isVariational = false,
   ) {
     super(storageLength, problem.ranks);
     const { model, known, factors, ranks } = problem;
@@ -81,29 +110,46 @@ export class Workspace extends Plan {
     return this.values.get(name) as Field;
   }
 
-  /** A new field of the solver's state, laid out as a factor is or row-major over an extent. It starts as zeros. */
-  stateField(name: string, like: Factor | Extent = new Map()): Field {
-    const field = 'places' in like ? this.field(like).blank() : Field.of(like);
-    this.state.set(name, field);
-    return field;
+  /** A field of the solver's state, laid out as a factor or a field is, or row-major over an extent. It starts as zeros. */
+  stateField(name: string, like: Factor | Field | Extent = new Map()): Field {
+    const layout = 'places' in like ? this.field(like) : like;
+    if (!this.state.has(name)) this.state.set(name, layout instanceof Field ? layout.blank() : Field.of(layout));
+    return this.state.get(name)!;
+  }
+
+  /** The state fields of one factor, by name. */
+  stateOf(factor: Factor): Map<string, Field> {
+    return new Map([...this.state].filter(([name]) => name.startsWith(`${factor.name}.`)));
+  }
+
+  parameter(name: string, { stated, first = 0, extent, isShown, isLasting }: ParameterOptions): Parameter {
+    const held = this.problem.held?.[name];
+    const field = this.stateField(name, extent);
+    const state = stated !== undefined ? 'stated' : held === undefined ? 'learned' : 'held';
+    isShown ??= !extent && state !== 'stated';
+    const parameter = {
+      field,
+      value: stated ?? field,
+      state,
+      first: stated ?? held ?? first,
+      isShown,
+      isLasting,
+    } as const;
+    this.parameters.set(name, parameter);
+    return parameter;
   }
 
   cellsOf(observed: Observed): Cells {
-    if (!this.cells.has(observed)) this.cells.set(observed, cellsOf(observed, this.storageLength));
-    return this.cells.get(observed)!;
+    return cellsOf(observed, this.storageLength);
   }
 
-  /** Records `update` for each free factor, in order. `fieldOf` names the field whose change ends a result's reuse. */
-  eachFactor(
-    script: Script,
-    update: (factor: Factor) => void,
-    fieldOf = (factor: Factor): Field => this.field(factor),
-  ): void {
-    freeFactors(this.problem).forEach((factor, n, all) => {
-      script.section = `update ${factor.name}`;
-      script.upcoming = all[n + 1] && fieldOf(all[n + 1]).storage;
-      update(factor);
-    });
+  weightOf(observed: Observed): Value {
+    return this.weights.get(observed) ?? observed.likelihood.weight;
+  }
+
+  /** The operands, with geometric means for the factors that have them. */
+  get geometricValues(): Values {
+    return new Map([...this.values, ...this.geometric]);
   }
 
   /**
@@ -116,31 +162,19 @@ export class Workspace extends Plan {
     termsOf: (observed: Observed) => readonly CellTerm[],
     { values = this.values, places = factor.places }: { values?: Values; places?: Factor['places'] } = {},
   ): Expr[] {
-    const sums = places.map(({ observed, product, reference }) => {
-      const others = operandsIn(
-        product.filter((operand) => operand !== reference),
-        values,
-      );
+    const sums = places.map((place) => {
+      const { observed, reference } = place;
+      const others = operandsIn(othersAt(place), values);
       const deltas = sumOverCells(script, this.cellsOf(observed), values, termsOf(observed), others, reference.indices);
-      return renameAxes(deltas, reference.indices, factor.indices).map((delta) =>
-        mul(observed.likelihood.weight, delta),
-      );
+      return renameAxes(deltas, reference.indices, factor.indices).map((delta) => mul(this.weightOf(observed), delta));
     });
     return sums.reduce((totals, deltas) => totals.map((total, n) => add(total, deltas[n])));
   }
 
   /** Adds w Σ_observed term(x, x̂) to a total. */
   addCells(script: Script, addToTotal: AddToTotal, observed: Observed, term: CellTerm, values = this.values): void {
-    addToTotal(cellTotals(script, this.cellsOf(observed), values, term), observed.likelihood.weight);
-  }
-
-  /** Plans the loss: Σ w Σ_observed d(x, x̂), plus the priors' negative log densities. Plan the sweep first. */
-  planLoss(): () => Promise<number> {
-    return this.total('loss', (script, addToTotal) => {
-      for (const observed of this.problem.observations)
-        this.addCells(script, addToTotal, observed, divergence(observed));
-      for (const factor of this.problem.factors) negativeLogPrior(factor, this.field(factor), addToTotal);
-    });
+    const totals = cellTotals(script, this.cellsOf(observed), values, term);
+    addToTotal(mul(totals, this.weights.get(observed) ?? 1), observed.likelihood.weight);
   }
 
   async readNamed(fields: Iterable<readonly [string, Field]>): Promise<Record<string, DenseTensor>> {

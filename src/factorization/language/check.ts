@@ -1,5 +1,6 @@
 import { listOf } from '../../base/errors.js';
-import { formatReference, ModelError, operandsOf, type Model, type Reference } from './model.js';
+import { asSeen, formatReference, ModelError, operandsOf, type Model, type Reference } from './model.js';
+import { INDEX, OBSERVATION } from './vocabulary.js';
 
 /** The planner numbers the operands of two products together with 32-bit sets. */
 const MAX_OPERANDS = 14;
@@ -16,6 +17,8 @@ export function checkModel(model: Model): void {
     if (first.has(observation.name))
       fail(observation.at, `${observation.name} is observed twice; join its terms with +`);
     first.set(observation.name, observation);
+    if (!asSeen(observation).products.length)
+      fail(observation.at, 'every term has an optional index; keep one without');
     const long = observation.products.find((product) => product.length > MAX_OPERANDS);
     if (long) fail(long[MAX_OPERANDS].at, `a product has at most ${MAX_OPERANDS} operands`);
   }
@@ -28,19 +31,24 @@ export function checkModel(model: Model): void {
     }
   }
 
+  const inProducts = operandsOf({ ...model, priors: [] });
+  const namesOf = (references: readonly Reference[]): string[] => references.map(({ name }) => name);
   const withPrior = new Set<string>();
   for (const prior of model.priors) {
-    const { factor, at } = prior;
-    const operand = operands.find(({ name }) => name === factor);
-    if (!operand) {
-      fail(
-        at,
-        `${factor} stands in no product; they hold ${listOf([...new Set(operands.map(({ name }) => name))], 'and')}`,
-      );
-    } else if ('over' in prior && prior.over && !operand.indices.includes(prior.over)) {
-      fail(at, `over=${prior.over} is not an index of ${formatReference(operand)}`);
+    const { at, kind, options } = prior;
+    if (prior.factors.length > 1 && !kind.takesBlocks) fail(at, `${prior.name} takes one factor; give each its own`);
+    for (const factor of prior.factors) {
+      const operand =
+        inProducts.find(({ name }) => name === factor) ??
+        fail(at, `${factor} stands in no product; they hold ${listOf([...new Set(namesOf(inProducts))], 'and')}`);
+      for (const [option, value] of Object.entries(options)) {
+        if (kind.options[option].expected === INDEX.expected && !operand.indices.includes(value as string))
+          fail(at, `${option}=${value} is not an index of ${formatReference(operand)}`);
+        if (kind.options[option] === OBSERVATION && !namesOf(model.observations).includes(value as string))
+          fail(at, `${option}=${value} is not an observation`);
+      }
+      if (withPrior.has(factor)) fail(at, `${factor} has two priors; keep one`);
+      withPrior.add(factor);
     }
-    if (withPrior.has(factor)) fail(at, `${factor} has two priors; keep one`);
-    withPrior.add(factor);
   }
 }

@@ -1,16 +1,19 @@
 import { formatReference, type Model, type Observation, type Prior } from './model.js';
 
-function formatObservation(observation: Observation): string {
-  const { name, power, weight, statesWeight } = observation.likelihood;
-  const sum = observation.products.map((product) => product.map(formatReference).join(' ')).join(' + ');
-  const options = [...(name === 'tweedie' ? [`power=${power}`] : []), ...(statesWeight ? [`weight=${weight}`] : [])];
-  return `${formatReference(observation)} ~ ${name}(${[sum, ...options].join(', ')})`;
+function formatOptions(options: Prior['options']): string[] {
+  return Object.entries(options).map(
+    ([name, value]) => `${name}=${typeof value === 'object' ? formatReference(value) : value}`,
+  );
 }
 
-function formatPrior({ factor, name, at: _at, ...options }: Prior): string {
-  return `${factor} ~ ${name}(${Object.entries(options)
-    .map(([option, value]) => `${option}=${value}`)
-    .join(', ')})`;
+function formatObservation({ name, indices, optional, likelihood, products }: Observation): string {
+  const left = formatReference({ name, indices: indices.map((each) => (optional.includes(each) ? `${each}?` : each)) });
+  const sum = products.map((product) => product.map(formatReference).join(' ')).join(' + ');
+  return `${left} ~ ${likelihood.name}(${[sum, ...formatOptions(likelihood.options)].join(', ')})`;
+}
+
+function formatPrior({ factors, name, options }: Prior): string {
+  return `${factors.join(', ')} ~ ${name}(${formatOptions(options).join(', ')})`;
 }
 
 /** Text that parses to the model. */

@@ -1,5 +1,7 @@
 /** A parsed model. Every `at` is a position in the model's text. */
 import { PolyadError } from '../../base/errors.js';
+import type { OptionTable } from '../../base/options.js';
+import type { Likelihood } from './likelihood.js';
 
 export interface Reference {
   readonly name: string;
@@ -9,30 +11,36 @@ export interface Reference {
 
 export type Product = readonly Reference[];
 
-export interface Likelihood {
-  readonly name: 'gaussian' | 'poisson' | 'gamma' | 'tweedie' | 'bernoulli';
-  /** The Tweedie power; 1 for `bernoulli`. */
-  readonly power: number;
-  readonly weight: number;
-  /** A method that can learn the noise does so only where the model leaves the weight out. */
-  readonly statesWeight: boolean;
-}
-
 export interface Observation extends Reference {
   readonly likelihood: Likelihood;
   readonly products: readonly Product[];
+  /** The last indices, written as `period?`, which the cells of a prediction or of a fold-in may leave out. */
+  readonly optional: readonly string[];
 }
 
-/** An option that is left out is learned by the methods that can learn it; the others take it as 1. */
-export type Distribution =
-  | { readonly name: 'nonnegative' }
-  | { readonly name: 'gamma'; readonly shape?: number; readonly rate?: number }
-  | { readonly name: 'normal'; readonly sd?: number }
-  | { readonly name: 'dirichlet'; readonly alpha?: number; readonly over?: string }
-  | { readonly name: 'sticks'; readonly alpha?: number; readonly background?: number }
-  | { readonly name: 'randomwalk'; readonly over: string; readonly sd?: number; readonly ar?: number | 'learn' };
+export type OptionValue = number | string | Reference;
 
-export type Prior = Distribution & { readonly factor: string; readonly at: number };
+/** What is known of a prior without planning its updates. */
+export interface PriorTraits {
+  readonly options: OptionTable;
+  /** A `'simplex'` sums to 1 along the index `over=`, or else over all. `'either'` takes the sign that the data allows. */
+  readonly domain: 'signed' | 'nonnegative' | 'simplex' | 'either';
+  /** A constraint alone, which says nothing of a row that has no data. */
+  readonly isFlat?: boolean;
+  /** Whether it can be the one prior of several factors, as in `P, b ~ …`. */
+  readonly takesBlocks?: boolean;
+  /** The option that names its index of time. */
+  readonly time?: string;
+}
+
+export interface Prior<Options = Readonly<Record<string, OptionValue | undefined>>> {
+  readonly name: string;
+  readonly kind: PriorTraits;
+  /** One that is left out is learned by the methods that can learn it; the others take it as 1. */
+  readonly options: Options;
+  readonly factors: readonly string[];
+  readonly at: number;
+}
 
 export interface Model {
   readonly text: string;
@@ -70,7 +78,30 @@ export function formatReference({ name, indices }: Pick<Reference, 'name' | 'ind
   return `${name}[${indices.join(',')}]`;
 }
 
-/** Every name on the right of an observation, in order of appearance, as often as it stands. */
-export function operandsOf(model: Model): Reference[] {
-  return model.observations.flatMap((observation) => observation.products.flat());
+/** The known operands that a prior's options name. */
+export function inputsOf({ options }: Prior): Reference[] {
+  return Object.values(options).filter((value) => typeof value === 'object');
+}
+
+/** Every name on the right of an observation, in order of appearance and as often as it stands, and then the priors' inputs. */
+export function operandsOf({ observations, priors }: Omit<Model, 'text'>): Reference[] {
+  return [...observations.flatMap(({ products }) => products.flat()), ...priors.flatMap(inputsOf)];
+}
+
+export const priorOf = ({ priors }: Model, factor: string): Prior | undefined =>
+  priors.find(({ factors }) => factors.includes(factor));
+
+export const timeOf = ({ kind, options }: Prior): string | undefined => kind.time && (options[kind.time] as string);
+
+/** The observation as cells of `order` indices see it: if they lack its optional indices, without the terms that have any. */
+export function asSeen(observation: Observation, order?: number): Observation {
+  const { indices, optional, products } = observation;
+  if (order === indices.length) return observation;
+  const isOptional = (index: string): boolean => optional.includes(index);
+  return {
+    ...observation,
+    indices: indices.filter((index) => !isOptional(index)),
+    optional: [],
+    products: products.filter((product) => !product.some((operand) => operand.indices.some(isOptional))),
+  };
 }

@@ -1,9 +1,19 @@
 import { listOf, PolyadError, show } from '../../base/errors.js';
+import type { OptionRow, OptionTable } from '../../base/options.js';
 import { MAX_ORDER } from '../../tensor/shape.js';
 import { checkModel } from './check.js';
-import { ModelError, type Model, type Observation, type Prior, type Product, type Reference } from './model.js';
-import { LIKELIHOOD_OPTIONS, likelihoodOf, PRIOR_OPTIONS, type OptionRule, type OptionValue } from './options.js';
+import type { Likelihood } from './likelihood.js';
+import {
+  ModelError,
+  type Model,
+  type Observation,
+  type OptionValue,
+  type Prior,
+  type Product,
+  type Reference,
+} from './model.js';
 import { tokenize, type Token } from './tokens.js';
+import { OPERAND, WEIGHT, type Vocabulary } from './vocabulary.js';
 
 const MAX_TEXT_LENGTH = 100_000;
 
@@ -13,7 +23,10 @@ class Parser {
   private readonly tokens: Token[];
   private position = 0;
 
-  constructor(private readonly text: string) {
+  constructor(
+    private readonly text: string,
+    private readonly vocabulary: Vocabulary,
+  ) {
     this.tokens = tokenize(text);
     while (this.next.kind !== 'end') {
       if (this.next.kind === 'break') this.position++;
@@ -56,36 +69,41 @@ class Parser {
   }
 
   /** `~ name(`, with a name from the table. */
-  private distribution<Name extends string>(table: Record<Name, unknown>, kind: string, hint: string): Name {
+  private distribution(table: object, kind: string, hint: string): string {
     this.symbol('~', `~ and then a ${kind}`);
     const names = listOf(Object.keys(table));
     const name = this.name(`a ${kind} (${names})`);
     if (!Object.hasOwn(table, name.text)) this.fail(name, `${show(name.text)} is not a ${kind}: use ${names}. ${hint}`);
     this.symbol('(', `( after ${name.text}`);
-    return name.text as Name;
+    return name.text;
   }
 
   private observation(): void {
-    const left = this.reference();
+    const { likelihoods } = this.vocabulary;
+    const optional: string[] = [];
+    const left = this.reference(optional);
     const hint = `A prior is written without brackets: ${left.name} ~ normal(sd=1)`;
-    const name = this.distribution(LIKELIHOOD_OPTIONS, 'likelihood', hint);
+    const name = this.distribution(likelihoods, 'likelihood', hint);
     if (this.tokens[this.position + 1]?.text === '=')
       this.fail(this.next, `expected a product of factors first. ${hint}`);
     const products = [this.product()];
     while (this.accept('+')) products.push(this.product());
     if (this.next.text !== ')') this.symbol(',', 'another factor, +, a comma or )');
-    this.observations.push({
-      ...left,
-      products,
-      likelihood: likelihoodOf(name, this.options(name, LIKELIHOOD_OPTIONS[name])),
-    });
+    const own = likelihoods[name].options;
+    const options = this.options(name, { ...own, weight: own?.weight ?? WEIGHT }) as Likelihood['options'];
+    const weight = typeof options.weight === 'number' ? options.weight : 1;
+    const likelihood = { ...likelihoods[name].formsOf(options), name, options, weight };
+    this.observations.push({ ...left, optional, products, likelihood });
   }
 
   private prior(): void {
-    const factor = this.name('a statement such as X[i,j] ~ poisson(W[i,r] H[r,j])');
-    const hint = `An observation has indices: ${factor.text}[i,j] ~ poisson(…)`;
-    const name = this.distribution(PRIOR_OPTIONS, 'prior', hint);
-    this.priors.push({ ...this.options(name, PRIOR_OPTIONS[name]), name, factor: factor.text, at: factor.at } as Prior);
+    const { text, at } = this.name('a statement such as X[i,j] ~ poisson(W[i,r] H[r,j])');
+    const factors = [text];
+    while (this.accept(',')) factors.push(this.name('the name of another factor').text);
+    const hint = `An observation has indices: ${text}[i,j] ~ poisson(…)`;
+    const name = this.distribution(this.vocabulary.priors, 'prior', hint);
+    const kind = this.vocabulary.priors[name];
+    this.priors.push({ name, kind, options: this.options(name, kind.options), factors, at });
   }
 
   private product(): Product {
@@ -95,7 +113,8 @@ class Parser {
     return factors;
   }
 
-  private reference(): Reference {
+  /** Where optional indices are allowed, they are added to `optional`. */
+  private reference(optional?: string[]): Reference {
     const { text: name, at } = this.name('a factor such as A[i,r]');
     this.symbol('[', `[ and the indices of ${name} (a scalar is ${name}[])`);
     const indices: string[] = [];
@@ -109,12 +128,14 @@ class Parser {
         );
       }
       if (indices.push(index.text) > MAX_ORDER) this.fail(index, `a tensor has at most ${MAX_ORDER} indices`);
+      if (optional && this.accept('?')) optional.push(index.text);
+      else if (optional?.length) this.fail(index, `the optional index ${optional[0]}? must come after the others`);
     }
     return { name, indices, at };
   }
 
   /** `name=value, …)`. */
-  private options(owner: string, rules: Record<string, OptionRule>): Record<string, OptionValue> {
+  private options(owner: string, rules: OptionTable): Record<string, OptionValue> {
     const values: Record<string, OptionValue> = {};
     const offered = `${owner} takes ${
       listOf(
@@ -137,21 +158,22 @@ class Parser {
     return values;
   }
 
-  private value(option: string, rule: OptionRule): OptionValue {
+  private value(option: string, rule: OptionRow): OptionValue {
     const start = this.next;
+    if (rule.expected === OPERAND.expected) return this.reference();
     const sign = this.accept('-') ? -1 : 1;
     const { kind, text } = this.next;
     const value = kind === 'number' ? sign * Number(text) : kind === 'name' && sign > 0 ? text : undefined;
-    if (value === undefined || !rule.accepts(value)) this.fail(start, `${option} must be ${rule.expected}`);
+    if (value === undefined || !rule.accepts!(value)) this.fail(start, `${option} must be ${rule.expected}`);
     this.position++;
     return value;
   }
 }
 
-export function parseModel(text: string): Model {
+export function parse(text: string, vocabulary: Vocabulary): Model {
   if (typeof text !== 'string') throw new PolyadError(`the model must be text, not ${show(text)}`);
   if (text.length > MAX_TEXT_LENGTH) throw new PolyadError(`a model has at most ${MAX_TEXT_LENGTH} characters`);
-  const { observations, priors } = new Parser(text);
+  const { observations, priors } = new Parser(text, vocabulary);
   const model = { text, observations, priors };
   checkModel(model);
   return model;

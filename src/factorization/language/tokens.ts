@@ -13,7 +13,7 @@ const TOKEN = new RegExp(
     String.raw`(?<break>[\r\n;])`,
     String.raw`(?<name>[\p{ID_Start}_]\p{ID_Continue}*)`,
     String.raw`(?<number>(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?)`,
-    String.raw`(?<symbol>[\[\](),~+*=-])`,
+    String.raw`(?<symbol>[\[\](),~+*=?-])`,
   ].join('|'),
   'uy',
 );

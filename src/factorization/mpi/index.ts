@@ -3,13 +3,13 @@ import type { Path } from '../../io/files.js';
 import type { ReadOptions } from '../../io/options.js';
 import type { SparseInput } from '../../tensor/sparse.js';
 import type { Fitted } from '../result/fitted.js';
-import type { FitOptions } from '../run/options.js';
+import type { Cluster, FitOptions } from '../run/options.js';
 import type { Part } from './part.js';
 
 export type { Part };
 
 /** One process of an MPI job. All ranks must call the same methods in the same order, one at a time. */
-export interface Mpi {
+export interface Mpi extends Cluster {
   /** Counts from 0. */
   readonly rank: number;
   readonly size: number;
@@ -29,11 +29,14 @@ export async function openMpi(): Promise<Mpi> {
     import('./fit.js'),
   ]);
   const world = await openWorld();
+  const run: Mpi['run'] = (recipe, onAttempt) =>
+    world.together(async () => (await fitOnRanks(world, recipe, onAttempt)).fitted);
   return {
     rank: world.rank,
     size: world.size,
     readTensor: (source, options) => world.together(() => readPart(world, source, options)),
     part: (entries) => world.together(async () => partOf(world, entries)),
-    fit: (model, options) => world.together(async () => (await fitOnRanks(world, model, options)).fitted),
+    fit: (text, options) => run({ text, options }),
+    run,
   };
 }

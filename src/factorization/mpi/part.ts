@@ -1,12 +1,12 @@
 /** Tensors of which a rank holds, or will read, only a part. */
+import { PolyadError } from '../../base/errors.js';
 import { joined, type EntrySummary } from '../../io/entries.js';
 import { option } from '../../io/messages.js';
 import { mergeInPlace } from '../../io/repeats.js';
-import { PolyadError } from '../../base/errors.js';
 import { formatCell } from '../../tensor/labels.js';
 import { cellCount } from '../../tensor/shape.js';
 import type { RepeatRule } from '../../tensor/sparse.js';
-import { isSparse, type Floats, type Labels, type SparseTensor, type Tensor } from '../../tensor/types.js';
+import { isSparse, type Absent, type Floats, type Labels, type SparseTensor, type Tensor } from '../../tensor/types.js';
 import { emptyLike, startsOf, type Communicator } from './communicator.js';
 import { freeCopiesOf } from './garbage.js';
 
@@ -18,9 +18,12 @@ export abstract class Part implements SparseTensor {
   readonly coords: Uint32Array[];
   readonly values: Floats = new Float64Array();
   readonly absent = 'missing';
+  /** @internal */
+  readonly hasAbsentZeros: boolean;
 
   /** @internal */
-  constructor({ shape, labels, axes }: EntrySummary) {
+  constructor({ shape, labels, axes, absent }: EntrySummary & { absent?: Absent }) {
+    this.hasAbsentZeros = absent === 'zero';
     [this.shape, this.labels, this.axes] = [shape, labels, axes];
     this.coords = shape.map(() => new Uint32Array());
   }

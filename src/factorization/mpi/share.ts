@@ -8,8 +8,6 @@ import { bindObservation } from '../problem/bind.js';
 import type { Index, Observed } from '../problem/problem.js';
 import { summarize, type Summary } from '../problem/summary.js';
 import { observedAlong } from '../problem/untouched.js';
-import type { Sample } from '../result/record.js';
-import { sampleOf } from '../result/sample.js';
 import type { Communicator } from './communicator.js';
 import { NpyPart } from './npy-part.js';
 import { EntriesPart, type Part } from './part.js';
@@ -65,19 +63,4 @@ export function shareOf(world: Communicator, observed: Observed, split: Split): 
   });
   const summary = combined(world.gather(split.isSpare ? [] : [own.summary]).flat());
   return { ...own, summary, share: { split, observedAlong: along } };
-}
-
-/** Sampled cells of the whole observation: an equal part of each rank's. */
-export function sampleAcrossRanks(world: Communicator, { data, indices, share }: Observed): Sample {
-  const { coords, observed } = sampleOf(data);
-  const { index, begin, isSpare } = share!.split;
-  const cells = Array.from(isSpare ? [] : observed, (value, n) => ({
-    value,
-    cell: coords.map((list, axis) => list[n] + (indices[axis] === index ? begin : 0)),
-  }));
-  const kept = world.gather(cells.filter((_, n) => n % world.size === 0)).flat();
-  return {
-    coords: indices.map((_, axis) => Uint32Array.from(kept, ({ cell }) => cell[axis])),
-    observed: Float64Array.from(kept, ({ value }) => value),
-  };
 }

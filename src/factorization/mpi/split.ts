@@ -1,14 +1,15 @@
 /** Chooses the axis along which each observation is shared out, and each rank's rows of it. */
-import { operandsOf, type Observation } from '../language/model.js';
+import type { Observation } from '../language/model.js';
 import type { Split } from '../plan/shard.js';
 import type { Index, Problem } from '../problem/problem.js';
+import { kindOf } from '../updates/contract.js';
 
 /** Whether each cell of the data meets just one row of the index set, so that a rank needs no other rank's rows. */
 function isSeparable({ model, indices }: Problem, set: Index): boolean {
   const inSet = (names: readonly string[]): string[] => names.filter((name) => indices.get(name) === set);
   return model.observations.every((observation) => {
     const left = inSet(observation.indices);
-    const right = inSet(operandsOf({ ...model, observations: [observation] }).flatMap((operand) => operand.indices));
+    const right = inSet(observation.products.flat().flatMap((operand) => operand.indices));
     return left.length < 2 && right.every((name) => name === left[0]);
   });
 }
@@ -20,11 +21,10 @@ function longestFirst({ indices }: Problem, observation: Observation): string[] 
 /** The index set along which factors are cut too: the longest of the largest observation, if it can be. */
 export function chooseLocalSet(problem: Problem, largest: Observation): Index | undefined {
   const sets = longestFirst(problem, largest).map((name) => problem.indices.get(name)!);
-  // Each stick depends on all those before it.
-  const ofSticks = problem.factors.flatMap(({ prior, indices }) =>
-    prior?.name === 'sticks' ? [problem.indices.get(indices[0])] : [],
-  );
-  return sets.find((set) => set.size === sets[0].size && isSeparable(problem, set) && !ofSticks.includes(set));
+  const joined = problem.factors
+    .flatMap((factor) => (factor.prior && kindOf(factor.prior).joins?.(factor, factor.prior.options)) ?? [])
+    .map((name) => problem.indices.get(name));
+  return sets.find((set) => set.size === sets[0].size && isSeparable(problem, set) && !joined.includes(set));
 }
 
 /** The local index if the observation has it, and else its longest. */

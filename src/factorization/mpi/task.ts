@@ -1,40 +1,44 @@
 /** Checks a fit on every rank, and shares out its observations. */
+import { PolyadError } from '../../base/errors.js';
+import { toTensor } from '../../tensor/convert.js';
 import { contiguous, rowMajor } from '../../tensor/dense.js';
-import { listOf, PolyadError } from '../../base/errors.js';
+import { holdOut } from '../../tensor/holdout.js';
 import { cellCount } from '../../tensor/shape.js';
 import type { DenseTensor, Tensor } from '../../tensor/types.js';
-import { taskOf, type Task } from '../run/job.js';
 import { ModelError, type Model, type Observation } from '../language/model.js';
-import { parseModel } from '../language/parse.js';
-import type { FitOptions } from '../run/options.js';
 import type { Ranks, Split } from '../plan/shard.js';
 import { namedTensors } from '../problem/bind.js';
 import { withObservations, type Index, type Observed, type Problem } from '../problem/problem.js';
+import type { Settings } from '../problem/settings.js';
 import { summarize } from '../problem/summary.js';
-import { settingsOf, type Settings } from '../settings.js';
-import { chooseSolver } from '../solvers/choose.js';
+import { checkRecipe, taskOf, type Task } from '../run/job.js';
+import type { FitOptions, Recipe } from '../run/options.js';
 import { bindWithValidation } from '../run/validation.js';
+import { METHODS } from '../solvers/methods.js';
 import { requireSame } from './agree.js';
 import { emptyLike, type Communicator } from './communicator.js';
 import { CopiedPart, Part } from './part.js';
 import { bindPart, reordered, shareOf } from './share.js';
 import { balance, chooseLocalSet, splitIndexOf, splitOf } from './split.js';
 
-const METHODS = ['auto', 'mu', 'als', 'vb'];
-
-function requireServed(model: Model, { method, start }: Settings, { validation }: FitOptions): void {
-  if (!METHODS.includes(method))
-    throw new PolyadError(`under MPI the method must be ${listOf(METHODS)}, not ${method}`);
+function requireServed(model: Model, { start }: Settings): void {
   if (start === 'svd')
     throw new PolyadError("start 'svd' needs the whole tensor; under MPI start at random or give init");
-  if (typeof validation === 'number') {
-    throw new PolyadError('under MPI a share of the cells cannot be held out; give the held-out cells as a tensor');
-  }
-  const walk = model.priors.find(({ name }) => name === 'randomwalk');
-  if (walk)
-    throw new ModelError(model.text, walk.at, 'a randomwalk prior is not served under MPI; fit it in one process');
+
   const scalar = model.observations.find(({ indices }) => !indices.length);
   if (scalar) throw new ModelError(model.text, scalar.at, 'under MPI an observation needs an index to be shared along');
+}
+
+/** The options with a share of the cells held out as a tensor. Every rank draws the same ones. */
+function withHeldOut({ observations: [{ name }] }: Model, options: FitOptions, seed: number): FitOptions {
+  const { validation, data } = options;
+  if (typeof validation !== 'number') return options;
+  if (data[name] instanceof Part)
+    throw new PolyadError(
+      'under MPI a share of the cells cannot be held out of a part; give the held-out cells as a tensor',
+    );
+  const { train, test } = holdOut(toTensor(data[name]), validation, seed);
+  return { ...options, data: { ...data, [name]: train }, validation: { [name]: test } };
 }
 
 /** Observations become parts, and every other tensor whole. */
@@ -115,24 +119,27 @@ class Sharing {
       isFirst: world.rank === 0,
       local: new Map(names.map((name) => [name, splitOf(name, localBounds, world.rank)])),
       add: (values) => void world.add(values),
+      gather: (value) => world.gather(value),
       join: (tensor, axis) => joinRows(world, tensor, axis, localBounds),
     };
   }
 }
 
-export async function shareTask(world: Communicator, text: string, given: FitOptions): Promise<Task> {
-  const model = parseModel(text);
-  const settings = settingsOf(given ?? {}, given?.resume?.settings);
+export async function shareTask(world: Communicator, unchecked: Recipe): Promise<Task> {
+  const { recipe, model, settings } = checkRecipe(unchecked);
+  const given = recipe.options;
   requireSame(world, {
-    'the model': text,
-    'the settings': [settings, given?.sizes, given?.fixed],
-    'the fit to resume': given?.resume?.history,
-    "whether the back end is 'reference', which has another precision": given?.backend === 'reference',
+    'the model': recipe.text,
+    'the settings': [settings, given.sizes, given.fixed],
+    'the fit to resume': given.resume?.history,
+    "whether the back end is 'reference', which has another precision": given.backend === 'reference',
   });
-  requireServed(model, settings, given ?? {});
-  const options = await prepared(world, model, given ?? {});
-  const { problem: outline, heldOut } = bindWithValidation(model, options, settings.seed);
+  requireServed(model, settings);
+  const options = await prepared(world, model, withHeldOut(model, given, settings.seed));
   const partOf = ({ name }: Observation): Part => options.data[name] as Part;
+  const centres =
+    METHODS[settings.method].centres === true && !model.observations.some((each) => partOf(each)?.hasAbsentZeros);
+  const { problem: outline, heldOut } = bindWithValidation(model, options, settings, centres);
   const sharing = new Sharing(world, outline, partOf);
 
   const bound: Observed[] = [];
@@ -146,9 +153,5 @@ export async function shareTask(world: Communicator, text: string, given: FitOpt
     return shareOf(world, observed, sharing.of(observation).split);
   };
   const problem = { ...withObservations(outline, bound.map(share)), ranks: sharing.ranks };
-  const heldOutShares = heldOut.map(share);
-  // Only a rank that holds a bad cell can name it, so each checks its own cells, and all wait for that.
-  (await chooseSolver(problem, settings.method)).check(withObservations(outline, bound), settings);
-  world.wait();
-  return taskOf(problem, heldOutShares, settings);
+  return taskOf(recipe, { problem, heldOut: heldOut.map(share) }, settings);
 }

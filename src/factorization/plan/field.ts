@@ -89,6 +89,13 @@ export class Field {
   }
 }
 
+/** A field of one number. */
+export const scalar = (value?: number): Field => Field.of(new Map(), value === undefined ? undefined : [value]);
+
+/** 0, 1, 2, … along an axis. */
+export const positionsAlong = (axis: string, size: number): Field =>
+  Field.of(new Map([[axis, size]]), [...Array(size).keys()]);
+
 export const sizeOf = (extent: Extent): number => cellCount([...extent.values()]);
 
 export function pick(extent: Extent, axes: readonly string[]): Extent {

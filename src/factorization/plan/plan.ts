@@ -1,14 +1,14 @@
 /** The routines of one job. They are planned first, so that their cost is known, and then attached to a session. */
+import { formatBytes } from '../../base/errors.js';
 import type { Expr } from '../../kernels/formulas/expr.js';
 import type { Kernel } from '../../kernels/kernel.js';
 import { DeviceError, type Program, type Session } from '../../kernels/session.js';
 import type { Storage } from '../../kernels/storage.js';
 import { contiguous, rowMajor } from '../../tensor/dense.js';
-import { formatBytes } from '../../base/errors.js';
 import type { DenseTensor } from '../../tensor/types.js';
 import { extentOf, Field, pick, sizeOf } from './field.js';
 import { shareTemporaries, storagesOf } from './memory.js';
-import { operationsOf, Script, type HostStep, type Step } from './script.js';
+import { operationsOf, Script, writtenBy, type HostStep, type Step } from './script.js';
 import { localPart, localSplit, type Ranks } from './shard.js';
 import { sumPartly } from './sums.js';
 
@@ -44,20 +44,29 @@ export class Plan {
     return this.attached;
   }
 
+  /** Records steps that a script runs `times` times over. They can read and write only fields that are no temporaries. */
+  repeat(script: Script, name: string, times: number, write: (script: Script) => void): void {
+    // The script's own temporaries are alive meanwhile, so their slots cannot be shared.
+    const routine = this.routine(name, write, []);
+    const writes = routine.steps.flatMap(({ action }) => writtenBy(action));
+    const run = (): Promise<void> => routine.run(times);
+    script.record(`${name}, ${times} times`, { kind: 'host', storages: [], writes, run });
+  }
+
   /** Records a routine. Only fields that are not the script's temporaries keep their values after it. */
-  routine(name: string, write: (script: Script) => void): Routine {
+  routine(name: string, write: (script: Script) => void, slots = this.slots): Routine {
     const script = new Script(this.storageLength);
     script.section = name;
     script.ranks = this.ranks;
     write(script);
-    const steps = shareTemporaries(script, this.slots);
+    const steps = shareTemporaries(script, slots);
     const routine: Routine = {
       name,
       steps,
       operations: operationsOf(steps),
       run: async (times = 1) => {
         const programs = await this.compile(routine);
-        if (programs.length === 1) return programs[0].run(times);
+        if (programs.length === 1 && steps[0].action.kind !== 'host') return programs[0].run(times);
         for (let round = 0; round < times; round++) for (const program of programs) await program.run();
       },
     };
@@ -144,7 +153,7 @@ export class Plan {
   }
 
   private async runOnHost({ storages, run }: HostStep): Promise<void> {
-    const arrays = await this.session.read(storages);
+    const arrays = storages.length ? await this.session.read(storages) : [];
     await run(arrays);
     storages.forEach((storage, n) => this.session.write(storage, arrays[n]));
   }

@@ -11,6 +11,8 @@ export interface HostStep {
   readonly kind: 'host';
   readonly storages: readonly Storage[];
   readonly run: (arrays: Floats[]) => void | Promise<void>;
+  /** What it writes, if not those storages. */
+  readonly writes?: readonly Storage[];
   /** Whether it is a sum across ranks. */
   readonly isExchange?: boolean;
 }
@@ -28,7 +30,7 @@ export function operationsOf(steps: readonly Step[]): number {
 }
 
 export function writtenBy(action: Kernel | HostStep): readonly Storage[] {
-  return action.kind === 'host' ? action.storages : action.outputs.map((view) => view.storage);
+  return action.kind === 'host' ? (action.writes ?? action.storages) : action.outputs.map((view) => view.storage);
 }
 
 export const formatAxes = (axes: Iterable<string>): string => `[${[...axes].join(',')}]`;
@@ -113,6 +115,11 @@ export class Script {
     const result = this.temporary(extent);
     this.assign(result, value);
     return result;
+  }
+
+  /** A new temporary that holds the value, over the axes of a field and laid out as it is. */
+  like(field: Field, value: Value): Field {
+    return this.evaluate(value, pick(field.extent, field.memoryOrder)).over(field.extent);
   }
 
   /** The value as a field, without a copy if it is one. */

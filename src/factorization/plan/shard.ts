@@ -24,9 +24,21 @@ export interface Ranks {
   readonly local: ReadonlyMap<string, Split>;
   /** Replaces each number by its sum over the ranks. */
   add(values: Floats): void;
+  /** Each rank's value, in order. */
+  gather<T>(value: T): T[];
   /** The whole of a tensor, from each rank's rows along a local axis. */
   join(tensor: DenseTensor, axis: number): DenseTensor;
 }
+
+/** The sum of a number over the ranks. */
+export function totalOver(ranks: Ranks | undefined, own: number): number {
+  const total = Float64Array.of(own);
+  ranks?.add(total);
+  return total[0];
+}
+
+/** Whether something holds on this rank or on another. */
+export const onAnyRank = (ranks: Ranks | undefined, holds: boolean): boolean => totalOver(ranks, Number(holds)) > 0;
 
 export const windowOf = ({ index, begin, end }: Split): Window => new Map([[index, [begin, end]]]);
 

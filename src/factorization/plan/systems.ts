@@ -1,7 +1,7 @@
 /** Records the solution of batches of symmetric, positive semidefinite systems. */
-import { abs, ifLess, mul, sub, toExpr, type Expr, type Value } from '../../kernels/formulas/expr.js';
+import { abs, add, ifLess, mul, sub, toExpr, type Expr, type Value } from '../../kernels/formulas/expr.js';
 import { whole, type View } from '../../kernels/storage.js';
-import { extentOf, Field, pick, sizeOf, unite, without, type Extent } from './field.js';
+import { extentOf, Field, pick, positionsAlong, sizeOf, unite, without, type Extent } from './field.js';
 import { formatAxes, type Script } from './script.js';
 
 /** Rows of one block of an elimination. The rows that it reads then stay within the second-level cache. */
@@ -14,10 +14,7 @@ export const twinsOf = (extent: Extent): Extent => new Map([...extent].map(([axi
 
 /** 1 where two axes of this size are at the same position, and 0 elsewhere. */
 export function equalPositions(first: string, second: string, size: number): Expr {
-  const positions = Field.of(
-    new Map([[first, size]]),
-    Float32Array.from({ length: size }, (_, i) => i),
-  );
+  const positions = positionsAlong(first, size);
   return ifLess(abs(sub(positions, positions.renamed([second]))), 0.5, 1, 0);
 }
 
@@ -33,6 +30,19 @@ export interface Equations {
   /** Over the unknowns, their twins, and any other axes of x. Along those that it lacks, one matrix is shared. */
   readonly matrix: Expr;
   readonly right: Expr;
+}
+
+/** Adds a zero-mean normal prior on each entry. */
+export function withPrecision(equations: Equations, precision: Value): Equations {
+  if (precision === 0) return equations;
+  return { ...equations, matrix: add(equations.matrix, mul(precision, identity(equations.unknowns))) };
+}
+
+/** The diagonal of matrices that are over some axes and their twins. */
+export function diagonalOf(matrices: Field): Field {
+  const axes = matrices.axes.filter((axis) => !matrices.axes.some((other) => twin(other) === axis));
+  const strides = axes.map((axis) => matrices.strideOf(axis) + matrices.strideOf(twin(axis)));
+  return new Field(matrices.storage, axes, [...pick(matrices.extent, axes).values()], strides, matrices.offset);
 }
 
 /** Matrices after elimination. They serve any number of `substitute` calls. */

@@ -1,27 +1,37 @@
-/** Dirichlet posteriors, for a factor that sums to 1 along one index or over its whole table. */
-import { add, div, max, mul, sub, type Value } from '../../kernels/formulas/expr.js';
-import { cellCount } from '../../tensor/shape.js';
-import type { Field } from '../plan/field.js';
-import { sum } from '../plan/sums.js';
-import type { Factor } from '../problem/problem.js';
-import type { Workspace } from '../delta/workspace.js';
-import { LEAST_MEAN } from './gamma.js';
-import { gammaDivergence, shapeDivergence, SHARP, type Posterior } from '../bayes/posterior.js';
-import { balanced, isConjugate, rowIndices } from './simplex.js';
+/** A factor that sums to 1 along one index or over its whole table. */
+import { POSITIVE } from '../../base/options.js';
+import { add, div, max, mul, sub } from '../../kernels/formulas/expr.js';
 import { digammaLessLog, geometricOverMean } from '../../kernels/formulas/special.js';
+import { cellCount } from '../../tensor/shape.js';
+import { INDEX } from '../language/vocabulary.js';
+import type { Script } from '../plan/script.js';
+import { sum } from '../plan/sums.js';
+import { multiplicity, normalisedIndices, observationsOf } from '../problem/problem.js';
+import type { Planner, PriorKind } from '../updates/contract.js';
+import { givesCounts } from '../updates/evidence.js';
+import { gammaDivergence, LEAST_MEAN, leastRatio, shapeDivergence, SHARP } from './divergences.js';
+import { drawByPairs, drawFromCounts } from './simplex-draws.js';
+import { balanced, isConjugate, neverFalling, rowIndices } from './simplex.js';
+import { alphaBesideSticks } from './sticks.js';
 
-/** `alpha` may vary along the indices that are not normalised. */
-export function dirichletPosterior(workspace: Workspace, factor: Factor, leastRatio: Field, alpha: Value): Posterior {
+type Options = { readonly alpha?: number; readonly over?: string };
+
+const posterior: Planner<Options> = (site) => {
+  const { workspace, factor } = site;
+  const alpha = alphaBesideSticks(workspace.problem, factor, site.options.alpha ?? 1);
+  const floor = leastRatio(site);
   const E = workspace.field(factor);
   const L = workspace.stateField(`${factor.name}.geometric`, factor);
   const C = workspace.stateField(`${factor.name}.concentration`, factor);
   const keep = rowIndices(factor, E);
   const priorTotal = mul(alpha, cellCount(factor.shape.filter((_, axis) => !keep.includes(factor.indices[axis]))));
 
-  return {
-    mean: E,
-    geometric: L,
-    begin(script) {
+  return neverFalling(site, {
+    geometric: {
+      field: L,
+      logRatio: (script) => sub(digammaLessLog(C), script.evaluate(digammaLessLog(sum(script, C, keep)))),
+    },
+    sharpen(script) {
       const start = max(E, LEAST_MEAN);
       const mean = div(start, sum(script, start, keep));
       script.assignAll([
@@ -30,24 +40,58 @@ export function dirichletPosterior(workspace: Workspace, factor: Factor, leastRa
         [C, max(mul(SHARP, mean), alpha)],
       ]);
     },
-    update(script, counts, exposure) {
+    record(script, evidence) {
+      const [counts, exposure] = evidence.counts(script);
       script.assign(C, add(alpha, counts));
       const total = sum(script, C, keep);
-      const ratioOfTotal = script.evaluate(max(geometricOverMean(total), leastRatio));
+      const ratioOfTotal = script.evaluate(max(geometricOverMean(total), floor));
       const concentration = isConjugate(workspace.problem, factor) ? C : balanced(script, C, exposure, E, keep);
       const mean = div(concentration, total);
       script.assignAll([
         [C, concentration],
         [E, mean],
-        [L, mul(mean, div(max(geometricOverMean(concentration), leastRatio), ratioOfTotal))],
+        [L, mul(mean, div(max(geometricOverMean(concentration), floor), ratioOfTotal))],
       ]);
     },
-    logRatio: (script) => sub(digammaLessLog(C), script.evaluate(digammaLessLog(sum(script, C, keep)))),
     // Independent gammas of one rate are a Dirichlet and, apart from it, their gamma total.
-    addDivergence(script, addToTotal) {
+    addLoss(script, addToTotal) {
       addToTotal(gammaDivergence(C, alpha, mul(priorTotal, E)));
       addToTotal(shapeDivergence(sum(script, C, keep), priorTotal), -1);
     },
-    report: async () => ({ parameters: await workspace.readNamed([['concentration', C]]), learned: {} }),
+    report: () => workspace.readNamed([['concentration', C]]),
+  });
+};
+
+const sampler =
+  (draw: typeof drawFromCounts): Planner<Options> =>
+  (site) => {
+    const Z = site.workspace.field(site.factor);
+    const normalise = (script: Script): void => {
+      const positive = max(Z, LEAST_MEAN);
+      script.assign(Z, div(positive, sum(script, positive, rowIndices(site.factor, Z))));
+    };
+    return {
+      start: normalise,
+      record(script, evidence) {
+        draw(site, script, evidence, site.options.alpha ?? 1);
+        normalise(script);
+      },
+    };
   };
-}
+
+export const dirichlet: PriorKind<Options> = {
+  options: { alpha: POSITIVE, over: INDEX },
+  domain: 'simplex',
+  updates: {
+    meanField: { counts: posterior },
+    draw: { counts: sampler(drawFromCounts), quadratic: sampler(drawByPairs), mixed: sampler(drawByPairs) },
+  },
+  refusal({ factor, mode }) {
+    if (mode === 'draw' && multiplicity(factor) > 1) return 'it is tied, so its exposure depends on the draw itself';
+  },
+  size(factor, _, mode) {
+    const sizes = factor.shape.filter((_size, axis) => normalisedIndices(factor).includes(factor.indices[axis]));
+    return mode === 'draw' ? 1 / cellCount(sizes) : undefined;
+  },
+  joins: (factor) => (observationsOf(factor).every(givesCounts) ? [] : normalisedIndices(factor)),
+};

@@ -6,20 +6,11 @@ import type { Reference } from '../language/model.js';
 import { pick, type Field } from '../plan/field.js';
 import type { Script } from '../plan/script.js';
 import { sum } from '../plan/sums.js';
-import type { Factor, Place, Problem } from '../problem/problem.js';
-import { LEAST_MEAN } from './gamma.js';
-import type { Posterior } from '../bayes/posterior.js';
+import { isNormalised, normalisedIndices, type Factor, type Place, type Problem } from '../problem/problem.js';
+import type { Site, Update } from '../updates/contract.js';
+import { LEAST_MEAN } from './divergences.js';
 
-export function isNormalised({ prior }: Pick<Factor, 'prior'>): boolean {
-  return prior?.name === 'dirichlet' || prior?.name === 'sticks';
-}
-
-/** The indices that a normalised factor sums to 1 over. */
-export function normalisedIndices({ prior, indices }: Pick<Factor, 'prior' | 'indices'>): readonly string[] {
-  return prior?.name === 'dirichlet' && prior.over ? [prior.over] : indices;
-}
-
-/** The other indices, which name its distributions, in the order that its field has in memory. */
+/** The indices that a factor does not sum to 1 over. They name its distributions, in the order that its field has in memory. */
 export function rowIndices(factor: Factor, field: Field): string[] {
   return field.memoryOrder.filter((index) => !normalisedIndices(factor).includes(index));
 }
@@ -59,30 +50,27 @@ export function balanced(script: Script, counts: Field, exposure: Expr, E: Field
 
 /**
  * `balanced` aims at a point and not at the best posterior, so near the end it could lower the bound. This takes its step
- * only in the rows that gain by it, and in every row while `leastRatio` is 1. `state` is all that an update writes.
+ * only in the rows that gain by it, and in every row during a warm-up.
  */
-export function neverFalling(
-  posterior: Posterior,
-  state: readonly Field[],
-  rows: readonly string[],
-  leastRatio: Field,
-): Posterior {
-  const { mean: E, geometric: L } = posterior;
+export function neverFalling({ workspace, factor, isWarm, isSmooth }: Site, posterior: Update): Update {
+  if (isSmooth || isConjugate(workspace.problem, factor)) return posterior;
+  const [E, L] = [workspace.field(factor), posterior.geometric!.field];
+  const rows = rowIndices(factor, E);
   const divergence = (script: Script): Expr => {
     const terms: Expr[] = [];
-    posterior.addDivergence(script, (term, scale = 1) => terms.push(mul(scale, sum(script, term, rows))));
+    posterior.addLoss!(script, (term, scale = 1) => terms.push(mul(scale, sum(script, term, rows))));
     return add(...terms);
   };
-  const update: Posterior['update'] = (script, counts, exposure) => {
-    const copy = (value: Expr, like: Field): Field => script.evaluate(value, pick(like.extent, like.memoryOrder));
-    const [N, D] = [copy(counts, E), copy(exposure, E)];
-    const before = new Map([E, ...state].map((field) => [field, copy(field, field)]));
+  const state = [...workspace.stateOf(factor).values()];
+  const record: Update['record'] = (script, evidence) => {
+    const [N, D] = evidence.counts(script).map((value) => script.like(E, value));
+    const before = new Map([E, ...state].map((field) => [field, script.like(field, field)]));
     const divergenceBefore = divergence(script);
-    posterior.update(script, N, D);
+    posterior.record(script, { ...evidence, counts: () => [N, D] });
     const ofData = sub(mul(N, logOfRatio(L, max(before.get(L)!, 1e-37))), mul(D, sub(E, before.get(E)!)));
     const gain = add(sum(script, ofData, rows), sub(divergenceBefore, divergence(script)));
-    const isTaken = script.evaluate(ifLess(leastRatio, 1, gain, 1));
+    const isTaken = script.evaluate(ifLess(isWarm, 1, gain, 1));
     for (const [field, old] of before) script.assign(field, ifLess(isTaken, 0, old, field));
   };
-  return { ...posterior, update };
+  return { ...posterior, record };
 }

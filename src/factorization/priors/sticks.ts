@@ -1,25 +1,27 @@
 /** Stick-breaking weights (Blei and Jordan 2006): each component takes a beta share of what those before it left. */
+import { POSITIVE } from '../../base/options.js';
 import { add, div, exp, ifLess, log, max, mul, sub, type Expr, type Value } from '../../kernels/formulas/expr.js';
-import { ModelError } from '../language/model.js';
-import { Field } from '../plan/field.js';
+import { digammaLessLog } from '../../kernels/formulas/special.js';
+import { priorOf } from '../language/model.js';
+import { Field, positionsAlong } from '../plan/field.js';
 import type { Script } from '../plan/script.js';
 import { sum } from '../plan/sums.js';
-import type { Factor, Problem } from '../problem/problem.js';
-import type { Workspace } from '../delta/workspace.js';
-import { LEAST_MEAN } from './gamma.js';
-import { gammaDivergence, shapeDivergence, SHARP, type Posterior } from '../bayes/posterior.js';
-import { balanced, isConjugate, normalisedIndices } from './simplex.js';
-import { digammaLessLog } from '../../kernels/formulas/special.js';
+import { freeFactors, isNormalised, normalisedIndices, type Factor, type Problem } from '../problem/problem.js';
+import type { Need, Planner, PriorKind } from '../updates/contract.js';
+import { gammaDivergence, LEAST_MEAN, leastRatio, shapeDivergence, SHARP } from './divergences.js';
+import { balanced, isConjugate, neverFalling } from './simplex.js';
 
 /** A Dirichlet parameter so large that no data moves the background from being uniform. */
 const UNIFORM = 1e12;
 /** Components with fewer counts keep the order of their positions, so that empty ones do not trade places for ever. */
 const EMPTY = 1;
 
+type Options = { readonly alpha?: number; readonly background?: number };
+
 /** The axis of `factor` that holds the components of sticks with a background, if it shares a product with them. */
 function backgroundAxis({ model }: Problem, factor: Factor): number | undefined {
   const hasBackground = (name: string): boolean =>
-    model.priors.some((prior) => prior.factor === name && prior.name === 'sticks' && prior.background);
+    priorOf(model, name)?.kind === sticks && Boolean(priorOf(model, name)!.options.background);
   return factor.places
     .flatMap(({ product, reference }) =>
       product
@@ -29,19 +31,13 @@ function backgroundAxis({ model }: Problem, factor: Factor): number | undefined 
     .find((axis) => axis >= 0);
 }
 
-export function checkSticks(problem: Problem): void {
-  const { text } = problem.model;
-  for (const factor of problem.factors) {
-    const { name, prior, indices } = factor;
-    if (prior?.name === 'sticks' && indices.length !== 1) {
-      const reason = `sticks are weights over one index, such as ${name}[r]; for a table use dirichlet(over=index)`;
-      throw new ModelError(text, prior.at, reason);
-    }
-    const axis = backgroundAxis(problem, factor);
-    if (axis === undefined || factor.fixed) continue;
-    if (prior?.name === 'dirichlet' && !normalisedIndices(factor).includes(indices[axis])) continue;
-    const reason = `a background is uniform in each factor, so ${name} needs a dirichlet prior over an index other than ${indices[axis]}`;
-    throw new ModelError(text, (prior ?? factor).at, reason);
+function refusal({ problem, factor }: Need): string | undefined {
+  if (factor.indices.length !== 1)
+    return `sticks are weights over one index, such as ${factor.name}[r]; for a table use dirichlet(over=index)`;
+  for (const other of freeFactors(problem)) {
+    const index = other.indices[backgroundAxis(problem, other) ?? -1];
+    if (index && !(isNormalised(other) && !normalisedIndices(other).includes(index)))
+      return `a background is uniform in each factor, so ${other.name} needs a dirichlet prior over an index other than ${index}`;
   }
 }
 
@@ -57,20 +53,17 @@ export function alphaBesideSticks(problem: Problem, factor: Factor, alpha: numbe
  * The sticks are broken in order of falling counts, or empty components would stay stuck between full ones. The order
  * is a field of its own, so no factor has to be permuted. A concentration that is not stated has a Gamma(1, 1) prior.
  */
-export function sticksPosterior(
-  workspace: Workspace,
-  factor: Factor,
-  leastRatio: Field,
-  stated: { alpha?: number; background?: number },
-): Posterior {
+const posterior: Planner<Options> = (site) => {
+  const { workspace, factor, options: stated } = site;
   const E = workspace.field(factor);
   const [index] = factor.indices;
   const last = E.size - 1;
   const state = (name: string): Field => workspace.stateField(`${factor.name}.${name}`, factor);
   // Stick k is Beta(taken, left), and is broken at `place`.
   const [L, n, place, taken, left] = ['geometric', 'counts', 'place', 'taken', 'left'].map(state);
-  const concentration = workspace.stateField(`${factor.name}.alpha`);
-  const position = Field.of(E.extent, [...Array(E.size).keys()]);
+  const alpha = workspace.parameter(`${factor.name}.alpha`, { stated: stated.alpha, first: 1 });
+  const concentration = alpha.field;
+  const position = positionsAlong(index, E.size);
 
   const ifBackground = (then: Value, otherwise: Value): Value =>
     stated.background ? ifLess(position, 1, then, otherwise) : otherwise;
@@ -101,26 +94,25 @@ export function sticksPosterior(
     const mean = max(exp(alongSticks(script, logMean)), LEAST_MEAN);
     script.assignAll([
       [E, mean],
-      [L, mul(mean, max(exp(alongSticks(script, logRatioOf)), leastRatio))],
+      [L, mul(mean, max(exp(alongSticks(script, logRatioOf)), leastRatio(site)))],
     ]);
   };
 
-  return {
-    mean: E,
-    geometric: L,
-    begin(script) {
-      script.assign(concentration, stated.alpha ?? 1);
+  return neverFalling(site, {
+    geometric: { field: L, logRatio: (script) => alongSticks(script, logRatioOf) },
+    sharpen(script) {
+      if (alpha.state === 'learned') script.assign(concentration, 1);
       breakSticks(script, mul(SHARP, div(E, max(sum(script, E), LEAST_MEAN))));
     },
-    update(script, counts, exposure) {
+    record(script, evidence) {
+      const [counts, exposure] = evidence.counts(script);
       const isEven = isConjugate(workspace.problem, factor);
       breakSticks(script, isEven ? counts : balanced(script, script.evaluate(counts), exposure, E, []));
-      if (stated.alpha !== undefined) return;
+      if (alpha.state !== 'learned') return;
       const logLeft = sum(script, unlessLast(ifBackground(0, add(logMean(left), logRatioOf(left)))));
       script.assign(concentration, div(1 + sticksOfAlpha, sub(1, logLeft)));
     },
-    logRatio: (script) => alongSticks(script, logRatioOf),
-    addDivergence(_, addToTotal) {
+    addLoss(_, addToTotal) {
       const priorWhole = add(takenPrior, leftPrior);
       const ofPart = (part: Field, prior: Value): Expr =>
         gammaDivergence(part, prior, mul(priorWhole, div(part, whole)));
@@ -131,10 +123,15 @@ export function sticksPosterior(
       const shape = 1 + sticksOfAlpha;
       addToTotal(sub(gammaDivergence(shape, 1, concentration), mul(sticksOfAlpha, digammaLessLog(shape))));
     },
-    async report() {
-      const fields = { counts: n, place, taken, left, concentration };
-      const { concentration: alpha, ...parameters } = await workspace.readNamed(Object.entries(fields));
-      return { parameters, learned: stated.alpha === undefined ? { [`${factor.name}.alpha`]: alpha.data[0] } : {} };
-    },
-  };
-}
+    report: () => workspace.readNamed(Object.entries({ counts: n, place, taken, left })),
+  });
+};
+
+export const sticks: PriorKind<Options> = {
+  options: { alpha: POSITIVE, background: POSITIVE },
+  domain: 'simplex',
+  updates: { meanField: { counts: posterior } },
+  refusal,
+  // Each stick depends on all those before it.
+  joins: ({ indices }) => indices,
+};

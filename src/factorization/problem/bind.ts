@@ -1,12 +1,22 @@
-import { toDense, toTensor, type TensorInput } from '../../tensor/convert.js';
 import { listOf, PolyadError, show } from '../../base/errors.js';
+import { toDense, toTensor, type TensorInput } from '../../tensor/convert.js';
+import { rowMajor } from '../../tensor/dense.js';
 import { cellCount } from '../../tensor/shape.js';
 import { isSparse, type DenseTensor, type Tensor } from '../../tensor/types.js';
-import { ModelError, operandsOf, type Model, type Observation, type Reference } from '../language/model.js';
+import {
+  inputsOf,
+  ModelError,
+  operandsOf,
+  priorOf,
+  type Model,
+  type Observation,
+  type Product,
+  type Reference,
+} from '../language/model.js';
 import { align, mentioned } from './align.js';
 import { settleIndices } from './indices.js';
 import type { Factor, Index, Known, Observed, Problem } from './problem.js';
-import { findCell, summarize, type Summary } from './summary.js';
+import { findCell, storedValues, summarize, type Summary } from './summary.js';
 
 export interface ProblemOptions {
   /** The observed tensors, and the known operands, by name. */
@@ -50,21 +60,37 @@ function checkFinite(name: string, tensor: Tensor, { min, max }: Summary): void 
   refuseCell(name, tensor, (x) => Math.abs(x) === Infinity, 'values must be finite; mark a missing cell with NaN');
 }
 
-function checkSupport({ name, data, summary, likelihood }: Observed): void {
+function checkSupport(observed: Observed): void {
+  const { name, data, summary, likelihood } = observed;
   checkFinite(name, data, summary);
-  if (likelihood.name === 'bernoulli') refuseCell(name, data, (x) => x > 0 && x !== 1, 'bernoulli data is 0 or 1');
-  if (likelihood.power !== 0 && summary.min < 0) {
-    refuseCell(name, data, (x) => x < 0, `${likelihood.name} data cannot be negative; gaussian data can`);
-  }
-  if (likelihood.power >= 2 && summary.min === 0) {
-    const reason = `a zero has no ${likelihood.name} likelihood; mark zeros as missing, or use tweedie with a power below 2`;
-    refuseCell(name, data, (x) => x === 0, reason);
-    throw new PolyadError(`the absent cells of ${name} are zero, but ${reason}`);
+  for (const [test, reason] of likelihood.forbids?.(observed) ?? []) {
+    refuseCell(name, data, test, reason);
+    if (summary.min === 0 && test(0)) throw new PolyadError(`the absent cells of ${name} are zero, but ${reason}`);
   }
 }
 
-export function bindObservation(observation: Observation, tensor: Tensor, indices: readonly Index[]): Observed {
-  const data = align(tensor, indices);
+/** Data far from zero would lose its digits in f32, so a fixed scalar term is taken off it here, in f64. */
+function centred(observation: Observation, tensor: Tensor, fixed: ReadonlyMap<string, Tensor>): Partial<Observed> {
+  const isOrigin = ([first, another]: Product): boolean => !another && fixed.get(first.name)?.shape.length === 0;
+  const products = observation.products.filter((product) => !isOrigin(product));
+  const canMove = observation.likelihood.hasNoise && !(isSparse(tensor) && tensor.absent === 'zero');
+  if (!canMove || !products.length) return {};
+  const terms = observation.products.filter(isOrigin).map(([{ name }]) => storedValues(fixed.get(name)!)[0]);
+  return { products, origin: terms.reduce((total, term) => total + term, 0) };
+}
+
+function shifted(tensor: Tensor, origin?: number): Tensor {
+  if (!origin) return tensor;
+  const values = Float64Array.from(storedValues(tensor)).map((value) => value - origin);
+  return isSparse(tensor) ? { ...tensor, values } : { ...tensor, ...rowMajor(values, tensor.shape) };
+}
+
+export function bindObservation(
+  observation: Observation & Pick<Observed, 'origin'>,
+  tensor: Tensor,
+  indices: readonly Index[],
+): Observed {
+  const data = shifted(align(tensor, indices), observation.origin);
   const present = isSparse(tensor) && tensor.absent === 'zero' ? mentioned(tensor, indices) : indices.map(() => null);
   const cells = cellCount(present.map((flags, axis) => flags?.reduce((a, b) => a + b) ?? indices[axis].size));
   const observed = { ...observation, data, present, summary: summarize(data, cells) };
@@ -94,7 +120,8 @@ function bindInit(name: string, tensor: Tensor, indices: readonly Index[]): Dens
   return align(start, indices);
 }
 
-export function bindProblem(model: Model, options: ProblemOptions): Problem {
+/** With `centres`, the data may be shifted, and so turn negative. */
+export function bindProblem(model: Model, options: ProblemOptions, centres = false): Problem {
   const operands = operandsOf(model);
   const names = [...new Set(operands.map(({ name }) => name))];
   const fail = ({ at }: { at: number }, reason: string): never => {
@@ -112,7 +139,10 @@ export function bindProblem(model: Model, options: ProblemOptions): Problem {
   if (!learned.length) fail(operands[0], 'every operand is supplied as data, so there is nothing to learn');
   const init = namedTensors('init', options.init, learned);
   for (const prior of model.priors) {
-    if (data.has(prior.factor)) fail(prior, `${prior.factor} is supplied as data, so it takes no prior`);
+    const supplied = prior.factors.find((name) => data.has(name));
+    if (supplied) fail(prior, `${supplied} is supplied as data, so it takes no prior`);
+    const lacking = inputsOf(prior).find(({ name }) => !data.has(name));
+    if (lacking) fail(lacking, `there is no data for ${lacking.name}, and what a prior names must be known`);
   }
   const unstarted = options.fixed?.find((name) => !init.has(name));
   if (unstarted !== undefined)
@@ -123,7 +153,11 @@ export function bindProblem(model: Model, options: ProblemOptions): Problem {
   const indicesOf = (reference: Reference): Index[] => reference.indices.map((index) => indices.get(index)!);
   const firstUse = (name: string): Reference => operands.find((operand) => operand.name === name)!;
 
-  const observations = model.observations.map((each) => bindObservation(each, data.get(each.name)!, indicesOf(each)));
+  const fixed = new Map([...init].filter(([name]) => centres && options.fixed?.includes(name)));
+  const observations = model.observations.map((each) => {
+    const tensor = data.get(each.name)!;
+    return bindObservation({ ...each, ...centred(each, tensor, fixed) }, tensor, indicesOf(each));
+  });
   const known = new Map<string, Known>();
   for (const name of names.filter((each) => data.has(each))) {
     known.set(name, bindKnown(name, data.get(name)!, indicesOf(firstUse(name)), warnings));
@@ -139,10 +173,11 @@ export function bindProblem(model: Model, options: ProblemOptions): Problem {
       ...first,
       shape: indicesOf(first).map((index) => index.size),
       labels: indicesOf(first).map((index) => index.labels),
-      prior: model.priors.find((prior) => prior.factor === name),
+      prior: priorOf(model, name),
       places,
       init: init.has(name) ? bindInit(name, init.get(name)!, indicesOf(first)) : undefined,
       fixed: options.fixed?.includes(name) ?? false,
+      isSigned: false,
     };
   });
   return { model, indices, observations, known, factors, warnings };

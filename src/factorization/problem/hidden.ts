@@ -1,9 +1,8 @@
 /** The indices whose sizes are the user's choice, and the count of parameters that follows from them. */
 import { cellCount } from '../../tensor/shape.js';
-import { isNormalised, normalisedIndices } from '../priors/simplex.js';
 import { operandsOf } from '../language/model.js';
 import { indexSets } from './indices.js';
-import { freeFactors, type Factor, type Problem } from './problem.js';
+import { freeFactors, isNormalised, normalisedIndices, type Problem } from './problem.js';
 
 /** The sets of indices that no observation and no known operand has. */
 export function hiddenSets({ model, known }: Problem): string[][] {
@@ -15,7 +14,7 @@ export function hiddenSets({ model, known }: Problem): string[][] {
 }
 
 /** The entries of the free factors, less their constraints and the directions in which the estimate does not change. */
-export function parameterCount(problem: Problem, isSigned: (factor: Factor) => boolean): number {
+export function parameterCount(problem: Problem): number {
   const factors = freeFactors(problem);
   let count = 0;
   for (const factor of factors) {
@@ -27,7 +26,10 @@ export function parameterCount(problem: Problem, isSigned: (factor: Factor) => b
     const { size } = problem.indices.get(set[0])!;
     const sharers = factors.filter((each) => !isNormalised(each) && each.indices.some((index) => set.includes(index)));
     // Any invertible matrix can pass between two signed factors; otherwise only a scale for each component can.
-    count -= sharers.length === 2 && sharers.every(isSigned) ? size * size : size * Math.max(0, sharers.length - 1);
+    count -=
+      sharers.length === 2 && sharers.every(({ isSigned }) => isSigned)
+        ? size * size
+        : size * Math.max(0, sharers.length - 1);
   }
   return Math.max(1, count);
 }

@@ -4,6 +4,8 @@ import type { Model, Observation, Prior, Product, Reference } from '../language/
 import type { Ranks, Split } from '../plan/shard.js';
 import type { Summary } from './summary.js';
 
+export type Tensors = Record<string, DenseTensor>;
+
 export interface Index {
   readonly size: number;
   readonly labels: string[] | null;
@@ -14,8 +16,10 @@ export interface Observed extends Observation {
   readonly summary: Summary;
   /** For sparse data whose absent cells are zero: per axis, 0 where a whole slice is missing, or null if none is. */
   readonly present: readonly (Float32Array | null)[];
-  /** Signed factors can make the estimate negative, where the likelihood takes it as zero. Every cell is then visited. */
+  /** See `CellFacts`. */
   readonly isRectified?: boolean;
+  /** The value of a fixed scalar term, which has been taken out of `products` and off `data`. */
+  readonly origin?: number;
   /** Set where `data` and `present` hold one rank's rows alone. The summary is then that of the whole tensor. */
   readonly share?: { readonly split: Split; readonly observedAlong: readonly Float64Array[] };
 }
@@ -42,6 +46,8 @@ export interface Factor extends Reference {
   readonly init?: DenseTensor;
   /** Held at `init`: solvers do not update it. */
   readonly fixed: boolean;
+  /** Whether it may have negative entries. It is settled with the method. */
+  readonly isSigned: boolean;
 }
 
 export interface Problem {
@@ -52,6 +58,8 @@ export interface Problem {
   /** In order of first appearance. */
   readonly factors: readonly Factor[];
   readonly warnings: readonly string[];
+  /** By name, the parameters that an earlier fit learned, and that this one holds. */
+  readonly held?: Readonly<Record<string, DenseTensor | number>>;
   /** The processes that share the observations. Indices, factors and known operands are whole on each. */
   readonly ranks?: Ranks;
 }
@@ -78,10 +86,25 @@ export function multiplicity({ name, places }: Factor): number {
   return Math.max(...places.map(({ product }) => product.filter((operand) => operand.name === name).length));
 }
 
-export const isGaussian = ({ likelihood }: Observation): boolean => likelihood.power === 0;
+export const allowsNegative = ({ likelihood }: Observation): boolean => likelihood.estimate === 'signed';
 
-/** Whether a method that allows negative entries gives them to this factor. */
-export function isSigned({ prior, places }: Factor): boolean {
-  if (prior) return prior.name === 'normal' || prior.name === 'randomwalk';
-  return places.every(({ observed }) => isGaussian(observed));
+export const observationsOf = ({ places }: Factor): Observed[] => [...new Set(places.map(({ observed }) => observed))];
+
+/** The operands that a place's factor is multiplied by. */
+export const othersAt = ({ product, reference }: Place): Product => product.filter((operand) => operand !== reference);
+
+export const isNormalised = ({ prior }: Pick<Factor, 'prior'>): boolean => prior?.kind.domain === 'simplex';
+
+/** The indices that a normalised factor sums to 1 over. */
+export function normalisedIndices({ prior, indices }: Pick<Factor, 'prior' | 'indices'>): readonly string[] {
+  return prior?.options.over ? [prior.options.over as string] : indices;
+}
+
+/** The problem with each factor's sign settled, and each estimate marked that a sign could take out of its range. */
+export function withSigns(problem: Problem, isSigned: (factor: Factor) => boolean): Problem {
+  const factors = problem.factors.map((factor) => ({ ...factor, isSigned: isSigned(factor) }));
+  const reached = factors.filter((factor) => factor.isSigned).flatMap(observationsOf);
+  const marked = (observed: Observed): Observed =>
+    reached.includes(observed) && !allowsNegative(observed) ? { ...observed, isRectified: true } : observed;
+  return withObservations({ ...problem, factors }, problem.observations.map(marked));
 }

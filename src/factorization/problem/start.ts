@@ -1,6 +1,6 @@
 /** Random starts, scaled so that the first estimate is about as large as the data. */
-import { contiguous, rowMajor } from '../../tensor/dense.js';
 import { Random } from '../../math/random.js';
+import { contiguous, dense, rowMajor } from '../../tensor/dense.js';
 import { cellCount } from '../../tensor/shape.js';
 import type { DenseTensor } from '../../tensor/types.js';
 import type { Factor, Problem } from './problem.js';
@@ -8,12 +8,17 @@ import { summarize, type Summary } from './summary.js';
 
 const BALANCING_ROUNDS = 30;
 
-/** The typical magnitude of the entries of each factor, by name. */
-export function startScales(problem: Problem, isSigned: (factor: Factor) => boolean): Map<string, number> {
+/** The typical magnitude of the entries of each factor, by name. Those in `sized` have theirs, and leave the data's to the others. */
+export function startScales(
+  problem: Problem,
+  isSigned: (factor: Factor) => boolean,
+  sized: ReadonlyMap<string, number> = new Map(),
+): Map<string, number> {
   const signed = new Set(problem.factors.filter(isSigned).map(({ name }) => name));
   const mean = ({ sum, observed }: Summary): number => sum / observed;
   const rootMeanSquare = ({ squares, observed }: Summary): number => Math.sqrt(squares / observed);
   const given = new Map([
+    ...[...sized].map(([name, size]) => [name, summarize(dense([size]))] as const),
     ...[...problem.known].map(([name, { summary }]) => [name, summary] as const),
     ...problem.factors.flatMap(({ name, init }) => (init ? [[name, summarize(init)] as const] : [])),
   ]);

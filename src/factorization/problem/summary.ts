@@ -47,11 +47,19 @@ export function summarize(tensor: Tensor, cells = cellCount(tensor.shape)): Summ
   return { ...counts, observed: (hasZeros ? cells : values.length) - marked, nonzero, marked, sum, squares, min, max };
 }
 
-/** The first stored cell that passes a test, as `X["ann", 3] is -1`. */
-export function findCell(name: string, tensor: Tensor, test: (value: number) => boolean): string | undefined {
+/** The first stored cell that passes a test, as `X["ann", 3] is -1`. `first` is where a part of a tensor lies in the whole. */
+export function findCell(
+  name: string,
+  tensor: Tensor,
+  test: (value: number) => boolean,
+  first: readonly number[] = [],
+): string | undefined {
   const values = storedValues(tensor);
   const at = values.findIndex(test);
   if (at < 0) return undefined;
   const cell = isSparse(tensor) ? tensor.coords.map((list) => list[at]) : unravel(at, tensor.shape);
-  return `${name}${formatCell(cell, tensor.labels)} is ${values[at]}`;
+  return `${name}${formatCell(
+    cell.map((position, axis) => position + (first[axis] ?? 0)),
+    tensor.labels,
+  )} is ${values[at]}`;
 }

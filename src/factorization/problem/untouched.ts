@@ -57,7 +57,7 @@ export function findUntouched(problem: Problem): Untouched[] {
   );
 }
 
-export const takesPrior = ({ prior }: Factor): boolean => prior !== undefined && prior.name !== 'nonnegative';
+export const takesPrior = ({ prior }: Factor): boolean => prior !== undefined && !prior.kind.isFlat;
 
 export function describeUntouched({ factor, axis, rows }: Untouched, isBayesian: boolean): string {
   const shown = rows.slice(0, 10).map((row) => show(factor.labels[axis]?.[row] ?? row));

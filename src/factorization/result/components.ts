@@ -1,15 +1,15 @@
 /** What the components of a nonnegative fit stand for. */
+import { checkInteger, listOf, PolyadError, show } from '../../base/errors.js';
+import { withSession } from '../../kernels/open.js';
+import type { Label } from '../../tensor/labels.js';
+import type { DenseTensor } from '../../tensor/types.js';
 import { operandsIn } from '../delta/delta.js';
-import type { Fitted } from './fitted.js';
-import { parseModel } from '../language/parse.js';
+import { knownOperand } from '../delta/workspace.js';
 import { einsum } from '../plan/einsum.js';
 import { Field, pick } from '../plan/field.js';
 import { Plan } from '../plan/plan.js';
-import { knownOperand } from '../delta/workspace.js';
-import { withSession } from '../../kernels/open.js';
-import { checkInteger, listOf, PolyadError, show } from '../../base/errors.js';
-import type { Label } from '../../tensor/labels.js';
-import type { DenseTensor } from '../../tensor/types.js';
+import { parseModel } from '../solvers/vocabulary.js';
+import type { Fitted } from './fitted.js';
 
 export interface Component {
   /** Its position along the hidden index. */

@@ -1,8 +1,8 @@
-import { contiguous } from '../../tensor/dense.js';
 import { listOf, PolyadError, show } from '../../base/errors.js';
+import { contiguous } from '../../tensor/dense.js';
+import { PRIORS } from '../priors/index.js';
+import { parseModel } from '../solvers/vocabulary.js';
 import type { Fitted } from './fitted.js';
-import type { Prior } from '../language/model.js';
-import { parseModel } from '../language/parse.js';
 
 export interface EffectiveRankOptions {
   /** A component counts if it holds more than this share of the counts. Default 0.01. */
@@ -14,13 +14,13 @@ export interface EffectiveRankOptions {
 export function sticksOf(
   { model, posterior = {} }: Fitted,
   { factor }: EffectiveRankOptions,
-): Prior & { name: 'sticks' } {
-  const fitted = parseModel(model).priors.filter(
-    (prior) => prior.name === 'sticks' && Object.hasOwn(posterior, prior.factor),
-  );
+): { factor: string; hasBackground: boolean } {
+  const fitted = parseModel(model)
+    .priors.filter(({ kind, factors }) => kind === PRIORS.sticks && Object.hasOwn(posterior, factors[0]))
+    .map(({ factors, options }) => ({ factor: factors[0], hasBackground: Boolean(options.background) }));
   if (!fitted.length) throw new PolyadError('the model learned no factor with a sticks prior; see stickBreakingCp');
   const [prior, another] = fitted.filter((each) => each.factor === (factor ?? each.factor));
-  if (prior?.name === 'sticks' && !another) return prior;
+  if (prior && !another) return prior;
   throw new PolyadError(`factor must be ${listOf(fitted.map((each) => each.factor))}, not ${show(factor)}`);
 }
 
@@ -34,6 +34,6 @@ export function countOccupied(counts: ArrayLike<number>, hasBackground: boolean,
 
 /** How many components a fit with a sticks prior uses. */
 export function effectiveRank(fitted: Fitted, options: EffectiveRankOptions = {}): number {
-  const { factor, background } = sticksOf(fitted, options);
-  return countOccupied(contiguous(fitted.posterior![factor].counts), Boolean(background), options.share);
+  const { factor, hasBackground } = sticksOf(fitted, options);
+  return countOccupied(contiguous(fitted.posterior![factor].counts), hasBackground, options.share);
 }

@@ -1,22 +1,21 @@
 /** A fitted model's estimate, at listed cells or everywhere. */
+import { listOf, PolyadError, show } from '../../base/errors.js';
 import { withSession, type BackendOptions } from '../../kernels/open.js';
 import type { Session } from '../../kernels/session.js';
 import { rowMajor } from '../../tensor/dense.js';
-import { listOf, PolyadError, show } from '../../base/errors.js';
 import { LabelIndex, type Label } from '../../tensor/labels.js';
 import { cellCount, formatShape } from '../../tensor/shape.js';
 import type { DenseTensor, Floats } from '../../tensor/types.js';
-import { extentOfTensor, slabsOf } from '../delta/cells.js';
+import { ENTRY, extentOfTensor, numbered, slabsOf } from '../delta/cells.js';
 import { operandsIn } from '../delta/delta.js';
-import type { Observation } from '../language/model.js';
-import { parseModel } from '../language/parse.js';
+import { knownOperand, operandField } from '../delta/workspace.js';
+import { asSeen, type Observation } from '../language/model.js';
 import { einsumAndFinish, einsumWeighed, type Operand } from '../plan/einsum.js';
-import { Entries, SparseField } from '../plan/entries.js';
 import { Field } from '../plan/field.js';
 import { Plan } from '../plan/plan.js';
 import type { Script } from '../plan/script.js';
+import { parseModel } from '../solvers/vocabulary.js';
 import type { FitRecord } from './record.js';
-import { knownOperand, operandField } from '../delta/workspace.js';
 
 /** What estimates are made from. */
 export type Estimator = Pick<FitRecord, 'model' | 'indices' | 'known' | 'factors' | 'draws'>;
@@ -31,10 +30,11 @@ export interface Moments {
 const ITEMS_PER_CELL = 8;
 const MOST_RECONSTRUCTED_CELLS = 2 ** 29;
 
-export function observationNamed({ model }: Pick<Estimator, 'model'>, name: string): Observation {
+/** As cells of `order` indices see it. By default they lack its optional ones. */
+export function observationNamed({ model }: Pick<Estimator, 'model'>, name: string, order?: number): Observation {
   const { observations } = parseModel(model);
   const observation = observations.find((each) => each.name === name);
-  if (observation) return observation;
+  if (observation) return asSeen(observation, order);
   throw new PolyadError(
     `the model observes ${listOf(
       observations.map((each) => each.name),
@@ -45,7 +45,7 @@ export function observationNamed({ model }: Pick<Estimator, 'model'>, name: stri
 
 /** Coordinates for cells given by label on labelled axes, and by position on the others. */
 export function locateCells(fitted: Estimator, name: string, cells: readonly ArrayLike<Label>[]): Uint32Array[] {
-  const { indices } = observationNamed(fitted, name);
+  const { indices } = observationNamed(fitted, name, cells?.[0]?.length);
   if (!Array.isArray(cells)) throw new PolyadError(`cells must be a list such as [[${indices.join(', ')}], …]`);
   const odd = cells.findIndex((cell) => typeof cell !== 'object' || cell?.length !== indices.length);
   if (odd >= 0) throw new PolyadError(`cell ${odd + 1} is ${show(cells[odd])}, not a list of ${indices.join(', ')}`);
@@ -66,7 +66,7 @@ type Writer = (script: Script, products: Operand[][]) => Field[];
 
 async function estimate(
   fitted: Estimator,
-  name: string,
+  { products }: Observation,
   count: number,
   write: Writer,
   session: Session,
@@ -87,7 +87,7 @@ async function estimate(
   const routine = plan.routine('estimate', (script) => {
     outputs = write(
       script,
-      observationNamed(fitted, name).products.map((product) => operandsIn(product, values)),
+      products.map((product) => operandsIn(product, values)),
     );
   });
   plan.attach(session);
@@ -126,25 +126,19 @@ export async function estimateCells(
   coords: Uint32Array[],
   options: BackendOptions,
 ): Promise<Moments> {
-  const observation = observationNamed(fitted, name);
+  const observation = observationNamed(fitted, name, coords.length);
   const count = coords[0]?.length ?? 0;
   // The cell's place in the list is one more axis, so a sum by that axis has one entry for each result.
   const write: Writer = (script, products) => {
     const step = Math.floor(script.storageLength / Math.max(ITEMS_PER_CELL, coords.length));
     return Array.from({ length: Math.ceil(count / step) }, (_, part) => {
       const lists = coords.map((list) => list.subarray(part * step, (part + 1) * step));
-      const { length } = lists[0];
-      const shape = [length, ...shapeOf(fitted, observation)];
-      const entries = new Entries({
-        coords: [Uint32Array.from(lists[0].keys()), ...lists],
-        values: new Float32Array(length),
-        shape,
-      });
-      const cells = new SparseField(entries, ['#', ...observation.indices]);
-      return kept(script, einsumWeighed(script, cells, (entry) => [entry.estimate(products)], [], ['#'])[0]);
+      const list = { coords: lists, values: new Float32Array(lists[0].length), shape: shapeOf(fitted, observation) };
+      const cells = numbered(list, observation.indices);
+      return kept(script, einsumWeighed(script, cells, (entry) => [entry.estimate(products)], [], [ENTRY])[0]);
     });
   };
-  return withSession(options, 0, (session) => estimate(fitted, name, count, write, session));
+  return withSession(options, 0, (session) => estimate(fitted, observation, count, write, session));
 }
 
 export async function estimateAll(fitted: Estimator, name: string, options: BackendOptions): Promise<DenseTensor> {
@@ -160,7 +154,9 @@ export async function estimateAll(fitted: Estimator, name: string, options: Back
       const sliced = products.map((product) => product.map((operand) => operand.slice(window)));
       return kept(script, einsumAndFinish(script, sliced, extent, (y) => [y])[0]);
     });
-  const { mean } = await withSession(options, 0, (session) => estimate(fitted, name, cellCount(shape), write, session));
+  const { mean } = await withSession(options, 0, (session) =>
+    estimate(fitted, observation, cellCount(shape), write, session),
+  );
   const labels = observation.indices.map((index) => fitted.indices[index].labels);
   return { ...rowMajor(mean, shape), axes: [...observation.indices], ...(labels.some(Boolean) && { labels }) };
 }

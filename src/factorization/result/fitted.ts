@@ -4,7 +4,7 @@ import type { Label } from '../../tensor/labels.js';
 import type { DenseTensor } from '../../tensor/types.js';
 import { estimateAll, estimateCells, locateCells } from './estimate.js';
 import type { FitRecord } from './record.js';
-import type { Settings } from '../settings.js';
+import type { Settings } from '../problem/settings.js';
 
 /** A fitted model. */
 export class Fitted {
@@ -27,6 +27,8 @@ export class Fitted {
   readonly validation: FitRecord['validation'];
   readonly posterior: FitRecord['posterior'];
   readonly draws: FitRecord['draws'];
+  /** Set if each of `draws` is the mean of a block of sweeps, and not one draw. */
+  readonly drawKind: FitRecord['drawKind'];
   readonly learned: FitRecord['learned'];
   readonly #record: FitRecord;
 
@@ -47,6 +49,7 @@ export class Fitted {
     this.validation = record.validation;
     this.posterior = record.posterior;
     this.draws = record.draws;
+    this.drawKind = record.drawKind;
     this.learned = record.learned;
   }
 

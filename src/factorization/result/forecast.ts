@@ -1,30 +1,32 @@
 /** Forecasts from a fit with a walking factor. */
-import { add, sqrt } from '../../kernels/formulas/expr.js';
+import { checkChoice, checkInteger, listOf, PolyadError } from '../../base/errors.js';
+import { add, type Expr } from '../../kernels/formulas/expr.js';
 import { withSession, type BackendOptions } from '../../kernels/open.js';
+import type { Session } from '../../kernels/session.js';
+import { intervalWidth } from '../../math/quantiles.js';
 import type { TensorInput } from '../../tensor/convert.js';
 import { contiguous, rowMajor, zeros } from '../../tensor/dense.js';
-import { checkChoice, checkInteger, listOf, PolyadError } from '../../base/errors.js';
 import { cellCount, forEachOffset, formatShape, sameShape, unravel } from '../../tensor/shape.js';
 import type { DenseTensor, Tensor } from '../../tensor/types.js';
 import { extentOfTensor } from '../delta/cells.js';
 import { operandsIn } from '../delta/delta.js';
-import { observationNamed } from './estimate.js';
-import type { Fitted } from './fitted.js';
-import { formatReference, operandsOf, type Model, type Reference } from '../language/model.js';
-import { parseModel } from '../language/parse.js';
+import { Moments, summedAxes, type Uncertainty } from '../delta/moments.js';
+import { knownOperand } from '../delta/workspace.js';
+import { formatReference, operandsOf, priorOf, timeOf, type Model, type Reference } from '../language/model.js';
 import { einsum, type Operand } from '../plan/einsum.js';
 import { Field } from '../plan/field.js';
 import { Plan } from '../plan/plan.js';
+import { WIDEST } from '../priors/randomwalk.js';
+import { overGap } from '../priors/walks/walk.js';
 import { align, checkAgainstIndices } from '../problem/align.js';
 import { namedTensors } from '../problem/bind.js';
-import type { Index } from '../problem/problem.js';
+import type { Index, Tensors } from '../problem/problem.js';
 import { summarize } from '../problem/summary.js';
-import type { FitRecord } from './record.js';
-import { knownOperand } from '../delta/workspace.js';
-import { intervalWidth } from '../dynamic/interval.js';
-import { Moments, summedAxes, type Uncertainty } from '../delta/moments.js';
 import { labelsAhead, readTimeline } from '../problem/timeline.js';
-import { overGap } from '../priors/walks/walk.js';
+import { parseModel } from '../solvers/vocabulary.js';
+import { observationNamed } from './estimate.js';
+import type { Fitted } from './fitted.js';
+import type { FitRecord } from './record.js';
 
 export interface ForecastOptions extends BackendOptions {
   /** How many steps past the last. */
@@ -43,7 +45,7 @@ export interface ForecastOptions extends BackendOptions {
 export type Forecast = Record<'mean' | 'sd' | 'lower' | 'upper', DenseTensor>;
 
 function timeIndexOf({ priors }: Model, over?: string): string {
-  const indices = [...new Set(priors.flatMap((prior) => (prior.name === 'randomwalk' ? [prior.over] : [])))];
+  const indices = [...new Set(priors.flatMap((prior) => timeOf(prior) ?? []))];
   if (!indices.length) throw new PolyadError('a forecast needs a model with a prior such as T ~ randomwalk(over=time)');
   if (over === undefined && indices.length > 1) {
     throw new PolyadError(`the model walks over ${listOf(indices, 'and')}; choose one with the option "over"`);
@@ -71,22 +73,44 @@ function carried(
   return result;
 }
 
-/** A walking factor's mean and covariance at each step after its last. */
+/** A walking factor's mean and covariance at each step after its last. A draw has only the variance of those steps. */
 function walkOn(
-  record: FitRecord,
+  { learned, posterior, draws }: FitRecord,
   { name, indices }: Reference,
+  value: DenseTensor,
   summed: number[],
-  axis: number,
-  last: number,
-  steps: number,
+  [axis, last, steps]: number[],
 ): DenseTensor[] {
-  const dynamics = { ar: record.learned![`${name}.ar`], variance: record.learned![`${name}.sd`] ** 2 };
-  return [
-    carried(record.factors[name], axis, last, steps, (mean, cell) => overGap(dynamics, cell[axis] + 1).ar * mean),
-    carried(record.posterior![name].covariance, axis, last, steps, (covariance, cell) => {
+  const dynamics = { ar: learned![`${name}.ar`], variance: learned![`${name}.sd`] ** 2 };
+  const isDiagonal = (cell: number[]): boolean => summed.every((own, k) => cell[own] === cell[indices.length + k]);
+  const meanOf = (tensor: DenseTensor): DenseTensor =>
+    carried(tensor, axis, last, steps, (mean, cell) => overGap(dynamics, cell[axis] + 1).ar * mean);
+  const spreadOf = (tensor: DenseTensor, isVariance = isDiagonal): DenseTensor =>
+    carried(tensor, axis, last, steps, (covariance, cell) => {
       const { ar, variance } = overGap(dynamics, cell[axis] + 1);
-      return ar * ar * covariance + (summed.every((own, k) => cell[own] === cell[indices.length + k]) ? variance : 0);
-    }),
+      return ar * ar * covariance + (isVariance(cell) ? variance : 0);
+    });
+  const squared = ({ shape, stride, ...rest }: DenseTensor): DenseTensor => ({
+    ...rest,
+    shape: [...shape, ...summed.map((own) => shape[own])],
+    stride: [...stride, ...summed.map(() => 0)],
+  });
+  if (draws) return [meanOf(value), spreadOf(squared(zeros(value.shape)))];
+  const { covariance, logMean, logVariance } = posterior![name];
+  if (covariance) return [meanOf(value), spreadOf(covariance)];
+
+  const [mean, variance] = [meanOf(logMean), spreadOf(logVariance, () => true)];
+  variance.data.forEach((wide, at) => {
+    mean.data[at] = Math.exp(mean.data[at] + Math.min(wide, WIDEST) / 2);
+    variance.data[at] = mean.data[at] ** 2 * Math.expm1(Math.min(wide, WIDEST));
+  });
+  const { shape } = squared(variance);
+  return [
+    mean,
+    rowMajor(
+      contiguous(squared(variance)).map((each, at) => (isDiagonal(unravel(at, shape)) ? each : 0)),
+      shape,
+    ),
   ];
 }
 
@@ -116,7 +140,7 @@ export async function forecast(fitted: Fitted, options: ForecastOptions): Promis
   const model = parseModel(record.model);
   const over = timeIndexOf(model, options?.over);
   const steps = checkInteger('steps', options?.steps, 1);
-  const width = intervalWidth(options.level ?? 0.95);
+  const width = intervalWidth(options.level);
   const observation = observationNamed(
     record,
     options.tensor ?? model.observations.find(({ indices }) => indices.includes(over))!.name,
@@ -129,56 +153,73 @@ export async function forecast(fitted: Fitted, options: ForecastOptions): Promis
     indices.map((index) => (index === over ? future : record.indices[index]));
   const supplied = namedTensors('data', options.data, Object.keys(record.known));
 
-  const values = new Map<string, Operand>();
-  const uncertain = new Map<string, Uncertainty>();
-  for (const reference of observation.products.flat()) {
-    const { name } = reference;
-    const axis = reference.indices.indexOf(over);
-    if (Object.hasOwn(record.known, name)) {
-      const data = axis < 0 ? record.known[name] : futureOperand(reference, supplied.get(name), indicesOf(reference));
-      values.set(name, knownOperand(Field.of(extentOfTensor(reference.indices, data)), data));
-      continue;
-    }
-    const first = operandsOf(model).find((operand) => operand.name === name)!;
-    const summed = summedAxes(model, first);
-    const prior = model.priors.find(({ factor }) => factor === name);
-    const walks = prior?.name === 'randomwalk' && Object.hasOwn(record.posterior ?? {}, name);
-    if (axis >= 0 && !(walks && first.indices[axis] === prior.over)) {
-      throw new PolyadError(
-        `${formatReference(reference)} has no future; fit it with the prior ${name} ~ randomwalk(over=${over})`,
-      );
-    }
-    const [mean, covariance] =
-      axis >= 0
-        ? walkOn(record, first, summed, axis, timeline.order.at(-1)!, steps)
-        : [record.factors[name], walks && record.posterior![name].covariance];
-    values.set(name, fieldOf(mean));
-    if (covariance) uncertain.set(name, { summed, covariance: fieldOf(covariance) });
-  }
-
   const shape = indicesOf(observation).map(({ size }) => size);
-  const outputs = [0, 1].map(() => Field.of(extentOfTensor(observation.indices, { shape })));
-  const backend = options.backend ?? (record.backend === 'reference' ? 'reference' : 'cpu');
-  const [mean, sd] = await withSession({ ...options, backend }, 0, async (session) => {
+
+  /** The mean and the variance of the estimate, from the posterior or from one draw. */
+  const momentsOf = async (factors: Tensors, session: Session): Promise<DenseTensor[]> => {
+    const values = new Map<string, Operand>();
+    const uncertain = new Map<string, Uncertainty>();
+    for (const reference of observation.products.flat()) {
+      const { name } = reference;
+      const axis = reference.indices.indexOf(over);
+      if (Object.hasOwn(record.known, name)) {
+        const data = axis < 0 ? record.known[name] : futureOperand(reference, supplied.get(name), indicesOf(reference));
+        values.set(name, knownOperand(Field.of(extentOfTensor(reference.indices, data)), data));
+        continue;
+      }
+      const first = operandsOf(model).find((operand) => operand.name === name)!;
+      const [summed, prior] = [summedAxes(model, first), priorOf(model, name)];
+      if (axis >= 0 && !(prior && timeOf(prior) === first.indices[axis] && record.posterior?.[name])) {
+        throw new PolyadError(
+          `${formatReference(reference)} has no future; fit it with the prior ${name} ~ randomwalk(over=${over})`,
+        );
+      }
+      const [mean, covariance] =
+        axis >= 0
+          ? walkOn(record, first, factors[name], summed, [axis, timeline.order.at(-1)!, steps])
+          : [factors[name], record.posterior?.[name]?.covariance];
+      values.set(name, fieldOf(mean));
+      if (covariance) uncertain.set(name, { summed, covariance: fieldOf(covariance) });
+    }
+    const outputs = [0, 1].map(() => Field.of(extentOfTensor(observation.indices, { shape })));
     const plan = new Plan(session.limits.storageLength);
     const routine = plan.routine('forecast', (script) => {
-      const total = (products: Operand[][]): Field[] =>
-        products.map((product) => einsum(script, product, observation.indices));
+      const total = (products: Operand[][]): Expr =>
+        add(0, ...products.map((product) => einsum(script, product, observation.indices)));
       const spreads = new Moments(script, values, uncertain).spreads(observation);
-      const variances = total(spreads.map(({ covariance, others }) => [covariance, ...others]));
-      script.assign(outputs[0], add(...total(observation.products.map((product) => operandsIn(product, values)))));
-      script.assign(outputs[1], sqrt(add(...variances, (record.learned![`${observation.name}.sd`] ?? 0) ** 2)));
+      script.assign(outputs[0], total(observation.products.map((product) => operandsIn(product, values))));
+      script.assign(outputs[1], total(spreads.map(({ covariance, others }) => [covariance, ...others])));
     });
     plan.attach(session);
     await routine.run();
-    return (await plan.read(outputs)).map(({ data }) => data);
+    return plan.read(outputs);
+  };
+
+  const draws = record.draws ?? [record.factors];
+  const [mean, variance] = [0, 1].map(() => new Float64Array(cellCount(shape)));
+  const backend = options.backend ?? (record.backend === 'reference' ? 'reference' : 'cpu');
+  await withSession({ ...options, backend }, 0, async (session) => {
+    for (const [n, draw] of draws.entries()) {
+      const [own, spread] = await momentsOf(draw, session);
+      own.data.forEach((value, at) => {
+        const change = value - mean[at];
+        mean[at] += change / (n + 1);
+        variance[at] += (spread.data[at] + change * (value - mean[at])) / draws.length;
+      });
+    }
   });
+  const { likelihood } = observation;
+  const dispersion = record.learned![`${observation.name}.sd`] ** 2 || 1 / (likelihood.weight || Infinity);
+  const sd = variance.map((own, at) => Math.sqrt(own + dispersion * mean[at] ** (likelihood.power ?? 0)));
+  const least = likelihood.estimate === 'signed' ? -Infinity : 0;
+
   const labels = indicesOf(observation).map((index) => index.labels);
   const named = (data: DenseTensor['data']): DenseTensor => ({
     ...rowMajor(data, shape),
     axes: [...observation.indices],
     labels,
   });
-  const edge = (side: number): DenseTensor => named(mean.map((value, at) => value + side * width * sd[at]));
+  const edge = (side: number): DenseTensor =>
+    named(mean.map((value, at) => Math.max(least, value + side * width * sd[at])));
   return { mean: named(mean), sd: named(sd), lower: edge(-1), upper: edge(1) };
 }

@@ -1,10 +1,11 @@
 /** Credible intervals of a factor's entries, from whatever kind of posterior the fit has. */
-import { contiguous, rowMajor } from '../../tensor/dense.js';
 import { listOf, PolyadError, show } from '../../base/errors.js';
+import { checkLevel } from '../../base/options.js';
 import { betaQuantile, gammaQuantile, normalQuantile, sampleQuantile } from '../../math/quantiles.js';
 import { Random } from '../../math/random.js';
+import { contiguous, rowMajor } from '../../tensor/dense.js';
 import type { DenseTensor, Floats } from '../../tensor/types.js';
-import type { Outcome } from '../solvers/solver.js';
+import type { Outcome } from '../solvers/run.js';
 
 export interface Intervals {
   /** Each has the factor's shape and labels. */
@@ -40,13 +41,21 @@ function drawWeights({ place, taken, left }: Record<string, Floats>): Float64Arr
   });
 }
 
-function marginalOf({ factors, posterior, draws }: Outcome, name: string): Marginal {
-  if (draws?.length) return ofDraws(draws.map((draw) => contiguous(draw[name])));
+function marginalOf({ factors, posterior, draws, drawKind }: Outcome, name: string): Marginal {
+  const values = draws?.map((draw) => contiguous(draw[name])) ?? [];
+  if (values.length && !drawKind) return ofDraws(values);
+  if (values.length) {
+    // Block means give the centre. They vary far less than the entry does, so its sd was kept apart.
+    const sds = posterior?.[name] && contiguous(posterior[name].sd);
+    return (i) => (p) =>
+      values.reduce((total, each) => total + each[i], 0) / values.length + (sds?.[i] ?? 0) * normalQuantile(p);
+  }
   const mean = contiguous(factors[name]);
   const parameters = Object.fromEntries(
     Object.entries(posterior![name]).map(([key, tensor]) => [key, contiguous(tensor)]),
   );
-  const { shape, rate, concentration, sd } = parameters;
+  const { shape, rate, concentration, sd, logMean, logVariance } = parameters;
+  if (logMean) return (i) => (p) => Math.exp(logMean[i] + Math.sqrt(logVariance[i]) * normalQuantile(p));
   if (shape) return (i) => (p) => gammaQuantile(p, shape[i]) / rate[i];
   if (sd) return (i) => (p) => mean[i] + sd[i] * normalQuantile(p);
   if (!concentration) return ofDraws(drawWeights(parameters));
@@ -61,16 +70,14 @@ export function hasIntervals({ posterior = {}, draws }: Outcome, name: string): 
 }
 
 /** Equal-tailed intervals that hold `level` of each entry's posterior. */
-export function credibleIntervals(fitted: Outcome, name: string, { level = 0.95 }: { level?: number } = {}): Intervals {
+export function credibleIntervals(fitted: Outcome, name: string, options: { level?: number } = {}): Intervals {
   if (!Object.hasOwn(fitted.factors, name)) {
     throw new PolyadError(`the model's factors are ${listOf(Object.keys(fitted.factors), 'and')}, not ${show(name)}`);
   }
   if (!hasIntervals(fitted, name)) {
     throw new PolyadError(`${name} has no posterior; fit it, and do not fix it, with method 'vb' or 'gibbs'`);
   }
-  if (!(typeof level === 'number' && level > 0 && level < 1)) {
-    throw new PolyadError(`level must be between 0 and 1, such as 0.95, not ${show(level)}`);
-  }
+  const level = checkLevel(options.level, 0.95);
   const factor = fitted.factors[name];
   const marginal = marginalOf(fitted, name);
   const lower = Float64Array.from(contiguous(factor));

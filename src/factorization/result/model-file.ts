@@ -2,13 +2,14 @@
 import { PolyadError, show } from '../../base/errors.js';
 import { cellCount, sameShape } from '../../tensor/shape.js';
 import type { Tensor } from '../../tensor/types.js';
-import { Fitted } from './fitted.js';
 import { operandsOf } from '../language/model.js';
-import { parseModel } from '../language/parse.js';
+import { parseModel } from '../solvers/vocabulary.js';
+import { Fitted } from './fitted.js';
+import { fromVersion1 } from './migration.js';
 import type { FitRecord } from './record.js';
 
 const FORMAT = 'polyad model';
-const VERSION = 1;
+const VERSION = 2;
 
 /** A result of `fit`, or a named model that holds one. */
 export type Saveable = Fitted | { readonly fitted: Fitted };
@@ -58,11 +59,11 @@ export async function decodeModel(bytes: Uint8Array | ArrayBuffer): Promise<Fitt
   const tree = decodeArchive(bytes instanceof Uint8Array ? bytes : new Uint8Array(bytes));
   const { format, version, ...record } = (tree ?? {}) as FitRecord & { format?: string; version?: number };
   if (format !== FORMAT) throw new PolyadError('this is not a polyad model');
-  if (version !== VERSION) {
+  if (version !== 1 && version !== VERSION) {
     throw new PolyadError(
-      `the model has format version ${show(version)}, and this polyad reads ${VERSION}; upgrade polyad`,
+      `the model has format version ${show(version)}, and this polyad reads up to ${VERSION}; upgrade polyad`,
     );
   }
   checkRecord(record);
-  return new Fitted(record);
+  return new Fitted(version === 1 ? fromVersion1(record) : record);
 }

@@ -2,10 +2,12 @@
 import type { BackendName } from '../../kernels/session.js';
 import type { Tensor } from '../../tensor/types.js';
 import type { Index } from '../problem/problem.js';
-import type { Outcome, Tensors } from '../solvers/solver.js';
-import type { Settings } from '../settings.js';
+import type { Settings } from '../problem/settings.js';
+import type { Outcome, Saved } from '../solvers/run.js';
 
 export interface Course {
+  /** The sweeps done of a warm-up that has not ended. */
+  warmUp?: number;
   iterations: number;
   /** The losses at each check. */
   history: number[];
@@ -14,31 +16,31 @@ export interface Course {
 }
 
 /** The result at one sweep. */
-export interface Snapshot {
-  outcome: Outcome;
+export interface Snapshot<Found = Outcome> {
+  outcome: Found;
   loss: number;
   heldOutLoss?: number;
   iteration: number;
 }
 
 /** One start of a fit, with all that is needed to go on from it. */
-export interface Attempt {
+export interface Attempt<Found = Outcome> extends Saved {
   restart: number;
   course: Course;
   /** Whether `latest.loss` is the last of the history. */
   endsAtCheck: boolean;
-  latest: Snapshot;
+  latest: Snapshot<Found>;
   /** Where the held-out loss was least. */
-  best?: Snapshot;
-  factors: Tensors;
-  state: Tensors;
-  hostState: Tensors;
+  best?: Snapshot<Found>;
 }
 
-export interface Checkpoint {
-  current: Attempt;
+export interface Attempts<Found = Outcome> {
+  current: Attempt<Found>;
   /** The best of the earlier starts. */
-  leader?: Attempt;
+  leader?: Attempt<Found>;
+}
+
+export interface Checkpoint extends Attempts {
   /** Numbers that tell this data from other data. */
   fingerprint: number[];
 }

@@ -2,19 +2,26 @@
 import { Random } from '../../math/random.js';
 import { unravel } from '../../tensor/shape.js';
 import { isSparse, type Tensor } from '../../tensor/types.js';
+import type { Ranks } from '../plan/shard.js';
+import type { Observed } from '../problem/problem.js';
 import { estimateCells } from './estimate.js';
 import type { FitRecord, Sample } from './record.js';
 
 const SAMPLE_SIZE = 1000;
 
-/** Up to a thousand of the cells that the tensor stores and that are not missing: one from each equal run of them. */
-export function sampleOf(tensor: Tensor): Sample {
+/**
+ * Up to a thousand of the cells that an observation stores and that are not missing: one from each equal run of them.
+ * Each rank gives an equal part.
+ */
+export function sampleOf(
+  { data: tensor, indices = [], share, origin = 0 }: Partial<Observed> & { data: Tensor },
+  ranks?: Ranks,
+): Sample {
   const stored = isSparse(tensor) ? tensor.values.length : tensor.shape.reduce((a, b) => a * b, 1);
   const count = tensor.shape.length ? Math.min(stored, SAMPLE_SIZE) : 0;
   const random = new Random('sample');
-  const coords = tensor.shape.map((): number[] => []);
-  const observed: number[] = [];
-  for (let n = 0; n < count; n++) {
+  const own: { cell: number[]; value: number }[] = [];
+  for (let n = 0; n < count && !share?.split.isSpare; n++) {
     const [begin, end] = [n, n + 1].map((edge) => Math.floor((edge * stored) / count));
     const at = begin + random.integer(end - begin);
     const cell = isSparse(tensor) ? tensor.coords.map((list) => list[at]) : unravel(at, tensor.shape);
@@ -22,10 +29,18 @@ export function sampleOf(tensor: Tensor): Sample {
       ? tensor.values[at]
       : tensor.data[cell.reduce((offset, i, axis) => offset + i * tensor.stride[axis], tensor.offset)];
     if (Number.isNaN(value)) continue;
-    cell.forEach((position, axis) => coords[axis].push(position));
-    observed.push(value);
+    own.push({
+      cell: cell.map(
+        (position, axis) => position + (share && indices[axis] === share.split.index ? share.split.begin : 0),
+      ),
+      value,
+    });
   }
-  return { coords: coords.map((list) => Uint32Array.from(list)), observed: Float64Array.from(observed) };
+  const cells = (ranks?.gather(own) ?? [own]).flatMap((part, _, all) => part.filter((__, n) => n % all.length === 0));
+  return {
+    coords: tensor.shape.map((_, axis) => Uint32Array.from(cells, ({ cell }) => cell[axis])),
+    observed: Float64Array.from(cells, ({ value }) => origin + value),
+  };
 }
 
 /** By observation, the values of the sampled cells and their estimates. */

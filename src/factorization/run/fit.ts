@@ -1,53 +1,93 @@
 import { withSession } from '../../kernels/open.js';
-import type { Session } from '../../kernels/session.js';
-import { AttemptRunner } from './attempt.js';
+import { DeviceError, type Session } from '../../kernels/session.js';
+import type { Workspace } from '../delta/workspace.js';
+import { onAnyRank } from '../plan/shard.js';
 import { Fitted } from '../result/fitted.js';
-import { checkTask, planJob, type Job } from './job.js';
-import type { FitOptions } from './options.js';
-import type { Attempt } from '../result/record.js';
-import { requireSinglePrecision } from '../refusals.js';
-import { better, checkpointOf, recordOf } from './result.js';
+import type { Attempts } from '../result/record.js';
+import type { Outcome } from '../solvers/run.js';
+import { checkTask, planJob, type Job, type Task } from './job.js';
+import { drive, type Hooks } from './loop.js';
+import type { FitOptions, Recipe } from './options.js';
+import { checkpointOf, recordOf } from './result.js';
 
-export async function runJob(job: Job, session: Session, options: FitOptions, warnings: string[]): Promise<Fitted> {
-  const { signal, onProgress, onCheckpoint } = options;
-  if (session.backend !== 'reference') requireSinglePrecision(job.problem);
-  job.workspace.attach(session);
-  const resumed = options.resume && checkpointOf(options.resume.record, job);
-  let leader = resumed?.leader;
-  const fitted = (current: Attempt, aborted: boolean): Fitted =>
-    new Fitted(recordOf(job, { current, leader }, { backend: session.backend, aborted, warnings }));
+/** Squares of the data, summed over many cells, must be f32 numbers. */
+const SINGLE_PRECISION_RANGE = 1e15;
 
-  for (let restart = resumed?.current.restart ?? 0; ; restart++) {
-    const runner = new AttemptRunner(job, restart, {
-      signal,
-      onProgress,
-      onCheckpoint: onCheckpoint && (async (attempt) => onCheckpoint(fitted(attempt, true))),
-    });
-    await (restart === resumed?.current.restart ? runner.resume(resumed.current) : runner.start());
-    const attempt = await runner.finish();
-    const isDone = attempt.course.converged || attempt.course.iterations >= job.settings.iterations;
-    if (isDone && restart + 1 >= job.settings.restarts) return fitted(attempt, false);
-    if (signal?.aborted) return fitted(attempt, true);
-    leader = better(leader, attempt);
+/** Gives a workspace its session, if that can hold the numbers. */
+export function attach(workspace: Workspace, session: Session): void {
+  const { observations, known } = workspace.problem;
+  for (const [name, { summary }] of [...observations.map((each) => [each.name, each] as const), ...known]) {
+    const largest = summary.nonzero && session.backend !== 'reference' ? Math.max(summary.max, -summary.min) : 1;
+    if (largest <= SINGLE_PRECISION_RANGE && largest >= 1 / SINGLE_PRECISION_RANGE) continue;
+    throw new DeviceError(
+      `the largest value of ${name} is ${largest}, outside the 1e-15 to 1e15 that single precision can fit; ` +
+        "rescale it, or use backend 'reference'",
+    );
   }
+  workspace.attach(session);
 }
 
-/** The job, planned again if the session has tighter limits. */
-export function plannedFor(planned: Job, { limits: { storageLength } }: Session): Job {
-  const fits = planned.workspace.longestStorage <= storageLength || storageLength >= planned.workspace.storageLength;
-  return fits ? planned : planJob(planned, storageLength);
+/** What `plan` gives, planned again if the session has tighter limits. */
+export function plannedFor<T extends { workspace: Workspace }>(
+  planned: T,
+  session: Session,
+  plan: (storageLength: number) => T,
+): T {
+  const [{ workspace }, { storageLength }] = [planned, session.limits];
+  const fits = workspace.longestStorage <= storageLength || storageLength >= workspace.storageLength;
+  return onAnyRank(workspace.ranks, !fits) ? plan(Math.min(storageLength, workspace.storageLength)) : planned;
 }
 
-/** Runs a planned job on the back end that the options choose. */
-export function runPlanned(planned: Job, options: FitOptions): Promise<Fitted> {
-  const { iterations, restarts } = planned.settings;
+export async function runJob(
+  job: Job,
+  session: Session,
+  warnings: string[],
+  onAttempt?: (fitted: Fitted) => void,
+): Promise<Fitted> {
+  const { signal, onProgress, onCheckpoint, resume } = job.recipe.options;
+  attach(job.workspace, session);
+  const fitted = (attempts: Attempts, aborted: boolean): Fitted =>
+    new Fitted(recordOf(job, attempts, { backend: session.backend, aborted, warnings }));
+  const hooks: Hooks<Outcome> = {
+    onProgress,
+    isAborted: () => onAnyRank(job.workspace.ranks, Boolean(signal?.aborted)),
+    onCheckpoint: onCheckpoint && (async (attempts) => onCheckpoint(fitted(attempts, true))),
+    onAttempt: onAttempt && ((current) => onAttempt(fitted({ current }, false))),
+  };
+  const { aborted, ...attempts } = await drive(
+    job.run,
+    job.settings,
+    hooks,
+    resume && checkpointOf(resume.record, job),
+  );
+  return fitted(attempts, aborted);
+}
+
+/** Runs a task on the back end that its options choose. `run` stands in for `runJob`. */
+export function runTask(task: Task, onAttempt?: (fitted: Fitted) => void, run = runJob): Promise<Fitted> {
+  const planned = planJob(task);
+  const { iterations, restarts } = task.settings;
   const warnings: string[] = [];
-  const job = (session: Session): Promise<Fitted> => runJob(plannedFor(planned, session), session, options, warnings);
-  return withSession(options, planned.operationsPerSweep * iterations * restarts, job, (text) => warnings.push(text));
+  return withSession(
+    task.recipe.options,
+    planned.run.operationsPerSweep * iterations * restarts,
+    (session) =>
+      run(
+        plannedFor(planned, session, (length) => planJob(task, length)),
+        session,
+        warnings,
+        onAttempt,
+      ),
+    (text) => warnings.push(text),
+  );
+}
+
+export async function fitRecipe(recipe: Recipe, onAttempt?: (fitted: Fitted) => void): Promise<Fitted> {
+  const { mpi, signal } = recipe.options ?? {};
+  if (mpi) return mpi.run(recipe, onAttempt);
+  signal?.throwIfAborted();
+  return runTask(checkTask(recipe), onAttempt);
 }
 
 /** Fits a model, given as text, to data. */
-export async function fit(model: string, options: FitOptions): Promise<Fitted> {
-  options?.signal?.throwIfAborted();
-  return runPlanned(planJob(await checkTask(model, options)), options);
-}
+export const fit = (model: string, options: FitOptions): Promise<Fitted> => fitRecipe({ text: model, options });

@@ -1,50 +1,60 @@
 /** A fit that has been checked and planned, and has not yet run. */
-import { parseModel } from '../language/parse.js';
-import { refuseMisspelling } from '../misspelling.js';
-import type { FitOptions } from './options.js';
-import { settingsOf, type Settings } from '../settings.js';
-import type { Observed, Problem } from '../problem/problem.js';
-import { rectify } from '../problem/rectify.js';
-import { requireObservedCells } from '../refusals.js';
-import type { Run, Solver } from '../solvers/solver.js';
-import { chooseSolver } from '../solvers/choose.js';
-import { bindWithValidation, planHeldOutLoss } from './validation.js';
-import { Workspace } from '../delta/workspace.js';
+import { listOf, PolyadError } from '../../base/errors.js';
+import { readOptions } from '../../base/options.js';
+import type { Workspace } from '../delta/workspace.js';
+import type { Model } from '../language/model.js';
+import type { Settings } from '../problem/settings.js';
+import { burnInOf } from '../solvers/chain.js';
+import { chooseSolver, type Solver } from '../solvers/choose.js';
+import { planRun, type RunOptions } from '../solvers/plan-run.js';
+import type { Run } from '../solvers/run.js';
+import { Sweep } from '../solvers/sweep.js';
+import { parseModel } from '../solvers/vocabulary.js';
+import { FIT_OPTIONS, refuseMisspelling, settingsOf, unusedOptions, type Recipe } from './options.js';
+import { bindWithValidation, type Bound } from './validation.js';
 
-export interface Task {
-  readonly problem: Problem;
-  readonly heldOut: readonly Observed[];
+export interface Task extends RunOptions {
+  readonly recipe: Recipe;
   readonly solver: Solver;
-  readonly settings: Settings;
+  readonly warnings: readonly string[];
 }
 
 export interface Job extends Task {
   readonly workspace: Workspace;
   readonly run: Run;
-  readonly heldOutLoss?: () => Promise<number>;
-  readonly operationsPerSweep: number;
 }
 
-export async function checkTask(text: string, options: FitOptions): Promise<Task> {
-  const model = parseModel(text);
-  refuseMisspelling(options ?? {});
-  const settings = settingsOf(options ?? {}, options?.resume?.settings);
-  const { problem, heldOut } = bindWithValidation(model, options, settings.seed);
-  return taskOf(problem, heldOut, settings);
+/** The recipe with only the options that a fit knows, and a warning for each other one. */
+export function checkRecipe(recipe: Recipe): { recipe: Recipe; model: Model; settings: Settings } {
+  const model = parseModel(recipe.text);
+  refuseMisspelling(recipe.options);
+  const warnings = [...(recipe.warnings ?? [])];
+  const options = readOptions('fit', FIT_OPTIONS, recipe.options, warnings);
+  return { recipe: { ...recipe, options, warnings }, model, settings: settingsOf(options) };
 }
 
-/** Chooses the solver of a bound problem, and checks that it can serve it. */
-export async function taskOf(problem: Problem, heldOut: readonly Observed[], settings: Settings): Promise<Task> {
-  requireObservedCells(problem);
-  const solver = await chooseSolver(problem, settings.method);
-  solver.check(problem, settings);
-  return { problem: rectify(problem, solver.isSigned), heldOut, solver, settings };
+export function checkTask(given: Recipe): Task {
+  const { recipe, model, settings } = checkRecipe(given);
+  return taskOf(recipe, bindWithValidation(model, recipe.options, settings), settings);
+}
+
+/** Chooses the solver of a bound problem. */
+export function taskOf(recipe: Recipe, { problem, heldOut }: Bound, settings: Settings): Task {
+  const { observations } = problem;
+  if (!observations.some(({ summary, likelihood }) => summary.observed && likelihood.weight)) {
+    const names = listOf(
+      observations.map(({ name }) => name),
+      'and',
+    );
+    throw new PolyadError(`there is nothing to fit: ${names} has no observed cell with a weight above 0`);
+  }
+  const solver = chooseSolver({ ...problem, held: recipe.held }, settings.method);
+  if (solver.method.mode === 'draw') burnInOf(settings);
+  const warnings = [...(recipe.warnings ?? []), ...unusedOptions(recipe.options, solver)];
+  return { recipe, solver, heldOut, settings, warnings, summary: recipe.summary, startsOf: recipe.startsOf };
 }
 
 export function planJob(task: Task, storageLength?: number): Job {
-  const workspace = new Workspace(task.problem, storageLength);
-  const run = task.solver.plan(workspace, task.settings);
-  const heldOutLoss = task.heldOut.length ? planHeldOutLoss(workspace, task.heldOut) : undefined;
-  const sweep = workspace.routines.find(({ name }) => name === 'sweep') ?? workspace.routines[0];
-  return { ...task, workspace, run, heldOutLoss, operationsPerSweep: sweep.operations / (run.sweepsAtOnce ?? 1) };
+  const sweep = new Sweep(task.solver, task.settings, { storageLength });
+  return { ...task, workspace: sweep.workspace, run: planRun(sweep, task) };
 }

@@ -1,8 +1,24 @@
-import type { BackendOptions } from '../../kernels/open.js';
+import { listOf, PolyadError, show } from '../../base/errors.js';
+import {
+  between,
+  describeUnused,
+  oneOf,
+  readOptions,
+  stemOf,
+  wholeNumber,
+  within,
+  type OptionTable,
+} from '../../base/options.js';
+import { BACKEND_OPTIONS, type BackendOptions } from '../../kernels/open.js';
 import type { TensorInput } from '../../tensor/convert.js';
-import type { Fitted } from '../result/fitted.js';
 import type { ProblemOptions } from '../problem/bind.js';
-import type { SettingOptions } from '../settings.js';
+import type { Problem } from '../problem/problem.js';
+import type { SettingOptions, Settings } from '../problem/settings.js';
+import type { Fitted } from '../result/fitted.js';
+import type { FitRecord } from '../result/record.js';
+import type { Solver } from '../solvers/choose.js';
+import { METHOD_NAMES, METHODS } from '../solvers/methods.js';
+import type { RunOptions } from '../solvers/plan-run.js';
 
 export interface Progress {
   /** Sweeps done in this restart, and the most that there will be. */
@@ -12,6 +28,8 @@ export interface Progress {
   restart: number;
   loss: number;
   validationLoss?: number;
+  /** Set during a warm-up, which comes before the first sweep that counts. */
+  warmUp?: { iteration: number; iterations: number };
 }
 
 export interface FitOptions extends ProblemOptions, SettingOptions, BackendOptions {
@@ -25,4 +43,107 @@ export interface FitOptions extends ProblemOptions, SettingOptions, BackendOptio
   onCheckpoint?: (fitted: Fitted) => void | Promise<void>;
   /** An earlier result of the same model, data and options, to go on from. `iterations` counts its sweeps too. */
   resume?: Fitted;
+  /** What `openMpi` gives, to fit on all its ranks together. */
+  mpi?: Cluster;
+}
+
+/** Processes that can run a fit together. */
+export interface Cluster {
+  readonly rank: number;
+  /** @internal */
+  run(recipe: Recipe, onAttempt?: (fitted: Fitted) => void): Promise<Fitted>;
+}
+
+/** A model text with its options, and whatever else a named model settles. */
+export interface Recipe extends Pick<RunOptions, 'summary' | 'startsOf'>, Pick<Problem, 'held'> {
+  readonly text: string;
+  readonly options: FitOptions;
+  readonly warnings?: readonly string[];
+  /** Every result has them, checkpoints too. */
+  readonly attachments?: FitRecord['attachments'];
+  /** Changes every result on its way out. It must keep the text, the settings and the checkpoint. */
+  finish?(record: FitRecord): FitRecord;
+}
+
+/** The options that become `Settings`. */
+export const SETTINGS: OptionTable = {
+  method: { ...oneOf(METHOD_NAMES), default: 'auto', flag: ['name', listOf(METHOD_NAMES)] },
+  iterations: { ...wholeNumber(0), default: 200, flag: ['n', 'the most sweeps (default 200)'] },
+  tolerance: {
+    ...between(0, Number.MAX_VALUE, '0 or more'),
+    default: 1e-5,
+    flag: ['share', 'stop when a sweep changes the loss by less (default 1e-5; 0 never stops)'],
+  },
+  checkEvery: { ...wholeNumber(1), flag: ['n', 'sweeps between losses'] },
+  seed: { ...wholeNumber(-Infinity), default: 1, flag: ['n', 'seed of the random start'] },
+  restarts: { ...wholeNumber(1), default: 1, flag: ['n', 'fit from this many starts and keep the best'] },
+  start: { ...oneOf(['random', 'svd']), default: 'random', flag: ['kind', 'random or svd'] },
+  exponent: {
+    ...between(Number.MIN_VALUE, 2, 'above 0 and at most 2'),
+    flag: ['e', 'the exponent of multiplicative updates; 1 is the undamped rule'],
+  },
+  burnIn: { ...wholeNumber(0), flag: ['n', 'sweeps that gibbs discards, or that vb warms up with'] },
+  draws: { ...wholeNumber(1), flag: ['n', 'the most draws that gibbs keeps'] },
+  patience: {
+    ...wholeNumber(1),
+    default: 20,
+    flag: ['n', 'stop after this many sweeps without a lower held-out loss'],
+  },
+  checkpointEvery: { ...wholeNumber(1), default: 50 },
+};
+
+/** Rows that let these options through, to be checked and given their defaults later. */
+export const passing = (names: readonly string[]): OptionTable => Object.fromEntries(names.map((name) => [name, {}]));
+
+export const HOOKS = passing(['onProgress', 'signal', 'onCheckpoint', 'resume']);
+
+export const FIT_OPTIONS: OptionTable = {
+  ...passing(['data', 'sizes', 'init', 'fixed', 'validation', 'mpi', ...Object.keys(SETTINGS)]),
+  ...HOOKS,
+  ...BACKEND_OPTIONS,
+};
+
+/** The settings of a fit. Those of the fit that it resumes come before the defaults. */
+export function settingsOf(options: Partial<FitOptions>): Settings {
+  const { settings: earlier, method } = options.resume ?? {};
+  const given = Object.entries(within(SETTINGS, options)).filter(([, value]) => value !== undefined && value !== null);
+  const settings = readOptions('fit', SETTINGS, { ...earlier, ...Object.fromEntries(given) } as Settings, []);
+  if (earlier && settings.method === method) settings.method = earlier.method;
+  return earlier?.stopsEarly || options.patience ? { ...settings, stopsEarly: true } : settings;
+}
+
+/** Names each option that was given and has no effect on this fit. */
+export function unusedOptions(options: FitOptions, { name, method }: Solver): string[] {
+  const { backend = 'auto', tolerance } = options;
+  const ofMethods = Object.values(METHODS).flatMap((each) => each.options);
+  const reasons: [keyof FitOptions, string][] = [...new Set(ofMethods)]
+    .filter((option) => !method.options.includes(option) && !(option === 'tolerance' && tolerance === 0))
+    .map((option) => [option, `method '${method.isAdaptive ? 'auto' : name}' has no use for it`]);
+  const hasValidation = typeof options.validation === 'number' || Object.keys(options.validation ?? {}).length > 0;
+  if (!hasValidation) reasons.push(['patience', 'there is no validation']);
+  if (!options.onCheckpoint) reasons.push(['checkpointEvery', 'there is no onCheckpoint']);
+  if (!['auto', 'cpu'].includes(backend)) reasons.push(['threads', `the back end is ${backend}`]);
+  if (!['auto', 'webgpu'].includes(backend)) reasons.push(['deviceLimits', `the back end is ${backend}`]);
+  return reasons.flatMap(([option, reason]) => (options[option] === undefined ? [] : describeUnused(option, reason)));
+}
+
+/** What other libraries call some options. */
+const FOREIGN = {
+  maxiter: 'iterations',
+  maxiterations: 'iterations',
+  nitermax: 'iterations',
+  tol: 'tolerance',
+  randomstate: 'seed',
+};
+/** Near misses of these have always passed, and so get only a warning. */
+const TOLERATED = ['start', 'draws', 'checkpointEvery', 'deviceLimits', 'mpi'];
+
+/** A near miss of a common option would change the result, so it is refused. */
+export function refuseMisspelling(options: object | undefined): void {
+  const spellings = Object.keys(FIT_OPTIONS).flatMap((name) => (TOLERATED.includes(name) ? [] : [[name, name]]));
+  const meanings = new Map([...spellings, ...Object.entries(FOREIGN)].map(([name, meant]) => [stemOf(name), meant]));
+  for (const name of Object.keys(options ?? {})) {
+    const meant = meanings.get(stemOf(name)) ?? name;
+    if (meant !== name) throw new PolyadError(`${show(name)} is not an option of fit; use ${meant}`);
+  }
 }

@@ -1,19 +1,14 @@
 /** Turns the attempts of a fit into its record, and a record back into attempts. */
 import { PolyadError } from '../../base/errors.js';
 import type { DenseTensor } from '../../tensor/types.js';
-import type { Task } from './job.js';
-import type { Factor, Problem } from '../problem/problem.js';
+import type { Factor, Problem, Tensors } from '../problem/problem.js';
 import { describeUntouched, fillWithMean, findUntouched, takesPrior } from '../problem/untouched.js';
-import type { Attempt, Checkpoint, FitRecord, Snapshot } from '../result/record.js';
+import type { Attempt, Attempts, Checkpoint, FitRecord } from '../result/record.js';
 import { sampleOf } from '../result/sample.js';
-import type { Tensors } from '../solvers/solver.js';
-
-const score = ({ heldOutLoss, loss }: Snapshot): number => heldOutLoss ?? loss;
-const resultOf = ({ best, latest }: Attempt): Snapshot => (best && score(best) < score(latest) ? best : latest);
-
-export function better(leader: Attempt | undefined, attempt: Attempt): Attempt {
-  return leader && score(resultOf(leader)) <= score(resultOf(attempt)) ? leader : attempt;
-}
+import { negativeKnown, signedIn } from '../solvers/forms.js';
+import { kindOf } from '../updates/contract.js';
+import type { Task } from './job.js';
+import { bestOf, resultOf } from './loop.js';
 
 function fingerprintOf({ observations, known, indices }: Problem): number[] {
   const summaries = [...observations, ...known.values()].map(({ summary }) => summary);
@@ -24,7 +19,7 @@ function fingerprintOf({ observations, known, indices }: Problem): number[] {
 }
 
 /** The checkpoint of an earlier result, if the task is the one that it came from. */
-export function checkpointOf(record: FitRecord | undefined, { problem, settings }: Task): Checkpoint {
+export function checkpointOf(record: FitRecord | undefined, { solver: { problem }, settings }: Task): Checkpoint {
   const refuse = (reason: string): never => {
     throw new PolyadError(`cannot resume: ${reason}. To start a new fit from its factors, give them as init`);
   };
@@ -40,12 +35,33 @@ export function checkpointOf(record: FitRecord | undefined, { problem, settings 
   return record.checkpoint;
 }
 
+/** What a user would not see in the numbers, and should know. */
+function warningsOn({ solver: { problem, method }, settings }: Task, { course }: Attempt, aborted: boolean): string[] {
+  const warnings = problem.factors.flatMap(
+    (factor) => (factor.prior && kindOf(factor.prior).warnings?.(factor, factor.prior.options)) ?? [],
+  );
+  for (const observed of problem.observations) {
+    const { name, summary, origin } = observed;
+    if (summary.sum < 0 && !origin && !signedIn(problem, observed) && !negativeKnown(problem, observed))
+      warnings.push(
+        `${name} is negative on average, and its nonnegative factors cannot follow that; shift it, or let a factor be signed`,
+      );
+  }
+  if (!aborted && !course.converged && settings.tolerance > 0 && course.iterations > 0 && method.mode !== 'draw')
+    warnings.push(`${AT_THE_LIMIT} ${course.iterations} sweeps; allow more iterations`);
+  return warnings;
+}
+
+export const AT_THE_LIMIT = 'the fit had not converged after';
+
 export function recordOf(
-  { problem, solver, settings }: Task,
-  attempts: Pick<Checkpoint, 'current' | 'leader'>,
-  { backend, aborted, warnings }: Pick<FitRecord, 'backend' | 'aborted' | 'warnings'>,
+  task: Task,
+  attempts: Attempts,
+  { backend, aborted, warnings }: Pick<FitRecord, 'backend' | 'aborted'> & { warnings: readonly string[] },
 ): FitRecord {
-  const attempt = better(attempts.leader, attempts.current);
+  const { solver, settings, recipe } = task;
+  const { problem } = solver;
+  const attempt = bestOf(attempts);
   const { course, latest, endsAtCheck } = attempt;
   const { outcome, loss, heldOutLoss, iteration } = resultOf(attempt);
   const untouched = findUntouched(problem);
@@ -69,7 +85,7 @@ export function recordOf(
     );
   const withLatest = (history: number[], last: number): number[] => (endsAtCheck ? history : [...history, last]);
 
-  return {
+  const record: FitRecord = {
     ...outcome,
     factors: finished(outcome.factors),
     model: problem.model.text,
@@ -78,9 +94,11 @@ export function recordOf(
     columns: Object.fromEntries(
       problem.observations.flatMap(({ name, data }) => (data.axes ? [[name, data.axes]] : [])),
     ),
-    sample: Object.fromEntries(problem.observations.map(({ name, data }) => [name, sampleOf(data)])),
+    sample: Object.fromEntries(
+      problem.observations.map((observed) => [observed.name, sampleOf(observed, problem.ranks)]),
+    ),
     settings,
-    method: solver.method,
+    method: solver.name,
     backend,
     loss,
     history: withLatest(course.history, latest.loss),
@@ -88,15 +106,21 @@ export function recordOf(
     converged: course.converged,
     aborted,
     warnings: [
-      ...warnings,
-      ...problem.warnings,
-      ...(solver.warnings?.(problem) ?? []),
-      ...untouched.map((each) => describeUntouched(each, isBayesian(each.factor))),
+      ...new Set([
+        ...task.warnings,
+        ...warnings,
+        ...problem.warnings,
+        ...untouched.map((each) => describeUntouched(each, isBayesian(each.factor))),
+        ...(outcome.warnings ?? []),
+        ...warningsOn(task, attempt, aborted),
+      ]),
     ],
     validation:
       heldOutLoss === undefined
         ? undefined
         : { loss: heldOutLoss, history: withLatest(course.heldOutHistory, latest.heldOutLoss!), iteration },
     checkpoint: { ...attempts, fingerprint: fingerprintOf(problem) },
+    attachments: recipe.attachments,
   };
+  return recipe.finish?.(record) ?? record;
 }

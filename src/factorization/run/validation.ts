@@ -1,14 +1,14 @@
 /** Held-out cells, for early stopping and for comparing models. */
-import { toTensor } from '../../tensor/convert.js';
 import { PolyadError } from '../../base/errors.js';
+import { toTensor } from '../../tensor/convert.js';
 import { holdOut } from '../../tensor/holdout.js';
 import type { Model } from '../language/model.js';
-import { divergence } from '../likelihoods/tweedie.js';
-import type { FitOptions } from './options.js';
 import { checkAgainstIndices } from '../problem/align.js';
 import { bindObservation, bindProblem, namedTensors } from '../problem/bind.js';
 import type { Observed, Problem } from '../problem/problem.js';
-import type { Workspace } from '../delta/workspace.js';
+import type { Settings } from '../problem/settings.js';
+import { METHODS } from '../solvers/methods.js';
+import type { FitOptions } from './options.js';
 
 function bindHeldOut(problem: Problem, cells: FitOptions['data']): Observed[] {
   const tensors = namedTensors(
@@ -27,23 +27,22 @@ function bindHeldOut(problem: Problem, cells: FitOptions['data']): Observed[] {
 }
 
 /** The problem to train on, and the held-out cells of its observations. */
+export interface Bound {
+  readonly problem: Problem;
+  readonly heldOut: readonly Observed[];
+}
+
 export function bindWithValidation(
   model: Model,
   options: FitOptions,
-  seed: number,
-): { problem: Problem; heldOut: Observed[] } {
-  const whole = bindProblem(model, options);
+  { seed, method }: Settings,
+  centres = METHODS[method].centres,
+): Bound {
+  const whole = bindProblem(model, options, centres);
   const { validation = {} } = options;
   if (typeof validation !== 'number') return { problem: whole, heldOut: bindHeldOut(whole, validation) };
   const [{ name }] = model.observations;
   const { train, test } = holdOut(toTensor(options.data[name]), validation, seed);
-  const problem = bindProblem(model, { ...options, data: { ...options.data, [name]: train } });
+  const problem = bindProblem(model, { ...options, data: { ...options.data, [name]: train } }, centres);
   return { problem, heldOut: bindHeldOut(problem, { [name]: test }) };
-}
-
-/** Plans Σ w Σ d(x, x̂) over the held-out cells. */
-export function planHeldOutLoss(workspace: Workspace, heldOut: readonly Observed[]): () => Promise<number> {
-  return workspace.total('held-out loss', (script, addToTotal) => {
-    for (const observed of heldOut) workspace.addCells(script, addToTotal, observed, divergence(observed));
-  });
 }

@@ -4,18 +4,15 @@
  */
 import { add, div, exp, ifLess, log, max, min, mul, sub, type Expr } from '../../kernels/formulas/expr.js';
 import { dense } from '../../tensor/dense.js';
+import type { DenseTensor } from '../../tensor/types.js';
 import type { Field } from '../plan/field.js';
-import type { Script } from '../plan/script.js';
+import { totalOver } from '../plan/shard.js';
 import { freeFactors, type Factor } from '../problem/problem.js';
-import { checkInterval, type Settings } from '../settings.js';
-import type { Run } from './solver.js';
-import type { Workspace } from '../delta/workspace.js';
-
-export interface Update {
-  record(script: Script): void;
-  /** Where the factor lives. One with a floor moves by ratios, and so never reaches zero. */
-  readonly domain: 'signed' | 'nonnegative' | { readonly floor: number };
-}
+import { checkInterval, type Settings } from '../problem/settings.js';
+import type { Update } from '../updates/contract.js';
+import { lossScaleOf, planLoss } from './loss.js';
+import type { Stepper } from './run.js';
+import type { Sweep } from './sweep.js';
 
 /** The most sweeps that are at risk of being undone. */
 const LONGEST_BLOCK = 10;
@@ -24,45 +21,46 @@ const HIGHEST_LIMIT = 0.98;
 /** The most that extrapolation may multiply or divide a positive entry by. */
 const LARGEST_RATIO = 2;
 
-function extrapolated({ domain }: Update, Z: Field, before: Field, beta: Field): Expr {
-  if (typeof domain === 'object') {
+/** An entry with a floor moves by ratios. */
+function extrapolated({ isSigned }: Factor, { floor }: Update, Z: Field, before: Field, beta: Field): Expr {
+  if (floor !== undefined) {
     const ratio = min(max(div(Z, before), 1 / LARGEST_RATIO), LARGEST_RATIO);
-    return ifLess(0, before, max(mul(Z, exp(mul(beta, log(ratio)))), min(Z, domain.floor)), Z);
+    return ifLess(0, before, max(mul(Z, exp(mul(beta, log(ratio)))), min(Z, floor)), Z);
   }
   const pushed = add(Z, mul(beta, sub(Z, before)));
-  return domain === 'signed' ? pushed : max(pushed, 0);
+  return isSigned ? pushed : max(pushed, 0);
 }
 
-export function withMomentum(workspace: Workspace, settings: Settings, updateOf: (factor: Factor) => Update): Run {
-  const factors = freeFactors(workspace.problem);
-  const before = new Map(factors.map((factor) => [factor, workspace.stateField(`before ${factor.name}`, factor)]));
-  const safe = new Map(factors.map((factor) => [factor, workspace.stateField(`safe ${factor.name}`, factor)]));
-  const updates = new Map(factors.map((factor) => [factor, updateOf(factor)]));
+export function withMomentum(plain: Sweep, settings: Settings): Stepper {
+  const { workspace, parts } = plain;
   const [age, limit] = [workspace.stateField('age'), workspace.stateField('limit')];
-
   const sweep = workspace.routine('sweep', (script) => {
     const beta = script.evaluate(min(limit, div(age, add(age, 3))));
     script.assign(age, add(age, 1));
     // All move before any is updated. Otherwise each would undo the last one's change of scale, and overshoot in turn.
-    for (const factor of factors) {
-      const [Z, previous] = [workspace.field(factor), before.get(factor)!];
-      script.assignAll([
-        [Z, extrapolated(updates.get(factor)!, Z, previous, beta)],
-        [previous, Z],
-      ]);
+    for (const { site, update } of parts) {
+      for (const factor of site.block) {
+        const [Z, previous] = [workspace.field(factor), workspace.stateField(`before ${factor.name}`, factor)];
+        script.assignAll([
+          [Z, extrapolated(factor, update, Z, previous, beta)],
+          [previous, Z],
+        ]);
+      }
     }
-    workspace.eachFactor(script, (factor) => updates.get(factor)!.record(script));
+    plain.record(script);
   });
-  const computeLoss = workspace.planLoss();
-  const keep = workspace.routine('keep', (script) =>
-    factors.forEach((factor) => script.assign(safe.get(factor)!, workspace.field(factor))),
-  );
-  const undo = workspace.routine('undo', (script) =>
-    factors.forEach((factor) => script.assign(workspace.field(factor), safe.get(factor)!)),
-  );
+  const computeLoss = planLoss(plain);
+  const moving = [
+    ...freeFactors(workspace.problem).map((factor) => [factor.name, workspace.field(factor)] as const),
+    ...[...workspace.parameters].flatMap(([name, { field, state }]) =>
+      state === 'learned' ? [[name, field] as const] : [],
+    ),
+  ].map(([name, field]) => [field, workspace.stateField(`safe ${name}`, field)]);
+  const keep = workspace.routine('keep', (script) => moving.forEach(([field, safe]) => script.assign(safe, field)));
+  const undo = workspace.routine('undo', (script) => moving.forEach(([field, safe]) => script.assign(field, safe)));
 
-  const interval = checkInterval(settings, sweep.operations);
-  const block = Math.min(interval, LONGEST_BLOCK);
+  const block = Math.min(checkInterval(settings, totalOver(workspace.ranks, sweep.operations)), LONGEST_BLOCK);
+  const lossScale = lossScaleOf(plain);
   let [safeLoss, safeSweeps, betaLimit, isSettled] = [Infinity, 0, FIRST_LIMIT, false];
 
   /** Keeps or redoes the sweeps since the last safe point. */
@@ -70,7 +68,7 @@ export function withMomentum(workspace: Workspace, settings: Settings, updateOf:
     const count = done - safeSweeps;
     let loss = await computeLoss();
     // Too small a gain is redone too, so that only plain sweeps can show convergence.
-    if (loss < safeLoss - settings.tolerance * count * Math.abs(safeLoss) || safeLoss === Infinity) {
+    if (loss < safeLoss - settings.tolerance * count * (lossScale ?? Math.abs(safeLoss)) || safeLoss === Infinity) {
       betaLimit = Math.min(HIGHEST_LIMIT, 1 - (1 - betaLimit) * 0.98 ** count);
     } else {
       betaLimit = Math.max(0.3, 1 - 1.5 * (1 - betaLimit));
@@ -86,7 +84,7 @@ export function withMomentum(workspace: Workspace, settings: Settings, updateOf:
   };
 
   return {
-    async start() {
+    start() {
       [safeLoss, safeSweeps, betaLimit, isSettled] = [Infinity, 0, FIRST_LIMIT, false];
       workspace.write(limit, [betaLimit]);
     },
@@ -101,6 +99,6 @@ export function withMomentum(workspace: Workspace, settings: Settings, updateOf:
     },
     loss: async () => (isSettled ? safeLoss : computeLoss()),
     save: () => ({ momentum: dense([safeLoss, safeSweeps, betaLimit]) }),
-    restore: ({ momentum }) => void ([safeLoss, safeSweeps, betaLimit] = momentum.data),
+    restore: ({ momentum }) => void ([safeLoss, safeSweeps, betaLimit] = (momentum as DenseTensor).data),
   };
 }

@@ -25,7 +25,9 @@ export interface Explanation {
   operations: number;
   /** Bytes that the back end holds at its peak. */
   peakMemory: number;
-  /** All of the above, for reading. */
+  /** The options that are unknown or unused. */
+  warnings: string[];
+  /** The plan, for reading. */
   text: string;
   toString(): string;
 }
@@ -66,7 +68,8 @@ function stepLines(steps: readonly PlanStep[]): string[] {
 
 /** Plans a fit with the options of `fit`, and gives its steps, operation counts and peak memory. */
 export async function explain(model: string, options: FitOptions): Promise<Explanation> {
-  const { problem, workspace, solver, run, operationsPerSweep: operations } = planJob(await checkTask(model, options));
+  const { workspace, solver, run, warnings } = planJob(checkTask({ text: model, options }));
+  const [{ problem }, operations] = [solver, run.operationsPerSweep];
   const steps = workspace.routines.flatMap(({ name, steps: own }) =>
     own.map(({ section, description, action }) => ({
       routine: name,
@@ -84,10 +87,11 @@ export async function explain(model: string, options: FitOptions): Promise<Expla
     ...(run.sweepsAtOnce ? [`the updates below are ${run.sweepsAtOnce} sweeps, planned together`] : []),
     ...stepLines(steps),
     '',
-    `method ${solver.method}: ${formatCount(operations)} operations a sweep, peak memory ${formatBytes(workspace.bytes)}`,
+    `method ${solver.name}: ${formatCount(operations)} operations a sweep, peak memory ${formatBytes(workspace.bytes)}`,
   ].join('\n');
   const explanation = {
-    method: solver.method,
+    method: solver.name,
+    warnings: [...warnings],
     sizes: Object.fromEntries([...problem.indices].map(([index, { size }]) => [index, size])),
     observations: Object.fromEntries(observations.map(([{ name }, description]) => [name, description])),
     factors: Object.fromEntries(problem.factors.map(({ name, shape }) => [name, [...shape]])),

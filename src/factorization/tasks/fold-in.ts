@@ -1,30 +1,60 @@
 import { listOf, PolyadError, show } from '../../base/errors.js';
-import type { Tensor } from '../../tensor/types.js';
-import { fit } from '../run/fit.js';
-import type { Fitted } from '../result/fitted.js';
+import { readOptions, unused, within } from '../../base/options.js';
+import { toSparse } from '../../tensor/convert.js';
+import { isSparse, type Tensor } from '../../tensor/types.js';
 import { formatModel } from '../language/format.js';
-import { operandsOf, type Model, type Reference } from '../language/model.js';
-import { parseModel } from '../language/parse.js';
-import type { FitOptions } from '../run/options.js';
+import { asSeen, inputsOf, operandsOf, type Model, type Prior, type Reference } from '../language/model.js';
 import { align, checkAgainstIndices } from '../problem/align.js';
 import { namedTensors } from '../problem/bind.js';
 import { indexSets } from '../problem/indices.js';
+import type { MethodName } from '../problem/settings.js';
+import type { Fitted } from '../result/fitted.js';
+import { fitRecipe } from '../run/fit.js';
+import { FIT_OPTIONS, refuseMisspelling, type FitOptions } from '../run/options.js';
+import { isPlain, METHODS } from '../solvers/methods.js';
+import { parseModel } from '../solvers/vocabulary.js';
 
-export interface FoldInOptions extends Omit<FitOptions, 'sizes' | 'init' | 'fixed' | 'resume'> {
+export interface FoldInOptions extends Omit<FitOptions, 'sizes' | 'init' | 'fixed'> {
   /** The index along which the data is new, such as the users. */
   index: string;
 }
 
-/** The model's observations that the data has, with the priors of their factors. */
-function partOf(model: Model, data: ReadonlyMap<string, Tensor>): Omit<Model, 'text'> {
-  const observations = model.observations.filter(({ name }) => data.has(name));
-  const used = new Set(observations.flatMap(({ products }) => products.flat().map(({ name }) => name)));
-  return { observations, priors: model.priors.filter(({ factor }) => used.has(factor)) };
+/** The model's observations that the data has, with the priors of their factors. A held factor needs no features. */
+function partOf(
+  model: Model,
+  data: ReadonlyMap<string, Tensor>,
+  isNew: (reference: Reference) => boolean,
+): Omit<Model, 'text'> {
+  const observations = model.observations.flatMap((each) =>
+    data.has(each.name) ? asSeen(each, data.get(each.name)!.shape.length) : [],
+  );
+  const operands = operandsOf({ observations, priors: [] });
+  const isKept = (prior: Prior): boolean =>
+    prior.factors.every((factor) =>
+      operands.some((each) => each.name === factor && (isNew(each) || !inputsOf(prior).length)),
+    );
+  return { observations, priors: model.priors.filter(isKept) };
 }
 
-/** Fits the rows of new items along one index, with every factor that lacks the index held as it was fitted. */
+/** Rows whose features are not given take the mean of those that had any. */
+function typicalRows(features: Tensor, { shape: [rows], labels }: Pick<Tensor, 'shape' | 'labels'>): Tensor {
+  const { coords, values, shape } = isSparse(features) ? features : toSparse(features, 'zero');
+  const [mean, count] = [new Float64Array(shape[1]), new Set(coords[0]).size];
+  values.forEach((value, entry) => (mean[coords[1][entry]] += value / count));
+  return { data: mean, shape: [rows, shape[1]], stride: [0, 1], offset: 0, labels: [labels?.[0] ?? null, null] };
+}
+
+/** Fits the rows of new items along one index, with all else held as it was fitted: the other factors, and the parameters. */
 export async function foldIn(fitted: Fitted, options: FoldInOptions): Promise<Fitted> {
   const { record } = fitted;
+  const warnings: string[] = [];
+  refuseMisspelling(options);
+  readOptions(
+    'foldIn',
+    { ...FIT_OPTIONS, index: {}, ...unused(['sizes', 'init', 'fixed'], 'they come from the fitted model') },
+    options,
+    warnings,
+  );
   const model = parseModel(record.model);
   const references = [...model.observations, ...operandsOf(model)];
   const fresh = indexSets(references).get(options?.index);
@@ -36,13 +66,21 @@ export async function foldIn(fitted: Fitted, options: FoldInOptions): Promise<Fi
     ...model.observations.map(({ name }) => name),
     ...Object.keys(record.known),
   ]);
-  const part = partOf(model, given);
+  const part = partOf(model, given, isNew);
   const tied = part.observations.find(({ indices }) => indices.filter((index) => fresh.includes(index)).length > 1);
   if (tied)
     throw new PolyadError(`${tied.name} has ${options.index} on two axes, so new rows depend on each other; fit again`);
-  const operands = part.observations.flatMap(({ products }) => products.flat());
+  const operands = operandsOf(part);
   if (!operands.some((operand) => isNew(operand) && Object.hasOwn(record.factors, operand.name))) {
     throw new PolyadError(`data must have an observation with a factor over ${options.index}`);
+  }
+
+  const rows = part.observations.find(isNew);
+  for (const { name, indices } of part.priors
+    .flatMap(inputsOf)
+    .filter((input) => isNew(input) && !given.has(input.name))) {
+    const [{ shape, labels }, axis] = [given.get(rows!.name)!, rows!.indices.indexOf(indices[0])];
+    given.set(name, typicalRows(record.known[name], { shape: [shape[axis]], labels: [labels?.[axis] ?? null] }));
   }
 
   const data = new Map<string, Tensor>();
@@ -64,12 +102,19 @@ export async function foldIn(fitted: Fitted, options: FoldInOptions): Promise<Fi
     ...new Set(operands.filter((operand) => !isNew(operand) && !data.has(operand.name)).map(({ name }) => name)),
   ];
   const hidden = operands.flatMap(({ indices }) => indices).filter((index) => !fresh.includes(index));
-  return fit(formatModel(part), {
-    method: record.settings.method,
-    ...options,
-    data: Object.fromEntries(data),
-    sizes: Object.fromEntries(hidden.map((index) => [index, record.indices[index].size])),
-    init: Object.fromEntries(fixed.map((name) => [name, record.factors[name]])),
-    fixed,
+  // The method that `auto` fell back on may be needed for a factor that is now held, or that is left out.
+  const method = isPlain(METHODS[record.method as MethodName]) ? record.settings.method : (record.method as MethodName);
+  return fitRecipe({
+    text: formatModel(part),
+    warnings,
+    held: { ...record.learned, ...record.parameters },
+    options: {
+      method,
+      ...within(FIT_OPTIONS, options),
+      data: Object.fromEntries(data),
+      sizes: Object.fromEntries(hidden.map((index) => [index, record.indices[index].size])),
+      init: Object.fromEntries(fixed.map((name) => [name, record.factors[name]])),
+      fixed,
+    },
   });
 }

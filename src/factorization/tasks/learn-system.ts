@@ -4,11 +4,14 @@ import { addScaled, congruence, multiply, solveSymmetric, transpose } from '../.
 import type { Floats } from '../../tensor/types.js';
 import type { Smoother } from '../kalman/smoother.js';
 import { atStep, isDiagonal, repairCovariance, type Series, type System } from '../kalman/system.js';
+import { drive } from '../run/loop.js';
+import type { FitOptions } from '../run/options.js';
+import type { Run } from '../solvers/run.js';
 
 export const LEARNABLE = ['transition', 'processNoise', 'observationNoise'] as const;
 export type Learnable = (typeof LEARNABLE)[number];
 
-export interface Learning {
+export interface Learning extends Pick<FitOptions, 'onProgress'> {
   parts: readonly Learnable[];
   diagonal: boolean;
   iterations: number;
@@ -158,26 +161,38 @@ export interface Learned {
 }
 
 export async function learn(smoother: Smoother, start: System, series: Series, learning: Learning): Promise<Learned> {
-  const { parts, diagonal, iterations, tolerance } = learning;
+  const { parts, diagonal, iterations, tolerance, onProgress } = learning;
   checkLearnable(start, series, parts);
   let readings = 0;
   for (const value of series.values) if (!Number.isNaN(value)) readings++;
-  const history: number[] = [];
   let system = start;
-  while (history.length < iterations) {
-    const moments = await smoother.smooth(system, series, MOMENTS);
-    const logLikelihood = moments.logLikelihoods.reduce((sum, value) => sum + value);
+  let moments = await smoother.smooth(system, series, MOMENTS);
+  const loss = (): number => -moments.logLikelihoods.reduce((sum, value) => sum + value);
+  const first = loss();
+  const run: Run<void> = {
+    operationsPerSweep: Infinity,
     // The likelihood's own size depends on the units, so its gain is judged by the number of readings.
-    const gain = logLikelihood - (history.at(-1) ?? -Infinity);
-    if (tolerance && gain <= tolerance * readings) return { system, history, converged: true };
-    history.push(logLikelihood);
-    system = {
-      ...system,
-      ...(parts.some((part) => part !== 'observationNoise') && learnMoves(system, series, moments, learning)),
-      ...(parts.includes('observationNoise') && {
-        observationNoise: [learnObservationNoise(system, series, moments, diagonal)],
-      }),
-    };
-  }
-  return { system, history, converged: false };
+    lossScale: readings || 1,
+    start: async () => {},
+    async sweep() {
+      system = {
+        ...system,
+        ...(parts.some((part) => part !== 'observationNoise') && learnMoves(system, series, moments, learning)),
+        ...(parts.includes('observationNoise') && {
+          observationNoise: [learnObservationNoise(system, series, moments, diagonal)],
+        }),
+      };
+      moments = await smoother.smooth(system, series, MOMENTS);
+    },
+    loss: async () => loss(),
+    outcome: async () => {},
+  };
+  // The smoother throws on an abort.
+  const { current } = await drive(
+    run,
+    { iterations, tolerance, checkEvery: 1 },
+    { onProgress, isAborted: () => false },
+  );
+  const { history, converged } = current.course;
+  return { system, history: [first, ...history].slice(0, -1).map((each) => -each), converged };
 }

@@ -1,32 +1,39 @@
 /** Stochastic variational inference (Hoffman et al. 2013), for data that is read as a stream of batches. */
-import { add, mul, sub, type Expr } from '../../kernels/formulas/expr.js';
+import { startsOf } from '../solvers/plan-run.js';
+import { listOf, PolyadError, show } from '../../base/errors.js';
+import { between, readOptions, rowsOf, unused, wholeNumber, within, type OptionTable } from '../../base/options.js';
 import { reworded } from '../../io/messages.js';
+import { add, mul, sub } from '../../kernels/formulas/expr.js';
+import { BACKEND_OPTIONS, withSession, type BackendOptions } from '../../kernels/open.js';
+import type { BackendName } from '../../kernels/session.js';
 import type { TensorInput } from '../../tensor/convert.js';
-import { checkInteger, listOf, PolyadError, show } from '../../base/errors.js';
 import { LabelIndex, type Label } from '../../tensor/labels.js';
-import { runPlanned } from '../run/fit.js';
-import { Fitted } from '../result/fitted.js';
-import { checkTask, planJob } from '../run/job.js';
-import { ModelError, operandsOf, type Model, type Reference } from '../language/model.js';
-import { parseModel } from '../language/parse.js';
-import type { FitOptions } from '../run/options.js';
-import type { Field } from '../plan/field.js';
+import type { Workspace } from '../delta/workspace.js';
+import { ModelError, operandsOf, timeOf, type Model, type Reference } from '../language/model.js';
 import { align, checkAgainstIndices } from '../problem/align.js';
 import { namedTensors } from '../problem/bind.js';
 import { indexSets } from '../problem/indices.js';
-import { freeFactors, type Factor, type Index } from '../problem/problem.js';
-import type { Attempt } from '../result/record.js';
-import type { Solver } from '../solvers/solver.js';
-import { vb } from '../solvers/vb.js';
-import { MeanField, stateOf } from '../bayes/mean-field.js';
-import { isNormalised, normalisedIndices } from '../priors/simplex.js';
+import { isNormalised, normalisedIndices, type Index } from '../problem/problem.js';
+import { Fitted } from '../result/fitted.js';
+import type { Attempts } from '../result/record.js';
+import { attach, plannedFor } from '../run/fit.js';
+import { checkTask, type Task } from '../run/job.js';
+import { drive } from '../run/loop.js';
+import { HOOKS, passing, SETTINGS, type FitOptions } from '../run/options.js';
+import { checkpointOf, recordOf } from '../run/result.js';
+import { planLoss } from '../solvers/loss.js';
+import type { Outcome, Run, Saved } from '../solvers/run.js';
+import { Sweep } from '../solvers/sweep.js';
+import { parseModel } from '../solvers/vocabulary.js';
+import type { Evidence } from '../updates/contract.js';
+import { evidenceOf } from '../updates/evidence.js';
 
 /** The tensors of one batch, by name, as `fit` takes them in `data`. */
 export type Batch = Readonly<Record<string, TensorInput>>;
 
 export interface MinibatchOptions extends Pick<
   FitOptions,
-  'sizes' | 'seed' | 'backend' | 'threads' | 'deviceLimits' | 'onProgress' | 'signal'
+  'sizes' | 'seed' | keyof BackendOptions | 'onProgress' | 'signal' | 'checkpointEvery' | 'onCheckpoint' | 'resume'
 > {
   /** The index along which the batches are cut, such as the documents. */
   index: string;
@@ -41,73 +48,94 @@ export interface MinibatchOptions extends Pick<
   forgetting?: number;
 }
 
-interface Step {
-  readonly isLocal: (reference: Reference) => boolean;
-  readonly rounds: number;
-  /** The whole data over the batch. */
-  readonly scale: number;
-  readonly weight: number;
-  /** Where the step before left the shared factors. */
-  readonly previous?: Attempt;
-}
+const OPTIONS: OptionTable = {
+  ...passing(['sizes', 'index', 'labels']),
+  ...rowsOf(SETTINGS, ['seed', 'checkpointEvery']),
+  ...HOOKS,
+  ...BACKEND_OPTIONS,
+  total: { ...wholeNumber(1), required: true },
+  rounds: { ...wholeNumber(1), default: 30 },
+  delay: { ...between(1, Number.MAX_VALUE, '1 or more'), default: 1 },
+  forgetting: { ...between(0.5 + Number.EPSILON, 1, 'above 0.5 and at most 1'), default: 0.7 },
+  ...unused(['validation', 'patience'], "a held-out cell's row is in no batch, so it has no estimate"),
+  ...unused(
+    ['iterations', 'tolerance', 'restarts', 'checkEvery'],
+    'the stream is read once, with a step and a loss for each batch',
+  ),
+  ...unused(['mpi'], 'each step follows from the last, and a batch is too small to share'),
+};
 
-/** A solver whose one sweep fits the batch's rows, and then moves the shared factors' statistics towards the batch's. */
-function stepSolver({ isLocal, rounds, scale, weight, previous }: Step): Solver {
-  const plan: Solver['plan'] = (workspace) => {
-    const q = new MeanField(workspace);
-    const factors = freeFactors(workspace.problem);
-    const shared = factors.filter((factor) => !isLocal(factor));
-    const local = workspace.routine('sweep', (script) => {
-      for (const factor of factors.filter(isLocal)) q.of(factor).update(script, ...q.statistics(script, factor));
-    });
+/** One step: it fits a batch's own rows, and then moves the shared factors' statistics towards the batch's. */
+class Step {
+  readonly workspace: Workspace;
+  readonly operations: number;
+  /** From where the step before left the shared factors. */
+  readonly run: (previous?: Saved) => Promise<{ loss: number; outcome: Outcome; saved: Saved }>;
+
+  /** `scale` is the whole data over the batch. */
+  constructor(
+    task: Task,
+    isLocal: (reference: Reference) => boolean,
+    [rounds, scale, weight]: number[],
+    storageLength?: number,
+  ) {
+    const sweep = new Sweep(task.solver, task.settings, { storageLength });
+    const workspace = (this.workspace = sweep.workspace);
+    const [own, shared] = [true, false].map((local) =>
+      sweep.parts.filter(({ site }) => isLocal(site.factor) === local),
+    );
+    const local = workspace.routine('sweep', (script) => sweep.update(script, own));
     const step = workspace.routine('step', (script) => {
-      const averaged = (factor: Factor, name: string, ofBatch: Expr): Field => {
-        const average = workspace.stateField(`${factor.name}.${name}`, factor);
-        script.assign(average, add(average, mul(weight, sub(mul(scale, ofBatch), average))));
-        return average;
-      };
       // Every statistic is taken before any shared factor moves.
-      const averages = shared.map((factor) => {
-        const [counts, exposure] = q.statistics(script, factor);
-        return [averaged(factor, 'meanCounts', counts), averaged(factor, 'meanExposure', exposure)] as const;
+      const evidence = shared.map(({ site }): Evidence => {
+        const ofBatch = evidenceOf(site, () => undefined);
+        const [counts, exposure] = ofBatch.counts(script).map((value, n) => {
+          const average = workspace.stateField(`${site.factor.name}.mean${n ? 'Exposure' : 'Counts'}`, site.factor);
+          script.assign(average, add(average, mul(weight, sub(mul(scale, value), average))));
+          return average;
+        });
+        return { ...ofBatch, counts: () => [counts, exposure] };
       });
-      shared.forEach((factor, n) => q.of(factor).update(script, ...averages[n]));
+      shared.forEach(({ update }, n) => update.record(script, evidence[n]));
     });
-    const begin = q.planBegin();
-
-    return {
-      async start() {
-        q.temper(false);
-        await begin.run();
-        if (!previous) return;
-        for (const factor of shared) {
-          workspace.write(workspace.field(factor), previous.factors[factor.name]);
-          for (const [name, field] of stateOf(workspace, factor)) workspace.write(field, previous.state[name]);
-        }
-      },
-      async sweep() {
-        await local.run(rounds);
-        await step.run();
-      },
-      loss: q.planLoss(),
-      outcome: () => q.outcome(),
+    const [start, loss] = [sweep.planStart(), planLoss(sweep)];
+    this.operations = local.operations;
+    this.run = async (previous) => {
+      await start(await startsOf(sweep, task, 0), 0);
+      for (const { factor } of previous ? shared.map(({ site }) => site) : []) {
+        workspace.write(workspace.field(factor), previous!.factors[factor.name]);
+        for (const [name, field] of workspace.stateOf(factor)) workspace.write(field, previous!.state[name]);
+      }
+      await local.run(rounds);
+      await step.run();
+      const outcome = await sweep.outcome();
+      const saved = { factors: outcome.factors, state: await workspace.readNamed(workspace.state), hostState: {} };
+      return { loss: await loss(), outcome, saved };
     };
-  };
-  return { ...vb, plan };
+  }
 }
 
-function checkSchedule({
-  total,
-  rounds = 30,
-  delay = 1,
-  forgetting = 0.7,
-}: MinibatchOptions): [number, number, number] {
-  checkInteger('total', total, 1);
-  if (!(delay >= 1 && delay < Infinity)) throw new PolyadError(`delay must be 1 or more, not ${show(delay)}`);
-  if (!(forgetting > 0.5 && forgetting <= 1)) {
-    throw new PolyadError(`forgetting must be above 0.5 and at most 1, not ${show(forgetting)}`);
+/** The names of the index that is cut. */
+function cutOf(model: Model, index: string, sets: ReadonlyMap<string, string[]>): string[] {
+  const cut = sets.get(index);
+  if (!cut) throw new PolyadError(`index must be ${listOf([...sets.keys()])}, not ${show(index)}`);
+  const refuse = ({ at }: { at: number }, reason: string): never => {
+    throw new ModelError(model.text, at, reason);
+  };
+  for (const observation of model.observations) {
+    const { name, indices, likelihood } = observation;
+    if (indices.filter((each) => cut.includes(each)).length !== 1)
+      refuse(observation, `${name} must have ${index} once, to be cut into batches`);
+    if (!likelihood.counts)
+      refuse(observation, `minibatches average counts, and ${name} is ${likelihood.name}; use fit`);
   }
-  return [checkInteger('rounds', rounds, 1), delay, forgetting];
+  for (const prior of model.priors) {
+    const { name, indices } = operandsOf(model).find((operand) => operand.name === prior.factors[0])!;
+    if (isNormalised({ prior }) && normalisedIndices({ prior, indices }).some((each) => cut.includes(each)))
+      refuse(prior, `${name} cannot sum to 1 over ${index}, which is cut`);
+    if (cut.includes(timeOf(prior)!)) refuse(prior, `${name} cannot walk over ${index}, which is cut`);
+  }
+  return cut;
 }
 
 /** The batch with its labels in the order of the indices that are settled. */
@@ -124,29 +152,22 @@ function aligned(model: Model, batch: Batch, settled: ReadonlyMap<string, Index>
   return Object.fromEntries(tensors);
 }
 
-/** The result has the shared factors, and the rows of the last batch. Its history is each batch's own loss. */
+/**
+ * The result has the shared factors, and the rows of the last batch. Its history is each batch's own loss. To resume, give
+ * the same stream from its start: the batches that were fitted are passed over.
+ */
 export async function fitMinibatches(
   text: string,
   batches: Iterable<Batch> | AsyncIterable<Batch>,
-  options: MinibatchOptions,
+  given: MinibatchOptions,
 ): Promise<Fitted> {
-  options?.signal?.throwIfAborted();
+  given?.signal?.throwIfAborted();
   const model = parseModel(text);
   const sets = indexSets([...model.observations, ...operandsOf(model)]);
-  const cut = sets.get(options?.index);
-  if (!cut) throw new PolyadError(`index must be ${listOf([...sets.keys()])}, not ${show(options?.index)}`);
-  const uncut = model.observations.find(({ indices }) => indices.filter((index) => cut.includes(index)).length !== 1);
-  if (uncut)
-    throw new ModelError(text, uncut.at, `${uncut.name} must have ${options.index} once, to be cut into batches`);
-  const across = model.priors.find((prior) => {
-    const { indices } = operandsOf(model).find(({ name }) => name === prior.factor)!;
-    return isNormalised({ prior }) && normalisedIndices({ prior, indices }).some((index) => cut.includes(index));
-  });
-  if (across)
-    throw new ModelError(text, across.at, `${across.factor} cannot sum to 1 over ${options.index}, which is cut`);
+  const cut = cutOf(model, given?.index, sets);
   const isLocal = ({ indices }: Reference): boolean => indices.some((index) => cut.includes(index));
-  const [rounds, delay, forgetting] = checkSchedule(options);
-
+  const warnings: string[] = [];
+  const options = readOptions('fitMinibatches', OPTIONS, given, warnings) as Required<MinibatchOptions>;
   const settled = new Map<string, Index>();
   for (const [index, given] of Object.entries(options.labels ?? {})) {
     if (!sets.has(index) || cut.includes(index))
@@ -155,30 +176,70 @@ export async function fitMinibatches(
     for (const member of sets.get(index)!) settled.set(member, { size: labels.length, labels });
   }
 
-  const { sizes, seed, backend, threads, deviceLimits, signal } = options;
-  const history: number[] = [];
-  let fitted: Fitted | undefined;
-  for await (const batch of batches) {
+  const { sizes, seed, signal, onProgress, onCheckpoint, resume } = options;
+  const common = {
+    ...within(BACKEND_OPTIONS, options),
+    sizes,
+    seed,
+    iterations: 1,
+    tolerance: 0,
+    method: 'vb' as const,
+  };
+  const stream = (async function* (): AsyncGenerator<Batch> {
+    yield* batches;
+  })();
+  let [task, backend, last]: [Task?, BackendName?, Awaited<ReturnType<Step['run']>>?] = [];
+
+  /** Reads batch n, from 0, and does the work on it. */
+  const withBatch = async (n: number, work?: (task: Task) => Promise<void>): Promise<void | false> => {
+    const { value: batch, done } = await stream.next();
+    if (done && !n) throw new PolyadError('there was no batch to fit');
+    if (done) return false;
     try {
-      const data = aligned(model, batch, settled);
-      const settings = { data, sizes, seed, backend, threads, deviceLimits, iterations: 1, method: 'vb' as const };
-      const task = await checkTask(text, settings);
-      for (const [index, each] of task.problem.indices) if (!cut.includes(index)) settled.set(index, each);
-      const rows = task.problem.indices.get(options.index)!.size;
-      if (rows > options.total)
-        throw new PolyadError(`it has ${rows} rows, and the total is given as ${options.total}`);
-      const weight = fitted ? (history.length + delay) ** -forgetting : 1;
-      const previous = fitted?.record.checkpoint!.current;
-      const solver = stepSolver({ isLocal, rounds, scale: options.total / rows, weight, previous });
-      fitted = await runPlanned(planJob({ ...task, solver }), settings);
+      task = checkTask({ text, warnings, options: { ...common, data: aligned(model, batch, settled) } });
+      for (const [index, each] of task.solver.problem.indices) if (!cut.includes(index)) settled.set(index, each);
+      await work?.(task);
     } catch (error) {
-      throw error instanceof ModelError ? error : reworded(error, (cause) => `batch ${history.length + 1}: ${cause}`);
+      throw error instanceof ModelError ? error : reworded(error, (cause) => `batch ${n + 1}: ${cause}`);
     }
-    history.push(fitted.loss);
-    options.onProgress?.({ iteration: history.length, iterations: Infinity, restart: 0, loss: fitted.loss });
-    if (signal?.aborted) break;
+  };
+  const step = async (own: Task, done: number): Promise<void> => {
+    const rows = own.solver.problem.indices.get(options.index)!.size;
+    if (rows > options.total) throw new PolyadError(`it has ${rows} rows, and the total is given as ${options.total}`);
+    const numbers = [options.rounds, options.total / rows, done ? (done + options.delay) ** -options.forgetting : 1];
+    const planned = new Step(own, isLocal, numbers);
+    last = await withSession(common, planned.operations, (session) => {
+      const { workspace, run } = plannedFor(planned, session, (length) => new Step(own, isLocal, numbers, length));
+      attach(workspace, session);
+      backend = session.backend;
+      return run(last?.saved);
+    });
+  };
+  const run: Run = {
+    operationsPerSweep: Infinity,
+    start: async () => {},
+    sweep: (_, done) => withBatch(done, (own) => step(own, done)),
+    loss: async () => last!.loss,
+    outcome: async () => last!.outcome,
+    save: async () => last!.saved,
+    restore: (saved) => void (last = { ...resume.record.checkpoint!.current.latest, saved }),
+  };
+  const fitted = (attempts: Attempts, aborted: boolean): Fitted =>
+    new Fitted(recordOf(task!, attempts, { backend: backend ?? resume.backend, aborted, warnings: [] }));
+  try {
+    for (let n = 0; n < (resume?.iterations ?? 0); n++) await withBatch(n);
+    const { aborted, ...attempts } = await drive(
+      run,
+      { iterations: Infinity, tolerance: 0, checkEvery: 1, checkpointEvery: options.checkpointEvery },
+      {
+        onProgress,
+        isAborted: () => Boolean(last && signal?.aborted),
+        onCheckpoint: onCheckpoint && (async (reached) => onCheckpoint(fitted(reached, true))),
+      },
+      resume && checkpointOf(resume.record, task!),
+    );
+    return fitted(attempts, aborted);
+  } finally {
+    await stream.return(undefined);
   }
-  if (!fitted) throw new PolyadError('there was no batch to fit');
-  const aborted = Boolean(signal?.aborted);
-  return new Fitted({ ...fitted.record, history, iterations: history.length, aborted, checkpoint: undefined });
 }

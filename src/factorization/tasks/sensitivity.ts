@@ -1,18 +1,21 @@
 /** How a stick-breaking fit would change with its concentration, without refitting (Giordano et al. 2022). */
-import { withSession } from '../../kernels/open.js';
-import { contiguous } from '../../tensor/dense.js';
 import { PolyadError, show } from '../../base/errors.js';
-import { addScaled } from '../../math/linalg.js';
-import type { Fitted } from '../result/fitted.js';
-import { checkTask, planJob, type Job } from '../run/job.js';
-import type { FitOptions } from '../run/options.js';
-import type { Field } from '../plan/field.js';
-import { freeFactors } from '../problem/problem.js';
-import type { Attempt } from '../result/record.js';
-import { better, checkpointOf } from '../run/result.js';
-import { planVb } from '../solvers/vb.js';
-import { countOccupied, sticksOf, type EffectiveRankOptions } from '../result/effective-rank.js';
+import { withSession } from '../../kernels/open.js';
 import { gmres } from '../../math/gmres.js';
+import { addScaled } from '../../math/linalg.js';
+import { contiguous } from '../../tensor/dense.js';
+import type { Workspace } from '../delta/workspace.js';
+import type { Field } from '../plan/field.js';
+import type { Routine } from '../plan/plan.js';
+import { freeFactors } from '../problem/problem.js';
+import { countOccupied, sticksOf, type EffectiveRankOptions } from '../result/effective-rank.js';
+import type { Fitted } from '../result/fitted.js';
+import type { Attempt } from '../result/record.js';
+import { checkTask } from '../run/job.js';
+import { bestOf } from '../run/loop.js';
+import type { FitOptions } from '../run/options.js';
+import { checkpointOf } from '../run/result.js';
+import { Sweep } from '../solvers/sweep.js';
 
 export interface SensitivityOptions extends EffectiveRankOptions, Pick<FitOptions, 'data' | 'signal'> {
   /** The concentrations to estimate the fit at. */
@@ -40,11 +43,12 @@ class SweepMap {
   readonly origin: Float64Array;
 
   constructor(
-    private readonly job: Job,
+    private readonly workspace: Workspace,
+    private readonly sweep: Routine,
     private readonly alpha: Field,
     { factors, state }: Attempt,
   ) {
-    const { workspace, problem } = job;
+    const { problem } = workspace;
     // The order of the sticks is discrete, and follows from the counts.
     const carried = [...workspace.state].filter(([name, field]) => field !== alpha && !name.endsWith('.place'));
     this.fields = [
@@ -62,11 +66,11 @@ class SweepMap {
   }
 
   private async at(z: Float64Array, logAlpha: number): Promise<Float64Array> {
-    const { workspace, run } = this.job;
+    const { workspace } = this;
     const values = this.unpack(z);
     for (const [name, field] of this.fields) workspace.write(field, values.get(name)!);
     workspace.write(this.alpha, [Math.exp(logAlpha)]);
-    await run.sweep(1, 0);
+    await this.sweep.run();
     return logsOf((await workspace.read(this.fields.map(([, field]) => field))).map(({ data }) => data));
   }
 
@@ -91,37 +95,37 @@ export async function concentrationSensitivity(
   fitted: Fitted,
   options: SensitivityOptions,
 ): Promise<SensitivityEstimate[]> {
-  const { factor, background } = sticksOf(fitted, options ?? {});
+  const { factor, hasBackground } = sticksOf(fitted, options ?? {});
   const alphas = options?.alphas;
   if (!Array.isArray(alphas) || !alphas.every((alpha) => alpha > 0 && alpha < Infinity)) {
     throw new PolyadError(`alphas must be a list of positive numbers, not ${show(alphas)}`);
   }
   const { record } = fitted;
-  const task = await checkTask(record.model, {
-    ...record.settings,
-    burnIn: 0,
-    data: { ...record.known, ...options.data },
-    init: record.factors,
-    fixed: Object.keys(record.factors).filter((name) => !Object.hasOwn(record.posterior!, name)),
+  const task = checkTask({
+    text: record.model,
+    options: {
+      ...record.settings,
+      data: { ...record.known, ...options.data },
+      init: record.factors,
+      fixed: Object.keys(record.factors).filter((name) => !Object.hasOwn(record.posterior!, name)),
+    },
   });
   let attempt: Attempt;
   try {
-    const { leader, current } = checkpointOf(record, task);
-    attempt = better(leader, current);
+    attempt = bestOf(checkpointOf(record, task));
   } catch (cause) {
     throw new PolyadError('the sensitivity needs a result of fit, and the data that it was fitted to', { cause });
   }
 
-  const job = planJob({
-    ...task,
-    solver: { ...task.solver, plan: (workspace, settings) => planVb(workspace, settings, true) },
-  });
-  const map = new SweepMap(job, job.workspace.state.get(`${factor}.alpha`)!, attempt);
+  const sweep = new Sweep(task.solver, task.settings, { isSmooth: true });
+  const { workspace } = sweep;
+  const routine = workspace.routine('sweep', (script) => sweep.record(script));
+  const start = sweep.planStart();
+  const map = new SweepMap(workspace, routine, workspace.state.get(`${factor}.alpha`)!, attempt);
   const logAlpha = Math.log(attempt.state[`${factor}.alpha`].data[0]);
   const { x: derivative, residual } = await withSession({ backend: 'reference' }, 0, async (session) => {
-    job.workspace.attach(session);
-    for (const each of task.problem.factors) job.workspace.write(job.workspace.field(each), attempt.factors[each.name]);
-    await job.run.start!(0);
+    workspace.attach(session);
+    await start(attempt.factors, 0);
     const times = async (vector: Float64Array): Promise<Float64Array> => {
       options.signal?.throwIfAborted();
       return addScaled(vector.slice(), await map.slope(logAlpha, vector, 0), -1);
@@ -139,7 +143,7 @@ export async function concentrationSensitivity(
     const counts = Array.from(values.get(`${factor}.counts`)!);
     const weights = Array.from(values.get(factor)!);
     const total = weights.reduce((sum, weight) => sum + weight);
-    const effectiveRank = countOccupied(counts, Boolean(background), options.share);
+    const effectiveRank = countOccupied(counts, hasBackground, options.share);
     return { alpha, effectiveRank, weights: weights.map((weight) => weight / total), counts };
   });
 }

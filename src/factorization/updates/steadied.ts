@@ -6,7 +6,7 @@ import { add, ifLess, min, mul } from '../../kernels/formulas/expr.js';
 import { Field, unite } from '../plan/field.js';
 import type { Script } from '../plan/script.js';
 import { sum } from '../plan/sums.js';
-import { eliminate, identity, layoutOf, twin, type Equations } from '../plan/systems.js';
+import { diagonalOf, eliminate, identity, layoutOf, type Equations } from '../plan/systems.js';
 
 /** A pivot under this share of its diagonal entry has lost over half of its digits. */
 const DOUBTFUL = { f32: 1e-4, f64: 1e-10 };
@@ -22,8 +22,7 @@ export function steadied(script: Script, equations: Equations, current: Field): 
   const { batch, square } = layoutOf(equations);
   const matrix = script.evaluate(equations.matrix, square);
   const rows = unite([batch, unknowns]);
-  const strides = [...rows.keys()].map((axis) => matrix.strideOf(axis) + matrix.strideOf(twin(axis)));
-  const diagonal = new Field(matrix.storage, [...rows.keys()], [...rows.values()], strides);
+  const diagonal = diagonalOf(matrix);
   const fill: Field['storage']['fill'] = (target) =>
     target.fill(DOUBTFUL[target instanceof Float64Array ? 'f64' : 'f32']);
   const doubtful = new Field({ type: 'float', length: 1, fill }, [], []);

@@ -13,16 +13,15 @@ import {
   type Expr,
   type Value,
 } from '../../kernels/formulas/expr.js';
-import { divergence, type CellTerm } from '../likelihoods/tweedie.js';
-import { pick, type Field } from '../plan/field.js';
+import { lossOf } from '../language/likelihood.js';
+import type { Field } from '../plan/field.js';
 import type { AddToTotal } from '../plan/plan.js';
 import type { Script } from '../plan/script.js';
 import { sum } from '../plan/sums.js';
-import { gammaPrior, negativeLogPrior, priorPrecision } from '../prior.js';
-import type { Factor } from '../problem/problem.js';
+import { observationsOf } from '../problem/problem.js';
+import type { Site } from './contract.js';
 import { floorOf } from './mu.js';
-import type { Workspace } from '../delta/workspace.js';
-import { weighedResidual } from '../descent/terms.js';
+import { addPenalty } from './penalty.js';
 
 /** The second trial's length is within these multiples of the first's. */
 const [SHORTEST, LONGEST] = [0.05, 4];
@@ -35,23 +34,21 @@ const TINY = 1e-36;
 export interface StepRule {
   /** What the data's gradient is divided by. A prior adds its own curvature. */
   readonly curvature: Expr;
-  readonly isSigned: boolean;
   /** The first sweep's trial length, and the most that a length may be. */
   readonly firstLength: number;
   readonly mostLength: number;
 }
 
 /** The part of the loss that depends on the factor, with `Z` in its place. */
-function lossWith(workspace: Workspace, script: Script, factor: Factor, Z: Field): Field {
+function lossWith({ workspace, factor, penalty }: Site, script: Script, Z: Field): Field {
   const parts: Expr[] = [];
   const addToTotal: AddToTotal = (value, scale = 1) => {
     if (value.op !== 'constant') parts.push(mul(scale, sum(script, value)));
   };
   const values = new Map(workspace.values).set(factor.name, Z);
-  for (const observed of new Set(factor.places.map((place) => place.observed))) {
-    workspace.addCells(script, addToTotal, observed, divergence(observed), values);
-  }
-  negativeLogPrior(factor, Z, addToTotal);
+  for (const observed of observationsOf(factor))
+    workspace.addCells(script, addToTotal, observed, lossOf(observed), values);
+  addPenalty(penalty, factor, Z, addToTotal);
   return script.evaluate(add(...parts));
 }
 
@@ -64,27 +61,27 @@ function bestMultiple(change: Expr, promised: Expr): Expr {
 }
 
 /** Tries the last sweep's length, then the best one by interpolation, and keeps whichever of them and no step is lowest. */
-export function stepDownhill(workspace: Workspace, script: Script, factor: Factor, rule: StepRule): void {
+export function stepDownhill(site: Site, script: Script, rule: StepRule): void {
+  const { workspace, factor } = site;
   const Z = workspace.field(factor);
-  const hold = (value: Value): Field => script.evaluate(value, pick(Z.extent, Z.memoryOrder)).over(Z.extent);
-  const [ofData] = workspace.delta(script, factor, (observed): CellTerm[] => [weighedResidual(observed)]);
-  const { shape, rate } = gammaPrior(factor);
-  const precision = priorPrecision(factor);
+  const hold = (value: Value): Field => script.like(Z, value);
+  const [ofData] = workspace.delta(script, factor, (observed) => [observed.likelihood.gradient(observed).downhill]);
+  const { shape, rate, precision } = site.penalty;
   const positive = max(Z, 1e-15);
   const downhill = hold(add(ofData, -rate, mul(-precision, Z), shape > 1 ? div(shape - 1, positive) : 0));
   const curvature = add(max(rule.curvature, 0), precision, shape > 1 ? div(shape - 1, square(positive)) : 0);
   // Without curvature there is no data, and only a gamma prior's rate pulls on the entry.
   const direction = hold(ifLess(TINY, curvature, div(downhill, curvature), rate ? neg(Z) : 0));
 
-  const least = rule.isSigned ? undefined : max(mul(KEPT_SHARE, Z), min(Z, floorOf(workspace, factor)));
+  const least = factor.isSigned ? undefined : max(mul(KEPT_SHARE, Z), min(Z, floorOf(site)));
   const trial = (length: Expr): { length: Field; point: Field; loss: Field } => {
     const held = script.evaluate(min(length, rule.mostLength));
     const moved = add(Z, mul(held, direction));
     const point = hold(least ? max(moved, least) : moved);
-    return { length: held, point, loss: lossWith(workspace, script, factor, point) };
+    return { length: held, point, loss: lossWith(site, script, point) };
   };
   const remembered = workspace.stateField(`${factor.name}.step`);
-  const now = lossWith(workspace, script, factor, Z);
+  const now = lossWith(site, script, Z);
   const first = trial(ifLess(0, remembered, remembered, rule.firstLength));
   const promised = sum(script, mul(downhill, sub(first.point, Z)));
   const second = trial(mul(first.length, bestMultiple(sub(first.loss, now), promised)));

@@ -1,11 +1,12 @@
 /** Bayesian decompositions of a tensor of counts. Each observes `X`. */
-import type { Fitted } from '../../factorization/result/fitted.js';
-import type { FitOptions } from '../../factorization/run/options.js';
+import { listOf } from '../../base/errors.js';
+import { between, describeUnused, oneOf, outside, rowsOf, wholeNumber, type OptionTable } from '../../base/options.js';
+import type { MethodName } from '../../factorization/problem/settings.js';
 import { summarize } from '../../factorization/problem/summary.js';
+import type { FitOptions, Recipe } from '../../factorization/run/options.js';
 import { toTensor, type TensorInput } from '../../tensor/convert.js';
-import { checkChoice, checkInteger, PolyadError, show } from '../../base/errors.js';
 import { cp, tucker } from '../decompositions.js';
-import { modeNames, namedModel, requireOrder, type Recipe } from '../named.js';
+import { modeNames, namedModel, requireOrder } from '../named.js';
 
 export type CommonOptions = Omit<FitOptions, 'data' | 'sizes'>;
 
@@ -29,7 +30,7 @@ export interface SticksOptions extends Omit<CommonOptions, 'method'> {
   columnPrior?: number;
 }
 
-export interface LdaOptions extends Omit<CommonOptions, 'method'> {
+export interface LdaOptions extends CommonOptions {
   topics: number;
   /** The Dirichlet parameters of a document's mixture, and of a topic's words. Each defaults to 1 / topics. */
   alpha?: number;
@@ -37,9 +38,33 @@ export interface LdaOptions extends Omit<CommonOptions, 'method'> {
 }
 
 /** A number on its way into a model's text. */
-export function positive(name: string, value: unknown): number {
-  if (typeof value === 'number' && value > 0 && value < Infinity) return value;
-  throw new PolyadError(`${name} must be a positive number, not ${show(value)}`);
+export const ABOVE_ZERO = between(Number.MIN_VALUE, Number.MAX_VALUE, 'a positive number');
+export const GAMMA_OPTIONS: OptionTable = {
+  shape: ABOVE_ZERO,
+  rate: ABOVE_ZERO,
+  method: { ...oneOf(['vb', 'gibbs']), default: 'vb' },
+};
+const DECOMPOSITION_OPTIONS: OptionTable = {
+  ...GAMMA_OPTIONS,
+  rank: {},
+  loss: { ...oneOf(['poisson', 'bernoulli']), default: 'poisson' },
+};
+export const LDA_OPTIONS: OptionTable = {
+  topics: { ...wholeNumber(1), required: true },
+  alpha: ABOVE_ZERO,
+  eta: ABOVE_ZERO,
+};
+
+/** A posterior by `'vb'` or, if the model has a sampler and that is asked for, draws. */
+export function bayesianMethod(
+  method: MethodName | undefined,
+  served: readonly MethodName[],
+): [MethodName, warnings: string[]] {
+  if (!method || served.includes(method)) return [method ?? 'vb', []];
+  return [
+    'vb',
+    [describeUnused('method', `this model's priors are served by ${listOf(served.map((name) => `'${name}'`))}`)],
+  ];
 }
 
 /** In sparse data most rows use few components, which a small shape expects. In dense data it overfits. */
@@ -48,86 +73,87 @@ function usualShape(X: TensorInput): number {
   return nonzero < 0.1 * observed ? 0.1 : 1;
 }
 
-/** The priors' line, and the options that go with it. */
-export function withGammaPriors({ text, options }: Recipe, factors: readonly string[], given: GammaOptions): Recipe {
-  const shape = `shape=${positive('shape', given.shape ?? usualShape(Object.values(options.data)[0]))}`;
-  const prior = `gamma(${given.rate === undefined ? shape : `${shape}, rate=${positive('rate', given.rate)}`})`;
-  const method = checkChoice('method', given.method ?? 'vb', ['vb', 'gibbs']);
-  return {
-    text: `${text}\n${factors.map((factor) => `${factor} ~ ${prior}`).join('; ')}`,
-    options: { ...options, method },
-  };
+/** The recipe with a line of priors. */
+export function withGammaPriors(recipe: Recipe, factors: readonly string[], { shape, rate }: GammaOptions): Recipe {
+  const prior = `gamma(shape=${shape ?? usualShape(Object.values(recipe.options.data)[0])}${rate ? `, rate=${rate}` : ''})`;
+  return { ...recipe, text: `${recipe.text}\n${factors.map((factor) => `${factor} ~ ${prior}`).join('; ')}` };
 }
 
-const lossOf = (options?: GammaOptions): 'poisson' | 'bernoulli' =>
-  checkChoice('loss', options?.loss ?? 'poisson', ['poisson', 'bernoulli']);
-
 /** Poisson CP with gamma priors (Schein et al. 2015), for any number of axes. */
-export const bayesianCp = namedModel((input: TensorInput, options: GammaOptions & { rank: number }) => {
-  const X = toTensor(input);
-  const recipe = cp.recipe(X, { ...options, loss: lossOf(options) });
-  return withGammaPriors(recipe, modeNames(X.shape.length).factors, options);
-});
+export const bayesianCp = namedModel(
+  'bayesianCp',
+  DECOMPOSITION_OPTIONS,
+  (input: TensorInput, options: GammaOptions & { rank: number }) => {
+    const X = toTensor(input);
+    const recipe = cp.recipe(X, outside(rowsOf(GAMMA_OPTIONS, ['shape', 'rate']), options));
+    return withGammaPriors(recipe, modeNames(X.shape.length).factors, options);
+  },
+);
 
 /** Poisson Tucker with gamma priors on the factors and on the core `G`. */
 export const bayesianTucker = namedModel(
+  'bayesianTucker',
+  DECOMPOSITION_OPTIONS,
   (input: TensorInput, options: GammaOptions & { rank: number | readonly number[] }) => {
     const X = toTensor(input);
-    const recipe = tucker.recipe(X, { ...options, loss: lossOf(options) });
+    const recipe = tucker.recipe(X, outside(rowsOf(GAMMA_OPTIONS, ['shape', 'rate']), options));
     return withGammaPriors(recipe, [...modeNames(X.shape.length).factors, 'G'], options);
   },
 );
 
-/** CP whose columns are distributions, and whose `weights` are broken from a stick, so that it uses the rank it needs. */
-export const stickBreakingCp = namedModel((input: TensorInput, options: SticksOptions = {}) => {
-  const X = toTensor(input);
-  requireOrder('stickBreakingCp', X.shape.length, 2, 12);
-  const { rank = 20, alpha, background, columnPrior = 0.5 } = options;
-  const { indices, factors } = modeNames(X.shape.length);
-  const columns = factors.map((factor, axis) => `${factor}[${indices[axis]},r]`);
-  const sticks = [
-    ...(alpha === undefined ? [] : [`alpha=${positive('alpha', alpha)}`]),
-    ...(background ? [`background=${positive('background', background === true ? 1 : background)}`] : []),
-  ];
-  const dirichlet = (factor: string, axis: number): string =>
-    `${factor} ~ dirichlet(alpha=${positive('columnPrior', columnPrior)}, over=${indices[axis]})`;
-  const text = [
-    `X[${indices}] ~ poisson(total[] weights[r] ${columns.join(' ')})`,
-    `weights ~ sticks(${sticks.join(', ')})`,
-    ...factors.map(dirichlet),
-  ].join('\n');
+const STICKS_OPTIONS: OptionTable = {
+  rank: { ...wholeNumber(1), default: 20 },
+  alpha: ABOVE_ZERO,
+  background: {
+    expected: 'true, false or a positive number',
+    accepts: (value) => !value || value === true || ABOVE_ZERO.accepts(value),
+  },
+  columnPrior: { ...ABOVE_ZERO, default: 0.5 },
   // Spare components die slowly, each on a plateau that the usual tolerance would take for the end.
-  const { iterations = 5000, tolerance = 1e-7, checkEvery = 20 } = options;
-  const sizes = { r: checkInteger('rank', rank, 1) };
-  return { text, options: { ...options, iterations, tolerance, checkEvery, data: { X }, sizes, method: 'vb' } };
-});
+  iterations: { default: 5000 },
+  tolerance: { default: 1e-7 },
+  checkEvery: { default: 20 },
+};
 
-export function ldaText(options: LdaOptions): string {
-  const topics = checkInteger('topics', options?.topics, 1);
-  const { alpha = 1 / topics, eta = 1 / topics } = options;
+/** CP whose columns are distributions, and whose `weights` are broken from a stick, so that it uses the rank it needs. */
+export const stickBreakingCp = namedModel(
+  'stickBreakingCp',
+  STICKS_OPTIONS,
+  (input: TensorInput, options: SticksOptions = {}) => {
+    const X = toTensor(input);
+    requireOrder('stickBreakingCp', X.shape.length, 2, 12);
+    const { rank, alpha, background, columnPrior } = options;
+    const { indices, factors } = modeNames(X.shape.length);
+    const columns = factors.map((factor, axis) => `${factor}[${indices[axis]},r]`);
+    const sticks = [...(alpha ? [`alpha=${alpha}`] : []), ...(background ? [`background=${Number(background)}`] : [])];
+    const dirichlet = (factor: string, axis: number): string =>
+      `${factor} ~ dirichlet(alpha=${columnPrior}, over=${indices[axis]})`;
+    const text = [
+      `X[${indices}] ~ poisson(total[] weights[r] ${columns.join(' ')})`,
+      `weights ~ sticks(${sticks.join(', ')})`,
+      ...factors.map(dirichlet),
+    ].join('\n');
+    const [method, warnings] = bayesianMethod((options as CommonOptions).method, ['vb']);
+    return { text, warnings, options: { ...options, data: { X }, sizes: { r: rank! }, method } };
+  },
+);
+
+export function ldaText({ topics, alpha = 1 / topics, eta = 1 / topics }: LdaOptions): string {
   return [
     'X[document,word] ~ poisson(lengths[document] mixtures[document,topic] topics[topic,word])',
-    `mixtures ~ dirichlet(alpha=${positive('alpha', alpha)}, over=topic)`,
-    `topics ~ dirichlet(alpha=${positive('eta', eta)}, over=word)`,
+    `mixtures ~ dirichlet(alpha=${alpha}, over=topic)`,
+    `topics ~ dirichlet(alpha=${eta}, over=word)`,
   ].join('\n');
 }
 
 /** Latent Dirichlet allocation (Blei, Ng and Jordan 2003) of counts `X[document, word]`. */
-export const lda = namedModel((input: TensorInput, options: LdaOptions) => {
+export const lda = namedModel('lda', LDA_OPTIONS, (input: TensorInput, options: LdaOptions) => {
   const X = toTensor(input);
   requireOrder('lda', X.shape.length, 2);
-  const text = ldaText(options);
-  return { text, options: { ...options, data: { X }, sizes: { topic: options.topics }, method: 'vb' } };
+  const [method, warnings] = bayesianMethod(options.method, ['vb', 'gibbs']);
+  return {
+    text: ldaText(options),
+    warnings,
+    options: { ...options, data: { X }, sizes: { topic: options.topics }, method },
+  };
 });
-
-/** The result, with what a named model needs to answer its users' questions later. It is saved with the model. */
-export function attach(fitted: Fitted, name: string, attachment: unknown): Fitted {
-  fitted.record.attachments = { ...fitted.record.attachments, [name]: attachment };
-  return fitted;
-}
-
-export function attachmentOf<T>(fitted: Fitted, name: string): T {
-  const attachment = fitted?.record?.attachments?.[name];
-  if (attachment) return attachment as T;
-  throw new PolyadError(`this needs a result of ${name}`);
-}

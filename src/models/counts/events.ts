@@ -1,14 +1,15 @@
 /** Timestamped records as a Poisson process, whose rate is a CP tensor that is constant within each bin of time. */
-import { fit } from '../../factorization/run/fit.js';
+import { PolyadError, show } from '../../base/errors.js';
+import { readOptions, wholeNumber, type OptionTable } from '../../base/options.js';
 import type { Fitted } from '../../factorization/result/fitted.js';
+import { passing, type Recipe } from '../../factorization/run/options.js';
 import { contiguous } from '../../tensor/dense.js';
-import { checkInteger, PolyadError, show } from '../../base/errors.js';
 import { LabelIndex, type Label } from '../../tensor/labels.js';
 import { fromRecords } from '../../tensor/records.js';
 import { sparse } from '../../tensor/sparse.js';
 import type { Floats, SparseTensor } from '../../tensor/types.js';
-import { modeNames, requireOrder, type Recipe } from '../named.js';
-import { attach, attachmentOf, positive, withGammaPriors, type GammaOptions } from './counts.js';
+import { attachmentOf, modeNames, namedModel, requireOrder } from '../named.js';
+import { ABOVE_ZERO, GAMMA_OPTIONS, withGammaPriors, type GammaOptions } from './counts.js';
 import { binsOver, inBins, labelsOf, readTime, scaleOf, type Scale, type Time, type TimeBins } from './time-bins.js';
 
 /** The period that was watched, from `from` up to but not including `to`. */
@@ -68,8 +69,14 @@ function readPeriod(period: Period, scale: Scale): (number | undefined)[] {
   return [read('from'), read('to')];
 }
 
-function recipeOf(records: Iterable<object>, options: EventOptions): Recipe & { attachment: Attachment } {
-  const { axes, time } = options ?? {};
+const OPTIONS: OptionTable = {
+  ...GAMMA_OPTIONS,
+  ...passing(['axes', 'time', 'bin', 'labels', 'from', 'to']),
+  rank: { ...wholeNumber(1), required: true },
+};
+
+function recipeOf(records: Iterable<object>, options: EventOptions): Recipe {
+  const { axes, time } = options;
   if (!Array.isArray(axes) || typeof time !== 'string' || new Set([...axes, time]).size !== axes.length + 1) {
     throw new PolyadError(
       'axes must list the fields that say what happened, and time must name another that says when',
@@ -103,19 +110,13 @@ function recipeOf(records: Iterable<object>, options: EventOptions): Recipe & { 
   const isName = (field: string): boolean => /^[a-z]\w*$/i.test(field) && field !== 'r';
   const indices = fields.every(isName) ? fields : letters;
   const text = `events[${indices}] ~ poisson(${factors.map((factor, n) => `${factor}[${indices[n]},r]`).join(' ')})`;
-  const own = { ...options, data: { events }, sizes: { r: checkInteger('rank', options.rank, 1) } };
-  return { ...withGammaPriors({ text, options: own }, factors, options), attachment: { axes, time, bins } };
-}
-
-async function fitEvents(records: Iterable<object>, options: EventOptions): Promise<Fitted> {
-  const recipe = recipeOf(records, options);
-  return attach(await fit(recipe.text, recipe.options), NAME, recipe.attachment);
+  const own = { ...options, data: { events }, sizes: { r: options.rank } };
+  const attachments = { [NAME]: { axes, time, bins } satisfies Attachment };
+  return withGammaPriors({ text, options: own, attachments }, factors, options);
 }
 
 /** Bins the records' times, and fits Bayesian Poisson CP to their counts. */
-export const eventModel = Object.assign(fitEvents, {
-  model: (records: Iterable<object>, options: EventOptions): string => recipeOf(records, options).text,
-});
+export const eventModel = namedModel(NAME, OPTIONS, recipeOf);
 
 /** The fitted rate, from one draw or from the posterior means. Outside the fitted period, time takes its mean row. */
 class Intensity {
@@ -206,7 +207,7 @@ export function eventLogLikelihood(
   options: Period & { scale?: number } = {},
 ): EventScore {
   const { bins } = attachmentOf<Attachment>(fitted, NAME);
-  const scale = positive('scale', options.scale ?? 1);
+  const { scale = 1 } = readOptions('eventLogLikelihood', { scale: ABOVE_ZERO }, options, []);
   const [begin, end] = readPeriod(options, bins).map((time) => (time === undefined ? undefined : inBins(time, bins)));
   const [from, to] = [begin ?? 0, end ?? bins.count];
   if (!(from < to)) throw new PolyadError('from must be before to; give both for a period outside the fitted one');

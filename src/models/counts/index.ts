@@ -1,13 +1,13 @@
 /** What is large is loaded on first use, which keeps the start of a small fit short. */
-import type { Batch, MinibatchOptions } from '../../factorization/tasks/minibatch.js';
-import type { SensitivityEstimate, SensitivityOptions } from '../../factorization/tasks/sensitivity.js';
+import { outside, readOptions, wholeNumber } from '../../base/options.js';
+import type { Component, ComponentOptions } from '../../factorization/result/components.js';
 import type { Fitted } from '../../factorization/result/fitted.js';
+import type { Batch, MinibatchOptions } from '../../factorization/tasks/minibatch.js';
 import type { Models } from '../../factorization/tasks/select/candidates.js';
 import type { Selection, SelectOptions } from '../../factorization/tasks/select/select.js';
+import type { SensitivityEstimate, SensitivityOptions } from '../../factorization/tasks/sensitivity.js';
 import type { TensorInput } from '../../tensor/convert.js';
-import { checkInteger } from '../../base/errors.js';
-import type { Component, ComponentOptions } from '../../factorization/result/components.js';
-import { ldaText, type LdaOptions } from './counts.js';
+import { LDA_OPTIONS, ldaText, type LdaOptions } from './counts.js';
 
 export { effectiveRank, type EffectiveRankOptions } from '../../factorization/result/effective-rank.js';
 export { credibleIntervals, type Intervals } from '../../factorization/result/intervals.js';
@@ -51,13 +51,17 @@ export interface StreamingLdaOptions
 
 /** `lda` on a stream of count matrices `[document, word]`. */
 export async function streamingLda(batches: Stream<TensorInput>, options: StreamingLdaOptions): Promise<Fitted> {
-  const text = ldaText(options);
-  const { topics, documents, vocabulary } = options;
+  const table = { ...LDA_OPTIONS, documents: { ...wholeNumber(1), required: true }, vocabulary: {} };
+  const { topics, documents, vocabulary } = readOptions('streamingLda', table, options, []);
   const named = async function* (): AsyncGenerator<Batch> {
     for await (const X of batches) yield { X };
   };
-  const own = { index: 'document', total: checkInteger('documents', documents, 1), sizes: { topic: topics } };
-  return fitMinibatches(text, named(), { ...options, ...own, labels: vocabulary && { word: vocabulary } });
+  const own = { index: 'document', total: documents, sizes: { topic: topics } };
+  return fitMinibatches(ldaText(options), named(), {
+    ...outside(table, options),
+    ...own,
+    labels: vocabulary && { word: vocabulary },
+  });
 }
 
 /** Estimates a stick-breaking fit at other concentrations, without refitting. */

@@ -1,18 +1,24 @@
 /** The mixed-membership blockmodel (Airoldi et al. 2008) as an allocation of counts, after Hızlı (2019). */
-import { fit } from '../../factorization/run/fit.js';
-import type { Fitted } from '../../factorization/result/fitted.js';
-import { toDense, type TensorInput } from '../../tensor/convert.js';
-import { contiguous, dense } from '../../tensor/dense.js';
 import { checkInteger, PolyadError } from '../../base/errors.js';
+import { readOptions, unused, within, type OptionTable } from '../../base/options.js';
+import type { Tensors } from '../../factorization/problem/problem.js';
+import type { Fitted } from '../../factorization/result/fitted.js';
+import { fitRecipe } from '../../factorization/run/fit.js';
+import { FIT_OPTIONS, refuseMisspelling, type FitOptions } from '../../factorization/run/options.js';
+import { search } from '../../factorization/tasks/search.js';
 import { kmeans } from '../../math/kmeans.js';
 import { Random } from '../../math/random.js';
+import { toDense, type TensorInput } from '../../tensor/convert.js';
+import { contiguous, dense } from '../../tensor/dense.js';
 import type { DenseTensor } from '../../tensor/types.js';
-import { positive, type CommonOptions } from '../counts/counts.js';
-import { toGraph, type GraphOptions } from './graph.js';
+import { ABOVE_ZERO, type CommonOptions } from '../counts/counts.js';
+import { COMMON_OPTIONS, unwrapped, type Resumable } from '../named.js';
+import { GRAPH_OPTIONS, toGraph, type GraphOptions } from './graph.js';
 
 export interface BlockmodelOptions
   extends
-    Omit<CommonOptions, 'method' | 'init' | 'fixed' | 'resume' | 'validation'>,
+    Omit<CommonOptions, 'method' | 'init' | 'fixed' | keyof Resumable<Blockmodel>>,
+    Resumable<Blockmodel>,
     Omit<GraphOptions, 'relationAxis'> {
   /** A number, or the numbers to choose among by the bound. Default 1 to 6. */
   blocks?: number | readonly number[];
@@ -31,7 +37,18 @@ export interface Blockmodel {
   bound: number;
   candidates: { blocks: number; bound: number }[];
   fitted: Fitted;
+  warnings: string[];
 }
+
+const OPTIONS: OptionTable = {
+  ...COMMON_OPTIONS,
+  ...GRAPH_OPTIONS,
+  ...unused(['method', 'init', 'fixed'], 'the numbers of blocks are compared by their bounds, each from its own start'),
+  blocks: {},
+  priorMass: { ...ABOVE_ZERO, default: 10 },
+  burnIn: { default: 20 },
+  iterations: { default: 500 },
+};
 
 /** Every pair is visited, as a link or as the lack of one. */
 const MOST_NODES = 8000;
@@ -52,12 +69,7 @@ function outcomesOf(input: TensorInput, options: BlockmodelOptions): DenseTensor
   return dense(values, [2, ...links.shape], { labels: [null, nodes, nodes] });
 }
 
-function textOf(
-  { data, shape: [, nodes] }: DenseTensor,
-  blocks: number,
-  { priorMass = 10 }: BlockmodelOptions,
-): string {
-  const mass = positive('priorMass', priorMass);
+function textOf({ data, shape: [, nodes] }: DenseTensor, blocks: number, mass: number): string {
   let pairs = 0;
   for (const value of data) pairs += value || 0;
   const ofNodes = `dirichlet(alpha=${mass / (nodes * blocks)})`;
@@ -105,39 +117,63 @@ function choicesOf(nodes: number, { blocks }: BlockmodelOptions): number[] {
   throw new PolyadError(`blocks must be a number from 1 to the ${nodes} nodes, or a list of them`);
 }
 
-async function fitBlocks(graph: TensorInput, options: BlockmodelOptions = {}): Promise<Blockmodel> {
-  const outcomes = outcomesOf(graph, options);
-  const restarts = checkInteger('restarts', options.restarts ?? 1, 1);
-  const candidates: Blockmodel['candidates'] = [];
-  let best: Fitted | undefined;
-  for (const blocks of choicesOf(outcomes.shape[1], options)) {
-    let bound = -Infinity;
-    for (let restart = 0; restart < restarts; restart++) {
-      const init = startOf(outcomes, blocks, new Random(options.seed ?? 1, restart, 'blocks'));
-      const own = { data: { outcomes }, init, restarts: 1, method: 'vb' as const };
-      const fitted = await fit(textOf(outcomes, blocks, options), { burnIn: 20, iterations: 500, ...options, ...own });
-      options.signal?.throwIfAborted();
-      bound = Math.max(bound, -fitted.loss);
-      if (!best || fitted.loss < best.loss) best = fitted;
-    }
-    candidates.push({ blocks, bound });
-  }
-
-  const { senders, receivers, chances } = best!.factors;
+function resultOf(fitted: Fitted, candidates: Blockmodel['candidates'] = []): Blockmodel {
+  const { senders, receivers, chances } = fitted.factors;
   const [, blocks] = senders.shape;
   return {
     blocks,
     memberships: byRow(senders),
     receiverMemberships: byRow(receivers),
     linkProbabilities: dense(contiguous(chances).slice(blocks * blocks), [blocks, blocks]),
-    bound: -best!.loss,
+    bound: -fitted.loss,
     candidates,
-    fitted: best!,
+    fitted,
+    warnings: fitted.warnings,
   };
+}
+
+async function fitBlocks(graph: TensorInput, given?: BlockmodelOptions): Promise<Blockmodel> {
+  const warnings: string[] = [];
+  refuseMisspelling(given);
+  const options = readOptions('blockmodel', OPTIONS, given, warnings);
+  const outcomes = outcomesOf(graph, options);
+  const choices = choicesOf(outcomes.shape[1], options);
+  const { fitted, tried } = await search<number, { blocks: number; score: number }>(
+    {
+      candidates: () => choices,
+      fit(blocks, hooks) {
+        const start = (restart: number): Tensors =>
+          startOf(outcomes, blocks, new Random(options.seed ?? 1, restart, 'blocks'));
+        return fitRecipe({
+          text: textOf(outcomes, blocks, options.priorMass!),
+          options: {
+            ...within(FIT_OPTIONS, options),
+            ...hooks,
+            data: { outcomes },
+            init: start(0),
+            method: 'vb',
+          } as FitOptions,
+          startsOf: (restart) => (restart ? start(restart) : {}),
+          warnings,
+        });
+      },
+      score: (blocks, { loss }) => ({ blocks, score: loss }),
+    },
+    unwrapped(options, resultOf),
+  );
+  options.signal?.throwIfAborted();
+  return resultOf(
+    fitted,
+    tried.map(({ blocks, score }) => ({ blocks, bound: -score })),
+  );
 }
 
 /** Finds the blocks of `graph[sender, receiver]`, and how many there are. */
 export const blockmodel = Object.assign(fitBlocks, {
   model: (graph: TensorInput, options: BlockmodelOptions & { blocks: number }): string =>
-    textOf(outcomesOf(graph, options), checkInteger('blocks', options?.blocks, 1), options),
+    textOf(
+      outcomesOf(graph, options),
+      checkInteger('blocks', options?.blocks, 1),
+      readOptions('blockmodel', OPTIONS, options, []).priorMass!,
+    ),
 });

@@ -1,8 +1,9 @@
 /** A graph or a set of triples, with one numbering of its nodes on both axes. */
-import { parseModel } from '../../factorization/language/parse.js';
-import { bindProblem } from '../../factorization/problem/bind.js';
-import { toSparse, toTensor, type TensorInput } from '../../tensor/convert.js';
 import { PolyadError, show } from '../../base/errors.js';
+import { bindProblem } from '../../factorization/problem/bind.js';
+import { passing } from '../../factorization/run/options.js';
+import { parseModel } from '../../factorization/solvers/vocabulary.js';
+import { toSparse, toTensor, type TensorInput } from '../../tensor/convert.js';
 import { sparse } from '../../tensor/sparse.js';
 import { isSparse, type SparseTensor, type Tensor } from '../../tensor/types.js';
 import { requireOrder } from '../named.js';
@@ -15,6 +16,8 @@ export interface GraphOptions {
   /** Which of three axes holds the relation. By default, the one that is least like the other two. */
   relationAxis?: number;
 }
+
+export const GRAPH_OPTIONS = passing(['undirected', 'selfLinks', 'relationAxis']);
 
 function relationAxisOf({ shape, labels }: Tensor, given?: number): number {
   if (given !== undefined) {

@@ -1,15 +1,15 @@
 /** Link prediction on graphs and on knowledge-graph triples, by the Bernoulli-Poisson link (Zhou 2015). */
-import { fit } from '../../factorization/run/fit.js';
+import { checkInteger, PolyadError, show } from '../../base/errors.js';
+import { wholeNumber, type OptionTable } from '../../base/options.js';
 import type { Fitted } from '../../factorization/result/fitted.js';
+import { multiply } from '../../math/linalg.js';
 import type { TensorInput } from '../../tensor/convert.js';
 import { contiguous } from '../../tensor/dense.js';
-import { checkInteger, PolyadError, show } from '../../base/errors.js';
 import { LabelIndex, type Label } from '../../tensor/labels.js';
-import { multiply } from '../../math/linalg.js';
 import { filterEntries } from '../../tensor/sparse.js';
-import type { Recipe } from '../named.js';
-import { attach, attachmentOf, positive, type CommonOptions } from '../counts/counts.js';
-import { blockProduct, toGraph, type Graph, type GraphOptions } from './graph.js';
+import { ABOVE_ZERO, type CommonOptions } from '../counts/counts.js';
+import { attachmentOf, namedModel } from '../named.js';
+import { blockProduct, GRAPH_OPTIONS, toGraph, type Graph, type GraphOptions } from './graph.js';
 
 export interface LinkOptions extends CommonOptions, GraphOptions {
   /** Communities. Default 10 for a graph, and 50 for triples. */
@@ -56,29 +56,28 @@ function startingBlocks(rank: number): number[][] {
   return Array.from({ length: rank }, (_, p) => row(p));
 }
 
-function recipeOf({ links, indices }: Graph, options: LinkOptions): Recipe {
+const OPTIONS: OptionTable = { ...GRAPH_OPTIONS, rank: wholeNumber(1), shape: ABOVE_ZERO, rate: ABOVE_ZERO };
+
+/** Fits `links[head, tail]` or `links[head, relation, tail]`. A sweep's cost grows with the links and the missing pairs. */
+export const linkModel = namedModel(NAME, OPTIONS, (input: TensorInput, options: LinkOptions = {}) => {
+  const graph = toGraph(input, options);
+  const { links, indices } = graph;
   const { rank = indices.length === 3 ? 50 : 10, shape = 1.01, rate = 1 } = options;
-  const prior = `gamma(shape=${positive('shape', shape)}, rate=${positive('rate', rate)})`;
+  const prior = `gamma(shape=${shape}, rate=${rate})`;
   const text = `links[${indices}] ~ bernoulli(${blockProduct(indices.length)})\nU ~ ${prior}; G ~ ${prior}`;
-  const sizes = { p: checkInteger('rank', rank, 1) };
   const { method = shape < 1 ? 'vb' : 'mu', iterations = SWEEPS } = options;
   const init = indices.length === 2 ? { G: startingBlocks(rank), ...options.init } : options.init;
   // Only the user's own start should cancel the warm-up of 'vb'.
   const burnIn = options.burnIn ?? (method === 'vb' && !options.init ? SWEEPS : undefined);
-  return { text, options: { ...options, method, iterations, init, burnIn, data: { links }, sizes } };
-}
-
-async function fitLinks(input: TensorInput, options: LinkOptions = {}): Promise<Fitted> {
-  const graph = toGraph(input, options);
-  const recipe = recipeOf(graph, options);
-  const links = filterEntries(graph.links, (entry) => graph.links.values[entry] > 0);
-  const attachment: Attachment = { ...graph, links, undirected: Boolean(options.undirected) };
-  return attach(await fit(recipe.text, recipe.options), NAME, attachment);
-}
-
-/** Fits `links[head, tail]` or `links[head, relation, tail]`. A sweep's cost grows with the links and the missing pairs. */
-export const linkModel = Object.assign(fitLinks, {
-  model: (input: TensorInput, options: LinkOptions = {}): string => recipeOf(toGraph(input, options), options).text,
+  const present = filterEntries(links, (entry) => links.values[entry] > 0);
+  const attachments = {
+    [NAME]: { ...graph, links: present, undirected: Boolean(options.undirected) } satisfies Attachment,
+  };
+  return {
+    text,
+    attachments,
+    options: { ...options, method, iterations, init, burnIn, data: { links }, sizes: { p: rank } },
+  };
 });
 
 /** The positions along an index that a query allows. */

@@ -1,16 +1,16 @@
 /** Drifting network memberships: the dynamic mixture of mixed-membership blockmodels of Ho (2014), dM3SB. */
+import { checkInteger, PolyadError } from '../../base/errors.js';
 import { Drift, NEWTON_STEPS } from '../../factorization/dynamic/drift.js';
 import { toNetwork } from '../../factorization/dynamic/network.js';
-import { readTimeline, timeOrdered } from '../../factorization/problem/timeline.js';
-import { parseModel } from '../../factorization/language/parse.js';
 import { bindProblem } from '../../factorization/problem/bind.js';
+import { readTimeline, timeOrdered } from '../../factorization/problem/timeline.js';
+import { parseModel } from '../../factorization/solvers/vocabulary.js';
 import { withSession, type BackendOptions } from '../../kernels/open.js';
 import type { BackendName } from '../../kernels/session.js';
 import { MAX_STATES } from '../../kernels/smooth.js';
+import { Random } from '../../math/random.js';
 import type { TensorInput } from '../../tensor/convert.js';
 import { dense } from '../../tensor/dense.js';
-import { checkInteger, PolyadError } from '../../base/errors.js';
-import { Random } from '../../math/random.js';
 import type { DenseTensor } from '../../tensor/types.js';
 
 export interface DriftOptions extends BackendOptions {

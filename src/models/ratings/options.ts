@@ -1,9 +1,9 @@
-import type { FitOptions } from '../../factorization/run/options.js';
-import { settingsOf, type Settings } from '../../factorization/settings.js';
-import type { BackendOptions } from '../../kernels/open.js';
 import { checkInteger, listOf, PolyadError, show } from '../../base/errors.js';
-import type { RatingColumns } from './columns.js';
+import type { Settings } from '../../factorization/problem/settings.js';
+import { settingsOf, type FitOptions } from '../../factorization/run/options.js';
+import type { BackendOptions } from '../../kernels/open.js';
 import type { Records } from '../features/sheet.js';
+import type { RatingColumns } from './columns.js';
 
 export interface RecommenderOptions extends BackendOptions, Pick<FitOptions, 'onProgress' | 'signal' | 'seed'> {
   /** Tables with a row for each user or item: its id, and anything that is known of it. */

@@ -1,8 +1,8 @@
 /** A recommender as a `Fitted`, which is what a model file holds. Each block's means stand as one of its draws. */
-import { Fitted } from '../../factorization/result/fitted.js';
-import type { Tensors } from '../../factorization/solvers/solver.js';
-import { contiguous, rowMajor } from '../../tensor/dense.js';
 import { PolyadError } from '../../base/errors.js';
+import type { Tensors } from '../../factorization/problem/problem.js';
+import { Fitted } from '../../factorization/result/fitted.js';
+import { contiguous, rowMajor } from '../../tensor/dense.js';
 import type { DenseTensor } from '../../tensor/types.js';
 import type { Course, Population, Posterior } from './posterior.js';
 import { bySide, SIDES, type Side } from './ratings.js';

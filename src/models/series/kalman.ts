@@ -1,6 +1,7 @@
 /** The Kalman smoother as users call it. */
+import { checkChoice } from '../../base/errors.js';
+import { between, oneOf, readOptions, rowsOf, unused, wholeNumber, type OptionTable } from '../../base/options.js';
 import { drawPaths } from '../../factorization/kalman/draws.js';
-import { learn, LEARNABLE, type Learnable, type Learning } from '../../factorization/tasks/learn-system.js';
 import { concatenate, Smoother } from '../../factorization/kalman/smoother.js';
 import {
   atStep,
@@ -13,16 +14,17 @@ import {
   type StateSpace,
   type System,
 } from '../../factorization/kalman/system.js';
-import type { BackendOptions } from '../../kernels/open.js';
+import { passing, SETTINGS, type FitOptions } from '../../factorization/run/options.js';
+import { learn, LEARNABLE, type Learnable } from '../../factorization/tasks/learn-system.js';
+import { BACKEND_OPTIONS, type BackendOptions } from '../../kernels/open.js';
 import type { BackendName } from '../../kernels/session.js';
+import { addScaled, congruence, multiply } from '../../math/linalg.js';
 import type { TensorInput } from '../../tensor/convert.js';
 import { rowMajor, zeros } from '../../tensor/dense.js';
-import { checkChoice, checkInteger, PolyadError, show } from '../../base/errors.js';
-import { addScaled, congruence, multiply } from '../../math/linalg.js';
 import { cellCount } from '../../tensor/shape.js';
 import type { DenseTensor, Floats } from '../../tensor/types.js';
 
-export interface KalmanOptions extends BackendOptions {
+export interface KalmanOptions extends BackendOptions, Pick<FitOptions, 'onProgress'> {
   /** Steps to predict past the last. */
   forecast?: number;
   /** Paths to draw from the posterior. */
@@ -71,17 +73,18 @@ export interface KalmanResult extends StatePath {
 }
 
 const MOMENTS = ['mean', 'covariance', 'filteredMean', 'filteredCovariance', 'lagCovariance'] as const;
-const OPTIONS: readonly (keyof KalmanOptions)[] = [
-  ...(['backend', 'threads', 'deviceLimits', 'signal', 'forecast', 'draws', 'seed'] as const),
-  ...(['learn', 'diagonal', 'iterations', 'tolerance'] as const),
-];
-
-function checkLearning({ learn = [], diagonal = false, iterations = 200, tolerance = 1e-6 }: KalmanOptions): Learning {
-  if (!Array.isArray(learn)) throw new PolyadError(`learn must be a list such as ['processNoise'], not ${show(learn)}`);
-  if (!(tolerance >= 0)) throw new PolyadError(`tolerance must be a number of at least 0, not ${show(tolerance)}`);
-  const parts = learn.map((part) => checkChoice('an item of learn', part, LEARNABLE));
-  return { parts, diagonal, tolerance, iterations: checkInteger('iterations', iterations, 0) };
-}
+const OPTIONS: OptionTable = {
+  ...BACKEND_OPTIONS,
+  ...passing(['signal', 'onProgress']),
+  ...rowsOf(SETTINGS, ['iterations']),
+  backend: oneOf(['auto', 'webgpu', 'cpu', 'reference']),
+  forecast: { ...wholeNumber(0), default: 0 },
+  draws: { ...wholeNumber(0), default: 0 },
+  seed: { ...wholeNumber(0), default: 1 },
+  learn: { expected: "a list such as ['processNoise']", accepts: Array.isArray, default: [] },
+  diagonal: { default: false },
+  tolerance: { ...between(0, Infinity, 'a number of at least 0'), default: 1e-6 },
+};
 
 /** A forecast is the smoothed state of further steps with no readings. */
 function extended(series: Series, more: number, sensors: number): Series {
@@ -134,14 +137,16 @@ function asTensors(system: System): StateSpace<DenseTensor> {
 export async function kalmanSmooth(
   model: StateSpace,
   y: TensorInput,
-  options: KalmanOptions = {},
+  given: KalmanOptions = {},
 ): Promise<KalmanResult> {
-  for (const name of Object.keys(options)) checkChoice('an option of kalmanSmooth', name, OPTIONS);
-  checkChoice('backend', options.backend ?? 'auto', ['auto', 'webgpu', 'cpu', 'reference']);
-  const horizon = checkInteger('forecast', options.forecast ?? 0, 0);
-  const drawCount = checkInteger('draws', options.draws ?? 0, 0);
-  const seed = checkInteger('seed', options.seed ?? 1, 0);
-  const learning = checkLearning(options);
+  const warnings: string[] = [];
+  const idle = given.learn?.length
+    ? []
+    : ['diagonal', 'iterations', 'tolerance', 'onProgress'].filter((name) => name in given);
+  const options = readOptions('kalmanSmooth', OPTIONS, given, warnings) as Required<KalmanOptions>;
+  readOptions('kalmanSmooth', { ...OPTIONS, ...unused(idle, 'nothing is learned') }, given, warnings);
+  const { forecast: horizon, draws: drawCount, seed } = options;
+  const learning = { ...options, parts: options.learn.map((part) => checkChoice('an item of learn', part, LEARNABLE)) };
   const readings = namedTensor('y', y);
   const series = checkSeries(readings);
   const { count, steps } = series;
@@ -175,6 +180,6 @@ export async function kalmanSmooth(
     history: [...history, logLikelihood],
     converged,
     backend: smoother.backend!,
-    warnings: [...smoother.warnings],
+    warnings: [...warnings, ...smoother.warnings],
   };
 }

@@ -7,7 +7,7 @@ import type { ColumnUse } from '../features/side-table.js';
 import { idFeatures } from './id-features.js';
 import { readPoints, spreadOf, type Points } from './inputs.js';
 import { checkFeatureCount, featuresAt, pointMap, type PointMap } from './kernel-features.js';
-import { fitLengthScales } from '../../factorization/tasks/length-scales.js';
+import { fitLengthScales } from './length-scales.js';
 import { takesIds, type Features, type ModeSettings, type Structure, type TuckerGPOptions } from './options.js';
 
 /** What is kept of a mode, to read new records. */

@@ -1,7 +1,6 @@
 /** A trained Tucker GP as a `Fitted` over its features, in the target's own units. A model file holds that. */
+import type { Index, Tensors } from '../../factorization/problem/problem.js';
 import { Fitted } from '../../factorization/result/fitted.js';
-import type { Index } from '../../factorization/problem/problem.js';
-import type { Tensors } from '../../factorization/solvers/solver.js';
 import { toSparse } from '../../tensor/convert.js';
 import { rowMajor } from '../../tensor/dense.js';
 import type { DenseTensor, Tensor } from '../../tensor/types.js';

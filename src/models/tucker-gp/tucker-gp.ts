@@ -1,11 +1,11 @@
 /** The Tucker Gaussian process of Kim, Lu, Flaxman and Teh: y ~ Normal(W ×₁ U₁'φ₁(x₁) ×₂ U₂'φ₂(x₂) …, σ²). */
+import { PolyadError, show } from '../../base/errors.js';
 import { estimateCells } from '../../factorization/result/estimate.js';
 import type { Fitted } from '../../factorization/result/fitted.js';
-import { settingsOf } from '../../factorization/settings.js';
+import { settingsOf } from '../../factorization/run/options.js';
 import type { BackendOptions } from '../../kernels/open.js';
-import { PolyadError, show } from '../../base/errors.js';
-import { LabelIndex } from '../../tensor/labels.js';
 import { normalQuantile } from '../../math/quantiles.js';
+import { LabelIndex } from '../../tensor/labels.js';
 import { sheetOf, type Records } from '../features/sheet.js';
 import type { ColumnUse } from '../features/side-table.js';
 import { designOf, hasSideFeatures } from './design.js';

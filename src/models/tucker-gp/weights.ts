@@ -2,12 +2,11 @@
  * The weights of one mode. The data sees them only through P = Φ U, a row for each level, so each update starts from the
  * normal equations of P.
  */
-import { withPrecision } from '../../factorization/delta/normal-equations.js';
-import { eliminate, solve, substitute, twin, type Equations } from '../../factorization/plan/systems.js';
 import { einsum } from '../../factorization/plan/einsum.js';
 import { Entries, SparseField } from '../../factorization/plan/entries.js';
 import { Field, sizeOf, unite, type Extent, type Window } from '../../factorization/plan/field.js';
 import type { Script } from '../../factorization/plan/script.js';
+import { eliminate, solve, substitute, twin, withPrecision, type Equations } from '../../factorization/plan/systems.js';
 import { add, mul, sub, toExpr, type Expr, type Value } from '../../kernels/formulas/expr.js';
 import { contiguous } from '../../tensor/dense.js';
 import type { Mode } from './design.js';

@@ -1,5 +1,5 @@
 /** The examples. Each is files and a model, and takes the same path as a visitor's own. */
-import type { Method } from '../../factorization/settings.js';
+import type { MethodName } from '../../factorization/problem/settings.js';
 import { Random } from '../../math/random.js';
 import type { Absent } from '../../tensor/types.js';
 
@@ -7,7 +7,7 @@ export interface Example {
   title: string;
   about: string;
   rank: number;
-  method: Method;
+  method: MethodName;
   absent: Absent;
   load(): Promise<{ model: string; files: File[] }>;
 }

@@ -1,5 +1,7 @@
 /** The sizes of the hidden indices, and the options of the fit. */
-import { METHODS, settingsOf, type Method } from '../../factorization/settings.js';
+import type { MethodName } from '../../factorization/problem/settings.js';
+import { settingsOf } from '../../factorization/run/options.js';
+import { METHOD_NAMES } from '../../factorization/solvers/methods.js';
 import { BACKENDS } from '../../kernels/open.js';
 import { field, fill } from '../draw/dom.js';
 import { byId, choice, wholeNumber } from './controls.js';
@@ -13,7 +15,7 @@ export class Settings {
   /** Of the hidden indices, for comparing sizes. */
   readonly indexChoice = choice([]);
   private hidden: readonly string[] = [];
-  private readonly method = choice(METHODS);
+  private readonly method = choice(METHOD_NAMES);
   private readonly backend = choice(BACKENDS);
   private readonly iterations = wholeNumber(settingsOf({}).iterations);
   private readonly seed = wholeNumber(settingsOf({}).seed, 0);
@@ -29,7 +31,7 @@ export class Settings {
     byId('settings').oninput = onChange;
   }
 
-  preset(method: Method, rank = FIRST_SIZE): void {
+  preset(method: MethodName, rank = FIRST_SIZE): void {
     this.method.value = method;
     this.setSize('r', rank);
   }
@@ -49,7 +51,7 @@ export class Settings {
   get options(): Omit<Task, 'model' | 'data'> {
     return {
       sizes: Object.fromEntries(this.hidden.map((index) => [index, Number(this.inputOf(index).value)])),
-      method: this.method.value as Method,
+      method: this.method.value as MethodName,
       backend: this.backend.value as Task['backend'],
       iterations: Number(this.iterations.value),
       seed: Number(this.seed.value),

@@ -1,5 +1,5 @@
 /** The page's first column: data, model and settings. Together they make a task for the worker. */
-import { parseModel } from '../../factorization/language/parse.js';
+import { parseModel } from '../../factorization/solvers/vocabulary.js';
 import type { Absent } from '../../tensor/types.js';
 import { element } from '../draw/dom.js';
 import { structureOf, type Structure } from '../summary/structure.js';

@@ -1,7 +1,7 @@
 /** Which axes are drawn as curves. */
-import { readClock } from '../../io/time/clock.js';
-import type { Model } from '../../factorization/language/model.js';
+import { timeOf, type Model } from '../../factorization/language/model.js';
 import type { Index } from '../../factorization/problem/problem.js';
+import { readClock } from '../../io/time/clock.js';
 
 const ORDERED_NAME =
   /(^|_)(t|time|timestamp|date|year|quarter|month|week|day|hour|minute|slot|step|frame|lag|age|freq|frequency|wavelength)s?($|_)/i;
@@ -42,7 +42,7 @@ export function timesOf(
   if (size < 3) return undefined;
   const positions = Array.from({ length: size }, (_, position) => position);
   const times = labels ? readClock(labels)?.times : positions;
-  if (model.priors.some((prior) => prior.name === 'randomwalk' && prior.over === name)) return times ?? positions;
+  if (model.priors.some((prior) => timeOf(prior) === name)) return times ?? positions;
   if (!times) return cycleTimes(labels!);
   if (ORDERED_NAME.test(name) || CALENDAR_LABEL.test(labels?.[0] ?? '')) return times;
   if (size < POINTS_FOR_SMOOTHNESS) return undefined;

@@ -1,8 +1,8 @@
 /** All that is drawn of a fit, as plain data. It is made in Node for a report, and in a worker for the playground. */
 import type { Model, Reference } from '../../factorization/language/model.js';
-import { parseModel } from '../../factorization/language/parse.js';
 import type { FitRecord } from '../../factorization/result/record.js';
 import { fitAgainstSample } from '../../factorization/result/sample.js';
+import { parseModel } from '../../factorization/solvers/vocabulary.js';
 import { loadingsOf, rounded, slicesOf, type Loadings } from './loadings.js';
 import { structureOf, type Structure } from './structure.js';
 

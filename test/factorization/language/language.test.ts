@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { formatModel } from '../../../src/factorization/language/format.js';
-import { parseModel } from '../../../src/factorization/language/parse.js';
+import { parseModel } from '../../../src/factorization/solvers/vocabulary.js';
 import { explain, ModelError, PolyadError } from '../../../src/index.js';
 import { LONG, runsOf } from '../../support/long.js';
 

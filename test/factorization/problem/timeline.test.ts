@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { intervalWidth } from '../../../src/factorization/dynamic/interval.js';
+import { intervalWidth } from '../../../src/math/quantiles.js';
 import { labelsAhead, readTimeline } from '../../../src/factorization/problem/timeline.js';
 
 test.each([

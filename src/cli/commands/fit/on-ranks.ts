@@ -1,15 +1,13 @@
 /** `polyad fit --mpi`. Every rank runs it, and rank 0 alone prints and writes. */
-import { openWorld, type Communicator } from '../../../factorization/mpi/communicator.js';
+import { formatBytes } from '../../../base/errors.js';
+import type { Communicator } from '../../../factorization/mpi/communicator.js';
 import { fitOnRanks } from '../../../factorization/mpi/fit.js';
 import { readPart } from '../../../factorization/mpi/read.js';
-import { formatBytes, PolyadError } from '../../../base/errors.js';
 import type { FitCommandFlags } from '../../shared/fit-flags.js';
-import { note, plain } from '../../shared/output.js';
+import { onRanks } from '../../shared/on-ranks.js';
 import { INTERRUPTED, withProgress } from '../../shared/progress.js';
 import { readRecipe } from '../../shared/read-recipe.js';
 import { checkpointing, checkWritable, keepFit, printFit } from './run.js';
-
-const showFailure = (message: string): void => note(`polyad: ${message.split('\n').map(plain).join('\n')}`);
 
 async function fitTogether(
   world: Communicator,
@@ -20,10 +18,10 @@ async function fitTogether(
   const isFirst = world.rank === 0;
   if (isFirst) await Promise.all([flags.out, flags.checkpoint].map(checkWritable));
   const saving = await checkpointing(flags);
-  const { text, options } = await readRecipe(model, file, flags, (path, reading) => readPart(world, path, reading));
+  const recipe = await readRecipe(model, file, flags, (path, reading) => readPart(world, path, reading));
   const started = performance.now();
   const { fitted, distribution } = await withProgress(
-    (hooks) => fitOnRanks(world, text, { ...options, ...hooks, ...saving }),
+    (hooks) => fitOnRanks(world, { ...recipe, options: { ...recipe.options, ...hooks, ...saving } }),
     flags.quiet || !isFirst,
   );
   const seconds = (performance.now() - started) / 1000;
@@ -35,16 +33,5 @@ async function fitTogether(
   printFit(fitted, seconds, flags.json, { fields: { mpi: distribution }, rows: [['ranks', shared]] });
 }
 
-export async function runFitOnRanks(model: string, file: string | undefined, flags: FitCommandFlags): Promise<void> {
-  const world = await openWorld();
-  world.report = showFailure;
-  try {
-    await world.together(() => fitTogether(world, model, file, flags));
-  } catch (error) {
-    if (!(error instanceof PolyadError)) throw error;
-    if (world.rank === 0) showFailure(error.message);
-    process.exitCode = 1;
-  }
-  // The launcher ends all ranks when one exits with a failure, so none may leave before rank 0 has finished writing.
-  world.close();
-}
+export const runFitOnRanks = (model: string, file: string | undefined, flags: FitCommandFlags): Promise<void> =>
+  onRanks((world) => fitTogether(world, model, file, flags));

@@ -1,9 +1,9 @@
 import { existsSync } from 'node:fs';
 import { access, constants } from 'node:fs/promises';
 import { dirname } from 'node:path';
-import { fit } from '../../../factorization/run/fit.js';
 import type { Fitted } from '../../../factorization/result/fitted.js';
 import { exportFactors, loadModel, saveModel } from '../../../factorization/result/model-file-node.js';
+import { fitRecipe } from '../../../factorization/run/fit.js';
 import type { FitOptions } from '../../../factorization/run/options.js';
 import { fileError } from '../../../io/atomic.js';
 import { formatShape } from '../../../tensor/shape.js';
@@ -91,7 +91,7 @@ export async function runFit(model: string, file: string | undefined, flags: Fit
   const recipe = await readRecipe(model, file, flags);
   const started = performance.now();
   const fitted = await withProgress(
-    (hooks) => fit(recipe.text, { ...recipe.options, ...hooks, ...saving }),
+    (hooks) => fitRecipe({ ...recipe, options: { ...recipe.options, ...hooks, ...saving } }),
     flags.quiet,
   ).catch((error) => {
     throw namingFiles(recipe, error);

@@ -1,18 +1,18 @@
+import { PolyadError } from '../../../base/errors.js';
 import { observationNamed } from '../../../factorization/result/estimate.js';
 import type { Fitted } from '../../../factorization/result/fitted.js';
-import { parseModel } from '../../../factorization/language/parse.js';
 import { loadModel } from '../../../factorization/result/model-file-node.js';
+import { parseModel } from '../../../factorization/solvers/vocabulary.js';
 import { csvLine } from '../../../io/csv.js';
 import type { Table } from '../../../io/index.js';
 import { inFile } from '../../../io/messages.js';
 import { readTable } from '../../../io/node.js';
 import type { Column } from '../../../io/options.js';
 import type { BackendOptions } from '../../../kernels/open.js';
-import { PolyadError } from '../../../base/errors.js';
 import type { Label } from '../../../tensor/labels.js';
 import { printJson } from '../../shared/output.js';
-import { predictRatings } from '../ratings/index.js';
 import { readOptions, type ReadFlags } from '../../shared/read-flags.js';
+import { predictRatings } from '../ratings/index.js';
 
 export interface PredictFlags extends ReadFlags, BackendOptions {
   tensor?: string;

@@ -24,7 +24,7 @@ async function readSample(record: FitRecord, name: string, path: string, flags: 
   // Only listed cells are drawn, so a user need not say what the others are.
   const tensor = await readTensor(path, { absent: 'missing', ...readOptions(flags, name) });
   checkAgainstIndices(path, tensor, indices);
-  return sampleOf(align(tensor, indices));
+  return sampleOf({ data: align(tensor, indices) });
 }
 
 export async function runReport(path: string, flags: ReportFlags): Promise<void> {

@@ -1,21 +1,21 @@
 /** `polyad smooth`. */
 import { readFile } from 'node:fs/promises';
-import { intervalWidth } from '../../../factorization/dynamic/interval.js';
-import type { Learnable } from '../../../factorization/tasks/learn-system.js';
+import { checkInteger, PolyadError } from '../../../base/errors.js';
 import type { StateSpace } from '../../../factorization/kalman/system.js';
+import type { Learnable } from '../../../factorization/tasks/learn-system.js';
 import { fileError } from '../../../io/atomic.js';
 import { readTable } from '../../../io/node.js';
 import type { BackendOptions } from '../../../kernels/open.js';
+import { congruence, multiply } from '../../../math/linalg.js';
+import { intervalWidth } from '../../../math/quantiles.js';
 import { kalmanSmooth } from '../../../models/series/kalman.js';
 import { seriesOfTable, type SeriesColumns, type SeriesTable } from '../../../models/series/series-table.js';
 import { fitStructure, type Signal, type Structure } from '../../../models/series/structural.js';
 import { dense } from '../../../tensor/dense.js';
-import { checkInteger, PolyadError } from '../../../base/errors.js';
-import { congruence, multiply } from '../../../math/linalg.js';
 import type { DenseTensor } from '../../../tensor/types.js';
-import { deliver, type OutputFlags } from './output.js';
 import { note, plain, warn } from '../../shared/output.js';
 import { checkReadFlags, readOptions, type ReadFlags } from '../../shared/read-flags.js';
+import { deliver, type OutputFlags } from './output.js';
 
 export interface SmoothFlags extends ReadFlags, SeriesColumns, Structure, BackendOptions, OutputFlags {
   system?: string;

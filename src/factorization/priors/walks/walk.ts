@@ -1,6 +1,7 @@
 /** The posterior of random walks whose evidence is in information form, as part of a plan. */
-import { add, div, ifLess, log, mul, square, sub, type Expr } from '../../../kernels/formulas/expr.js';
+import { add, div, ifLess, log, max, mul, sqrt, square, sub, type Expr } from '../../../kernels/formulas/expr.js';
 import type { Session } from '../../../kernels/session.js';
+import { elementLayout } from '../../../kernels/smooth.js';
 import {
   cutSeries,
   factorKernel,
@@ -107,7 +108,8 @@ export class Walk {
     session.write(this.inputs.moves, moveTables({ transition, processNoise, states }));
   }
 
-  smooth(script: Script): void {
+  /** With `normal`, a source of noise, `mean` becomes a draw: the mean under a prior and readings that have been jolted. */
+  smooth(script: Script, normal?: () => Expr): void {
     const { series, steps, padded } = this;
     const evidence = { information: this.information.storage, informationVector: this.informationVector.storage };
     const places = Uint32Array.from(
@@ -116,14 +118,33 @@ export class Walk {
     );
     for (const kernel of [factorKernel(this.states, evidence, places, this.inputs), ...this.pass.kernels]) {
       script.record(`smooth: ${kernel.stage} ${kernel.items} items of ${this.states} states`, kernel);
+      if (normal && kernel.stage === 'factor') this.jolt(script, normal);
     }
+  }
+
+  private pairOf(storage: Storage): Field[] {
+    return [0, 1].map((k) => this.perStep(storage, 2).at(OTHER_STATE, k));
+  }
+
+  private jolt(script: Script, normal: () => Expr): void {
+    const { series, states: n, steps, inputs, pass } = this;
+    const [value, precision] = this.pairOf(inputs.readings);
+    script.assign(value, add(value, ifLess(0, precision, div(normal(), sqrt(max(precision, 1e-30))), 0)));
+    const variances = new Field(inputs.moves, [STEP], [steps], [2 * n * n], n * n);
+    script.assign(this.perStep(inputs.offsets), mul(sqrt(variances), normal()));
+    const { length, noise, offset } = elementLayout(n);
+    const vague = script.evaluate(new Field(pass.elements, [], [], [], noise));
+    script.assign(
+      new Field(pass.elements, [SERIES, STATE], [series, n], [length, 1], offset),
+      mul(sqrt(vague), normal()),
+    );
   }
 
   /**
    * For each gap, with x the state before it and d the change over it, the sums of E[x²], E[x d] and E[d²]. Sums of the
-   * states alone would cancel in f32 where the steps are small.
+   * states alone would cancel in f32 where the steps are small. A draw has no variance.
    */
-  gapMoments(script: Script): Field[] {
+  gapMoments(script: Script, isDraw: boolean): Field[] {
     const diagonal = ({ storage, strides: [series, step, state], offset }: Field): Field =>
       new Field(storage, this.mean.axes, this.mean.shape, [series, step, state + 1], offset);
     const before = (field: Field): Field => field.slice(new Map([[STEP, [0, this.steps - 1]]]));
@@ -131,11 +152,13 @@ export class Walk {
     const variance = diagonal(this.covariance);
     const lag = before(diagonal(this.perStep(this.pass.outputs.lagCovariance, this.states)));
     const change = sub(after(this.mean), before(this.mean));
-    return [
-      add(square(before(this.mean)), before(variance)),
-      add(mul(before(this.mean), change), sub(lag, before(variance))),
-      add(square(change), sub(before(variance), lag), sub(after(variance), lag)),
-    ].map((term) => sum(script, term, [STEP]));
+    const ofMeans = [square(before(this.mean)), mul(before(this.mean), change), square(change)];
+    const spreads = [
+      before(variance),
+      sub(lag, before(variance)),
+      add(sub(before(variance), lag), sub(after(variance), lag)),
+    ];
+    return ofMeans.map((term, k) => sum(script, isDraw ? term : add(term, spreads[k]), [STEP]));
   }
 
   /**
@@ -143,9 +166,8 @@ export class Walk {
    * less its log marginal density.
    */
   addDivergence(script: Script, addToTotal: AddToTotal): void {
-    const pairOf = (storage: Storage): Field[] => [0, 1].map((k) => this.perStep(storage, 2).at(OTHER_STATE, k));
-    const [value, precision] = pairOf(this.inputs.readings);
-    const [innovation, innovationPrecision] = pairOf(this.pass.outputs.innovations);
+    const [value, precision] = this.pairOf(this.inputs.readings);
+    const [innovation, innovationPrecision] = this.pairOf(this.pass.outputs.innovations);
     const other = (axis: string): string => (axis === STATE ? OTHER_STATE : axis);
     const predicted = einsum(
       script,

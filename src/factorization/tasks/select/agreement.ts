@@ -1,9 +1,8 @@
 /** How well two fits of one model agree, whatever the order and the scale of their components. */
 import { contiguous } from '../../../tensor/dense.js';
 import type { DenseTensor } from '../../../tensor/types.js';
-import type { Factor, Problem } from '../../problem/problem.js';
-import type { Tensors } from '../../solvers/solver.js';
 import { hiddenSets } from '../../problem/hidden.js';
+import type { Factor, Problem, Tensors } from '../../problem/problem.js';
 
 /** The column for each row that maximises the total of an n × n table, by the Hungarian method. */
 export function bestMatching(gains: ArrayLike<number>, n: number): number[] {

@@ -1,7 +1,7 @@
 /** The models and sizes that `select` compares. */
 import { checkInteger, listOf, PolyadError, show } from '../../../base/errors.js';
 import { operandsOf, type Model } from '../../language/model.js';
-import { parseModel } from '../../language/parse.js';
+import { parseModel } from '../../solvers/vocabulary.js';
 
 /** One model's text, several, or several by name. */
 export type Models = string | readonly string[] | Readonly<Record<string, string>>;
@@ -25,14 +25,14 @@ function textsOf(models: Models): [name: string, text: string][] {
   throw new PolyadError("select takes a model's text, a list of texts, or an object of texts by name");
 }
 
-function gridOf(choices: readonly (readonly [string, readonly number[]])[]): Record<string, number>[] {
+export function gridOf<T>(choices: readonly (readonly [string, readonly T[]])[]): Record<string, T>[] {
   const count = choices.reduce((total, [, list]) => total * list.length, 1);
   if (count > MOST_CANDIDATES) {
     throw new PolyadError(
       `the sizes make ${count} combinations, and at most ${MOST_CANDIDATES} are compared; list fewer`,
     );
   }
-  return choices.reduce<Record<string, number>[]>(
+  return choices.reduce<Record<string, T>[]>(
     (grid, [index, list]) => grid.flatMap((sizes) => list.map((size) => ({ ...sizes, [index]: size }))),
     [{}],
   );
@@ -56,8 +56,8 @@ export function structuresOf(models: Models, sizes: SizeChoices = {}): Structure
 }
 
 /** Scores compare only on the same cells, at the same weights. Only the bound is a probability of the data. */
-export function requireComparable([first, ...others]: readonly Structure[], isBound: boolean): void {
-  const describe = ({ model }: Structure): string => {
+export function requireComparable([first, ...others]: readonly Omit<Structure, 'grid'>[], isBound: boolean): void {
+  const describe = ({ model }: Omit<Structure, 'grid'>): string => {
     const parts = model.observations.map(({ name, likelihood: { name: family, power, weight } }) => {
       const likelihood = family === 'tweedie' ? `tweedie of power ${power}` : family;
       return `${name}${isBound ? '' : ` as ${likelihood}`}${weight === 1 ? '' : ` at weight ${weight}`}`;

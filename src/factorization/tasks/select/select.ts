@@ -1,19 +1,30 @@
 /** Compares sizes and structures by the evidence bound, BIC or a held-out loss. */
-import { checkChoice, checkInteger, PolyadError } from '../../../base/errors.js';
-import { runPlanned } from '../../run/fit.js';
-import type { Fitted } from '../../result/fitted.js';
-import { planJob, type Job } from '../../run/job.js';
-import type { FitOptions } from '../../run/options.js';
-import type { Problem } from '../../problem/problem.js';
-import { factorMatchScore } from './agreement.js';
-import { requireComparable, structuresOf, type Models, type SizeChoices, type Structure } from './candidates.js';
+import { checkChoice, PolyadError } from '../../../base/errors.js';
+import { outside } from '../../../base/options.js';
 import { parameterCount } from '../../problem/hidden.js';
-import { Prepared } from './prepared.js';
+import type { Problem } from '../../problem/problem.js';
+import type { Fitted } from '../../result/fitted.js';
+import { fitRecipe, runTask } from '../../run/fit.js';
+import { checkTask, type Task } from '../../run/job.js';
+import { passing, type FitOptions, type Recipe } from '../../run/options.js';
+import { HAS_FORM } from '../../solvers/forms.js';
+import { parseModel } from '../../solvers/vocabulary.js';
+import { search } from '../search.js';
+import { factorMatchScore } from './agreement.js';
+import {
+  gridOf,
+  requireComparable,
+  structuresOf,
+  type Models,
+  type SizeChoices,
+  type Structure,
+} from './candidates.js';
+import { divergences, entrantsOf, type Entrant } from './prepared.js';
 
 const CRITERIA = ['bound', 'bic', 'heldout'] as const;
 export type Criterion = (typeof CRITERIA)[number];
 
-export interface SelectOptions extends Omit<FitOptions, 'sizes' | 'resume' | 'onCheckpoint'> {
+export interface SelectOptions extends Omit<FitOptions, 'sizes'> {
   /** By index, a size or the sizes to try. Each model tries every combination for the indices that it has. */
   sizes?: SizeChoices;
   /** Default `'heldout'` if there is a `validation`, else `'bound'` where `'vb'` can serve, else `'bic'`. */
@@ -57,20 +68,21 @@ const DEFAULT_HELD_OUT = 0.1;
 /** An exact fit leaves about this share of the data's mean square, in rounding. */
 const LEAST_DISPERSION = 1e-12;
 
+const OWN_OPTIONS = passing(['criterion', 'onCandidate']);
+
 function criterionOf(
-  structures: readonly Structure[],
-  { criterion, method = 'auto', validation }: SelectOptions,
+  structures: readonly Omit<Structure, 'grid'>[],
+  { criterion, method = 'auto', validation }: Partial<SelectOptions>,
 ): Criterion {
   const hasValidation = typeof validation === 'number' || Object.keys(validation ?? {}).length > 0;
   const observations = structures.flatMap(({ model }) => model.observations);
   const mayUseVb = method === 'auto' || method === 'vb';
-  const hasBound = mayUseVb && observations.every(({ likelihood }) => likelihood.power === 1);
-  const usual = hasValidation || method === 'gibbs' ? 'heldout' : hasBound ? 'bound' : 'bic';
+  const hasBound = mayUseVb && observations.every(({ likelihood }) => HAS_FORM.mixed(likelihood));
+  const prefersBound = method === 'vb' || observations.every(({ likelihood }) => likelihood.counts);
+  const usual = hasValidation || method === 'gibbs' ? 'heldout' : hasBound && prefersBound ? 'bound' : 'bic';
   const chosen = checkChoice('criterion', criterion ?? usual, CRITERIA);
   if (chosen === 'bound' && !hasBound) {
-    throw new PolyadError(
-      "the bound needs poisson or bernoulli data and method 'vb'; use criterion 'bic' or 'heldout'",
-    );
+    throw new PolyadError("the bound needs method 'vb', and data that it serves; use criterion 'bic' or 'heldout'");
   }
   if (chosen !== 'heldout' && usual === 'heldout') {
     throw new PolyadError(
@@ -83,7 +95,7 @@ function criterionOf(
 /** −2 log likelihood up to a constant, plus log n for each parameter. A dispersion that is not fixed is profiled out. */
 function bic({ observations }: Problem, divergences: readonly number[], parameters: number): number {
   let [deviance, cells] = [0, 0];
-  observations.forEach(({ likelihood: { power, weight }, summary }, n) => {
+  observations.forEach(({ likelihood: { power = 1, weight }, summary }, n) => {
     if (!weight || !summary.observed) return;
     const least = LEAST_DISPERSION * (summary.squares / summary.observed || 1) ** (1 - power / 2);
     const dispersion = Math.max((2 * divergences[n]) / weight / summary.observed, least);
@@ -93,88 +105,114 @@ function bic({ observations }: Problem, divergences: readonly number[], paramete
   return deviance + parameters * Math.log(cells);
 }
 
-/** Each start of a job, by consecutive seeds; undefined if the signal came first. */
-async function fitEachStart(job: Job, restarts: number, options: FitOptions): Promise<Fitted[] | undefined> {
-  const fits: Fitted[] = [];
-  for (let restart = 0; restart < restarts; restart++) {
-    const settings = {
-      ...job.settings,
-      seed: job.settings.seed + restart,
-      ...(restart && { start: 'random' as const }),
-    };
-    const onProgress: FitOptions['onProgress'] = (progress) => options.onProgress?.({ ...progress, restart });
-    const fitted = options.signal?.aborted
-      ? undefined
-      : await runPlanned({ ...job, settings }, { ...options, onProgress });
-    if (!fitted || fitted.aborted) return undefined;
-    fits.push(fitted);
-  }
-  return fits;
-}
-
 function warningsOn({ best, fitted }: Pick<Selection, 'best' | 'fitted'>, candidates: readonly Candidate[]): string[] {
   const rivals = candidates.filter(({ name }) => name === best.name);
   const atEdge = Object.entries(best.sizes).filter(([index, size]) => {
     const tried = rivals.map(({ sizes }) => sizes[index]);
     return size === Math.max(...tried) && size > Math.min(...tried);
   });
-  const isCutShort = !best.converged && fitted.settings.tolerance > 0 && !fitted.draws;
+
   return [
     ...fitted.warnings,
     ...atEdge.map(([index, size]) => `${index} = ${size} is the largest that was tried; a larger one may be better`),
-    ...(isCutShort ? [`the best fit had not converged after ${best.iterations} sweeps; allow more iterations`] : []),
   ];
+}
+
+/** The criterion, and the options that it gives each fit. */
+function termsOf(
+  structures: readonly Omit<Structure, 'grid'>[],
+  options: Partial<SelectOptions>,
+): [Criterion, Partial<FitOptions>] {
+  const criterion = criterionOf(structures, options);
+  requireComparable(structures, criterion === 'bound');
+  const { validation, restarts = DEFAULT_RESTARTS } = options;
+  const needsCells = criterion === 'heldout' && typeof validation !== 'number' && !Object.keys(validation ?? {}).length;
+  return [
+    criterion,
+    { restarts, ...(criterion === 'bound' && { method: 'vb' }), ...(needsCells && { validation: DEFAULT_HELD_OUT }) },
+  ];
+}
+
+async function selectAmong(
+  entrants: readonly Entrant[],
+  criterion: Criterion,
+  options: Partial<SelectOptions>,
+): Promise<Selection> {
+  // Every candidate is checked before any is fitted.
+  for (const entrant of entrants) await entrant.task();
+  let [task, starts]: [Task?, Fitted[]?] = [];
+  const { tried, ...found } = await search<Entrant, Candidate>(
+    {
+      candidates: () => entrants,
+      async fit(entrant, hooks) {
+        [task, starts] = [await entrant.task(), []];
+        const recipe = { ...task.recipe, options: { ...task.recipe.options, ...hooks } };
+        const onAttempt = (start: Fitted): unknown => starts!.push(start);
+        return options.mpi ? fitRecipe(recipe, onAttempt) : runTask({ ...task, recipe }, onAttempt);
+      },
+      async score({ name, sizes }, { model, iterations, converged, loss, factors }) {
+        const { problem } = task!.solver;
+        const parameters = parameterCount(problem);
+        const scores: number[] = [];
+        for (const start of starts!) {
+          if (criterion !== 'bic') scores.push(start.validation?.loss ?? start.loss);
+          else scores.push(bic(problem, await divergences(problem, start.factors, options), parameters));
+        }
+        const kept = starts!.findIndex((start) => start.loss === loss);
+        const matches = starts!.flatMap((other, n) =>
+          n === kept ? [] : (factorMatchScore(problem, factors, other.factors) ?? []),
+        );
+        const agreement = matches.length ? matches.reduce((sum, match) => sum + match) / matches.length : undefined;
+        return { name, model, sizes, score: scores[kept], scores, agreement, parameters, iterations, converged };
+      },
+      onScored: (candidate) => options.onCandidate?.(candidate, entrants.length),
+    },
+    options,
+  );
+  return { criterion, ...found, candidates: tried, warnings: warningsOn(found, tried) };
 }
 
 export async function select(models: Models, options: SelectOptions): Promise<Selection> {
   options?.signal?.throwIfAborted();
   const structures = structuresOf(models, options?.sizes);
-  const criterion = criterionOf(structures, options ?? {});
-  requireComparable(structures, criterion === 'bound');
-  const restarts = checkInteger('restarts', options?.restarts ?? DEFAULT_RESTARTS, 1);
-  const common: FitOptions = { ...options, sizes: undefined, restarts: 1 };
-  if (criterion === 'bound') common.method = 'vb';
-  if (
-    criterion === 'heldout' &&
-    typeof common.validation !== 'number' &&
-    !Object.keys(common.validation ?? {}).length
-  ) {
-    common.validation = DEFAULT_HELD_OUT;
-  }
+  const [criterion, terms] = termsOf(structures, options ?? {});
+  const common = {
+    ...outside(OWN_OPTIONS, options ?? {}),
+    ...terms,
+    sizes: undefined,
+    resume: undefined,
+  } as FitOptions;
+  return selectAmong(entrantsOf(structures, common), criterion, options);
+}
 
-  // Every candidate is checked before any is fitted.
-  const queue = [];
-  const all = structures.map(({ model }) => model);
-  for (const { name, model, grid } of structures) {
-    const prepared = await Prepared.of(model, all, { ...common, sizes: grid[0] });
-    for (const sizes of grid) queue.push({ name, sizes, prepared, task: prepared.taskAt(sizes) });
-  }
+/** What a named model's `select` takes besides the model's own options. */
+export interface Choices extends Pick<SelectOptions, 'criterion' | 'onCandidate'> {
+  /** By option, the values to try. Every combination is a candidate. */
+  among: Readonly<Record<string, readonly unknown[]>>;
+}
 
-  const candidates: Candidate[] = [];
-  let leader: Pick<Selection, 'best' | 'fitted'> | undefined;
-  for (const { name, sizes, prepared, task } of queue) {
-    const { problem, solver } = task;
-    const fits = await fitEachStart(planJob(task), restarts, common);
-    if (!fits) break;
-    const parameters = parameterCount(problem, solver.isSigned);
-    const scores: number[] = [];
-    for (const { loss, validation, factors } of fits) {
-      if (criterion !== 'bic') scores.push(validation?.loss ?? loss);
-      else scores.push(bic(problem, await prepared.divergences(problem, factors, common), parameters));
-    }
-    const score = Math.min(...scores);
-    const fitted = fits[scores.indexOf(score)];
-    const matches = fits.flatMap((other) =>
-      other === fitted ? [] : (factorMatchScore(problem, fitted.factors, other.factors) ?? []),
-    );
-    const agreement = matches.length ? matches.reduce((sum, match) => sum + match) / matches.length : undefined;
-    const { model, iterations, converged } = fitted;
-    const candidate = { name, model, sizes, score, scores, agreement, parameters, iterations, converged };
-    candidates.push(candidate);
-    options.onCandidate?.(candidate, queue.length);
-    if (!leader || score < leader.best.score) leader = { best: candidate, fitted };
-  }
-  if (!leader) throw options.signal!.reason;
-  const warnings = warningsOn(leader, candidates);
-  return { criterion, ...leader, candidates, aborted: candidates.length < queue.length, warnings };
+/** Compares the recipes that a named model writes for each choice of its options. */
+export async function selectRecipes(
+  recipeOf: (options: object) => Recipe | Promise<Recipe>,
+  { among, ...options }: Choices & Partial<FitOptions>,
+): Promise<Selection> {
+  options.signal?.throwIfAborted();
+  const lists = Object.entries(among ?? {});
+  if (!lists.length || lists.some(([, list]) => !Array.isArray(list) || !list.length))
+    throw new PolyadError('among must list the values to try, as in { among: { rank: [2, 3, 4] } }');
+  const common = { ...outside(OWN_OPTIONS, options), resume: undefined };
+  const recipes = [];
+  for (const choice of gridOf(lists)) recipes.push({ choice, recipe: await recipeOf({ ...common, ...choice }) });
+  const named = recipes.map(({ choice, recipe }) => {
+    const others = Object.entries(choice).filter(([option]) => !['rank', 'topics'].includes(option));
+    const name = others.map(([option, value]) => `${option}=${value}`).join(' ') || 'model';
+    return { name, recipe, model: parseModel(recipe.text) };
+  });
+  const [criterion, terms] = termsOf(named, { ...options, method: named[0].recipe.options.method });
+  const entrants = named.map(({ name, recipe }) => ({
+    name,
+    sizes: { ...recipe.options.sizes },
+    task: () => checkTask({ ...recipe, options: { ...recipe.options, ...terms } }),
+  }));
+  return selectAmong(entrants, criterion, options);
 }

@@ -1,11 +1,10 @@
 /** One sweep of the Gibbs sampler, on standardised ratings: y ~ Normal(p·q + b + c + offsets, 1/τ). */
-import { standardNormal } from '../../../kernels/formulas/draws.js';
-import { solve, twin } from '../../../factorization/plan/systems.js';
 import { einsum, einsumWeighed, type Entry } from '../../../factorization/plan/einsum.js';
 import { Entries, SparseField } from '../../../factorization/plan/entries.js';
 import { Field, pick } from '../../../factorization/plan/field.js';
 import type { Script } from '../../../factorization/plan/script.js';
 import { sum } from '../../../factorization/plan/sums.js';
+import { solve, twin } from '../../../factorization/plan/systems.js';
 import { add, ifLess, mul, square, sub, toExpr, type Expr } from '../../../kernels/formulas/expr.js';
 import { diagonalMatrix } from '../../../math/linalg.js';
 import { Random } from '../../../math/random.js';

@@ -1,10 +1,10 @@
 /** Estimates along one axis of an observation, with a label given for each other axis. */
-import { intervalWidth } from '../../../factorization/dynamic/interval.js';
-import { estimateCells, locateCells, observationNamed } from '../../../factorization/result/estimate.js';
-import { parseModel } from '../../../factorization/language/parse.js';
 import { align, mentioned } from '../../../factorization/problem/align.js';
 import type { Index } from '../../../factorization/problem/problem.js';
+import { estimateCells, locateCells, observationNamed } from '../../../factorization/result/estimate.js';
 import type { FitRecord } from '../../../factorization/result/record.js';
+import { parseModel } from '../../../factorization/solvers/vocabulary.js';
+import { intervalWidth } from '../../../math/quantiles.js';
 import { isSparse, type Tensor } from '../../../tensor/types.js';
 import { LEVEL, spacedRows, trueDraws, type Column } from '../../summary/loadings.js';
 import { timesOf } from '../../summary/order.js';

@@ -1,0 +1,26 @@
+/** x is 1 if a Poisson count whose mean is the estimate is above zero (Zhou 2015). */
+import { div, ifLess, log, neg, type Expr } from '../../kernels/formulas/expr.js';
+import { expm1 } from '../../kernels/formulas/functions.js';
+import { atZero, ESTIMATE, floored, ONE, VANISHES, type LikelihoodKind } from '../language/likelihood.js';
+import { gradientOfRatio } from './tweedie.js';
+
+const chanceOf = (y: Expr): Expr => neg(expm1(neg(y)));
+
+export const bernoulli: LikelihoodKind = {
+  formsOf: () => ({
+    estimate: 'nonnegative',
+    power: 1,
+    forbids: () => [[(x) => x === x && x !== 0 && x !== 1, 'bernoulli data is 0 or 1']],
+    loss: (facts) => ({
+      at: (x, y) => ifLess(0, x, neg(log(chanceOf(floored(facts, y)))), atZero(facts, ESTIMATE.zero, y)),
+      zero: ESTIMATE.zero,
+    }),
+    gradient: (facts) => gradientOfRatio(facts, chanceOf),
+    ratio: (facts) => ({
+      numerator: { at: (x, y) => div(x, chanceOf(floored(facts, y))), zero: VANISHES },
+      denominator: ONE,
+    }),
+    // The first event falls within the rate, and the others in what is left of it.
+    counts: (_, y, random) => 1 + random.poisson(y + Math.log1p(random.uniform() * Math.expm1(-y))),
+  }),
+};

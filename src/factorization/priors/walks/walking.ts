@@ -1,0 +1,137 @@
+/** The walks of one factor: its axes as theirs, the smoothing on the back end, and the dynamics on the host. */
+import { add, mul, type Expr, type Value } from '../../../kernels/formulas/expr.js';
+import { rowMajorStrides } from '../../../tensor/shape.js';
+import type { Parameter } from '../../delta/workspace.js';
+import { einsum } from '../../plan/einsum.js';
+import { Entries, SparseField } from '../../plan/entries.js';
+import { Field, sizeOf, unite, without, type Extent } from '../../plan/field.js';
+import type { Script } from '../../plan/script.js';
+import { sum } from '../../plan/sums.js';
+import { twinsOf, type Equations } from '../../plan/systems.js';
+import type { Factor } from '../../problem/problem.js';
+import { readTimeline, type Timeline } from '../../problem/timeline.js';
+import type { Site } from '../../updates/contract.js';
+import { learnDynamics } from './dynamics.js';
+import { SERIES, STEP, Walk } from './walk.js';
+
+export type WalkOptions = { readonly over: string; readonly sd?: number; readonly ar?: number | 'learn' };
+
+export function timelineOf({ indices, shape, labels }: Factor, over: string): Timeline {
+  const axis = indices.indexOf(over);
+  return readTimeline(over, shape[axis], labels[axis]);
+}
+
+/** Variances against the square of the walk's scale: of its first state, and of a step at first and at the least. */
+const [VAGUE, FIRST_STEP, LEAST_STEP] = [100, 0.1, 1e-12];
+
+export class Walking {
+  /** The posterior's divergence from the prior. */
+  readonly divergence: Field;
+  private readonly parameters: [sd: Parameter, ar: Parameter, scale: Parameter];
+  private readonly gapMoments: Field[];
+  private readonly timeline: Timeline;
+  private readonly walk: Walk;
+  /** The axes along which there are separate walks. */
+  private readonly series: Extent;
+  /** 1 at each position of the factor's time axis and its step, if the two orders differ. */
+  private readonly ordering?: SparseField;
+
+  /** `state` has the axes of one state. */
+  constructor(
+    private readonly site: Site<WalkOptions>,
+    private readonly state: Extent,
+    scale: number,
+  ) {
+    const { workspace, factor, options } = site;
+    const { name } = factor;
+    const { order, gaps } = (this.timeline = timelineOf(factor, options.over));
+    const ar = options.ar === 'learn' ? undefined : (options.ar ?? 1);
+    this.parameters = [
+      workspace.parameter(`${name}.sd`, { stated: options.sd, first: Math.sqrt(FIRST_STEP) * scale, isShown: true }),
+      workspace.parameter(`${name}.ar`, { stated: ar, first: 1, isShown: true }),
+      workspace.parameter(`${name}.scale`, { first: scale, isShown: false }),
+    ];
+    this.series = without(workspace.field(factor).extent, [options.over, ...state.keys()]);
+    this.walk = new Walk(sizeOf(this.series), sizeOf(state), gaps);
+    this.divergence = workspace.stateField(`${name}.divergence`);
+    const learns = gaps.length && this.parameters.slice(0, 2).some((parameter) => parameter.state === 'learned');
+    const parts = learns ? ['level', 'slope', 'change'] : [];
+    this.gapMoments = parts.map((part) => workspace.stateField(`${name}.${part}`, new Map([[STEP, gaps.length]])));
+    if (order.some((position, step) => position !== step)) {
+      const coords = [Uint32Array.from(order), Uint32Array.from(order.keys())];
+      const values = new Float32Array(order.length).fill(1);
+      const entries = new Entries({ coords, values, shape: [order.length, order.length] });
+      this.ordering = new SparseField(entries, [options.over, STEP]);
+    }
+  }
+
+  /** A field of the walk, with the factor's own axes in place of its series and its states. */
+  private unfolded(field: Field, inner: Extent): Field {
+    const steps = this.timeline.order.length;
+    const extent = unite([this.series, new Map([[this.ordering ? STEP : this.site.options.over, steps]]), inner]);
+    const outer = rowMajorStrides([...this.series.values()]).map((stride) => stride * field.strideOf(SERIES));
+    const strides = [...outer, field.strideOf(STEP), ...rowMajorStrides([...inner.values()])];
+    return new Field(field.storage, [...extent.keys()], [...extent.values()], strides);
+  }
+
+  /** Copies a value from the order of the factor to that of time, or back. */
+  private copy(script: Script, target: Field, value: Expr): Field {
+    const { over } = this.site.options;
+    const [own, other] = target.axes.includes(STEP) ? [STEP, over] : [over, STEP];
+    const source =
+      this.ordering && script.evaluate(value, target.renamed((axis) => (axis === own ? other : axis)).extent);
+    script.assign(target, source ? einsum(script, [this.ordering!, source], target.axes) : value);
+    return target;
+  }
+
+  /** Hands the parameters to the smoother. */
+  start(script: Script): void {
+    const { walk, site } = this;
+    const fields = this.parameters.map(({ field }) => field);
+    script.onHost('set the dynamics', fields, ([[sd], [ar], [scale]]) => {
+      walk.setStart(site.workspace.session, new Float64Array(walk.states), VAGUE * scale ** 2);
+      walk.setDynamics(site.workspace.session, { ar, variance: sd ** 2 });
+    });
+  }
+
+  /** Learns the dynamics from the last sweep, if there was one. */
+  private learn(script: Script): void {
+    const { workspace, streams, mode } = this.site;
+    const fields = [...this.parameters.map(({ field }) => field), ...this.gapMoments];
+    streams.onHost(script, 'learn the dynamics', fields, async ([sd, ar, [scale], ...moments], random) => {
+      const current = { variance: sd[0] ** 2, ar: ar[0] };
+      const [givenSd, givenAr] = this.parameters.map(({ state }) => state !== 'learned');
+      const given = { variance: givenSd ? current.variance : undefined, ar: givenAr ? current.ar : undefined };
+      const entries = sizeOf(this.series) * sizeOf(this.state);
+      const [least, source] = [LEAST_STEP * scale ** 2, mode === 'draw' ? random : undefined];
+      if (moments[0].some(Boolean)) {
+        const found = await learnDynamics(current, given, this.timeline.gaps, moments, entries, least, source);
+        [sd[0], ar[0]] = [Math.sqrt(found.variance), found.ar];
+      }
+      this.walk.setDynamics(workspace.session, { ar: ar[0], variance: sd[0] ** 2 });
+    });
+  }
+
+  /** Gives the mean of the posterior under the evidence, and sets `covariance`. With none, it gives a draw. */
+  smooth(script: Script, { matrix, right }: Omit<Equations, 'unknowns'>, covariance?: Field): Field {
+    const { walk, state, site } = this;
+    const square = unite([state, twinsOf(state)]);
+    if (this.gapMoments.length) this.learn(script);
+    this.copy(script, this.unfolded(walk.information, square), matrix);
+    this.copy(script, this.unfolded(walk.informationVector, state), right);
+    walk.smooth(script, covariance ? undefined : () => site.streams.normal(walk.mean));
+    if (this.gapMoments.length)
+      walk.gapMoments(script, !covariance).forEach((moment, k) => script.assign(this.gapMoments[k], moment));
+    if (covariance) {
+      this.copy(script, covariance, this.unfolded(walk.covariance, square));
+      const terms: Value[] = [];
+      walk.addDivergence(script, (value, scale = 1) => terms.push(mul(scale, sum(script, value))));
+      script.assign(this.divergence, add(...terms));
+    }
+    return this.copy(
+      script,
+      script.temporary(site.workspace.field(site.factor).extent),
+      this.unfolded(walk.mean, state),
+    );
+  }
+}

@@ -1,0 +1,45 @@
+/** The options of a fit that are plain values. A model file holds them. `run/options.ts` checks them. */
+
+export type MethodName = 'auto' | 'mu' | 'em' | 'additive' | 'als' | 'map' | 'kalman' | 'vb' | 'gibbs';
+
+export interface SettingOptions {
+  method?: MethodName;
+  /** The most sweeps. Default 200. */
+  iterations?: number;
+  /** Stop when a sweep changes the loss by less than this share of it. 0 runs exactly `iterations`. Default 1e-5. */
+  tolerance?: number;
+  /** Sweeps between losses. Default 1 for a small job, else 10. */
+  checkEvery?: number;
+  seed?: number;
+  /** Fits from this many starts, and keeps the best. Default 1. */
+  restarts?: number;
+  /** How factors without an `init` start. Default `'random'`. */
+  start?: 'random' | 'svd';
+  /** Replaces the safe exponent of multiplicative updates; 1 gives the undamped rule. */
+  exponent?: number;
+  /** Sweeps that `'gibbs'` discards, or that `'vb'` warms up with. */
+  burnIn?: number;
+  /** The most draws that `'gibbs'` keeps. */
+  draws?: number;
+  /** Stop after this many sweeps without a lower held-out loss. Default 20; a sampler stops only if it is given. */
+  patience?: number;
+  /** Sweeps between calls of `onCheckpoint`. Default 50. */
+  checkpointEvery?: number;
+}
+
+/** Checked, and with the defaults. */
+export interface Settings
+  extends
+    Omit<Required<SettingOptions>, 'checkEvery' | 'exponent' | 'burnIn' | 'draws'>,
+    Pick<SettingOptions, 'checkEvery' | 'exponent' | 'burnIn' | 'draws'> {
+  /** Whether `patience` was given. */
+  stopsEarly?: boolean;
+}
+
+/** Under this many operations a sweep, the loss is taken after each one. */
+const SMALL_SWEEP = 5e6;
+
+/** Sweeps between losses. */
+export function checkInterval({ checkEvery }: Pick<Settings, 'checkEvery'>, operationsPerSweep: number): number {
+  return checkEvery ?? (operationsPerSweep < SMALL_SWEEP ? 1 : 10);
+}

@@ -1,0 +1,182 @@
+/** The one loop: restarts, warm-ups, sweeps, losses, the tests that end a run, and the record from which it can go on. */
+import { PolyadError } from '../../base/errors.js';
+import { checkInterval, type Settings } from '../problem/settings.js';
+import type { Attempt, Attempts, Snapshot } from '../result/record.js';
+import type { Run } from '../solvers/run.js';
+import type { FitOptions, Progress } from './options.js';
+
+/** Sweeps go to the back end in groups of about this much work, and an abort is noticed between groups. */
+const OPERATIONS_PER_GROUP = 1e9;
+/** A loss this small a share of the first has reached the rounding of f32, where its changes are noise. */
+const EXACT_FIT = 1e-11;
+/** A warm-up's losses are only shown, so they are taken no more often than this. */
+const WARM_UP_CHECKS = 10;
+
+export type Schedule = Pick<Settings, 'iterations' | 'tolerance' | 'checkEvery'> &
+  Partial<Pick<Settings, 'restarts' | 'patience' | 'stopsEarly' | 'checkpointEvery'>>;
+
+export interface Hooks<Found> extends Pick<FitOptions, 'onProgress'> {
+  /** Under MPI, it gives the same on every rank. */
+  isAborted(): boolean;
+  onCheckpoint?(attempts: Attempts<Found>): Promise<void>;
+  /** Given each start that has ended. */
+  onAttempt?(attempt: Attempt<Found>): void;
+}
+
+const score = ({ heldOutLoss, loss }: Snapshot<unknown>): number => heldOutLoss ?? loss;
+
+export const resultOf = <Found>({ best, latest }: Attempt<Found>): Snapshot<Found> =>
+  best && score(best) < score(latest) ? best : latest;
+
+export function bestOf<Found>({ leader, current }: Attempts<Found>): Attempt<Found> {
+  return leader && score(resultOf(leader)) <= score(resultOf(current)) ? leader : current;
+}
+
+/** One start. */
+class Course<Found> {
+  private steps: Attempt['course'] = { warmUp: 0, iterations: 0, history: [], heldOutHistory: [], converged: false };
+  private best?: Snapshot<Found>;
+  private readonly checkEvery: number;
+  private readonly group: number;
+
+  constructor(
+    private readonly run: Run<Found>,
+    private readonly schedule: Schedule,
+    private readonly hooks: Hooks<Found>,
+    private readonly restart: number,
+  ) {
+    const { operationsPerSweep, sweepsAtOnce = 1 } = run;
+    this.checkEvery = checkInterval(schedule, operationsPerSweep);
+    this.group = sweepsAtOnce * Math.max(1, Math.floor(OPERATIONS_PER_GROUP / operationsPerSweep / sweepsAtOnce));
+  }
+
+  async resume(attempt: Attempt<Found>): Promise<void> {
+    await this.run.restore!(attempt);
+    this.steps = structuredClone(attempt.course);
+    this.best = attempt.best;
+  }
+
+  /** Gives whether it got to the end. */
+  private async warmUp(): Promise<boolean> {
+    const { run, steps, hooks } = this;
+    const iterations = run.warmUp?.sweepsOf(this.restart) ?? 0;
+    const every = Math.max(this.checkEvery, WARM_UP_CHECKS);
+    while (steps.warmUp !== undefined && steps.warmUp < iterations) {
+      if (hooks.isAborted()) return false;
+      const count = Math.min(this.group, every - (steps.warmUp % every), iterations - steps.warmUp);
+      await run.warmUp!.sweep(count, steps.warmUp);
+      steps.warmUp += count;
+      if (hooks.onProgress && steps.warmUp % every === 0 && steps.warmUp < iterations)
+        this.report({ loss: await run.loss() }, { warmUp: { iteration: steps.warmUp, iterations } });
+    }
+    delete steps.warmUp;
+    return true;
+  }
+
+  /** Sweeps until it converges, runs out of iterations or is aborted. */
+  async finish(leader?: Attempt<Found>): Promise<Attempts<Found> & { aborted: boolean }> {
+    const { run, schedule, steps, hooks } = this;
+    const until = (period: number): number => period - (steps.iterations % period);
+    let aborted = !(await this.warmUp());
+    while (!aborted && steps.iterations < schedule.iterations && !steps.converged && !(aborted = hooks.isAborted())) {
+      const toCheckpoint = hooks.onCheckpoint ? until(schedule.checkpointEvery!) : Infinity;
+      const count = Math.min(
+        until(this.group),
+        until(this.checkEvery),
+        toCheckpoint,
+        schedule.iterations - steps.iterations,
+      );
+      if ((await run.sweep(count, steps.iterations)) === false) break;
+      steps.iterations += count;
+      if (this.isAtCheck) await this.check();
+      if (count === toCheckpoint) await hooks.onCheckpoint!({ leader, current: await this.record() });
+    }
+    const current = await this.record();
+    if (!this.isAtCheck) this.report(current.latest);
+    return { leader, current, aborted };
+  }
+
+  private get isAtCheck(): boolean {
+    return this.steps.iterations > 0 && this.steps.iterations % this.checkEvery === 0;
+  }
+
+  private async losses(): Promise<Pick<Snapshot, 'loss' | 'heldOutLoss'>> {
+    const loss = await this.run.loss();
+    if (!Number.isFinite(loss)) {
+      throw new PolyadError(
+        `the loss is ${loss} after ${this.steps.iterations} sweeps: the fit left the range of the back end's numbers. ` +
+          "Rescale the data or the start, add priors, or use backend 'reference'",
+      );
+    }
+    return { loss, heldOutLoss: await this.run.heldOutLoss?.() };
+  }
+
+  private report({ loss, heldOutLoss }: Pick<Snapshot, 'loss' | 'heldOutLoss'>, more?: Partial<Progress>): void {
+    const progress = { iteration: this.steps.iterations, iterations: this.schedule.iterations, restart: this.restart };
+    this.hooks.onProgress?.({
+      ...progress,
+      loss,
+      ...(heldOutLoss !== undefined && { validationLoss: heldOutLoss }),
+      ...more,
+    });
+  }
+
+  private async check(): Promise<void> {
+    const { steps, run, schedule } = this;
+    const { loss, heldOutLoss } = await this.losses();
+    const previous = steps.history.at(-1);
+    steps.history.push(loss);
+    if (heldOutLoss !== undefined) steps.heldOutHistory.push(heldOutLoss);
+    this.report({ loss, heldOutLoss });
+
+    if (run.burnIn === undefined && schedule.tolerance > 0 && previous !== undefined) {
+      const share = schedule.tolerance * this.checkEvery;
+      const isExact = Math.abs(loss) <= EXACT_FIT * Math.abs(steps.history[0]);
+      steps.converged = run.lossScale
+        ? previous - loss <= share * run.lossScale
+        : isExact || Math.abs(previous - loss) <= share * Math.abs(previous);
+    }
+    // More draws are better on average, so a sampler goes on unless it is told to be impatient.
+    if (
+      heldOutLoss === undefined ||
+      (run.burnIn !== undefined && !(schedule.stopsEarly && steps.iterations > run.burnIn))
+    )
+      return;
+    if (!this.best || heldOutLoss < this.best.heldOutLoss!)
+      this.best = { outcome: await run.outcome(), loss, heldOutLoss, iteration: steps.iterations };
+    steps.converged ||= steps.iterations - this.best.iteration >= schedule.patience!;
+  }
+
+  private async record(): Promise<Attempt<Found>> {
+    const { run, steps, restart, best, isAtCheck } = this;
+    const losses = isAtCheck
+      ? { loss: steps.history.at(-1)!, heldOutLoss: steps.heldOutHistory.at(-1) }
+      : await this.losses();
+    const latest = { outcome: await run.outcome(), ...losses, iteration: steps.iterations };
+    const saved = (await run.save?.(latest.outcome)) ?? { factors: {}, state: {}, hostState: {} };
+    return { restart, course: structuredClone(steps), endsAtCheck: isAtCheck, latest, best, ...saved };
+  }
+}
+
+/** Runs every start, or goes on from `resumed`. */
+export async function drive<Found>(
+  run: Run<Found>,
+  schedule: Schedule,
+  hooks: Hooks<Found>,
+  resumed?: Attempts<Found>,
+): Promise<Attempts<Found> & { aborted: boolean }> {
+  const first = resumed?.current.restart ?? 0;
+  let leader = resumed?.leader;
+  if (leader) hooks.onAttempt?.(leader);
+  for (let restart = first; ; restart++) {
+    const course = new Course(run, schedule, hooks, restart);
+    await run.start(restart, restart === first);
+    if (resumed && restart === first) await course.resume(resumed.current);
+    const ended = await course.finish(leader);
+    if (ended.aborted) return ended;
+    hooks.onAttempt?.(ended.current);
+    if (restart + 1 >= (schedule.restarts ?? 1)) return ended;
+    if (hooks.isAborted()) return { ...ended, aborted: true };
+    leader = bestOf(ended);
+  }
+}

@@ -1,0 +1,131 @@
+/** A sampler's sweeps, and what is kept of them. */
+import { PolyadError } from '../../base/errors.js';
+import { add, div, max, mul, sub } from '../../kernels/formulas/expr.js';
+import { cellCount } from '../../tensor/shape.js';
+import type { Workspace } from '../delta/workspace.js';
+import type { Field } from '../plan/field.js';
+import type { Script } from '../plan/script.js';
+import { freeFactors, type Tensors } from '../problem/problem.js';
+import type { Settings } from '../problem/settings.js';
+import { givesCounts } from '../updates/evidence.js';
+import { keepBlocks } from './blocks.js';
+import type { Outcome, Stepper } from './run.js';
+import { sortParameters, type Sweep } from './sweep.js';
+
+const DEFAULT_DRAWS = 100;
+/** Fewer draws are kept by default where they would hold more numbers than this. */
+const KEPT_NUMBERS = 2 ** 26;
+
+/**
+ * What a chain's result has as its factors: their `'means'`, or the `'last'` draw where components trade places and scales
+ * along the chain. With `'blocks'` it keeps block means for draws, and the factors are the last of those.
+ */
+export type ChainSummary = 'means' | 'last' | 'blocks';
+
+/** Takes what it needs from the back end after some of the sweeps, which count from 1. */
+export interface Keeper extends Required<Pick<Stepper, 'start' | 'save' | 'restore'>> {
+  record?(script: Script): void;
+  readsAfter(sweep: number): boolean;
+  read(sweep: number): Promise<void>;
+  kept(): Promise<Pick<Outcome, 'blocks' | 'drawKind'> & { draws: Tensors[] }>;
+}
+
+export function burnInOf({ burnIn, iterations }: Settings): number {
+  if (burnIn === undefined) return Math.floor(iterations / 4);
+  if (burnIn < iterations) return burnIn;
+  throw new PolyadError(`burnIn is ${burnIn}, which leaves none of the ${iterations} iterations; raise iterations`);
+}
+
+/** Draws at even gaps that end at the last sweep. */
+function thinned(workspace: Workspace, settings: Settings, burnIn: number): Keeper {
+  const numbers = workspace.problem.factors.reduce((total, { shape }) => total + cellCount(shape), 0);
+  const most = settings.draws ?? Math.max(1, Math.min(DEFAULT_DRAWS, Math.floor(KEPT_NUMBERS / numbers)));
+  const span = settings.iterations - burnIn;
+  const keptAfter = (sweeps: number): number =>
+    Math.floor((Math.max(0, sweeps - burnIn) * Math.min(most, span)) / span);
+  let draws: Tensors[] = [];
+  return {
+    start: () => void (draws = []),
+    readsAfter: (sweep) => keptAfter(sweep) > keptAfter(sweep - 1),
+    read: async () => void (draws = [...draws, await workspace.readFactors()].slice(-most)),
+    kept: async () => ({ draws }),
+    save: () => ({ draws }),
+    restore: (saved) => void (draws = saved.draws as Tensors[]),
+  };
+}
+
+export function planChain(sweep: Sweep, settings: Settings, given?: ChainSummary): Stepper {
+  const { workspace } = sweep;
+  const { problem } = workspace;
+  const summary = given ?? (problem.observations.every(givesCounts) ? 'last' : 'means');
+  const burnIn = burnInOf(settings);
+  const keeper = summary === 'blocks' ? keepBlocks(workspace, burnIn) : thinned(workspace, settings, burnIn);
+  const [step, counted] = ['step', 'counted'].map((name) => workspace.stateField(name));
+  const factors =
+    summary === 'last' ? [] : freeFactors(problem).map((factor) => [factor.name, workspace.field(factor)] as const);
+  const parameters = [...workspace.parameters]
+    .filter(([, { state, isShown }]) => state === 'learned' && (isShown || summary === 'means'))
+    .map(([name, { field }]) => [name, field] as const);
+  const moment = (part: string, [name, field]: readonly [string, Field]): [string, Field] => [
+    name,
+    workspace.stateField(`${name}.${part}`, field),
+  ];
+
+  const routine = workspace.routine('sweep', (script) => {
+    script.assign(counted, max(sub(step, burnIn), 0));
+    sweep.record(script);
+    // Means and variances over the sweeps after the burn-in. Before that they are the value and 0.
+    script.section = 'means';
+    const share = div(1, add(counted, 1));
+    for (const tracked of [...factors, ...parameters]) {
+      const [[, mean], [, value]] = [moment('mean', tracked), tracked];
+      const change = sub(value, mean);
+      const [, variance] = factors.includes(tracked) ? moment('variance', tracked) : [];
+      script.assignAll([
+        [mean, add(mul(sub(1, share), mean), mul(share, value))],
+        ...(variance ? [[variance, mul(sub(1, share), add(variance, mul(share, change, change)))] as const] : []),
+      ]);
+    }
+    keeper.record?.(script);
+  });
+
+  return {
+    ...keeper,
+    burnIn,
+    async sweep(count, done) {
+      for (let waiting = 1, at = done + 1; at <= done + count; waiting++, at++) {
+        if (!keeper.readsAfter(at) && at < done + count) continue;
+        await routine.run(waiting);
+        waiting = 0;
+        if (keeper.readsAfter(at)) await keeper.read(at);
+      }
+    },
+    async draws() {
+      const { draws } = await keeper.kept();
+      return draws.length ? draws : [await workspace.readFactors()];
+    },
+    async outcome(current) {
+      const kept = await keeper.kept();
+      if (!kept.draws.length) return { ...current, draws: [current.factors] };
+      const read = (part: string, list: typeof factors): Promise<Tensors> =>
+        workspace.readNamed(list.map((tracked) => moment(part, tracked)));
+      const means = sortParameters(workspace, await read('mean', parameters));
+      const block = kept.blocks?.at(-1)!.means ?? {};
+      const sds = Object.entries(await read('variance', factors)).map(([name, variance]) => [
+        name,
+        { sd: { ...variance, data: variance.data.map(Math.sqrt) } },
+      ]);
+      return {
+        ...current,
+        ...kept,
+        factors: {
+          ...current.factors,
+          ...(summary === 'means' ? await read('mean', factors) : kept.blocks && kept.draws.at(-1)),
+        },
+        ...(sds.length && { posterior: Object.fromEntries(sds) }),
+        learned: { ...current.learned, ...means.learned },
+        parameters: { ...current.parameters, ...means.parameters, ...sortParameters(workspace, block).parameters },
+      };
+    },
+  };
+}

@@ -1,0 +1,78 @@
+/** What the loop asks of anything that runs. */
+import type { Tensors } from '../problem/problem.js';
+
+/** The means of a short stretch of a chain, in which the factors have had no time to turn. */
+export interface BlockMeans {
+  /** Of the factors, and of the parameters. */
+  means: Tensors;
+  /** By factor, a few draws less the mean, one after another. They serve only for variances, so a byte is enough. */
+  spreads: Record<string, { step: number; values: Int8Array }>;
+}
+
+/** What a method found. */
+export interface Outcome {
+  factors: Tensors;
+  /** By factor, the parameters of its posterior, such as `shape` and `rate`, or `sd`. */
+  posterior?: Record<string, Tensors>;
+  /** What a sampler kept, each with every factor. Predictions are averaged over them. */
+  draws?: Tensors[];
+  /** Set if each of those is not one draw, and so varies less than the posterior does. */
+  drawKind?: 'block means';
+  blocks?: BlockMeans[];
+  /** Numbers that the method learned besides the factors, such as `'A.rate'` or `'X.sd'`. */
+  learned?: Record<string, number>;
+  /** The other parameters, such as the weights of a regression. */
+  parameters?: Tensors;
+  warnings?: string[];
+}
+
+/** All that a run needs to go on. */
+export interface Saved {
+  factors: Tensors;
+  /** What the back end held besides, and what the host did. */
+  state: Tensors;
+  hostState: Record<string, unknown>;
+}
+
+/** One run serves every restart. */
+export interface Run<Found = Outcome> {
+  readonly operationsPerSweep: number;
+  /** Sweeps are quickest in whole groups of this many. */
+  readonly sweepsAtOnce?: number;
+  /** What the tolerance is a share of, where the size of the loss depends on the units. By default, the loss. */
+  readonly lossScale?: number;
+  /** Set for a sampler, which ignores the tolerance. */
+  readonly burnIn?: number;
+  /** `isFirst` is false if another start of this fit came before. */
+  start(restart: number, isFirst: boolean): Promise<void>;
+  readonly warmUp?: WarmUp;
+  /**
+   * Does `count` sweeps, after `done` earlier ones. The result must not depend on how sweeps are grouped into calls. It
+   * gives false if there was no data left to sweep over.
+   */
+  sweep(count: number, done: number): Promise<void | false>;
+  /** These must leave the run as it is. */
+  loss(): Promise<number>;
+  heldOutLoss?(): Promise<number>;
+  outcome(): Promise<Found>;
+  /** A run that lacks these cannot be resumed. The first is given the outcome at this sweep, to share its arrays. */
+  save?(latest: Found): Promise<Saved>;
+  restore?(saved: Saved): void | Promise<void>;
+}
+
+/** Sweeps that choose where the counted ones begin. */
+export interface WarmUp {
+  sweepsOf(restart: number): number;
+  sweep(count: number, done: number): Promise<void>;
+}
+
+/** One way to drive the sweeps of the engine: plainly, with momentum, or as a chain. */
+export type Stepper = Pick<Run, 'sweep' | 'sweepsAtOnce' | 'burnIn'> & {
+  start?(): void;
+  loss?: Run['loss'];
+  /** Given what the fields now hold. */
+  outcome?(current: Outcome): Promise<Outcome>;
+  draws?(): Promise<Tensors[]>;
+  save?(): Saved['hostState'];
+  restore?(saved: Saved['hostState']): void;
+};

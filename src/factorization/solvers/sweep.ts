@@ -1,0 +1,201 @@
+/** Builds one sweep from the priors' updates, for a point estimate, a mean field or a draw alike. */
+import { add, div, exp, log, max, mul, sub } from '../../kernels/formulas/expr.js';
+import type { DenseTensor } from '../../tensor/types.js';
+import { Workspace } from '../delta/workspace.js';
+import type { Mode } from '../language/likelihood.js';
+import { scalar } from '../plan/field.js';
+import type { Script } from '../plan/script.js';
+import { observationsOf, type Factor, type Observed, type Tensors } from '../problem/problem.js';
+import type { Settings } from '../problem/settings.js';
+import { startScales } from '../problem/start.js';
+import type { Form, PriorKind, Site, Update } from '../updates/contract.js';
+import { allocateCounts, evidenceOf, givesCounts } from '../updates/evidence.js';
+import { hasSmallSystems } from '../updates/least-squares.js';
+import { Noise } from '../updates/noise.js';
+import { wholePenalty } from '../updates/penalty.js';
+import { Streams } from '../updates/streams.js';
+import type { Solver } from './choose.js';
+import { isPlain } from './methods.js';
+import type { Outcome } from './run.js';
+
+export interface SweepPart {
+  readonly site: Site;
+  readonly kind: PriorKind;
+  readonly form: Form;
+  readonly update: Update;
+}
+
+/** A likelihood of nonnegative estimates needs a positive first one. */
+export const startsSigned = (factor: Factor): boolean =>
+  factor.isSigned && !observationsOf(factor).some(({ isRectified }) => isRectified);
+
+/** A factor starts at its prior's size, if that leaves another to take the size of the data. */
+function scalesOf({ problem, method, choices }: Solver): Map<string, number> {
+  const sizes = choices.flatMap(({ block, kind, options, mode }) =>
+    block.map((factor) => [factor.name, kind.size?.(factor, options, mode) ?? 0] as const),
+  );
+  const sized = sizes.filter(([, size]) => size);
+  return startScales(problem, startsSigned, new Map(isPlain(method) || sized.length === sizes.length ? [] : sized));
+}
+
+export class Sweep {
+  readonly workspace: Workspace;
+  /** In the order of their updates. */
+  readonly parts: readonly SweepPart[];
+  readonly noises: readonly Noise[];
+  readonly scales: ReadonlyMap<string, number>;
+  readonly isWarm = scalar();
+  private readonly streams: Streams;
+  private readonly mode: Mode;
+
+  constructor(
+    readonly solver: Solver,
+    given: Settings,
+    { storageLength, isSmooth = false }: { storageLength?: number; isSmooth?: boolean } = {},
+  ) {
+    const { problem, method, choices } = solver;
+    const isVariational = choices.some(({ mode }) => mode === 'meanField');
+    const workspace = (this.workspace = new Workspace(problem, storageLength, isVariational));
+    this.mode = isVariational ? 'meanField' : method.mode;
+    this.scales = scalesOf(solver);
+    this.streams = new Streams(workspace);
+    const { scales, streams, isWarm } = this;
+    const settings = { ...given, exponent: method.options.includes('exponent') ? given.exponent : undefined };
+    const allowsParts = Boolean(method.balances) || method.mode === 'draw';
+
+    const parts = choices.map(({ block, kind, options, mode, forms }): SweepPart => {
+      const [factor] = block;
+      const form = forms[Number(forms.length > 1 && forms[0] === 'quadratic' && !hasSmallSystems(workspace, factor))];
+      const penalty = wholePenalty(kind.penalty?.(options, mode));
+      const site = {
+        workspace,
+        settings,
+        mode,
+        block,
+        factor,
+        options,
+        penalty,
+        scales,
+        streams,
+        isWarm,
+        allowsParts,
+        isSmooth,
+      };
+      const update = kind.updates[mode]![form]!(site);
+      if (update.geometric) workspace.geometric.set(factor.name, update.geometric.field);
+      if (update.uncertainty) workspace.uncertain.set(factor.name, update.uncertainty);
+      return { site, kind, form, update };
+    });
+    this.parts = parts.toSorted((a, b) => Number(Boolean(a.update.isLast)) - Number(Boolean(b.update.isLast)));
+
+    const needsNoise = ({ name, likelihood }: Observed): boolean =>
+      method.mode !== 'point' ||
+      method.integrates ||
+      likelihood.options.weight === 'learn' ||
+      Boolean(problem.held?.[`${name}.sd`]);
+    this.noises = problem.observations
+      .filter((observed) => observed.likelihood.hasNoise && observed.likelihood.weight && needsNoise(observed))
+      .map((observed) => new Noise(workspace, observed, this.mode));
+  }
+
+  /** Scales that leave the estimate as it is, and make the priors' penalty least. Updates alone would take long to find them. */
+  private balance(script: Script): void {
+    const [{ product }] = this.parts[0].site.factor.places;
+    const isFree = ({ site: { block }, update }: SweepPart): unknown =>
+      update.scaling && block.every(({ places }) => places.length === 1 && places[0].product === product);
+    if (!this.parts.every(isFree)) return;
+    const scalings = this.parts.map(({ update }) => update.scaling!);
+    const logarithms = scalings.map(({ squares }) => script.evaluate(log(max(squares(script), 1e-30))));
+    const mean = div(add(...logarithms), logarithms.length);
+    scalings.forEach(({ fields }, n) => {
+      const scale = script.evaluate(exp(mul(0.5, sub(mean, logarithms[n]))));
+      for (const field of fields) script.assign(field, mul(field, scale));
+    });
+  }
+
+  /** Records some of the updates. `isFollowed` says that the first of them comes next again. */
+  update(script: Script, parts = this.parts, isFollowed = false): void {
+    const { workspace, streams, mode } = this;
+    const isCounted = mode === 'draw' && workspace.problem.observations.some(givesCounts);
+    const counts = isCounted ? allocateCounts(workspace, script, streams) : undefined;
+    parts.forEach(({ site, update }, n) => {
+      const next = parts.at(isFollowed ? (n + 1) % parts.length : n + 1);
+      script.section = `update ${site.block.map(({ name }) => name).join(', ')}`;
+      script.upcoming = next && (next.update.geometric?.field ?? workspace.field(next.site.factor)).storage;
+      update.record(
+        script,
+        evidenceOf(site, () => counts?.get(site.factor.name)),
+      );
+    });
+  }
+
+  record(script: Script, isFollowed = false): void {
+    const { workspace, streams, noises, mode } = this;
+    if (this.solver.method.balances && this.parts.length) this.balance(script);
+    if (mode === 'meanField') for (const noise of noises) noise.learn(script, streams);
+    this.update(script, this.parts, isFollowed);
+    script.section = 'noise';
+    for (const noise of noises) {
+      noise.measure(script);
+      if (mode !== 'meanField') noise.learn(script, streams);
+    }
+    if (workspace.state.has('step')) script.assign(streams.step, add(streams.step, 1));
+  }
+
+  sharpen(script: Script): void {
+    for (const { update } of this.parts) update.sharpen?.(script);
+  }
+
+  /** Plans what sets every field from the factors' starts. `keeps` leaves the parameters that outlast a start. */
+  planStart(): (factors: Tensors, seed: number, keeps?: boolean) => Promise<void> {
+    const { workspace } = this;
+    const routine = workspace.routine('start', (script) => {
+      for (const { update } of this.parts) update.start?.(script);
+      this.sharpen(script);
+      for (const noise of this.noises) noise.measure(script);
+    });
+    return async (factors, seed, keeps = false) => {
+      for (const factor of workspace.problem.factors) workspace.write(workspace.field(factor), factors[factor.name]);
+      for (const [name, field] of workspace.state) {
+        const { first = name === 'seed' ? seed : 0, isLasting } = workspace.parameters.get(name) ?? {};
+        if (keeps && isLasting) continue;
+        if (typeof first !== 'number') workspace.write(field, first);
+        else workspace.session.write(field.storage, new (first ? Float64Array : Float32Array)(field.size).fill(first));
+      }
+      workspace.write(this.isWarm, [0]);
+      await routine.run();
+    };
+  }
+
+  /** What the fields hold. */
+  async outcome(): Promise<Outcome> {
+    const { workspace } = this;
+    const outcome: Outcome = { factors: await workspace.readFactors() };
+    for (const { site, update } of this.parts)
+      if (update.report) outcome.posterior = { ...outcome.posterior, [site.factor.name]: await update.report() };
+    const kept = [...workspace.parameters].filter(([, { state, isShown }]) => isShown || state !== 'stated');
+    if (!kept.length && this.mode === 'point') return outcome;
+
+    const values = await workspace.readNamed(kept.map(([name, { field }]) => [name, field]));
+    Object.assign(outcome, sortParameters(workspace, values), { warnings: [] });
+    for (const noise of this.noises) {
+      const { learned, warnings } = await noise.report(values);
+      Object.assign(outcome.learned!, learned);
+      outcome.warnings!.push(...warnings);
+    }
+    return outcome;
+  }
+}
+
+/** The values of parameters, as a result holds them. */
+export function sortParameters(
+  { parameters }: Workspace,
+  values: Tensors,
+): Required<Pick<Outcome, 'learned' | 'parameters'>> {
+  const named = (isShown: boolean): [string, DenseTensor][] =>
+    Object.entries(values).filter(([name]) => parameters.get(name)?.isShown === isShown);
+  return {
+    learned: Object.fromEntries(named(true).map(([name, { data }]) => [name, data[0]])),
+    parameters: Object.fromEntries(named(false)),
+  };
+}

@@ -1,0 +1,67 @@
+/** The one search: fits candidates in turn, and keeps the one with the lowest score. It can be stopped and resumed. */
+import { PolyadError } from '../../base/errors.js';
+import { Fitted } from '../result/fitted.js';
+import type { FitRecord } from '../result/record.js';
+import type { FitOptions } from '../run/options.js';
+
+/** What a search hands to each of its fits. */
+export type SearchHooks = Pick<FitOptions, 'resume' | 'onCheckpoint'>;
+
+export interface Search<Candidate, Scored extends { score: number }> {
+  /** It may read the scores so far as it goes, and must give the same candidates for the same scores. */
+  candidates(tried: readonly Scored[]): Iterable<Candidate>;
+  fit(candidate: Candidate, hooks: SearchHooks): Promise<Fitted>;
+  /** Plain data, which checkpoints hold. */
+  score(candidate: Candidate, fitted: Fitted): Scored | Promise<Scored>;
+  onScored?(scored: Scored): void;
+}
+
+export interface Found<Scored> {
+  /** In order. */
+  tried: Scored[];
+  best: Scored;
+  fitted: Fitted;
+  /** Whether the signal came before the last candidate was scored. If it comes before the first is, the search rejects. */
+  aborted: boolean;
+}
+
+/** A checkpoint is that of the candidate in hand, with this attached. */
+interface Reached<Scored> {
+  tried: Scored[];
+  leader?: { place: number; record: FitRecord };
+}
+
+export async function search<Candidate, Scored extends { score: number }>(
+  steps: Search<Candidate, Scored>,
+  { resume, onCheckpoint, signal, mpi }: Pick<FitOptions, 'signal' | 'mpi'> & SearchHooks,
+): Promise<Found<Scored>> {
+  const earlier = (resume?.record?.attachments?.search ?? { tried: [] }) as Reached<Scored>;
+  const tried: Scored[] = [];
+  let { leader } = earlier;
+  let aborted = false;
+  for (const candidate of steps.candidates(tried)) {
+    if (tried.length < earlier.tried.length) {
+      tried.push(earlier.tried[tried.length]);
+      continue;
+    }
+    const hooks: SearchHooks = {
+      resume: tried.length === earlier.tried.length ? resume : undefined,
+      onCheckpoint:
+        onCheckpoint &&
+        (({ record }) =>
+          onCheckpoint(
+            new Fitted({ ...record, attachments: { ...record.attachments, search: { tried: [...tried], leader } } }),
+          )),
+    };
+    // Ranks may hear of an abort at different times, so there a fit tells of it.
+    const fitted = signal?.aborted && !mpi ? undefined : await steps.fit(candidate, hooks);
+    aborted = !fitted || fitted.aborted;
+    if (aborted) break;
+    const scored = await steps.score(candidate, fitted!);
+    if (!leader || scored.score < tried[leader.place].score) leader = { place: tried.length, record: fitted!.record };
+    tried.push(scored);
+    steps.onScored?.(scored);
+  }
+  if (!leader) throw signal?.reason ?? new PolyadError('another rank was stopped');
+  return { tried, best: tried[leader.place], fitted: new Fitted(leader.record), aborted };
+}

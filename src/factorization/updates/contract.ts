@@ -1,0 +1,114 @@
+/**
+ * An update has two halves. The likelihoods say what the data tell of a factor: its *evidence*, in one of a few forms.
+ * The factor's prior turns that into a new value, a posterior or a draw.
+ */
+import type { Expr } from '../../kernels/formulas/expr.js';
+import type { Uncertainty } from '../delta/moments.js';
+import type { EquationOptions, NormalEquations } from '../delta/normal-equations.js';
+import type { Workspace } from '../delta/workspace.js';
+import type { Mode } from '../language/likelihood.js';
+import type { Prior, PriorTraits } from '../language/model.js';
+import type { Field, Window } from '../plan/field.js';
+import type { AddToTotal } from '../plan/plan.js';
+import type { Script } from '../plan/script.js';
+import type { Factor, Problem, Tensors } from '../problem/problem.js';
+import type { Settings } from '../problem/settings.js';
+import type { Streams } from './streams.js';
+
+/**
+ * - `ratio`: the slope of the loss as a numerator and a denominator.
+ * - `gradient` and `latent`: the slope, with the curvature of the data or of its latent terms.
+ * - `quadratic`: normal equations.
+ * - `counts`: the counts that fall to each entry, and its exposure.
+ * - `mixed`: counts from some observations, and equations from the others.
+ */
+export type Form = 'ratio' | 'gradient' | 'latent' | 'quadratic' | 'counts' | 'mixed';
+
+export interface Evidence {
+  /** Of the observations that give counts: the log likelihood of an entry z is `counts` log z − `exposure` z. */
+  counts(script: Script): [counts: Expr, exposure: Expr];
+  /** Of the observations that give equations; for a step in a part of the factor, if there is a window. */
+  equations(script: Script, window?: Window): NormalEquations;
+  readonly options: EquationOptions;
+}
+
+/** What an update is planned for. */
+export interface Site<Options = Prior['options']> {
+  readonly workspace: Workspace;
+  readonly settings: Settings;
+  readonly mode: Mode;
+  /** The factors that share the prior, and the first of them. */
+  readonly block: readonly Factor[];
+  readonly factor: Factor;
+  /** The prior's, as the model states them. */
+  readonly options: Options;
+  readonly penalty: Required<Penalty>;
+  /** The size of each factor's entries at the start. */
+  readonly scales: ReadonlyMap<string, number>;
+  readonly streams: Streams;
+  /** 1 while a posterior is held at a point, in a warm-up, and otherwise 0. */
+  readonly isWarm: Field;
+  /** Whether a large system may be solved in parts. */
+  readonly allowsParts: boolean;
+  /** Whether every step is taken, though it may lower the bound, so that a sweep is a smooth map. */
+  readonly isSmooth: boolean;
+}
+
+export interface Update {
+  record(script: Script, evidence: Evidence): void;
+  /** Runs once, with the start in the factor's field and the parameters at their first values. */
+  start?(script: Script): void;
+  /** Makes the posterior a point at the factor's value: after `start`, and after a warm-up. */
+  sharpen?(script: Script): void;
+  /** Adds what the prior's `penalty` does not: the divergence of a posterior, say. */
+  addLoss?(script: Script, addToTotal: AddToTotal): void;
+  /** The parameters of a posterior, each over the factor's indices. */
+  report?(): Promise<Tensors>;
+  /** L = exp(E[log Z]), and log(L / E) in a form that keeps its digits where L nears E. */
+  readonly geometric?: { readonly field: Field; logRatio(script: Script): Expr };
+  readonly uncertainty?: Uncertainty;
+  /** Where the entries stop, if they move by ratios and so never reach zero. */
+  readonly floor?: number;
+  /** Whether it goes after the others, so that it is exact under the factors that are returned. */
+  readonly isLast?: boolean;
+  /** If its penalty is a sum of squares: that sum, and the fields that scale with the factor. */
+  readonly scaling?: { squares(script: Script): Expr; readonly fields: readonly Field[] };
+}
+
+/** The negative log density of an entry z: `precision` z² / 2 + `rate` z − (`shape` − 1) log z + `constant`. */
+export interface Penalty {
+  readonly precision?: number;
+  readonly rate?: number;
+  readonly shape?: number;
+  readonly constant?: number;
+}
+
+export interface Need {
+  readonly problem: Problem;
+  readonly block: readonly Factor[];
+  readonly factor: Factor;
+  readonly mode: Mode;
+  readonly form: Form;
+  /** Whether any factor has a posterior. */
+  readonly isVariational: boolean;
+}
+
+export type Planner<Options = Prior['options']> = (site: Site<Options>) => Update;
+
+/** One line of the language's table of priors. What it serves, and every refusal, follows from `updates`. */
+export interface PriorKind<Options = Prior['options']> extends PriorTraits {
+  readonly updates: Partial<Record<Mode, Partial<Record<Form, Planner<Options>>>>>;
+  /** For `POINT_UPDATES`, and for the loss. A sampler's loss leaves out a prior that it learns. */
+  penalty?(options: Options, mode: Mode): Penalty | undefined;
+  /** Why an update that it has cannot serve here. */
+  refusal?(need: Need, options: Options): string | undefined;
+  /** The size of the entries, if the prior settles it. The other factors then take the size of the data. */
+  size?(factor: Factor, options: Options, mode: Mode): number | undefined;
+  /** The indices along which it joins entries, so that MPI must not cut the factor there. */
+  joins?(factor: Factor, options: Options): readonly string[];
+  warnings?(factor: Factor, options: Options): string[];
+  /** Whether it has no use as a point: the noise beside it is then learned, and it is integrated out even in a point estimate. */
+  readonly isIntegrated?: boolean;
+}
+
+export const kindOf = ({ kind }: Prior): PriorKind => kind as PriorKind;

@@ -1,0 +1,65 @@
+/** A sampler's random numbers. Each follows from the seed, the sweep and its place in the plan, so a chain can be resumed. */
+import { gammaDraw, type Uniforms } from '../../kernels/formulas/draws.js';
+import { add, div, max, mul, sqrt, square, uniform, type Expr, type Value } from '../../kernels/formulas/expr.js';
+import { inverseNormalCdf } from '../../kernels/formulas/normal.js';
+import { Random } from '../../math/random.js';
+import type { Floats } from '../../tensor/types.js';
+import type { Workspace } from '../delta/workspace.js';
+import { scalar, type Field } from '../plan/field.js';
+import type { Script } from '../plan/script.js';
+import { localSplit } from '../plan/shard.js';
+
+/** A seed and a row's position must add up to a whole f32 number. */
+export const SEEDS = 2 ** 23;
+/** The draws that one source of uniforms can give. */
+const STREAMS = 64;
+
+export class Streams {
+  private used = 0;
+
+  constructor(private readonly workspace: Workspace) {}
+
+  get seed(): Field {
+    return this.workspace.stateField('seed');
+  }
+
+  /** The sweeps done. */
+  get step(): Field {
+    return this.workspace.stateField('step');
+  }
+
+  /** `first` tells apart the ranks that hold different rows. The stream is a field, so that like kernels share their code. */
+  uniforms(first = 0): Uniforms {
+    const base = scalar(STREAMS * this.used++);
+    let drawn = 0;
+    return () => uniform(add(this.seed, first % SEEDS), this.step, add(base, drawn++));
+  }
+
+  /** For the cells of an array with these axes. */
+  over({ axes }: Pick<Field, 'axes'>): Uniforms {
+    return this.uniforms(localSplit(this.workspace.ranks, axes)?.begin);
+  }
+
+  normal(field: Pick<Field, 'axes'>): Expr {
+    return inverseNormalCdf(this.over(field)());
+  }
+
+  /** A draw of the sd of `count` normal numbers with this sum of squares. Their precision has a Gamma(1, `size`²) prior. */
+  sd(count: number, squares: Value, size: Value): Expr {
+    return sqrt(div(add(square(size), mul(0.5, max(squares, 0))), gammaDraw(1 + count / 2, this.uniforms())));
+  }
+
+  /** Records work on the host that draws. */
+  onHost(
+    script: Script,
+    description: string,
+    fields: readonly Field[],
+    run: (arrays: Floats[], random: Random) => void | Promise<void>,
+    key: number | string = '',
+  ): void {
+    const stream = this.used++;
+    script.onHost(description, [this.seed, this.step, ...fields], ([seed, step, ...arrays]) =>
+      run(arrays, new Random(seed[0], step[0], stream, key)),
+    );
+  }
+}
