@@ -7,7 +7,7 @@ import { summarize } from '../problem/summary.js';
 import { Fitted } from '../result/fitted.js';
 import { runJob, runTask } from '../run/fit.js';
 import type { Job } from '../run/job.js';
-import type { Recipe } from '../run/options.js';
+import type { Cluster, Recipe } from '../run/options.js';
 import { requireSame } from './agree.js';
 import { byRank, type Communicator } from './communicator.js';
 import { freeCopiesOf } from './garbage.js';
@@ -91,4 +91,11 @@ export async function fitOnRanks(
     },
   );
   return { fitted, distribution: distribution! };
+}
+
+export function clusterOf(world: Communicator): Cluster {
+  return {
+    rank: world.rank,
+    run: (recipe, onAttempt) => world.together(async () => (await fitOnRanks(world, recipe, onAttempt)).fitted),
+  };
 }

@@ -23,16 +23,15 @@ export interface Mpi extends Cluster {
 
 /** Joins the job that `mpirun` or `srun` started. MPI is closed when the process exits. */
 export async function openMpi(): Promise<Mpi> {
-  const [{ openWorld }, { partOf, readPart }, { fitOnRanks }] = await Promise.all([
+  const [{ openWorld }, { partOf, readPart }, { clusterOf }] = await Promise.all([
     import('./communicator.js'),
     import('./read.js'),
     import('./fit.js'),
   ]);
   const world = await openWorld();
-  const run: Mpi['run'] = (recipe, onAttempt) =>
-    world.together(async () => (await fitOnRanks(world, recipe, onAttempt)).fitted);
+  const { rank, run } = clusterOf(world);
   return {
-    rank: world.rank,
+    rank,
     size: world.size,
     readTensor: (source, options) => world.together(() => readPart(world, source, options)),
     part: (entries) => world.together(async () => partOf(world, entries)),

@@ -10,7 +10,7 @@ export type SearchHooks = Pick<FitOptions, 'resume' | 'onCheckpoint'>;
 export interface Search<Candidate, Scored extends { score: number }> {
   /** It may read the scores so far as it goes, and must give the same candidates for the same scores. */
   candidates(tried: readonly Scored[]): Iterable<Candidate>;
-  fit(candidate: Candidate, hooks: SearchHooks): Promise<Fitted>;
+  fit(candidate: Candidate, hooks: SearchHooks, place: number): Promise<Fitted>;
   /** Plain data, which checkpoints hold. */
   score(candidate: Candidate, fitted: Fitted): Scored | Promise<Scored>;
   onScored?(scored: Scored): void;
@@ -30,6 +30,9 @@ interface Reached<Scored> {
   tried: Scored[];
   leader?: { place: number; record: FitRecord };
 }
+
+/** What a run that was stopped rejects with. Under MPI, its own signal may not be the one that stopped it. */
+export const reasonOf = (signal?: AbortSignal): unknown => signal?.reason ?? new PolyadError('another rank was stopped');
 
 export async function search<Candidate, Scored extends { score: number }>(
   steps: Search<Candidate, Scored>,
@@ -54,7 +57,7 @@ export async function search<Candidate, Scored extends { score: number }>(
           )),
     };
     // Ranks may hear of an abort at different times, so there a fit tells of it.
-    const fitted = signal?.aborted && !mpi ? undefined : await steps.fit(candidate, hooks);
+    const fitted = signal?.aborted && !mpi ? undefined : await steps.fit(candidate, hooks, tried.length);
     aborted = !fitted || fitted.aborted;
     if (aborted) break;
     const scored = await steps.score(candidate, fitted!);
@@ -62,6 +65,6 @@ export async function search<Candidate, Scored extends { score: number }>(
     tried.push(scored);
     steps.onScored?.(scored);
   }
-  if (!leader) throw signal?.reason ?? new PolyadError('another rank was stopped');
+  if (!leader) throw reasonOf(signal);
   return { tried, best: tried[leader.place], fitted: new Fitted(leader.record), aborted };
 }

@@ -1,17 +1,8 @@
 /** The features from which the prior mean of each user's, or each item's, factors is regressed. */
+import { dense } from '../../tensor/dense.js';
+import type { DenseTensor, SparseTensor } from '../../tensor/types.js';
 import type { Features } from '../features/attributes.js';
-import { countsOf, otherSide, type Ratings, type Side } from './ratings.js';
 import { groupsOf, type SideTable } from '../features/side-table.js';
-
-/** A sparse matrix over [row, feature]. Feature 0 is a constant; then come the attributes, and then the partners. */
-export interface Design {
-  readonly coords: [rows: Uint32Array, features: Uint32Array];
-  readonly values: Float32Array;
-  readonly shape: [rows: number, features: number];
-  /** Each feature's group, counted from 0. A group's features lie together. */
-  readonly groups: Uint32Array;
-  readonly firstPartner: number;
-}
 
 export const FIRST_ATTRIBUTE = 1;
 
@@ -22,36 +13,26 @@ export function withConstant(attributes: Features = []): Features {
   return [[0, 1], ...attributes.map(([position, value]): Features[number] => [FIRST_ATTRIBUTE + position, value])];
 }
 
-export function designOf(ratings: Ratings, side: Side, table: SideTable | undefined, implicit: boolean): Design {
-  const labels = ratings.labels[side];
+/** A matrix over [row, feature], whose feature 0 is a constant, and each feature's group. */
+export function designOf(
+  labels: string[],
+  table: SideTable | undefined,
+): { features: SparseTensor; groups: DenseTensor } {
+  const groups = [0, ...groupsOf(table?.attributes ?? []).map((group) => group + 1)];
   const own = labels.map((label) => withConstant(table?.features.get(label)));
-  const count = own.reduce((total, features) => total + features.length, implicit ? ratings.count : 0);
-  const [rows, features, values] = [new Uint32Array(count), new Uint32Array(count), new Float32Array(count)];
+  const count = own.reduce((total, { length }) => total + length, 0);
+  const [coords, values] = [[new Uint32Array(count), new Uint32Array(count)], new Float32Array(count)];
   let next = 0;
-  const addEntry = (row: number, feature: number, value: number): void => {
-    rows[next] = row;
-    features[next] = feature;
-    values[next++] = value;
-  };
-  own.forEach((list, row) => list.forEach(([feature, value]) => addEntry(row, feature, value)));
-
-  const ownGroups = [0, ...groupsOf(table?.attributes ?? []).map((group) => group + 1)];
-  const firstPartner = ownGroups.length;
-  const groups = new Uint32Array(firstPartner + (implicit ? ratings.labels[otherSide(side)].length : 0));
-  groups.fill(new Set(ownGroups).size).set(ownGroups);
-  if (implicit) {
-    const counts = countsOf(ratings.coords[side], labels.length);
-    const partners = ratings.coords[otherSide(side)];
-    ratings.coords[side].forEach((row, n) => addEntry(row, firstPartner + partners[n], partnerValue(counts[row])));
-  }
-  return { coords: [rows, features], values, shape: [labels.length, groups.length], groups, firstPartner };
+  own.forEach((list, row) => {
+    for (const [feature, value] of list) [coords[0][next], coords[1][next], values[next++]] = [row, feature, value];
+  });
+  const shape = [labels.length, groups.length];
+  return { features: { coords, values, shape, absent: 'zero', labels: [labels, null] }, groups: dense(groups) };
 }
 
-/** The mean of the rows' constant and attributes: what is assumed of an id that no table lists. */
-export function typicalFeatures({ coords, values, shape, firstPartner }: Design): Features {
-  const means = new Float64Array(firstPartner);
-  coords[1].forEach((feature, n) => {
-    if (feature < firstPartner) means[feature] += values[n] / shape[0];
-  });
+/** The mean of the rows' features: what is assumed of an id that no table lists. */
+export function typicalFeatures({ coords, values, shape }: SparseTensor): Features {
+  const means = new Float64Array(shape[1]);
+  coords[1].forEach((feature, n) => (means[feature] += values[n] / shape[0]));
   return [...means.entries()];
 }

@@ -1,9 +1,10 @@
 /** Rows that were not in the chain: their posterior given the other side's rows, which stay as they are. */
+import { DRAWS_PER_BLOCK } from '../../factorization/solvers/blocks.js';
 import { addScaled, cholesky, invertSymmetric, multiply } from '../../math/linalg.js';
 import type { Random } from '../../math/random.js';
 import type { Floats } from '../../tensor/types.js';
 import type { Features } from '../features/attributes.js';
-import { DRAWS_PER_BLOCK, packRows, type BlockOfRows, type Rows } from './rows.js';
+import { packRows, type BlockOfRows, type Rows } from './rows.js';
 
 /** The prior Normal(B'f, Λ⁻¹) in one block. */
 export interface BlockPrior {

@@ -1,10 +1,13 @@
 /** Rating prediction. Its code is loaded on first use. */
 import type { Fitted } from '../../factorization/result/fitted.js';
+import { fitRecipe } from '../../factorization/run/fit.js';
+import type { Recipe } from '../../factorization/run/options.js';
+import type { Records } from '../features/sheet.js';
+import { selectable } from '../named.js';
 import type { RatingColumns } from './columns.js';
 import type { RecommenderOptions } from './options.js';
 import type { RatingRecord } from './ratings.js';
 import type { Recommender } from './recommender.js';
-import type { Records } from '../features/sheet.js';
 import type { SplitOptions } from './split.js';
 import type { CrossValidation, CrossValidationOptions } from './validate.js';
 
@@ -13,20 +16,21 @@ export type { Evaluation } from './evaluation.js';
 export type { Prediction, SimilarItem } from './recommender.js';
 export type { CrossValidation, CrossValidationOptions, RatingColumns, RatingRecord, Recommender, RecommenderOptions };
 
-/** Fits a Bayesian model to records of a user, an item, a rating and perhaps a time. */
-export async function recommender(ratings: Records, options: RecommenderOptions = {}): Promise<Recommender> {
-  const [{ readRatings }, { train }, { Recommender }] = await Promise.all([
-    import('./ratings.js'),
-    import('./train.js'),
-    import('./recommender.js'),
-  ]);
-  return new Recommender(await train(readRatings(ratings, options), options));
+async function recipeFor(ratings: Records, options: RecommenderOptions = {}): Promise<Recipe> {
+  const [{ readRatings }, { recipeOf }] = await Promise.all([import('./ratings.js'), import('./recipe.js')]);
+  return recipeOf(readRatings(ratings, options), options);
 }
 
-/** The recommender in what `loadModel` or `decodeModel` gives. */
+/** Fits a Bayesian model to records of a user, an item, a rating and perhaps a time. */
+export const recommender = Object.assign(
+  async (ratings: Records, options?: RecommenderOptions): Promise<Recommender> =>
+    recommenderFrom(await fitRecipe(await recipeFor(ratings, options))),
+  selectable(recipeFor),
+);
+
+/** The recommender in what `loadModel`, `decodeModel` or `recommender.select` gives. */
 export async function recommenderFrom(fitted: Fitted): Promise<Recommender> {
-  const [{ fromFitted }, { Recommender }] = await Promise.all([import('./saved.js'), import('./recommender.js')]);
-  return new Recommender(fromFitted(fitted));
+  return new (await import('./recommender.js')).Recommender(fitted);
 }
 
 /** Holds out a share of the ratings: by default a fifth, at random. */

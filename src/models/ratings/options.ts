@@ -1,11 +1,16 @@
-import { checkInteger, listOf, PolyadError, show } from '../../base/errors.js';
-import type { Settings } from '../../factorization/problem/settings.js';
-import { settingsOf, type FitOptions } from '../../factorization/run/options.js';
+import { between, oneOf, unused, wholeNumber, type OptionTable } from '../../base/options.js';
+import { passing, type FitOptions } from '../../factorization/run/options.js';
 import type { BackendOptions } from '../../kernels/open.js';
 import type { Records } from '../features/sheet.js';
+import { COMMON_OPTIONS, type Resumable } from '../named.js';
 import type { RatingColumns } from './columns.js';
+import type { Recommender } from './recommender.js';
 
-export interface RecommenderOptions extends BackendOptions, Pick<FitOptions, 'onProgress' | 'signal' | 'seed'> {
+export interface RecommenderOptions
+  extends
+    BackendOptions,
+    Resumable<Recommender>,
+    Pick<FitOptions, 'onProgress' | 'signal' | 'seed' | 'checkEvery' | 'patience' | 'restarts' | 'mpi'> {
   /** Tables with a row for each user or item: its id, and anything that is known of it. */
   users?: Records;
   items?: Records;
@@ -17,29 +22,27 @@ export interface RecommenderOptions extends BackendOptions, Pick<FitOptions, 'on
   /** Sweeps in all (default 200), and how many of the first to discard (default a tenth). */
   iterations?: number;
   burnIn?: number;
+  /** A share of the ratings to hold out. With `patience`, the chain stops once they are predicted no better. */
+  validation?: number;
 }
 
-export interface RecommenderSettings {
-  readonly rank: number;
-  readonly implicit: boolean;
-  readonly settings: Settings & { burnIn: number };
-}
-
-const NAMES =
-  'users items columns rank implicit iterations burnIn seed backend threads deviceLimits onProgress signal'.split(' ');
 /** A sweep costs the cube of the rank for each row, and no ratings gain from a rank near this. */
 const HIGHEST_RANK = 255;
 
-export function checkOptions(options: RecommenderOptions): RecommenderSettings {
-  const stray = Object.entries(options).find(([name, value]) => value !== undefined && !NAMES.includes(name));
-  if (stray) throw new PolyadError(`a recommender has no option ${show(stray[0])}; it takes ${listOf(NAMES, 'and')}`);
-  const { rank = 15, implicit = true, iterations = 200, seed } = options;
-  if (checkInteger('rank', rank, 0) > HIGHEST_RANK)
-    throw new PolyadError(`rank must be at most ${HIGHEST_RANK}, not ${rank}`);
-  if (typeof implicit !== 'boolean') throw new PolyadError(`implicit must be true or false, not ${show(implicit)}`);
-  const burnIn = options.burnIn ?? Math.floor(checkInteger('iterations', iterations, 1) / 10);
-  const settings = { ...settingsOf({ method: 'gibbs', tolerance: 0, iterations, burnIn, seed }), burnIn };
-  if (burnIn >= iterations)
-    throw new PolyadError(`burnIn is ${burnIn}, which leaves none of the ${iterations} iterations to keep`);
-  return { rank, implicit, settings };
-}
+export const RECOMMENDER_OPTIONS: OptionTable = {
+  ...COMMON_OPTIONS,
+  ...passing(['users', 'items', 'columns']),
+  ...unused(
+    ['method', 'init', 'fixed', 'start', 'draws'],
+    'a recommender is a Gibbs chain from a random start, kept as block means',
+  ),
+  rank: {
+    expected: `a whole number of at least 0 and at most ${HIGHEST_RANK}`,
+    accepts: (value) => wholeNumber(0).accepts(value) && (value as number) <= HIGHEST_RANK,
+    default: 15,
+  },
+  implicit: { ...oneOf([true, false]), default: true },
+  iterations: wholeNumber(1),
+  validation: between(0, 1, 'a share of the ratings, such as 0.1'),
+  checkEvery: { default: 1 },
+};

@@ -4,15 +4,16 @@ import type { Ratings } from './ratings.js';
 
 /** Each period lies within one of every family above it. */
 const FAMILIES = [
-  { name: 'day', seconds: DAY, isPersonal: false },
-  { name: "user's day", seconds: DAY, isPersonal: true },
-  { name: "user's ten minutes", seconds: 600, isPersonal: true },
+  { index: 'day', seconds: DAY, isPersonal: false },
+  { index: 'userDay', seconds: DAY, isPersonal: true },
+  { index: 'userTenMinutes', seconds: 600, isPersonal: true },
 ];
 
 /** Holds every ten minutes on either side of 1970 that `parseTime` allows, and keeps the keys below 2^53. */
 const PERIODS_PER_USER = 2 ** 29;
 
-export const familyName = (family: number): string => FAMILIES[family].name;
+/** In the model's text, a family's index. */
+export const familyIndex = (family: number): string => FAMILIES[family].index;
 
 /** A number that only this period of the family has. */
 export function periodKey(family: number, user: number, time: number): number {

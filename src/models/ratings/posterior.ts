@@ -1,14 +1,13 @@
 /** All that a recommender knows, as plain data in the units of the ratings. */
-import type { FitRecord } from '../../factorization/result/record.js';
+import { PolyadError, show } from '../../base/errors.js';
 import { Random } from '../../math/random.js';
+import { LabelIndex } from '../../tensor/labels.js';
 import type { Attribute, Features } from '../features/attributes.js';
+import type { ColumnUse } from '../features/side-table.js';
 import { partnerValue, withConstant } from './design.js';
 import { foldRows, type BlockPrior } from './fold-in.js';
 import { groupRows, rowsByUser, type Ratings, type Side } from './ratings.js';
 import { joined, placeRows, type RowLayout, type Rows } from './rows.js';
-import type { ColumnUse } from '../features/side-table.js';
-import { LabelIndex } from '../../tensor/labels.js';
-import { PolyadError, show } from '../../base/errors.js';
 
 export interface Population {
   /** The ids that have ratings, and then those that only the side table lists. */
@@ -61,12 +60,6 @@ export interface Posterior extends Record<Side, Population> {
   readonly names?: string[];
   readonly inputs: Inputs;
 }
-
-/** How the fit went. */
-export type Course = Pick<
-  FitRecord,
-  'model' | 'settings' | 'backend' | 'history' | 'iterations' | 'aborted' | 'warnings'
->;
 
 /** Gives the items that a user has rated. */
 export function ratedItems({ rated, user }: Posterior): (user: number) => Uint32Array {

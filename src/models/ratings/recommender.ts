@@ -1,17 +1,20 @@
-import type { Fitted } from '../../factorization/result/fitted.js';
-import type { BackendOptions } from '../../kernels/open.js';
-import type { BackendName } from '../../kernels/session.js';
 import { checkInteger, PolyadError, show } from '../../base/errors.js';
+import { outside, readOptions, wholeNumber, type OptionTable } from '../../base/options.js';
+import { Fitted } from '../../factorization/result/fitted.js';
+import type { FitRecord } from '../../factorization/result/record.js';
+import { passing } from '../../factorization/run/options.js';
+import { BACKEND_OPTIONS, type BackendOptions } from '../../kernels/open.js';
+import type { BackendName } from '../../kernels/session.js';
+import { intervalWidth } from '../../math/quantiles.js';
 import type { Label } from '../../tensor/labels.js';
-import { normalQuantile } from '../../math/quantiles.js';
-import type { RatingColumns } from './columns.js';
-import { evaluationOf, type Evaluation } from './evaluation.js';
-import { ratedItems, withUsers, type Course, type Inputs, type Posterior } from './posterior.js';
-import { Predictor, type Estimate, type Unknown } from './predictor.js';
-import { readPairs, readRatings, type Ratings, type RatingsInput, type Side } from './ratings.js';
-import { toFitted } from './saved.js';
 import { sheetOf, type Records } from '../features/sheet.js';
 import { encodeRows, keySheet } from '../features/side-table.js';
+import type { RatingColumns } from './columns.js';
+import { evaluationOf, type Evaluation } from './evaluation.js';
+import { ratedItems, withUsers, type Inputs, type Posterior } from './posterior.js';
+import { Predictor, type Estimate, type Unknown } from './predictor.js';
+import { readPairs, readRatings, type Ratings, type RatingsInput, type Side } from './ratings.js';
+import { posteriorIn, withPosterior } from './saved.js';
 import { tasteVectors, topItems, type Query, type Scored } from './top.js';
 
 export interface Prediction {
@@ -44,6 +47,8 @@ export interface TopOptions extends BackendOptions {
   top?: number;
   /** Leave out the items with fewer training ratings. Default 1. */
   minRatings?: number;
+  /** Items to leave out. */
+  exclude?: Iterable<Label>;
 }
 
 export interface RecommendOptions extends TopOptions, Pick<PredictOptions, 'level'> {}
@@ -56,12 +61,14 @@ export interface EvaluateOptions extends PredictOptions, Pick<TopOptions, 'top'>
 export const DEFAULT_TOP = 10;
 export const DEFAULT_LEVEL = 0.9;
 
-/** How many sds an interval reaches on either side. */
-function reachOf(level = DEFAULT_LEVEL): number {
-  if (!(level > 0 && level < 1))
-    throw new PolyadError(`level must be between 0 and 1, such as 0.9, not ${show(level)}`);
-  return normalQuantile((1 + level) / 2);
-}
+const reachOf = (level?: number): number => intervalWidth(level, DEFAULT_LEVEL);
+
+const TOP_OPTIONS: OptionTable = {
+  ...BACKEND_OPTIONS,
+  top: { ...wholeNumber(1), default: DEFAULT_TOP },
+  minRatings: { ...wholeNumber(0), default: 1 },
+  exclude: { expected: 'a list of items', accepts: (value) => Symbol.iterator in Object(value), default: [] },
+};
 
 function checkId(side: Side, id: unknown): string {
   if (['string', 'number', 'bigint'].includes(typeof id)) return String(id);
@@ -75,7 +82,7 @@ export function checkEvaluateOptions({ level, top = DEFAULT_TOP, liked = 0 }: Ev
   if (!Number.isFinite(liked)) throw new PolyadError(`liked must be a rating, not ${show(liked)}`);
 }
 
-/** A fitted model of ratings. It never changes. */
+/** A fitted model of ratings. It never changes, but that `warnings` gains any option that one of its methods ignored. */
 export class Recommender {
   /** The model's text. */
   readonly model: string;
@@ -90,30 +97,34 @@ export class Recommender {
   /** True if the fit was stopped early. */
   readonly aborted: boolean;
   readonly #posterior: Posterior;
-  readonly #course: Course;
+  readonly #record: FitRecord;
   readonly #predictor: Predictor;
   #fitted?: Fitted;
   #tastes?: Float32Array;
   #ratedBy?: (user: number) => Uint32Array;
 
-  /** @internal */
-  constructor({ posterior, course }: { posterior: Posterior; course: Course }) {
-    this.#posterior = posterior;
-    this.#course = course;
-    this.#predictor = new Predictor(posterior);
-    this.model = course.model;
-    this.users = posterior.user.labels;
-    this.items = posterior.item.labels;
-    this.inputs = posterior.inputs;
-    this.warnings = course.warnings;
-    this.backend = course.backend;
-    this.iterations = course.iterations;
-    this.aborted = course.aborted;
+  /**
+   * With a `posterior`, it has that in place of the one that was fitted.
+   * @internal
+   */
+  constructor(fitted: Fitted, posterior?: Posterior) {
+    this.#fitted = posterior ? undefined : fitted;
+    this.#posterior = posterior ?? posteriorIn(fitted);
+    this.#record = fitted.record;
+    this.#predictor = new Predictor(this.#posterior);
+    this.model = fitted.model;
+    this.users = this.#posterior.user.labels;
+    this.items = this.#posterior.item.labels;
+    this.inputs = this.#posterior.inputs;
+    this.warnings = [...fitted.warnings];
+    this.backend = fitted.backend;
+    this.iterations = fitted.iterations;
+    this.aborted = fitted.aborted;
   }
 
   /** The factors, and all else that `saveModel` keeps. */
   get fitted(): Fitted {
-    return (this.#fitted ??= toFitted(this.#posterior, this.#course));
+    return (this.#fitted ??= new Fitted(withPosterior(this.#record, this.#posterior)));
   }
 
   #describe(item: string): Pick<Prediction, 'item' | 'name'> {
@@ -135,7 +146,8 @@ export class Recommender {
   }
 
   /** One prediction for each record of a user, an item and perhaps a time. */
-  async predict(pairs: Records, { level, columns }: PredictOptions = {}): Promise<Prediction[]> {
+  async predict(pairs: Records, options: PredictOptions = {}): Promise<Prediction[]> {
+    const { level, columns } = readOptions('predict', passing(['level', 'columns']), options, this.warnings);
     const asked = readPairs(sheetOf(pairs, 'pairs'), ['user', 'item'], this.#reading(columns));
     return this.#predictions(asked, this.#predictor.estimateAll(asked), level);
   }
@@ -147,7 +159,9 @@ export class Recommender {
 
   /** Scores the predictions of held-out ratings. */
   async evaluate(ratings: RatingsInput, options: EvaluateOptions = {}): Promise<Evaluation> {
-    checkEvaluateOptions(options);
+    checkEvaluateOptions(
+      readOptions('evaluate', passing(['level', 'columns', 'top', 'liked']), options, this.warnings),
+    );
     const { level, columns, top = DEFAULT_TOP, liked = this.#posterior.mean } = options;
     const test = readRatings(ratings, this.#reading(columns), 'test ratings');
     const estimates = this.#predictor.estimateAll(test);
@@ -156,14 +170,17 @@ export class Recommender {
     return evaluationOf(test, this.#predictions(test, estimates, level), scores, { top, liked });
   }
 
-  #top(vectors: Float32Array, queries: Query[], options: TopOptions): Promise<Scored[][]> {
-    const top = checkInteger('top', options.top ?? DEFAULT_TOP, 1);
-    const least = checkInteger('minRatings', options.minRatings ?? 1, 0);
+  #top(owner: string, vectors: Float32Array, queries: Query[], given: TopOptions): Promise<Scored[][]> {
+    const options = readOptions(owner, TOP_OPTIONS, given, this.warnings) as Required<TopOptions>;
+    const { top, minRatings, exclude } = options;
     const { counts } = this.#posterior.item;
+    const excluded = (typeof exclude === 'string' ? [exclude] : [...exclude]).flatMap(
+      (id) => this.#predictor.indices.item.find(checkId('item', id)) ?? [],
+    );
     return topItems(
       vectors,
       queries,
-      { top, barred: [...counts.keys()].filter((item) => counts[item] < least) },
+      { top, barred: [...counts.keys()].filter((item) => counts[item] < minRatings).concat(excluded) },
       options,
     );
   }
@@ -190,7 +207,12 @@ export class Recommender {
         .map((value, k) => ((k + 1) % width ? value : 1));
       return { vector, excluded: position === undefined ? [] : ratedBy(position) };
     });
-    const lists = await this.#top(this.#posterior.item.rows.means, queries, options);
+    const lists = await this.#top(
+      'recommend',
+      this.#posterior.item.rows.means,
+      queries,
+      outside({ level: {} }, options),
+    );
     return lists.map((list, n) =>
       list
         .map(({ item }) => ({ item, estimate: predictor.estimate(positions[n], item) }))
@@ -208,7 +230,7 @@ export class Recommender {
     if (width === 1) throw new PolyadError('a model of rank 0 has no factors by which to compare items');
     const tastes = (this.#tastes ??= tasteVectors(this.#posterior));
     const vector = tastes.subarray(position * blocks * width, (position + 1) * blocks * width);
-    const [list] = await this.#top(tastes, [{ vector, excluded: [position] }], options);
+    const [list] = await this.#top('similar', tastes, [{ vector, excluded: [position] }], options);
     return list.map(({ item: other, score }) => ({
       ...this.#describe(this.items[other]),
       similarity: Math.min(Math.max(score, -1), 1),
@@ -218,8 +240,10 @@ export class Recommender {
   /** A recommender that also knows new users, from their ratings, their rows of a side table, or both. Nothing is refitted. */
   async foldIn(
     ratings: RatingsInput,
-    { users, columns }: { users?: Records; columns?: RatingColumns } = {},
+    options: { users?: Records; columns?: RatingColumns } = {},
   ): Promise<Recommender> {
+    const ignored: string[] = [];
+    const { users, columns } = readOptions('foldIn', passing(['users', 'columns']), options, ignored);
     const isEmpty = Array.isArray(ratings) && !ratings.length && users !== undefined;
     const added = isEmpty ? undefined : readRatings(ratings, this.#reading(columns), 'new ratings');
     const keyed =
@@ -231,8 +255,8 @@ export class Recommender {
         this.inputs.users.find(({ kind }) => kind === 'id')?.column,
       );
     const attributes = keyed ? encodeRows(keyed, this.#posterior.userPrior.attributes) : new Map();
-    const { posterior, warnings } = withUsers(this.#posterior, added, attributes, this.#course.settings.seed);
-    const course = { ...this.#course, warnings: [...this.warnings, ...(added?.warnings ?? []), ...warnings] };
-    return new Recommender({ posterior, course });
+    const { posterior, warnings } = withUsers(this.#posterior, added, attributes, this.#record.settings.seed);
+    const all = [...this.#record.warnings, ...ignored, ...(added?.warnings ?? []), ...warnings];
+    return new Recommender(new Fitted({ ...this.#record, warnings: all, checkpoint: undefined }), posterior);
   }
 }

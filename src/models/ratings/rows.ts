@@ -1,11 +1,15 @@
 /**
- * What a recommender keeps of the chain for each user or item. Factors turn freely over a long chain, so it is cut
- * into blocks, which are too short for that. A row has its mean in each block, and a few draws about each mean.
+ * What a recommender keeps of the chain for each user or item: a row's mean in each block, and a few draws about each.
  */
+import type { RowSpreads } from '../../factorization/result/row-spreads.js';
+import { DRAWS_PER_BLOCK, LARGEST_STEP } from '../../factorization/solvers/blocks.js';
 import type { Floats } from '../../tensor/types.js';
+import type { Side } from './ratings.js';
 
-export const DRAWS_PER_BLOCK = 4;
-const LARGEST_STEP = 127;
+/** The factors that a side's rows hold. */
+export function rowNames(side: Side, width: number): string[] {
+  return (side === 'user' ? ['P', 'b'] : ['Q', 'c']).slice(width > 1 ? 0 : 1);
+}
 
 export interface RowLayout {
   readonly blocks: number;
@@ -13,13 +17,9 @@ export interface RowLayout {
   readonly width: number;
 }
 
-export interface Rows {
+export interface Rows extends RowSpreads {
   /** Over [row, block, k]. */
   readonly means: Float32Array;
-  /** Over [row, block, draw, k]: draws less their block's mean, in steps. They serve only for variances, so a byte is enough. */
-  readonly spread: Int8Array;
-  /** Over [row, k]: the size of a step. */
-  readonly steps: Float32Array;
 }
 
 /** Some rows' values in one block, each row-major over [row, k]. */

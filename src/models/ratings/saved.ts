@@ -1,74 +1,89 @@
-/** A recommender as a `Fitted`, which is what a model file holds. Each block's means stand as one of its draws. */
+/** A recommender as a fit's record, which is what a model file holds. Each block's means stand as one of its draws. */
 import { PolyadError } from '../../base/errors.js';
-import type { Tensors } from '../../factorization/problem/problem.js';
-import { Fitted } from '../../factorization/result/fitted.js';
+import type { Fitted } from '../../factorization/result/fitted.js';
+import type { FitRecord } from '../../factorization/result/record.js';
+import { posteriorOfRows, type RowSpreads } from '../../factorization/result/row-spreads.js';
 import { contiguous, rowMajor } from '../../tensor/dense.js';
-import type { DenseTensor } from '../../tensor/types.js';
-import type { Course, Population, Posterior } from './posterior.js';
-import { bySide, SIDES, type Side } from './ratings.js';
+import type { Population, Posterior } from './posterior.js';
+import { bySide, otherSide, SIDES, type Side } from './ratings.js';
+import { joined, rowNames } from './rows.js';
 
-const NAMES = { user: { factors: 'P', bias: 'b' }, item: { factors: 'Q', bias: 'c' } };
 const VERSION = 1;
 
 /** The posterior, less what the draws and the indices hold. */
 type Attachment = Omit<Posterior, Side> &
-  Record<Side, Omit<Population, 'labels' | 'rows'> & { rows: Omit<Population['rows'], 'means'> }> & { version: number };
+  Record<Side, Omit<Population, 'labels' | 'rows'> & { rows: RowSpreads }> & { version: number };
 
-function blockOf(posterior: Posterior, block: number): Tensors {
+/** The record with the rows of a posterior, which may have ids that the chain lacked. Those have no features in it. */
+export function withPosterior(fit: FitRecord, posterior: Posterior): FitRecord {
   const { blocks, width } = posterior.layout;
-  const tensors: Tensors = { mu: rowMajor(Float64Array.of(posterior.mean), []) };
+  const draws = fit.draws!.map((draw) => ({ ...draw }));
+  const { indices, factors, known, parameters = {}, posterior: sds = {} } = fit;
+  const record = {
+    ...fit,
+    draws,
+    indices: { ...indices },
+    factors: { ...factors },
+    known: { ...known },
+    parameters: { ...parameters },
+    posterior: { ...sds },
+  };
   for (const side of SIDES) {
-    const { labels, rows } = posterior[side];
-    const copy = (first: number, shape: number[]): DenseTensor => {
-      const stride = [blocks * width, 1].slice(0, shape.length);
-      return rowMajor(contiguous({ data: rows.means, shape, stride, offset: block * width + first }), shape);
-    };
-    tensors[NAMES[side].bias] = copy(width - 1, [labels.length]);
-    if (width > 1) tensors[NAMES[side].factors] = copy(0, [labels.length, width - 1]);
-  }
-  return tensors;
-}
-
-export function toFitted(posterior: Posterior, course: Course): Fitted {
-  const { blocks, width } = posterior.layout;
-  const draws = Array.from({ length: blocks }, (_, block) => blockOf(posterior, block));
-  const factors = { ...draws.at(-1) };
-  for (const side of SIDES) {
-    const { labels } = posterior[side];
-    const names = NAMES[side];
-    factors[names.bias] = { ...factors[names.bias], axes: [side], labels: [labels] };
-    if (width > 1) factors[names.factors] = { ...factors[names.factors], axes: [side, 'r'], labels: [labels, null] };
+    const [{ labels, rows }, names] = [posterior[side], rowNames(side, width)];
+    const size = labels.length;
+    if (size === indices[side].size && fit.blocks) continue;
+    record.indices[side] = { size, labels };
+    for (const name of names) {
+      const shape = factors[name].shape.with(0, size);
+      const [stride, first] = [[blocks * width, 1].slice(0, shape.length), shape.length > 1 ? 0 : width - 1];
+      draws.forEach(
+        (draw, block) =>
+          (draw[name] = rowMajor(
+            contiguous({ data: rows.means, shape, stride, offset: block * width + first }),
+            shape,
+          )),
+      );
+      record.factors[name] = {
+        ...factors[name],
+        ...draws.at(-1)![name],
+        labels: factors[name].labels!.with(0, labels),
+      };
+    }
+    for (const [name, { sd }] of Object.entries(posteriorOfRows(draws, names, rows))) {
+      // The chain's own sds are from every sweep.
+      if (fit.blocks) sd.data.set(sds[name].sd.data);
+      record.posterior[name] = { sd };
+    }
+    const [features, pattern] = [`${side}Features`, `${rowNames(otherSide(side), width)[0]}.patternWeights`];
+    if (known[features])
+      record.known[features] = {
+        ...known[features],
+        shape: known[features].shape.with(0, size),
+        labels: [labels, null],
+      };
+    if (parameters[pattern]) {
+      const { data } = parameters[pattern];
+      record.parameters[pattern] = rowMajor(
+        joined(Float32Array.from(data), new Float32Array(size * width - data.length)),
+        [size, width],
+      );
+    }
   }
   const attached = bySide((side) => {
     const { counts, stranger, rows } = posterior[side];
     return { counts, stranger, rows: { spread: rows.spread, steps: rows.steps } };
   });
   const recommender: Attachment = { ...posterior, ...attached, version: VERSION };
-  return new Fitted({
-    ...course,
-    method: 'gibbs',
-    loss: course.history.at(-1)!,
-    converged: false,
-    indices: {
-      ...bySide((side) => ({ size: posterior[side].labels.length, labels: posterior[side].labels })),
-      ...(width > 1 && { r: { size: width - 1, labels: null } }),
-    },
-    known: {},
-    factors,
-    draws,
-    learned: { 'R.sd': Math.sqrt(posterior.noiseVariance) },
-    attachments: { recommender },
-  });
+  return { ...record, blocks: undefined, attachments: { recommender } };
 }
 
-export function fromFitted(fitted: Fitted): { posterior: Posterior; course: Course } {
+export function posteriorIn(fitted: Fitted): Posterior {
   const attachment = fitted?.record?.attachments?.recommender as Attachment | undefined;
   if (!attachment) throw new PolyadError('this model is no recommender; make one with recommender() or polyad ratings');
   const { version, ...rest } = attachment;
   if (version !== VERSION) throw new PolyadError('this recommender was saved by a newer polyad; upgrade to read it');
-  const { draws = [], indices, model, settings, backend, history, iterations, aborted, warnings } = fitted.record;
+  const { draws = [], indices } = fitted.record;
   const { blocks, width } = rest.layout;
-
   const populations = bySide((side): Population => {
     const labels = indices[side].labels!;
     if (draws.length !== blocks || rest[side].rows.steps.length !== labels.length * width) {
@@ -76,8 +91,7 @@ export function fromFitted(fitted: Fitted): { posterior: Posterior; course: Cour
     }
     const means = new Float32Array(labels.length * blocks * width);
     draws.forEach((draw, block) => {
-      const biases = contiguous(draw[NAMES[side].bias]);
-      const factors = width > 1 ? contiguous(draw[NAMES[side].factors]) : biases;
+      const [factors, biases = factors] = rowNames(side, width).map((name) => contiguous(draw[name]));
       for (let row = 0, at = block * width; row < labels.length; row++, at += blocks * width) {
         for (let k = 0; k < width - 1; k++) means[at + k] = factors[row * (width - 1) + k];
         means[at + width - 1] = biases[row];
@@ -85,8 +99,5 @@ export function fromFitted(fitted: Fitted): { posterior: Posterior; course: Cour
     });
     return { ...rest[side], labels, rows: { ...rest[side].rows, means } };
   });
-  return {
-    posterior: { ...rest, ...populations },
-    course: { model, settings, backend, history, iterations, aborted, warnings },
-  };
+  return { ...rest, ...populations };
 }

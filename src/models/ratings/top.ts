@@ -1,4 +1,5 @@
 /** The best items for each of many queries, scored by one matrix product on a back end. */
+import { extentOfTensor } from '../../factorization/delta/cells.js';
 import { einsumAndFinish } from '../../factorization/plan/einsum.js';
 import { Field } from '../../factorization/plan/field.js';
 import { Plan } from '../../factorization/plan/plan.js';
@@ -6,7 +7,6 @@ import { withSession, type BackendOptions } from '../../kernels/open.js';
 import { addScaled, cholesky, multiply } from '../../math/linalg.js';
 import type { Floats } from '../../tensor/types.js';
 import type { Posterior } from './posterior.js';
-import { extent } from './sampler/tools.js';
 
 /** Scores that are held at once. */
 const BATCH_CELLS = 2 ** 22;
@@ -49,10 +49,10 @@ export function topItems(
     const plan = new Plan(session.limits.storageLength);
     const room = Math.min(BATCH_CELLS, plan.storageLength) / Math.max(count, length);
     const batch = Math.min(queries.length, Math.max(1, Math.floor(room)));
-    const asked = Field.of(extent({ query: batch, k: length }));
-    const scores = Field.of(extent({ query: batch, item: count }));
+    const asked = Field.of(extentOfTensor(['query', 'k'], { shape: [batch, length] }));
+    const scores = Field.of(extentOfTensor(['query', 'item'], { shape: [batch, count] }));
     const routine = plan.routine('score', (script) => {
-      const product = [asked, Field.of(extent({ item: count, k: length }), items)];
+      const product = [asked, Field.of(extentOfTensor(['item', 'k'], { shape: [count, length] }), items)];
       script.assign(scores, einsumAndFinish(script, [product], scores.extent, (score) => [score])[0]);
     });
     plan.attach(session);

@@ -14,7 +14,6 @@ import type { Run } from '../../factorization/solvers/run.js';
 import { add, div, exp, log, max, mul, square, sub, type Expr } from '../../kernels/formulas/expr.js';
 import { Random } from '../../math/random.js';
 import type { SparseTensor } from '../../tensor/types.js';
-import { Chain } from '../ratings/sampler/chain.js';
 import type { Design } from './design.js';
 import { coreOf, levelOf, rankOf } from './text.js';
 import { blockOf, Weights, type Block, type NoiseFor } from './weights.js';

@@ -3,8 +3,8 @@ import { access, constants } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import type { Fitted } from '../../../factorization/result/fitted.js';
 import { exportFactors, loadModel, saveModel } from '../../../factorization/result/model-file-node.js';
+import type { Saveable } from '../../../factorization/result/model-file.js';
 import { fitRecipe } from '../../../factorization/run/fit.js';
-import type { FitOptions } from '../../../factorization/run/options.js';
 import { fileError } from '../../../io/atomic.js';
 import { formatShape } from '../../../tensor/shape.js';
 import type { FitCommandFlags } from '../../shared/fit-flags.js';
@@ -77,7 +77,13 @@ export async function keepFit(fitted: Fitted, flags: FitCommandFlags): Promise<v
 }
 
 /** The options of `fit` that `--resume` and `--checkpoint` stand for. */
-export async function checkpointing({ resume, checkpoint }: FitCommandFlags): Promise<Partial<FitOptions>> {
+export async function checkpointing({
+  resume,
+  checkpoint,
+}: Pick<FitCommandFlags, 'resume' | 'checkpoint'>): Promise<{
+  resume?: Fitted;
+  onCheckpoint?: (soFar: Saveable) => Promise<void>;
+}> {
   return {
     resume: resume === undefined ? undefined : await loadModel(resume),
     onCheckpoint: checkpoint === undefined ? undefined : (soFar) => saveModel(checkpoint, soFar),

@@ -1,21 +1,29 @@
 /** `polyad ratings`. */
+import { PolyadError } from '../../../base/errors.js';
+import { saveModel } from '../../../factorization/result/model-file-node.js';
+import type { Cluster } from '../../../factorization/run/options.js';
 import { readTable } from '../../../io/node.js';
+import type { ColumnUse } from '../../../models/features/side-table.js';
 import type { Evaluation } from '../../../models/ratings/evaluation.js';
 import type { RecommenderOptions } from '../../../models/ratings/options.js';
 import type { Inputs } from '../../../models/ratings/posterior.js';
 import { readRatings, type Ratings } from '../../../models/ratings/ratings.js';
+import { train } from '../../../models/ratings/recipe.js';
 import { checkEvaluateOptions, DEFAULT_LEVEL, DEFAULT_TOP, Recommender } from '../../../models/ratings/recommender.js';
-import type { ColumnUse } from '../../../models/features/side-table.js';
 import { holdOutRatings } from '../../../models/ratings/split.js';
-import { train } from '../../../models/ratings/train.js';
 import { validateFolds, type CrossValidationOptions } from '../../../models/ratings/validate.js';
-import { PolyadError } from '../../../base/errors.js';
+import type { FitCommandFlags } from '../../shared/fit-flags.js';
 import { print, printJson, table, warn } from '../../shared/output.js';
 import { withProgress } from '../../shared/progress.js';
-import { columnsOf, readIfGiven, type TableFlags } from './tables.js';
 import { checkReadFlags, readOptions } from '../../shared/read-flags.js';
+import { checkpointing, checkWritable } from '../fit/run.js';
+import { columnsOf, readIfGiven, type TableFlags } from './tables.js';
 
-export interface RatingsFlags extends TableFlags, Omit<CrossValidationOptions, 'users' | 'items'> {
+export interface RatingsFlags
+  extends
+    TableFlags,
+    Omit<CrossValidationOptions, 'users' | 'items' | 'resume' | 'mpi'>,
+    Pick<FitCommandFlags, 'checkpoint' | 'resume' | 'mpi'> {
   test?: string;
   users?: string;
   items?: string;
@@ -71,13 +79,13 @@ async function fitOnce(ratings: Ratings, options: RecommenderOptions, flags: Rat
   const { train: training, test } = holdsOut(flags)
     ? holdOutRatings(ratings, flags)
     : { train: ratings, test: testTable && readRatings(testTable, { columns, earlier: ratings.columns }) };
-  const model = new Recommender(await withProgress((hooks) => train(training, { ...options, ...hooks }), flags.quiet));
+  const model = await withProgress((hooks) => train(training, { ...options, ...hooks }), flags.quiet);
   const warnings = [...new Set([...model.warnings, ...(test?.warnings ?? [])])];
   if (test && training.times && !test.times) {
     warnings.push('the training ratings have times and the test ratings have none; --no-time may predict them better');
   }
-  if (flags.out !== undefined)
-    await (await import('../../../factorization/result/model-file-node.js')).saveModel(flags.out, model);
+  for (const path of new Set(options.mpi?.rank ? [] : [flags.out, flags.checkpoint]))
+    if (path) await saveModel(path, model);
   const { level, top, liked } = flags;
   return { inputs: model.inputs, warnings, model, scores: test && (await model.evaluate(test, { level, top, liked })) };
 }
@@ -137,16 +145,38 @@ function describe({ inputs, scores, folds, model }: Outcome, flags: RatingsFlags
   ]);
 }
 
-export async function runRatings(path: string, flags: RatingsFlags): Promise<void> {
+/** Under MPI, every rank reads the files, and rank 0 alone prints and writes. */
+export async function runRatings(path: string, flags: RatingsFlags, mpi?: Cluster): Promise<void> {
+  if (flags.mpi && !mpi) {
+    const [{ onRanks }, { clusterOf }] = await Promise.all([
+      import('../../shared/on-ranks.js'),
+      import('../../../factorization/mpi/fit.js'),
+    ]);
+    return onRanks((world) => runRatings(path, { ...flags, quiet: flags.quiet || world.rank > 0 }, clusterOf(world)));
+  }
   checkFlags(flags);
+  await Promise.all([flags.out, flags.checkpoint].map(checkWritable));
   const ratings = readRatings(await readTable(path, readOptions(flags, 'train')), { columns: columnsOf(flags) });
   const { rank, implicit, iterations, burnIn, seed, backend, threads } = flags;
   const [users, items] = [
     await readIfGiven(flags.users, 'users', flags),
     await readIfGiven(flags.items, 'items', flags),
   ];
-  const options = { users, items, rank, implicit, iterations, burnIn, seed, backend, threads };
+  const options = {
+    users,
+    items,
+    rank,
+    implicit,
+    iterations,
+    burnIn,
+    seed,
+    backend,
+    threads,
+    mpi,
+    ...(await checkpointing(flags)),
+  };
   const outcome = await (flags.folds === undefined ? fitOnce : crossValidate)(ratings, options, flags);
+  if (mpi?.rank) return;
   const { scores, model, ...rest } = outcome;
   warn(outcome.warnings);
   if (!flags.json) return print(describe(outcome, flags));

@@ -52,8 +52,11 @@ export function addRatingCommands(program: Command): void {
     .option('--iterations <n>', 'sweeps (default 200)', numberFlag)
     .option('--burn-in <n>', 'sweeps to discard (default a tenth)', numberFlag)
     .option('--seed <n>', 'seed of the sampler and of the split', numberFlag)
-    .option('--level <p>', LEVEL_HELP, numberFlag)
-    .option('--top <n>', 'places that precision and NDCG count (default 10)', numberFlag)
+    .option('--checkpoint <model.npz>', 'save the chain every 50 sweeps, and on Ctrl-C')
+.option('--resume <model.npz>', 'go on from a saved chain')
+.option('--mpi', 'share the sweeps among the ranks of an MPI job')
+.option('--level <p>', LEVEL_HELP, numberFlag)
+.option('--top <n>', 'places that precision and NDCG count (default 10)', numberFlag)
     .option('--liked <rating>', 'the least rating that ranking scores count as liked (default the mean)', numberFlag)
     .option('--json', 'print one JSON object')
     .option('--quiet', 'show no progress');

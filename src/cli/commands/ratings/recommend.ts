@@ -1,15 +1,14 @@
 /** The commands that use a saved recommender. */
+import { PolyadError, show } from '../../../base/errors.js';
 import type { Fitted } from '../../../factorization/result/fitted.js';
 import { loadModel } from '../../../factorization/result/model-file-node.js';
 import { csvLine } from '../../../io/csv.js';
 import { at } from '../../../io/messages.js';
 import { readTable } from '../../../io/node.js';
 import { Recommender, type Prediction, type RecommendOptions } from '../../../models/ratings/recommender.js';
-import { fromFitted } from '../../../models/ratings/saved.js';
-import { PolyadError, show } from '../../../base/errors.js';
 import { print, printJson, table, warn } from '../../shared/output.js';
-import { columnsOf, readIfGiven, type TableFlags } from './tables.js';
 import { checkReadFlags, readOptions } from '../../shared/read-flags.js';
+import { columnsOf, readIfGiven, type TableFlags } from './tables.js';
 
 export interface RecommendFlags extends TableFlags, RecommendOptions {
   user?: string[];
@@ -52,7 +51,7 @@ export async function runRecommend(path: string, flags: RecommendFlags): Promise
   }
   if (flags.csv && flags.json) throw new PolyadError('give either --csv or --json, not both');
   const fitted = await loadModel(path);
-  const model = await withNewUsers(new Recommender(at(path, () => fromFitted(fitted))), flags);
+  const model = await withNewUsers(at(path, () => new Recommender(fitted)), flags);
   if (flags.item !== undefined) {
     const similar = await model.similar(flags.item, flags);
     return flags.json
@@ -82,7 +81,7 @@ export async function runPredictRatings(
   flags: TableFlags & { json?: boolean },
 ): Promise<void> {
   checkReadFlags(flags, []);
-  const model = new Recommender(fromFitted(fitted));
+  const model = new Recommender(fitted);
   const options = readOptions(flags);
   const doubts: string[] = [];
   let pairs = await readTable(path, { ...options, onWarning: (message) => doubts.push(message) });
