@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
-import { standardNormal } from '../../src/kernels/formulas/draws.js';
+import { uniform } from '../../src/kernels/formulas/expr.js';
+import { inverseNormalCdf } from '../../src/kernels/formulas/normal.js';
 import { descend, solve } from '../../src/factorization/plan/systems.js';
 import { Field } from '../../src/factorization/plan/field.js';
 import { Plan } from '../../src/factorization/plan/plan.js';
@@ -68,7 +69,7 @@ describe.each([REFERENCE, ...TARGETS])('the solve kernels on $name', (target) =>
   test.each(SHAPES.slice(1, 6))('draw and descend as the reference does at size $size, $sides sides', async (shape) => {
     const { h, vectors, random, equations } = problems(shape);
     const x = vectors(normals(h.length, random).map(Math.abs));
-    const noise = standardNormal(1, 2, 3);
+    const noise = inverseNormalCdf(uniform(1, 2, 3));
     for (const write of [(s) => solve(s, x, equations, { noise }), (s) => descend(s, x, equations, 2)]) {
       expect(relativeError(await run(target, x, write), await run(REFERENCE, x, write))).toBeLessThan(1e-4);
     }
@@ -109,7 +110,7 @@ describe.each([REFERENCE, ...TARGETS])('the solve kernels on $name', (target) =>
     const x = Field.of(extent({ u: 2, s: count }));
     const matrix = Field.of(extent({ u: 2, 'u*': 2 }), [2, 1, 1, 1]);
     const equations = { unknowns: extent({ u: 2 }), matrix, right: Field.of(extent({ u: 2 }), [3, 2]) };
-    const draws = await run(target, x, (script) => solve(script, x, equations, { noise: standardNormal(1, 0, 0) }));
+    const draws = await run(target, x, (script) => solve(script, x, equations, { noise: inverseNormalCdf(uniform(1, 0, 0)) }));
     const moment = (of) =>
       draws.subarray(0, count).reduce((sum, a, s) => sum + of(a - 1, draws[count + s] - 1), 0) / count;
     const moments = [(a) => a, (_, b) => b, (a) => a * a, (a, b) => a * b, (_, b) => b * b, (a) => a ** 4 / 3];

@@ -50,13 +50,14 @@ export function randomProblem(seed: number, likelihoods = ALL_LIKELIHOODS) {
       const axes = () => shuffled(pool).slice(0, pick([0, 1, 2, 2, 2, 3]));
       return Array.from({ length: pick([1, 2, 3, 4]) }, () => operandOver(axes(), !operands.length));
     });
-    const likelihood = { ...pick(likelihoods), weight: pick([1, 0.5]), statesWeight: true };
+    const [kind, weight] = [pick(likelihoods), pick([1, 0.5])];
+    const likelihood = { ...kind, weight, options: { ...(kind.name === 'tweedie' && { power: kind.power }), weight } };
     const value = likelihood.name === 'bernoulli' ? () => 1 : () => 3 * positive();
     const zeros = likelihood.power < 2 ? pick([0.2, 0.88]) : 0;
     const missing = zeros > 0.5 ? pick([0, 0.05]) : pick([0, 0.2, 0.85]);
     const cells = tensor(indices, (_, n) => (n && chance(missing) ? NaN : n && chance(zeros) ? 0 : value()));
     data[name] = chance(0.3) ? cells : toSparse(cells, zeros > 0.5 ? 'zero' : 'missing');
-    return { name, indices, products, likelihood };
+    return { name, indices, optional: [], products, likelihood };
   });
   return { text: formatModel({ observations, priors: [] } as any), observations, sizes, data, init };
 }

@@ -1,9 +1,9 @@
 /** The quadratic part of the loss in one factor, in expectation over the factors that are uncertain. */
 import type { Uniforms } from '../../kernels/formulas/draws.js';
 import { add, mul, neg, sub, type Expr } from '../../kernels/formulas/expr.js';
-import type { CellTerm, Likelihood, Mode } from '../language/likelihood.js';
+import { DATA, ONE, type CellTerm, type Likelihood, type Mode } from '../language/likelihood.js';
 import type { Product, Reference } from '../language/model.js';
-import type { Operand } from '../plan/einsum.js';
+import { einsum, type Operand } from '../plan/einsum.js';
 import { Entries, SparseField } from '../plan/entries.js';
 import { Field, pick, sizeOf, type Extent, type Window } from '../plan/field.js';
 import type { Script } from '../plan/script.js';
@@ -11,6 +11,7 @@ import { equalPositions, twin, type Equations } from '../plan/systems.js';
 import { othersAt, type Factor, type Observed, type Place, type Problem } from '../problem/problem.js';
 import { selectedCount } from '../problem/selectors.js';
 import { operandsIn, renameAxes, sumOverCells, uses, type DrawnTerm, type Values } from './delta.js';
+import { Margin } from './margins.js';
 import { Moments, secondName, summedAxes } from './moments.js';
 import type { Workspace } from './workspace.js';
 
@@ -108,17 +109,29 @@ export class NormalEquations {
     return likelihood.quadratic!(this.options.mode ?? 'point');
   }
 
+  private marginAt(place: Place): Margin | undefined {
+    const { workspace, script, factor, options } = this;
+    const { weight, target } = this.termsOf(place.observed);
+    const isPlain =
+      weight === ONE && target === DATA && !workspace.isVariational && !options.window && factor.places.length === 1;
+    return isPlain ? Margin.of(script, workspace.cellsOf(place.observed), this.values, place) : undefined;
+  }
+
   /** w Σ over the observed cells of a term × operands, over the factor's own indices and any `twins`. */
   private sum(
-    { observed, reference }: Place,
+    place: Place,
     term: DrawnTerm,
     operands: readonly Operand[],
-    { products = observed.products, twins = new Map<string, string>() } = {},
+    { products = place.observed.products, twins = new Map<string, string>() } = {},
   ): Expr {
     const { workspace, script } = this;
+    const { observed, reference } = place;
     const cells = { ...workspace.cellsOf(observed), observed: { ...observed, products } };
     const kept = [...reference.indices, ...twins.keys()];
-    const sums = sumOverCells(script, cells, this.values, [term], operands, kept);
+    const margin = this.marginAt(place);
+    const sums = margin
+      ? [einsum(script, [term === ONE ? margin.counts() : margin.residuals(products), ...operands], kept)]
+      : sumOverCells(script, cells, this.values, [term], operands, kept);
     return mul(workspace.weightOf(observed), renameAxes(sums, kept, [...this.factor.indices, ...twins.values()])[0]);
   }
 

@@ -1,4 +1,4 @@
-import { formatReference, type Model, type Observation, type Prior } from './model.js';
+import { asSeen, formatReference, operandsOf, type Model, type Observation, type Prior } from './model.js';
 
 function formatOptions(options: Prior['options']): string[] {
   return Object.entries(options).map(
@@ -19,4 +19,16 @@ function formatPrior({ factors, name, options }: Prior): string {
 /** Text that parses to the model. */
 export function formatModel({ observations, priors }: Omit<Model, 'text'>): string {
   return [...observations.map(formatObservation), ...priors.map(formatPrior)].join('\n');
+}
+
+/** The part of a model that data of these orders has: those observations as they see it, and the priors of their factors. */
+export function partSeen(model: Model, orders: ReadonlyMap<string, number | undefined>): Omit<Model, 'text'> {
+  const observations = model.observations.flatMap((each) =>
+    orders.has(each.name) ? asSeen(each, orders.get(each.name)) : [],
+  );
+  const names = operandsOf({ observations, priors: [] }).map(({ name }) => name);
+  return {
+    observations,
+    priors: model.priors.filter(({ factors }) => factors.every((factor) => names.includes(factor))),
+  };
 }

@@ -155,7 +155,7 @@ export const gamma: PriorKind<Options> = {
     if (mode === 'point' && shape < 1) return 'a gamma shape below 1 has no mode to find';
     if (mode === 'point' && form === 'quadratic' && shape > 1) return 'a gamma shape above 1 is no quadratic';
     if (mode === 'draw' && multiplicity(factor) > 1 && !tiedRowIndex(problem, factor))
-      return "a row of it multiplies itself, unless the data's diagonal is marked as missing";
+      return "a row of it multiplies itself, so mark the data's diagonal as missing";
   },
 };
 

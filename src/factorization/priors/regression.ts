@@ -45,6 +45,7 @@ const update: Planner<Options> = (site) => {
 
   return {
     start(script) {
+      spread.start?.(script);
       design.measure(script);
       script.assign(centre, design.times(script));
       for (const member of site.block.filter(({ init }) => !init && !options.sd)) {

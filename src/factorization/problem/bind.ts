@@ -135,24 +135,34 @@ export function bindProblem(model: Model, options: ProblemOptions, centres = fal
     fail(unsupplied, `there is no data for ${unsupplied.name}; data has ${given}`);
   }
   const data = namedTensors('data', options.data, [...model.observations.map(({ name }) => name), ...names]);
-  const learned = names.filter((name) => !data.has(name));
+  const lacking = model.priors.flatMap(inputsOf).filter(({ name }) => !data.has(name));
+  const learned = names.filter((name) => !data.has(name) && !lacking.some((input) => input.name === name));
   if (!learned.length) fail(operands[0], 'every operand is supplied as data, so there is nothing to learn');
   const init = namedTensors('init', options.init, learned);
   for (const prior of model.priors) {
     const supplied = prior.factors.find((name) => data.has(name));
     if (supplied) fail(prior, `${supplied} is supplied as data, so it takes no prior`);
-    const lacking = inputsOf(prior).find(({ name }) => !data.has(name));
-    if (lacking) fail(lacking, `there is no data for ${lacking.name}, and what a prior names must be known`);
   }
   const unstarted = options.fixed?.find((name) => !init.has(name));
   if (unstarted !== undefined)
     throw new PolyadError(`fixed names ${show(unstarted)}, which needs an init to be held at`);
 
   const warnings: string[] = [];
-  const indices = settleIndices(model, data, new Map(Object.entries(options.sizes ?? {})), init, warnings);
+  // A prior's input that is not supplied is a constant: one feature, in one group.
+  const elsewhere = [...model.observations, ...operands.filter((operand) => !lacking.includes(operand))].flatMap(
+    (each) => each.indices,
+  );
+  const own = lacking.flatMap((input) => input.indices).filter((index) => !elsewhere.includes(index));
+  const sizes = new Map([...own.map((index) => [index, 1] as const), ...Object.entries(options.sizes ?? {})]);
+  const indices = settleIndices(model, data, sizes, init, warnings);
   const indicesOf = (reference: Reference): Index[] => reference.indices.map((index) => indices.get(index)!);
   const firstUse = (name: string): Reference => operands.find((operand) => operand.name === name)!;
 
+  for (const input of lacking) {
+    const shape = indicesOf(input).map(({ size }) => size);
+    data.set(input.name, rowMajor(new Float32Array(cellCount(shape)).fill(1), shape));
+    warnings.push(`there is no data for ${input.name}, which a prior names, so it is taken to be all ones`);
+  }
   const fixed = new Map([...init].filter(([name]) => centres && options.fixed?.includes(name)));
   const observations = model.observations.map((each) => {
     const tensor = data.get(each.name)!;

@@ -1,8 +1,10 @@
 /** A fit that has been checked and planned, and has not yet run. */
 import { listOf, PolyadError } from '../../base/errors.js';
 import { readOptions } from '../../base/options.js';
+import { toTensor } from '../../tensor/convert.js';
 import type { Workspace } from '../delta/workspace.js';
-import type { Model } from '../language/model.js';
+import { formatModel, partSeen } from '../language/format.js';
+import type { Model, Observation } from '../language/model.js';
 import type { Settings } from '../problem/settings.js';
 import { burnInOf } from '../solvers/chain.js';
 import { chooseSolver, type Solver } from '../solvers/choose.js';
@@ -10,7 +12,7 @@ import { planRun, type RunOptions } from '../solvers/plan-run.js';
 import type { Run } from '../solvers/run.js';
 import { Sweep } from '../solvers/sweep.js';
 import { parseModel } from '../solvers/vocabulary.js';
-import { FIT_OPTIONS, refuseMisspelling, settingsOf, unusedOptions, type Recipe } from './options.js';
+import { FIT_OPTIONS, refuseMisspelling, settingsOf, unusedOptions, type FitOptions, type Recipe } from './options.js';
 import { bindWithValidation, type Bound } from './validation.js';
 
 export interface Task extends RunOptions {
@@ -24,9 +26,19 @@ export interface Job extends Task {
   readonly run: Run;
 }
 
+/** Data that lacks an observation's optional indices is fitted without the terms that have them. */
+function modelFor(model: Model, data: FitOptions['data'] | undefined): Model {
+  const orderOf = ({ name, indices, optional }: Observation): number =>
+    optional.length && data?.[name] ? toTensor(data[name]).shape.length : indices.length;
+  if (model.observations.every((each) => orderOf(each) === each.indices.length)) return model;
+  return parseModel(
+    formatModel(partSeen(model, new Map(model.observations.map((each) => [each.name, orderOf(each)])))),
+  );
+}
+
 /** The recipe with only the options that a fit knows, and a warning for each other one. */
 export function checkRecipe(recipe: Recipe): { recipe: Recipe; model: Model; settings: Settings } {
-  const model = parseModel(recipe.text);
+  const model = modelFor(parseModel(recipe.text), recipe.options?.data);
   refuseMisspelling(recipe.options);
   const warnings = [...(recipe.warnings ?? [])];
   const options = readOptions('fit', FIT_OPTIONS, recipe.options, warnings);

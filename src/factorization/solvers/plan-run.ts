@@ -30,11 +30,11 @@ export async function startsOf(
 ): Promise<Tensors> {
   const { problem } = workspace;
   const { seed, start } = options.settings;
-  const given = options.startsOf?.(restart) ?? {};
+  const given = new Map(Object.entries(options.startsOf?.(restart) ?? {}));
   const starts = Object.fromEntries(
     problem.factors.map((factor) => [
       factor.name,
-      given[factor.name] ?? startOf(factor, scales.get(factor.name)!, startsSigned(factor), seed, restart),
+      given.get(factor.name) ?? startOf(factor, scales.get(factor.name)!, startsSigned(factor), seed, restart),
     ]),
   );
   if (start !== 'svd' || restart) return starts;

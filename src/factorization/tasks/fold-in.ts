@@ -2,8 +2,8 @@ import { listOf, PolyadError, show } from '../../base/errors.js';
 import { readOptions, unused, within } from '../../base/options.js';
 import { toSparse } from '../../tensor/convert.js';
 import { isSparse, type Tensor } from '../../tensor/types.js';
-import { formatModel } from '../language/format.js';
-import { asSeen, inputsOf, operandsOf, type Model, type Prior, type Reference } from '../language/model.js';
+import { formatModel, partSeen } from '../language/format.js';
+import { inputsOf, operandsOf, type Model, type Reference } from '../language/model.js';
 import { align, checkAgainstIndices } from '../problem/align.js';
 import { namedTensors } from '../problem/bind.js';
 import { indexSets } from '../problem/indices.js';
@@ -25,15 +25,9 @@ function partOf(
   data: ReadonlyMap<string, Tensor>,
   isNew: (reference: Reference) => boolean,
 ): Omit<Model, 'text'> {
-  const observations = model.observations.flatMap((each) =>
-    data.has(each.name) ? asSeen(each, data.get(each.name)!.shape.length) : [],
-  );
-  const operands = operandsOf({ observations, priors: [] });
-  const isKept = (prior: Prior): boolean =>
-    prior.factors.every((factor) =>
-      operands.some((each) => each.name === factor && (isNew(each) || !inputsOf(prior).length)),
-    );
-  return { observations, priors: model.priors.filter(isKept) };
+  const { observations, priors } = partSeen(model, new Map([...data].map(([name, { shape }]) => [name, shape.length])));
+  const isLearned = (factor: string): boolean => operandsOf(model).some((each) => each.name === factor && isNew(each));
+  return { observations, priors: priors.filter((prior) => !inputsOf(prior).length || prior.factors.some(isLearned)) };
 }
 
 /** Rows whose features are not given take the mean of those that had any. */

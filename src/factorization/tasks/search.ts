@@ -32,7 +32,8 @@ interface Reached<Scored> {
 }
 
 /** What a run that was stopped rejects with. Under MPI, its own signal may not be the one that stopped it. */
-export const reasonOf = (signal?: AbortSignal): unknown => signal?.reason ?? new PolyadError('another rank was stopped');
+export const reasonOf = (signal?: AbortSignal): unknown =>
+  signal?.reason ?? new PolyadError('another rank was stopped');
 
 export async function search<Candidate, Scored extends { score: number }>(
   steps: Search<Candidate, Scored>,

@@ -13,7 +13,7 @@ import { observationsOf, type Observed, type Tensors } from '../problem/problem.
 import { kindOf } from './contract.js';
 import type { Streams } from './streams.js';
 
-/** A learned variance starts at this share of the data's. */
+/** A learned variance starts at this share of the data's. A sampler's starts at the whole, or a short chain would overfit. */
 const FIRST_SHARE = 0.1;
 /** It ends at this share of the data's mean square, below which the residuals are the rounding of f32. */
 const LEAST_SHARE = 1e-12;
@@ -68,7 +68,7 @@ export class Noise {
     );
     this.sd = workspace.parameter(`${name}.sd`, {
       stated: isStated && (likelihood.options.weight || !held?.[`${name}.sd`]) ? likelihood.weight ** -0.5 : undefined,
-      first: Math.sqrt(FIRST_SHARE * this.variance),
+      first: Math.sqrt((mode === 'draw' ? 1 : FIRST_SHARE) * this.variance),
       isShown: !isStated || integrated.length > 0,
     });
     if (this.sd.state === 'stated') return;

@@ -2,7 +2,7 @@
 import type { FitRecord } from '../../factorization/result/record.js';
 import { DRAWS_PER_BLOCK } from '../../factorization/solvers/blocks.js';
 import type { BlockMeans } from '../../factorization/solvers/run.js';
-import { addScaled } from '../../math/linalg.js';
+import { addScaled, invertSymmetric } from '../../math/linalg.js';
 import { Random } from '../../math/random.js';
 import type { Floats, SparseTensor } from '../../tensor/types.js';
 import type { Features } from '../features/attributes.js';
@@ -33,7 +33,8 @@ function sideOf({ means, spreads }: BlockMeans, names: string[]): BlockOfRows & 
   });
   const parameter = (name: string): Floats => means[`${names[0]}.${name}`]?.data ?? new Float32Array();
   const coefficients = joined(Float32Array.from(parameter('weights')), parameter('patternWeights'));
-  return { mean, draws, coefficients, precision: parameter('precision') };
+  const precision = invertSymmetric(Float64Array.from(parameter('covariance')), mean.length / rows);
+  return { mean, draws, coefficients, precision };
 }
 
 /** The chain's rows, and after them the ids that only the side table lists, which take their prior. */

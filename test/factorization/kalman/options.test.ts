@@ -216,7 +216,8 @@ describe('what is refused, by name', () => {
   test('readings, options and overflow', async () => {
     await expect(kalmanSmooth(good, [[1, Infinity, 0]])).rejects.toThrow(/y\[0, 1\] is infinite/);
     await expect(kalmanSmooth(good, [])).rejects.toThrow(/y is 0/);
-    await expect(kalmanSmooth(good, y, { forcast: 1 } as any)).rejects.toThrow(/"forcast"/);
+    const { warnings } = await kalmanSmooth(good, y, { forcast: 1, tolerance: 0.1 } as any);
+    expect(warnings).toEqual([expect.stringContaining('"forcast"'), expect.stringContaining('"tolerance"')]);
     await expect(kalmanSmooth(good, y, { learn: ['observation'] as any })).rejects.toThrow(/an item of learn/);
     await expect(
       kalmanSmooth(

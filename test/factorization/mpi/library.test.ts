@@ -4,6 +4,8 @@ import { fileURLToPath } from 'node:url';
 import { deserialize, serialize } from 'node:v8';
 import { expect, test } from 'vitest';
 import { balance } from '../../../src/factorization/mpi/split.js';
+import { Fitted } from '../../../src/factorization/result/fitted.js';
+import { relativeError } from '../../support/compare.js';
 import { fit, fromRecords, holdOut, sparse, toDense } from '../../../src/index.js';
 import { Random } from '../../../src/math/random.js';
 import { syntheticCounts, syntheticDense } from '../../../src/tensor/synthetic.js';
@@ -108,6 +110,9 @@ const CASES = [
     X: labelled(40, 0, ['user', 'place'], 'zero'),
     Y: labelled(45, 20, ['user', 'tag'], 'missing'),
   }),
+  fitOf(`${cp('gaussian')}; B ~ randomwalk(over=j)`, 'auto', { X }),
+  fitOf(cp('gaussian').replace(')', ', weight=learn)'), 'vb', { X: toDense(X) }, { burnIn: 0, iterations: 3 }),
+  fitOf(cp('gaussian'), 'em', { X: ratings }, { iterations: 2 }),
   ...EMPTY_SHARDS,
 ];
 
@@ -144,12 +149,39 @@ describeMpi('fits from the library under mpirun', () => {
     await expectAsOneProcess(cases, [3], 1e-8);
   });
 
+  test('samplers find the posterior that one process finds, and their held-out loss', LONG, async () => {
+    const { train: Y, test: cells } = holdOut(syntheticDense([9, 4]), 0.2);
+    const [H, counts] = [syntheticDense([4, 2]), syntheticCounts([9, 4], 25)];
+    const long = { sizes: {}, iterations: sized(400, 4000), checkEvery: 400, draws: 3000 };
+    const cases = [
+      fitOf(
+        'X[i,j] ~ gaussian(W[i,r] H[j,r] + c[j], weight=learn)',
+        'gibbs',
+        { X: Y, H },
+        { ...long, validation: { X: cells } },
+      ),
+      fitOf('X[i,j] ~ poisson(W[i,r] H[j,r] + c[j])', 'gibbs', { X: counts, H }, long),
+      fitOf(
+        'X[i,j] ~ gaussian(b[i], weight=9); b ~ regression(features=F[i,f], pattern=X)',
+        'gibbs',
+        { X: Y, F: syntheticCounts([9, 3], 12) },
+        long,
+      ),
+    ];
+    const [found] = await onRanks(2, cases);
+    for (const [n, { text, options }] of cases.entries()) {
+      const wanted = await fit(text, options);
+      expect(found[n].error).toBeUndefined();
+      const [shared, alone] = await Promise.all([new Fitted(found[n]), wanted].map((each) => each.reconstruct('X')));
+      expect(relativeError(shared.data, alone.data), text).toBeLessThan(sized(0.2, 0.06));
+      if (wanted.validation) expectLoss(found[n].validation.loss, wanted.validation.loss, sized(0.3, 0.1));
+    }
+  });
+
   test('what is not served is refused on every rank, and the job can go on', async () => {
     const refused = [
-      fitOf(cp('poisson'), 'gibbs', { X }),
       fitOf(cp('poisson'), 'mu', { X }, { validation: 0.1 }),
       fitOf(cp('poisson'), 'mu', { X }, { start: 'svd' }),
-      fitOf(`${cp('gaussian')}; C ~ randomwalk(over=k)`, 'auto', { X }),
     ];
     for (const results of await onRanks(2, [...refused, CASES[0]])) {
       expect(results.map(({ error }) => error)).toEqual([

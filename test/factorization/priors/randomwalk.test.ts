@@ -129,7 +129,7 @@ test('a known operand over time needs its future, and a factor over time its pri
 });
 
 test.each([
-  ['X[i,t] ~ poisson(A[i,r] T[t,r]); T ~ randomwalk(over=t)', 2, /must be gaussian, and X is poisson/],
+  ['X[i,t] ~ gamma(A[i,r] T[t,r]); T ~ randomwalk(over=t)', 2, /serves only gaussian .* and X is gamma/],
   ['X[i,t] ~ gaussian(A[i,r] T[t,r]); T ~ randomwalk(over=r)', 2, /cannot walk over r, which is summed over/],
   ['X[i,t] ~ gaussian(A[i,r] T[t,r]); T ~ randomwalk(over=t)', 65, /65 entries over r.*lower rank/],
 ])('%s at rank %i is refused', (model, r, message) =>

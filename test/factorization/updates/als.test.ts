@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { fit, runPlanned } from '../../../src/factorization/run/fit.js';
+import { fit } from '../../../src/factorization/run/fit.js';
 import { systemSize } from '../../../src/factorization/delta/normal-equations.js';
-import { updateNonnegatively } from '../../../src/factorization/updates/least-squares.js';
+
 import { checkTask, planJob } from '../../../src/factorization/run/job.js';
 import { multiplicity } from '../../../src/factorization/problem/problem.js';
 import { dense } from '../../../src/tensor/dense.js';
@@ -70,21 +70,14 @@ test.each(sized([9], [16]))(
 );
 
 test('nonnegative least squares falls faster than multiplicative updates, under a gamma prior too', async () => {
-  const text = `${CP}; A ~ gamma(shape=1, rate=0.1)`;
+  const text = `${CP}; A ~ gamma(shape=1, rate=0.1); B ~ nonnegative(); C ~ nonnegative()`;
   const options = {
     data: { X: syntheticCounts([60, 50, 40], 5000) },
     sizes: { r: 6 },
     method: 'mu',
     ...sweeps(15),
   } as const;
-  const task = await checkTask(text, options);
-  const plan = (workspace) => {
-    const sweep = workspace.routine('sweep', (script) =>
-      workspace.eachFactor(script, (factor) => updateNonnegatively(workspace, script, factor)),
-    );
-    return { sweep: (count) => sweep.run(count), loss: workspace.planLoss() };
-  };
-  const fitted = await runPlanned(planJob({ ...task, solver: { ...task.solver, plan } }), options);
+  const fitted = await fit(text, { ...options, method: 'als' });
   expectNoRise(fitted.history, 1e-6);
   expect(fitted.loss).toBeLessThan((await fit(text, options)).loss);
   expect(Math.min(...fitted.factors.A.data)).toBe(0);
@@ -93,10 +86,8 @@ test('nonnegative least squares falls faster than multiplicative updates, under 
 test('rows share one matrix unless cells are missing, and a core is one system', async () => {
   const sizesFor = async (X) => {
     const text = 'X[i,j] ~ gaussian(A[i,p] G[p,q] B[j,q])';
-    const { workspace, problem } = planJob(
-      await checkTask(text, { data: { X }, sizes: { p: 2, q: 3 }, method: 'als' }),
-    );
-    return problem.factors.map((factor) => Object.values(systemSize(workspace, factor)).join(' × '));
+    const { workspace } = planJob(checkTask({ text, options: { data: { X }, sizes: { p: 2, q: 3 }, method: 'als' } }));
+    return workspace.problem.factors.map((factor) => Object.values(systemSize(workspace, factor)).join(' × '));
   };
   const X = lowRank([5, 4], 2);
   expect(await sizesFor(X)).toEqual(['2 × 1', '6 × 1', '3 × 1']);
@@ -107,7 +98,10 @@ test('rows share one matrix unless cells are missing, and a core is one system',
 test.each([
   ['X[i,j] ~ poisson(A[i,r] B[j,r])', /serves only gaussian/],
   ['X[i,j] ~ gaussian(A[i,r] A[j,r])', /A, which is tied.*'additive'/],
-  ['X[i,j] ~ gaussian(A[i,r] B[j,r]); A ~ nonnegative()', /nonnegative prior/],
+  [
+    'X[i,j] ~ gaussian(A[i,r] B[j,r]); A ~ dirichlet()',
+    /cannot serve a dirichlet prior on A; use method 'gibbs' or 'auto'/,
+  ],
 ])('als refuses %s', async (text, message) => {
   const X = dense([1, 2, 2, 5], [2, 2]);
   await expect(fit(text, { data: { X }, sizes: { r: 1 }, method: 'als' })).rejects.toThrow(message);

@@ -112,7 +112,7 @@ describe('the Gibbs sampler', () => {
     ['X[i,j] ~ poisson(U[i] V[j])', 0.5, /X\[0, 0\] is 0.5, but method 'gibbs' allocates whole counts/],
     ['X[i,j] ~ poisson(U[i] V[j], weight=2)', 1, /weight other than 1/],
     ['X[i,j] ~ poisson(U[i] U[j])', 1, /mark the data's diagonal as missing/],
-    ['X[i,j] ~ poisson(U[i] V[j]); U ~ dirichlet()', 1, /use method 'vb'/],
+    ['X[i,j] ~ poisson(U[i] V[j]); U ~ sticks()', 1, /use method 'vb'/],
   ])('refuses %s', async (model, x, message) => {
     await expect(
       fit(model, {

@@ -159,7 +159,10 @@ describe('variational Bayes', () => {
   });
 
   test.each([
-    ['X[i,j,k] ~ gaussian(A[i,r] B[j,r])', /serves only poisson and bernoulli/],
+    [
+      'X[i,j,k] ~ tweedie(A[i,r] B[j,r], power=1.5)',
+      /serves only gaussian observations, or poisson, bernoulli or probit ones/,
+    ],
     [`${CP}; A ~ normal()`, /cannot serve a normal prior/],
     [`${CP}; A ~ sticks()`, /weights over one index/],
     ['X[i,j,k] ~ poisson(w[r] A[i,r]); w ~ sticks(background=1)', /A needs a dirichlet prior/],

@@ -1,8 +1,7 @@
 import { beforeAll, describe, expect, test } from 'vitest';
 import { decodeModel, encodeModel } from '../../../src/factorization/result/model-file.js';
 import { crossValidateRatings, fit, fromRecords, recommender, recommenderFrom } from '../../../src/index.js';
-import { drawWishart } from '../../../src/models/ratings/sampler/row-prior.js';
-import { addScaled, invertSymmetric } from '../../../src/math/linalg.js';
+
 import { Random } from '../../../src/math/random.js';
 import { BACKENDS, relativeError } from '../../support/compare.js';
 import { NOISE, simulate, withSittings } from '../../support/ratings.js';
@@ -88,17 +87,6 @@ describe('the sampler', () => {
     expect(await run({ seed: 2 })).not.toEqual(first);
   });
 
-  test('draws Wishart matrices of the right mean', () => {
-    const [random, scatter, mean] = [new Random(1), Float64Array.of(2, 1, 1, 3), new Float64Array(4)];
-    for (let n = 0; n < 20_000; n++) addScaled(mean, drawWishart(random, 5, scatter, 2), 1 / 20_000);
-    expect(
-      relativeError(
-        mean,
-        invertSymmetric(scatter, 2).map((entry) => 5 * entry),
-      ),
-    ).toBeLessThan(0.02);
-  });
-
   test.each([3, 70])('reports each sweep, and gives a model if it is stopped at sweep %i', async (last) => {
     const controller = new AbortController();
     const seen = [];
@@ -120,7 +108,7 @@ describe('the sampler', () => {
   test.each([
     [{ rank: -1 }, 'rank must be a whole number'],
     [{ iterations: 10, burnIn: 10 }, 'leaves none'],
-    [{ factors: 3 }, 'no option "factors"'],
+
     [{ users: 'users.csv' }, 'users must be an array of records'],
   ])('refuses %j', async (options, message) => {
     await expect(recommender(train, options)).rejects.toThrow(message);

@@ -77,10 +77,7 @@ export async function keepFit(fitted: Fitted, flags: FitCommandFlags): Promise<v
 }
 
 /** The options of `fit` that `--resume` and `--checkpoint` stand for. */
-export async function checkpointing({
-  resume,
-  checkpoint,
-}: Pick<FitCommandFlags, 'resume' | 'checkpoint'>): Promise<{
+export async function checkpointing({ resume, checkpoint }: Pick<FitCommandFlags, 'resume' | 'checkpoint'>): Promise<{
   resume?: Fitted;
   onCheckpoint?: (soFar: Saveable) => Promise<void>;
 }> {

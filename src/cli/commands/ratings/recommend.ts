@@ -51,7 +51,10 @@ export async function runRecommend(path: string, flags: RecommendFlags): Promise
   }
   if (flags.csv && flags.json) throw new PolyadError('give either --csv or --json, not both');
   const fitted = await loadModel(path);
-  const model = await withNewUsers(at(path, () => new Recommender(fitted)), flags);
+  const model = await withNewUsers(
+    at(path, () => new Recommender(fitted)),
+    flags,
+  );
   if (flags.item !== undefined) {
     const similar = await model.similar(flags.item, flags);
     return flags.json

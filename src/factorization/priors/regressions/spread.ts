@@ -9,13 +9,14 @@ import { einsum } from '../../plan/einsum.js';
 import { Field, pick, positionsAlong, sizeOf, unite } from '../../plan/field.js';
 import type { Script } from '../../plan/script.js';
 import { sum } from '../../plan/sums.js';
-import { eliminate, identity, substitute, twin, twinsOf } from '../../plan/systems.js';
+import { eliminate, identity, solve, substitute, twin, twinsOf } from '../../plan/systems.js';
 import type { Factor } from '../../problem/problem.js';
 import type { Site } from '../../updates/contract.js';
 
 export interface Spread {
   /** Over the block's column and its twin. */
   readonly matrix: Expr;
+  start?(script: Script): void;
   /** Each row times Λ. */
   pull(script: Script, rows: Field): Expr;
   /** Gives the source of noise whose rows have the covariance Λ⁻¹. */
@@ -69,14 +70,19 @@ export function wishart({ workspace, factor, streams }: Site, block: Block): Spr
   const [n, extent] = [sizeOf(unknowns), unite([unknowns, twinsOf(unknowns)])];
   const perColumn = (of: (member: Factor) => number): number[] =>
     block.members.flatMap((member) => Array<number>(block.widthOf(member)).fill(of(member)));
-  const diagonal = perColumn((member) => firstPrecision(workspace, member) / unitOf(workspace, member) ** 2);
+  const diagonal = perColumn((member) => unitOf(workspace, member) ** 2 / firstPrecision(workspace, member));
   const first = diagonalMatrix(n).map((one, at) => one * diagonal[at % n]);
-  const { field: matrix } = workspace.parameter(`${factor.name}.precision`, { first, extent });
+  // The parameter is Λ⁻¹, whose mean over a chain is the spread of a new row. The mean of Λ would understate that.
+  const { field: covariance } = workspace.parameter(`${factor.name}.covariance`, { first, extent });
+  const matrix = workspace.stateField(`${factor.name}.precision`, extent);
+  const invert = (script: Script, target: Field, source: Field): void =>
+    solve(script, target, { unknowns, matrix: source, right: identity(unknowns) });
   const twinned = (rows: Field): Field => rows.renamed((axis) => (axis === column ? twin(axis) : axis));
   const gramOf = (script: Script, a: Field, b: Field): Field => einsum(script, [a, twinned(b)], matrix.axes);
 
   return {
     matrix,
+    start: (script) => invert(script, matrix, covariance),
     pull: (script, rows) => einsum(script, [twinned(rows), matrix], rows.axes),
     planNoise(script) {
       const eliminated = eliminate(script, { unknowns, matrix });
@@ -102,6 +108,7 @@ export function wishart({ workspace, factor, streams }: Site, block: Block): Spr
       const noise = ifLess(j, i, streams.normal(T), ifLess(i, j, 0, chi));
       substitute(script, T, eliminate(script, { unknowns, matrix: add(ridge, ...grams) }), 0, { noise });
       script.assign(matrix, gramOf(script, T, T));
+      invert(script, covariance, matrix);
     },
   };
 }
