@@ -11,7 +11,9 @@ const LAYERS = [
   'io',
   'shaders',
   'kernels',
-  'factorization',
+  ...'language plan problem delta kalman likelihoods updates priors solvers result run tasks mpi'
+    .split(' ')
+    .map((folder) => join('factorization', folder)),
   'models',
   'index.ts',
   'node.ts',
@@ -19,7 +21,7 @@ const LAYERS = [
   'cli',
 ];
 const root = fileURLToPath(new URL('../src', import.meta.url));
-const layerOf = (file) => LAYERS.indexOf(file.split(sep)[0]);
+const layerOf = (file) => LAYERS.findIndex((layer) => file === layer || file.startsWith(layer + sep));
 
 function importsIn(file, text) {
   return ts

@@ -1,0 +1,68 @@
+// Asks the engine which methods serve each prior on each likelihood. Run it after a build to update docs/methods.md.
+import { readFileSync, writeFileSync } from 'node:fs';
+import { fileURLToPath } from 'node:url';
+import { format } from 'prettier';
+import { INDEX, OPERAND } from '../dist/factorization/language/vocabulary.js';
+import { LIKELIHOODS } from '../dist/factorization/likelihoods/index.js';
+import { PRIORS } from '../dist/factorization/priors/index.js';
+import { METHOD_NAMES } from '../dist/factorization/solvers/methods.js';
+import { explain } from '../dist/index.js';
+
+export const PAGE = fileURLToPath(new URL('../docs/methods.md', import.meta.url));
+const ONES = Array.from({ length: 3 }, () => [1, 1, 1]);
+
+/** Small models with the prior, or none, on A. It is a vector in one and a matrix in the others, with an sd or without. */
+function* examplesOf(likelihood, prior) {
+  const rows = Object.entries(PRIORS[prior]?.options ?? {});
+  const power = LIKELIHOODS[likelihood].options?.power ? ', power=1.5' : '';
+  for (const indices of [['i'], ['i', 'j'], ['j', 'i']]) {
+    const free = [...indices];
+    const valueOf = ({ expected }) =>
+      ({ [INDEX.expected]: () => free.shift(), [OPERAND.expected]: () => 'F[i,f]' })[expected]?.() ?? 1;
+    const required = rows.filter(([, row]) => row.required).map(([name, row]) => `${name}=${valueOf(row)}`);
+    for (const stated of [required, [...required, 'sd=1']]) {
+      const priors = prior ? `; A ~ ${prior}(${stated})` : '';
+      const text = `X[i,j] ~ ${likelihood}(A[${indices}] B[j]${power})${priors}`;
+      yield [text, { X: ONES, ...(text.includes('F[') && { F: ONES }) }];
+    }
+  }
+}
+
+async function methodsFor(likelihood, prior) {
+  const served = new Set();
+  for (const method of METHOD_NAMES) {
+    for (const [text, data] of examplesOf(likelihood, prior)) {
+      const plan = !served.has(method) && (await explain(text, { data, method }).catch(() => undefined));
+      // A method that hands the model to another does not count.
+      if (plan && (method === 'auto' || plan.method === method)) served.add(method);
+    }
+  }
+  return [...served].join(' ');
+}
+
+/** The page, with the table as it is now. Likelihoods that are served alike share a column. */
+export async function pageWithTable() {
+  const priors = [undefined, ...Object.keys(PRIORS)];
+  const columns = new Map();
+  for (const likelihood of Object.keys(LIKELIHOODS)) {
+    const cells = [];
+    for (const prior of priors) cells.push(await methodsFor(likelihood, prior));
+    columns.set(cells.join('|'), [...(columns.get(cells.join('|')) ?? []), `\`${likelihood}\``]);
+  }
+  const rows = [
+    ['Prior', ...[...columns.values()].map((names) => names.join(', '))],
+    Array(columns.size + 1).fill('---'),
+    ...priors.map((prior, n) => [
+      prior ? `\`${prior}\`` : 'None',
+      ...[...columns.keys()].map((cells) => cells.split('|')[n]),
+    ]),
+  ];
+  const table = rows.map((row) => `| ${row.join(' | ')} |\n`).join('');
+  const page = readFileSync(PAGE, 'utf8').replace(
+    /(<!-- scripts\/method-table.js.*\n\n)(\|.*\n)*/,
+    (_, mark) => mark + table,
+  );
+  return format(page, { parser: 'markdown' });
+}
+
+if (process.argv[1] === fileURLToPath(import.meta.url)) writeFileSync(PAGE, await pageWithTable());
