@@ -11,10 +11,14 @@ import type { Task } from './job.js';
 import { bestOf, resultOf } from './loop.js';
 
 function fingerprintOf({ observations, known, indices }: Problem): number[] {
-  const summaries = [...observations, ...known.values()].map(({ summary }) => summary);
+  const tensors: Pick<Observed, 'summary' | 'origin'>[] = [...observations, ...known.values()];
   return [
     ...[...indices.values()].map(({ size }) => size),
-    ...summaries.flatMap(({ observed, sum, squares }) => [observed, sum, squares]),
+    ...tensors.flatMap(({ summary: { observed: n, sum, squares }, origin: c = 0 }) => [
+      n,
+      sum + n * c,
+      squares + c * (2 * sum + n * c),
+    ]),
   ];
 }
 

@@ -146,19 +146,19 @@ export class Sweep {
     for (const { update } of this.parts) update.sharpen?.(script);
   }
 
-  /** Plans what sets every field from the factors' starts. `keeps` leaves the parameters that outlast a start. */
-  planStart(): (factors: Tensors, seed: number, keeps?: boolean) => Promise<void> {
+  /** Plans what sets every field from the factors' starts. `isAgain` says that they are no longer zeros. */
+  planStart(): (factors: Tensors, seed: number, isAgain?: boolean) => Promise<void> {
     const { workspace } = this;
     const routine = workspace.routine('start', (script) => {
       for (const { update } of this.parts) update.start?.(script);
       this.sharpen(script);
       for (const noise of this.noises) noise.measure(script);
     });
-    return async (factors, seed, keeps = false) => {
+    return async (factors, seed, isAgain = false) => {
       for (const factor of workspace.problem.factors) workspace.write(workspace.field(factor), factors[factor.name]);
       for (const [name, field] of workspace.state) {
         const { first = name === 'seed' ? seed : 0, isLasting } = workspace.parameters.get(name) ?? {};
-        if (keeps && isLasting) continue;
+        if (isAgain ? isLasting : first === 0) continue;
         if (typeof first !== 'number') workspace.write(field, first);
         else workspace.session.write(field.storage, new (first ? Float64Array : Float32Array)(field.size).fill(first));
       }

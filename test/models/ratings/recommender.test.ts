@@ -2,7 +2,6 @@ import { beforeAll, describe, expect, test } from 'vitest';
 import { decodeModel, encodeModel } from '../../../src/factorization/result/model-file.js';
 import { crossValidateRatings, fit, fromRecords, recommender, recommenderFrom } from '../../../src/index.js';
 
-import { Random } from '../../../src/math/random.js';
 import { BACKENDS, relativeError } from '../../support/compare.js';
 import { NOISE, simulate, withSittings } from '../../support/ratings.js';
 import { LONG, sized } from '../../support/long.js';

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { addFitFlags, type FitCommandFlags, type FitFlags } from '../../shared/fit-flags.js';
-import { numberFlag, print, printJson } from '../../shared/output.js';
+import { numberFlag, print, printJson, warn } from '../../shared/output.js';
 
 export function addFitCommands(program: Command): void {
   addFitFlags(program.command('fit').description('fit a model to data'))
@@ -23,6 +23,7 @@ export function addFitCommands(program: Command): void {
       ]);
       const { text, options } = await readRecipe(model, file, flags);
       const explanation = await explain(text, options);
+      warn(explanation.warnings);
       if (flags.json) printJson({ model: text, ...explanation });
       else print(`${text.trim()}\n\n${explanation}`);
     },

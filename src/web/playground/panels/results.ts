@@ -24,7 +24,9 @@ export function showOutcome(outcome: Outcome): void {
 function liveCurve(): (progress: Progress) => void {
   const points: LossPoint[] = [];
   let drawnAt = -Infinity;
-  return ({ iteration, iterations, loss }) => {
+  return ({ iteration, iterations, loss, warmUp }) => {
+    if (warmUp)
+      return fill(byId('results'), box('card empty', `Warming up, sweep ${warmUp.iteration} of ${warmUp.iterations}`));
     points.push({ sweep: iteration, loss });
     if (performance.now() - drawnAt < REDRAW_MS) return;
     drawnAt = performance.now();
