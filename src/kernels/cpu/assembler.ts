@@ -11,7 +11,14 @@ function signed(value: number): number[] {
   return value >= -64 && value < 64 ? [value & 127] : [(value & 127) + 128, ...signed(value >> 7)];
 }
 
-const bytesOf = (array: ArrayBufferView): number[] => [...new Uint8Array(array.buffer)];
+/** A new buffer for each constant would take longer than all the rest of its code. */
+const BUFFER = new DataView(new ArrayBuffer(4));
+const bytesOf =
+  (type: 'Float32' | 'Int32') =>
+  (value: number): number[] => {
+    BUFFER[`set${type}`](0, value, true);
+    return [0, 1, 2, 3].map((at) => BUFFER.getUint8(at));
+  };
 const simd = (opcode: number): number[] => [0xfd, ...unsigned(opcode)];
 
 const operator =
@@ -48,7 +55,7 @@ export const i32 = {
 };
 
 export const f32 = {
-  const: (value: number): Code => [0x43, bytesOf(Float32Array.of(value))],
+  const: (value: number): Code => [0x43, bytesOf('Float32')(value)],
   load: load(0x2a),
   store: store(0x38),
   eq: operator(0x5b),
@@ -93,7 +100,7 @@ export const v128 = {
 const lanesOf = (values: number[]): number[] => (values.length === 1 ? Array(4).fill(values[0]) : values);
 
 export const f32x4 = {
-  const: (...values: number[]): Code => [simd(12), bytesOf(Float32Array.from(lanesOf(values)))],
+  const: (...values: number[]): Code => [simd(12), lanesOf(values).map(bytesOf('Float32'))],
   splat: operator(simd(19)),
   lane: (vector: Code, lane: number): Code => [vector, simd(31), lane],
   lt: operator(simd(67)),
@@ -113,7 +120,7 @@ export const f32x4 = {
 };
 
 export const i32x4 = {
-  const: (...values: number[]): Code => [simd(12), bytesOf(Int32Array.from(lanesOf(values)))],
+  const: (...values: number[]): Code => [simd(12), lanesOf(values).map(bytesOf('Int32'))],
   splat: operator(simd(17)),
   shl: operator(simd(171)),
   shrSigned: operator(simd(172)),
@@ -208,18 +215,27 @@ export class FunctionBuilder {
 
   encode(sharedMemory: boolean): Uint8Array<ArrayBuffer> {
     const name = (text: string): number[] => [text.length, ...Array.from(text, (letter) => letter.charCodeAt(0))];
-    const sized = (bytes: number[]): number[] => unsigned(bytes.length).concat(bytes);
-    const section = (id: number, item: number[]): number[] => [id].concat(sized([1].concat(item)));
+    const section = (id: number, item: number[], rest = 0): number[] => [
+      id,
+      ...unsigned(1 + item.length + rest),
+      1,
+      ...item,
+    ];
     const locals = unsigned(this.types.length);
     for (const type of this.types) locals.push(1, type);
-    return new Uint8Array(
-      [0, 0x61, 0x73, 0x6d, 1, 0, 0, 0].concat(
-        section(1, [0x60, 4, ...Array(4).fill(TYPES.i32), 0]),
-        section(2, [...name('env'), ...name('memory'), 2, sharedMemory ? 3 : 1, 1, ...unsigned(MAX_PAGES)]),
-        section(3, [0]),
-        section(7, [...name('run'), 0, 0]),
-        section(10, sized(locals.concat(this.bytes, END))),
-      ),
+    // The body is long, so it is copied only once.
+    const length = locals.length + this.bytes.length + 1;
+    const head = [0, 0x61, 0x73, 0x6d, 1, 0, 0, 0].concat(
+      section(1, [0x60, 4, ...Array(4).fill(TYPES.i32), 0]),
+      section(2, [...name('env'), ...name('memory'), 2, sharedMemory ? 3 : 1, 1, ...unsigned(MAX_PAGES)]),
+      section(3, [0]),
+      section(7, [...name('run'), 0, 0]),
+      section(10, unsigned(length), length),
     );
+    const module = new Uint8Array(head.length + length).fill(END, -1);
+    module.set(head);
+    module.set(locals, head.length);
+    module.set(this.bytes, head.length + locals.length);
+    return module;
   }
 }

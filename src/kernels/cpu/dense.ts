@@ -1,6 +1,6 @@
 /** The map, reduce and contract kernels: each is one tiled nest, with a task for each cache block. */
 import { cellCount, rowMajorStrides } from '../../tensor/shape.js';
-import { input, isRandom } from '../formulas/expr.js';
+import { input, isRandom, keyOfFormulas } from '../formulas/expr.js';
 import type { ContractKernel, MapKernel, ReduceKernel } from '../kernel.js';
 import { FunctionBuilder, i32, type Code } from './assembler.js';
 import { moved, NestEmitter, smaller } from './nest.js';
@@ -32,11 +32,15 @@ function nestOf(kernel: DenseKernel): Nest {
   };
 }
 
-export function emitDense(kernel: DenseKernel): WasmKernel {
+/** `known` keeps the code of each nest, which serves every kernel that differs only in its storages. */
+export function emitDense(kernel: DenseKernel, known = new Map<string, WasmKernel>()): WasmKernel {
   const code = new FunctionBuilder();
   const views = [...kernel.inputs, ...kernel.outputs];
   if (!cellCount(kernel.shape)) return { code, views, tasks: 0, scratchBytes: 0 };
   const nest = nestOf(kernel);
+  const formulas = keyOfFormulas(nest.term === 'product' ? nest.formulas : [nest.term]);
+  const key = JSON.stringify([kernel.kind, nest.kept, nest.sums, nest.views, formulas]);
+  if (known.has(key)) return { ...known.get(key)!, views };
   const tiling = chooseTiling(nest);
   let tasks = 1;
 
@@ -57,5 +61,5 @@ export function emitDense(kernel: DenseKernel): WasmKernel {
     const start = pointers.map((pointer) => code.local('i32', pointer));
     new NestEmitter(code, nest, tiling).block(start, rows, columns);
   });
-  return { code, views, tasks, scratchBytes: 0 };
+  return known.set(key, { code, views, tasks, scratchBytes: 0 }).get(key)!;
 }

@@ -26,7 +26,7 @@ const KEPT_HEAP_BYTES = 2 ** 27;
 
 let current: { pool: Pool; sessions: number } | undefined;
 
-function emit(kernel: Kernel): WasmKernel {
+function emit(kernel: Kernel, known: Map<string, WasmKernel>): WasmKernel {
   switch (kernel.kind) {
     case 'gather':
       return emitGather(kernel);
@@ -35,7 +35,7 @@ function emit(kernel: Kernel): WasmKernel {
     case 'smooth':
       return emitSmooth(kernel);
     default:
-      return emitDense(kernel);
+      return emitDense(kernel, known);
   }
 }
 
@@ -46,6 +46,7 @@ class CpuSession implements Session {
   private readonly addresses = new Map<Storage, number>();
   private readonly blocks = new Set<Block>();
   private readonly kernels: Compiled[] = [];
+  private readonly emitted = new Map<string, WasmKernel>();
   private scratch: Block = { address: 0, bytes: 0 };
   private isOpen = true;
 
@@ -76,7 +77,7 @@ class CpuSession implements Session {
   }
 
   private prepare(kernel: Kernel): Job[] {
-    const { code, views, tasks, scratchBytes: wanted } = emit(kernel);
+    const { code, views, tasks, scratchBytes: wanted } = emit(kernel, this.emitted);
     const pointers = views.map(({ storage, offset }) => this.arrayOf(storage).byteOffset + offset * ITEM_BYTES);
     const addresses = this.allocate(pointers.length * ITEM_BYTES).address;
     new Uint32Array(this.pool.heap.memory.buffer, addresses, pointers.length).set(pointers);

@@ -68,6 +68,15 @@ export function inOrder(roots: readonly Expr[]): Expr[] {
   return [...nodes];
 }
 
+/** Equal for formulas of the same structure, and as long as their nodes are many. */
+export function keyOfFormulas(roots: readonly Expr[]): string {
+  const places = new Map(inOrder(roots).map((expr, place) => [expr, place]));
+  const listed = (exprs: readonly Expr[]): string => exprs.map((expr) => places.get(expr)).join();
+  const keyOf = (expr: Expr): string =>
+    expr.op + ('args' in expr ? listed(expr.args) : 'index' in expr ? expr.index : expr.value);
+  return `${[...places.keys()].map(keyOf).join(' ')} → ${listed(roots)}`;
+}
+
 export function usesInput(roots: readonly Expr[], index: number): boolean {
   return inOrder(roots).some((expr) => expr.op === 'input' && expr.index === index);
 }
