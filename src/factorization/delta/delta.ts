@@ -1,10 +1,20 @@
 /** The Δ-functions: sums over the observed cells of a cell formula times other operands. */
-import { add, ifLess, input, mul, sub, toExpr, usesInput, type Expr } from '../../kernels/formulas/expr.js';
+import {
+  add,
+  ifLess,
+  input,
+  keyOfFormulas,
+  mul,
+  sub,
+  toExpr,
+  usesInput,
+  type Expr,
+} from '../../kernels/formulas/expr.js';
 import { atZero, isPolynomial, type CellTerm } from '../language/likelihood.js';
 import type { Product } from '../language/model.js';
-import { einsum, einsumAndFinish, einsumWeighed, type Operand } from '../plan/einsum.js';
+import { einsum, einsumAndFinish, einsumWeighed, keyOfOperand, type Operand } from '../plan/einsum.js';
 import type { SparseField } from '../plan/entries.js';
-import { Field, pick, replaceFields, sizeOf, unite, without, type Extent } from '../plan/field.js';
+import { Field, numberFields, pick, replaceFields, sizeOf, unite, without, type Extent } from '../plan/field.js';
 import { acrossRanks } from '../plan/ranks.js';
 import type { Script } from '../plan/script.js';
 import { windowOf } from '../plan/shard.js';
@@ -26,6 +36,9 @@ export const uses = ({ at }: Pick<CellTerm, 'at'>, what: 'data' | 'estimate' | '
 export interface DrawnTerm extends CellTerm {
   drawsOf?(part: object, extent: Extent): Field;
 }
+
+/** Terms that are used again stay in memory meanwhile, so those of more slabs than this are computed again. */
+const KEPT_SLABS = 8;
 
 const numberings = new WeakMap<SparseField, SparseField>();
 
@@ -71,7 +84,9 @@ class CellSum {
     if (cells.kind === 'zeros') return this.withAbsentZeros(cells, terms);
     const isComplete = !cells.slabs[0].mask;
     const visited = terms.filter((term) => !isComplete || uses(term, 'data') || !isPolynomial(term.zero));
-    const sums = this.overSlabs(cells.slabs, (slab) => this.slabValues(slab, visited));
+    const sums = this.overSlabs(cells.slabs, (slab) =>
+      this.slabValues(slab, visited, cells.slabs.length <= KEPT_SLABS),
+    );
     return terms.map((term) => (visited.includes(term) ? sums[visited.indexOf(term)] : this.byFactors(term, [])));
   }
 
@@ -147,7 +162,8 @@ class CellSum {
   }
 
   /** The terms at each cell of a slab, with zero at missing cells. */
-  private slabValues(slab: DenseSlab, terms: readonly DrawnTerm[]): Field[] {
+  private slabValues(slab: DenseSlab, terms: readonly DrawnTerm[], isKept: boolean): Field[] {
+    const { script } = this;
     const { window, extent, values, mask } = slab;
     const draws = terms[0]?.drawsOf?.(slab, extent);
     const masked = (term: CellTerm, y: Expr): Expr => {
@@ -157,13 +173,18 @@ class CellSum {
     };
     const estimated = terms.filter((term) => uses(term, 'estimate'));
     const products = this.products.map((product) => product.map((operand) => operand.slice(window)));
-    const fused = estimated.length
-      ? einsumAndFinish(this.script, products, extent, (y) => estimated.map((term) => masked(term, y)))
-      : [];
+    const finish = (y: Expr): Expr[] => estimated.map((term) => masked(term, y));
+    let fields: Field[] | undefined;
+    const compute = (n: number): Field => (fields ??= einsumAndFinish(script, products, extent, finish))[n];
+    // The places of a tied factor ask for the same terms.
+    const { fields: read, formulas } = numberFields(finish(input(0)), 1);
+    const operands = [...products, read].map((product) => product.map((operand) => keyOfOperand(script, operand)));
+    const key = `${script.nameOf(slab)} ${operands.join(' + ')} ${keyOfFormulas(formulas)}`;
+    const fused = estimated.map((_, n) => (isKept ? script.once(`${key} ${n}`, () => compute(n)) : compute(n)));
     return terms.map((term) => {
       if (estimated.includes(term)) return fused[estimated.indexOf(term)];
       const value = masked(term, toExpr(0));
-      return value instanceof Field ? value : evaluateAll(this.script, [value], extent)[0];
+      return value instanceof Field ? value : evaluateAll(script, [value], extent)[0];
     });
   }
 

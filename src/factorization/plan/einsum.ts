@@ -21,6 +21,9 @@ export interface Entry {
 /** Formulas that stand in for the values of a sparse operand, computed in the pass that uses them. */
 export type Weigh = (entry: Entry) => Expr[];
 
+export const keyOfOperand = (script: Script, operand: Operand): string =>
+  operand instanceof Field ? script.keyOf(operand) : `${script.nameOf(operand.entries)}(${operand.axes})`;
+
 class Contraction {
   readonly search: OrderSearch;
   private readonly keys: string[];
@@ -35,9 +38,7 @@ class Contraction {
     private readonly weigh?: Weigh,
     outer?: GatherBuilder,
   ) {
-    this.keys = operands.map((operand) =>
-      operand instanceof Field ? script.keyOf(operand) : `${script.nameOf(operand.entries)}(${operand.axes})`,
-    );
+    this.keys = operands.map((operand) => keyOfOperand(script, operand));
     const shapes = operands.map((operand) =>
       operand instanceof Field ? operand : { axes: operand.axes, entries: operand.entries.count },
     );
