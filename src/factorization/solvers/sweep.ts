@@ -3,13 +3,13 @@ import { add, div, exp, log, max, mul, sub } from '../../kernels/formulas/expr.j
 import type { DenseTensor } from '../../tensor/types.js';
 import { Workspace } from '../delta/workspace.js';
 import type { Mode } from '../language/likelihood.js';
-import { scalar } from '../plan/field.js';
+import { scalar, type Field } from '../plan/field.js';
 import type { Script } from '../plan/script.js';
 import { observationsOf, type Factor, type Observed, type Tensors } from '../problem/problem.js';
 import type { Settings } from '../problem/settings.js';
 import { startScales } from '../problem/start.js';
 import type { Form, PriorKind, Site, Update } from '../updates/contract.js';
-import { allocateCounts, evidenceOf, givesCounts } from '../updates/evidence.js';
+import { allocateCounts, evidenceOf, expectedCounts, givesCounts } from '../updates/evidence.js';
 import { hasSmallSystems } from '../updates/least-squares.js';
 import { Noise } from '../updates/noise.js';
 import { wholePenalty } from '../updates/penalty.js';
@@ -113,18 +113,27 @@ export class Sweep {
     });
   }
 
+  /** How many cheap passes begin a sweep. */
+  private get passes(): number {
+    return Math.max(0, ...this.parts.map(({ update }) => update.prelude?.passes ?? 0));
+  }
+
   /** Records some of the updates. `isFollowed` says that the first of them comes next again. */
   update(script: Script, parts = this.parts, isFollowed = false): void {
     const { workspace, streams, mode } = this;
     const isCounted = mode === 'draw' && workspace.problem.observations.some(givesCounts);
-    const counts = isCounted ? allocateCounts(workspace, script, streams) : undefined;
+    const counts = isCounted ? allocateCounts(workspace, script, streams) : new Map<string, Field>();
+    // Where there are many passes, each takes one estimate of the cells for all the factors.
+    if (this.passes)
+      for (const { site } of parts.filter(({ form }) => form === 'counts'))
+        counts.set(site.factor.name, script.like(workspace.field(site.factor), expectedCounts(site, script)));
     parts.forEach(({ site, update }, n) => {
       const next = parts.at(isFollowed ? (n + 1) % parts.length : n + 1);
       script.section = `update ${site.block.map(({ name }) => name).join(', ')}`;
       script.upcoming = next && (next.update.geometric?.field ?? workspace.field(next.site.factor)).storage;
       update.record(
         script,
-        evidenceOf(site, () => counts?.get(site.factor.name)),
+        evidenceOf(site, () => counts.get(site.factor.name)),
       );
     });
   }
@@ -133,6 +142,8 @@ export class Sweep {
     const { workspace, streams, noises, mode } = this;
     if (this.solver.method.balances && this.parts.length) this.balance(script);
     if (mode === 'meanField') for (const noise of noises) noise.learn(script, streams);
+    const cheap = this.parts.map((part) => ({ ...part, update: { ...part.update, ...part.update.prelude } }));
+    for (let pass = 0; pass < this.passes; pass++) this.update(script, cheap, true);
     this.update(script, this.parts, isFollowed);
     script.section = 'noise';
     for (const noise of noises) {

@@ -5,7 +5,7 @@ import type { Floats } from '../../tensor/types.js';
 import { Allocation, type Tally } from '../delta/allocation.js';
 import { NormalEquations, type EquationOptions } from '../delta/normal-equations.js';
 import type { Workspace } from '../delta/workspace.js';
-import { ONE } from '../language/likelihood.js';
+import { ONE, type CellTerm } from '../language/likelihood.js';
 import type { Field } from '../plan/field.js';
 import type { Script } from '../plan/script.js';
 import { localSplit } from '../plan/shard.js';
@@ -46,18 +46,24 @@ export function allocateCounts(workspace: Workspace, script: Script, streams: St
   return new Map(free.map(({ name }, n) => [name, counts[n]]));
 }
 
-/** `allocated` gives a sampler's counts. Otherwise they are expected ones: L ∘ Δ(M ∘ X / X̂(L); L). */
-export function evidenceOf({ workspace, factor, mode, streams }: Site, allocated: () => Field | undefined): Evidence {
+/** L ∘ Δ(M ∘ X / X̂(L); L). */
+export function expectedCounts({ workspace, factor }: Site, script: Script): Expr {
+  const values = workspace.geometricValues;
+  const numerator = (each: Observed): CellTerm[] => [each.likelihood.ratio!(each).numerator];
+  return mul(values.get(factor.name) as Field, workspace.delta(script, partOf(factor, true), numerator, { values })[0]);
+}
+
+/** `allocated` gives the counts, if they were shared out for all the factors at once. */
+export function evidenceOf(site: Site, allocated: () => Field | undefined): Evidence {
+  const { workspace, factor, mode, streams } = site;
   const options: EquationOptions = { mode, uniformsOf: ({ share }) => streams.uniforms(share?.split.begin) };
   const ofCounts = partOf(factor, true);
-  const expected = (script: Script): Expr => {
-    const values = workspace.geometricValues;
-    const [N] = workspace.delta(script, ofCounts, (each) => [each.likelihood.ratio!(each).numerator], { values });
-    return mul(values.get(factor.name) as Field, N);
-  };
   return {
     options,
-    counts: (script) => [allocated() ?? expected(script), max(workspace.delta(script, ofCounts, () => [ONE])[0], 0)],
+    counts: (script) => [
+      allocated() ?? expectedCounts(site, script),
+      max(workspace.delta(script, ofCounts, () => [ONE])[0], 0),
+    ],
     equations: (script, window) =>
       new NormalEquations(workspace, script, partOf(factor, false), { ...options, window }),
   };
