@@ -31,6 +31,8 @@ export interface PriorTraits {
   readonly takesBlocks?: boolean;
   /** The option that names its index of time. */
   readonly time?: string;
+  /** If it learns centres for the rows: the options that name the centres' indices. */
+  readonly centresAlong?: readonly string[];
 }
 
 export interface Prior<Options = Readonly<Record<string, OptionValue | undefined>>> {

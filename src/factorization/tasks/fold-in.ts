@@ -64,6 +64,9 @@ export async function foldIn(fitted: Fitted, options: FoldInOptions): Promise<Fi
   const tied = part.observations.find(({ indices }) => indices.filter((index) => fresh.includes(index)).length > 1);
   if (tied)
     throw new PolyadError(`${tied.name} has ${options.index} on two axes, so new rows depend on each other; fit again`);
+  for (const { kind, options: stated, factors } of part.priors)
+    if (kind.centresAlong?.some((option) => fresh.includes(stated[option] as string)))
+      throw new PolyadError(`${factors[0]} has centres only for the ${options.index} that it was fitted to; fit again`);
   const operands = operandsOf(part);
   if (!operands.some((operand) => isNew(operand) && Object.hasOwn(record.factors, operand.name))) {
     throw new PolyadError(`data must have an observation with a factor over ${options.index}`);

@@ -133,6 +133,8 @@ function cutOf(model: Model, index: string, sets: ReadonlyMap<string, string[]>)
     const { name, indices } = operandsOf(model).find((operand) => operand.name === prior.factors[0])!;
     if (isNormalised({ prior }) && normalisedIndices({ prior, indices }).some((each) => cut.includes(each)))
       refuse(prior, `${name} cannot sum to 1 over ${index}, which is cut`);
+    if (prior.kind.centresAlong && indices.some((each) => cut.includes(each)))
+      refuse(prior, `${name} learns its centres from all its rows, so ${index} cannot be cut; use fit`);
     if (cut.includes(timeOf(prior)!)) refuse(prior, `${name} cannot walk over ${index}, which is cut`);
   }
   return cut;
