@@ -2,6 +2,7 @@
 import type { PriorKind } from '../updates/contract.js';
 import { dirichlet } from './dirichlet.js';
 import { gamma, nonnegative } from './gamma.js';
+import { logisticnormal } from './logistic-normal.js';
 import { normal } from './normal.js';
 import { randomwalk } from './randomwalk.js';
 import { regression } from './regression.js';
@@ -13,6 +14,7 @@ export const PRIORS = {
   normal,
   dirichlet,
   sticks,
+  logisticnormal,
   randomwalk,
   regression,
 } as unknown as Record<string, PriorKind>;

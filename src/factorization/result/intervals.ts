@@ -54,7 +54,8 @@ function marginalOf({ factors, posterior, draws, drawKind }: Outcome, name: stri
   const parameters = Object.fromEntries(
     Object.entries(posterior![name]).map(([key, tensor]) => [key, contiguous(tensor)]),
   );
-  const { shape, rate, concentration, sd, logMean, logVariance } = parameters;
+  const { shape, rate, concentration, sd, logMean, logVariance, logitSd } = parameters;
+  if (logitSd) return (i) => (p) => 1 / (1 + (1 / mean[i] - 1) * Math.exp(-logitSd[i] * normalQuantile(p)));
   if (logMean) return (i) => (p) => Math.exp(logMean[i] + Math.sqrt(logVariance[i]) * normalQuantile(p));
   if (shape) return (i) => (p) => gammaQuantile(p, shape[i]) / rate[i];
   if (sd) return (i) => (p) => mean[i] + sd[i] * normalQuantile(p);
