@@ -1,28 +1,37 @@
 /** Drifting network memberships: the dynamic mixture of mixed-membership blockmodels of Ho (2014), dM3SB. */
 import { checkInteger, PolyadError } from '../../base/errors.js';
-import { Drift, NEWTON_STEPS } from '../../factorization/dynamic/drift.js';
-import { toNetwork } from '../../factorization/dynamic/network.js';
+import { between, readOptions, unused, wholeNumber, within, type OptionTable } from '../../base/options.js';
 import { bindProblem } from '../../factorization/problem/bind.js';
-import { readTimeline, timeOrdered } from '../../factorization/problem/timeline.js';
+import type { Tensors } from '../../factorization/problem/problem.js';
+import { summarize } from '../../factorization/problem/summary.js';
+import { timeOrdered } from '../../factorization/problem/timeline.js';
+import type { Fitted } from '../../factorization/result/fitted.js';
+import { fitRecipe } from '../../factorization/run/fit.js';
+import { FIT_OPTIONS, type FitOptions } from '../../factorization/run/options.js';
 import { parseModel } from '../../factorization/solvers/vocabulary.js';
-import { withSession, type BackendOptions } from '../../kernels/open.js';
+import { reasonOf, search } from '../../factorization/tasks/search.js';
+import type { BackendOptions } from '../../kernels/open.js';
 import type { BackendName } from '../../kernels/session.js';
 import { MAX_STATES } from '../../kernels/smooth.js';
+import { kmeans } from '../../math/kmeans.js';
 import { Random } from '../../math/random.js';
-import type { TensorInput } from '../../tensor/convert.js';
-import { dense } from '../../tensor/dense.js';
-import type { DenseTensor } from '../../tensor/types.js';
+import { toDense, type TensorInput } from '../../tensor/convert.js';
+import { contiguous, dense } from '../../tensor/dense.js';
+import { holdOut } from '../../tensor/holdout.js';
+import type { DenseTensor, Tensor } from '../../tensor/types.js';
+import { COMMON_OPTIONS, unwrapped, type Resumable } from '../named.js';
 
-export interface DriftOptions extends BackendOptions {
+export interface DriftOptions
+  extends
+    BackendOptions,
+    Resumable<DriftingMemberships>,
+    Pick<FitOptions, 'restarts' | 'iterations' | 'seed' | 'tolerance' | 'checkEvery' | 'patience' | 'signal' | 'mpi'> {
   /** A number, or the numbers to choose among. */
   roles?: number | readonly number[];
   clusters?: number | readonly number[];
-  /** Starts for each choice; the best bound is kept. */
-  restarts?: number;
-  iterations?: number;
-  seed?: number;
+  /** The share of the pairs to hold out, for early stopping. */
+  validation?: number;
   onProgress?: (candidate: DriftCandidate) => void;
-  signal?: AbortSignal;
 }
 
 export interface DriftCandidate {
@@ -44,9 +53,29 @@ export interface DriftingMemberships extends DriftCandidate {
   /** `[cluster, time, role]`: the memberships at each cluster's centre. */
   centres: DenseTensor;
   candidates: DriftCandidate[];
+  /** The fit of the chosen candidate, and its text. */
+  fitted: Fitted;
+  model: string;
   backend: BackendName;
   warnings: string[];
 }
+
+const OPTIONS: OptionTable = {
+  ...COMMON_OPTIONS,
+  ...unused(
+    ['method', 'init', 'fixed', 'start', 'burnIn', 'draws', 'exponent'],
+    'the candidates are compared by their bounds, each from its own start',
+  ),
+  roles: {},
+  clusters: {},
+  iterations: { ...wholeNumber(1), default: 50 },
+  seed: { ...wholeNumber(0), default: 1 },
+  tolerance: { default: 0 },
+  validation: between(Number.MIN_VALUE, 1 - Number.EPSILON, 'the share of the pairs to hold out, between 0 and 1'),
+};
+
+/** A node starts with this logit for the role of its k-means cluster, and 0 for the others. */
+const STARTING_LOGIT = 2;
 
 /** The model's index sets, which check the links and join the labels of senders and receivers. */
 const INDEX_SETS = 'links[time,sender,receiver] ~ bernoulli(M[time,sender,k] B[k,l] M[time,receiver,l])';
@@ -59,87 +88,139 @@ function choices(name: string, given: number | readonly number[] | undefined, us
   return list;
 }
 
-/** Fits memberships that drift to `links[time, sender, receiver]`, which are 1, 0 or missing. */
-export async function driftingMemberships(
-  links: TensorInput,
-  options: DriftOptions = {},
-): Promise<DriftingMemberships> {
-  const rounds = checkInteger('iterations', options.iterations ?? 50, 1);
-  const restarts = checkInteger('restarts', options.restarts ?? 1, 1);
-  const seed = checkInteger('seed', options.seed ?? 1, 0);
-  const problem = bindProblem(parseModel(INDEX_SETS), { data: { links }, sizes: { k: 1 } });
-  const [time, node] = ['time', 'sender'].map((index) => problem.indices.get(index)!);
-  const ordered = timeOrdered(problem.observations[0].data, 0);
-  const times = ordered.labels?.[0];
-  const { gaps, warning } = readTimeline('time', time.size, times);
-  const network = toNetwork(ordered);
-  const observed = network.pairs.reduce((sum, count) => sum + count) / 2;
-  if (!observed) throw new PolyadError('links has no observed pair of different nodes');
-  if (!network.links.includes(0))
+const textOf = (clusters: number): string =>
+  `outcomes[s,time,i,j] ~ poisson(M[time,i,k] B[s,k,l] M[time,j,l])
+B ~ dirichlet(over=s)
+M ~ logisticnormal(over=k, time=time, clusters=${clusters})`;
+
+/** The links in order of time, with their diagonal missing. */
+function networkOf(links: TensorInput): DenseTensor {
+  const { observations, indices } = bindProblem(parseModel(INDEX_SETS), { data: { links }, sizes: { k: 1 } });
+  const ordered = timeOrdered(observations[0].data, 0);
+  const { size, labels } = indices.get('sender')!;
+  const values = Float32Array.from(contiguous(toDense(ordered)));
+  for (let row = 0; row * size < values.length; row++) values[row * size + (row % size)] = NaN;
+  if (values.every(Number.isNaN)) throw new PolyadError('links has no observed pair of different nodes');
+  if (!values.includes(0))
     throw new PolyadError("links has no zeros; if it lists only the links, give it absent 'zero'");
-  const roleChoices = choices('roles', options.roles, [2, 3, 4, 5], Math.min(node.size, MAX_STATES));
-  const clusterChoices = choices('clusters', options.clusters, [1, 2, 3, 4, 5], node.size);
-  const warnings = new Set(warning ? [warning] : []);
+  return dense(values, ordered.shape, { labels: [ordered.labels?.[0] ?? null, labels, labels] });
+}
 
-  const fitOne = async (
-    roles: number,
-    clusters: number,
-    restart: number,
-  ): Promise<{ drift: Drift; backend: BackendName; bound: number }> => {
-    const operations = rounds * NEWTON_STEPS * 10 * network.links.length * roles;
-    return withSession(
-      options,
-      operations,
-      async (session) => {
-        const drift = new Drift(network, gaps, roles, clusters);
-        drift.plan.attach(session);
-        return {
-          drift,
-          backend: session.backend,
-          bound: await drift.fit(rounds, new Random(seed, restart), options.signal),
-        };
-      },
-      (message) => warnings.add(message),
-    );
+/** 1 where a pair has the outcome s: 0 for no link, 1 for a link. Both are `unseen` where the pair is missing. */
+function outcomesOf(links: Tensor, unseen: number): DenseTensor {
+  const present = contiguous(toDense(links));
+  const values = new Float32Array(2 * present.length).fill(unseen);
+  for (let at = 0; at < present.length; at++)
+    if (present[at] >= 0) values[at] = 1 - (values[at + present.length] = present[at]);
+  return dense(values, [2, ...links.shape], { labels: [null, ...links.labels!] });
+}
+
+/** Roles start as the k-means of the nodes' links out and in at all times, and the blocks as the densities between those. */
+function startOf({ data, shape: [times, nodes] }: DenseTensor, roles: number, random: Random): Tensors {
+  const eachPair = (visit: (link: number, t: number, i: number, j: number) => void): void => {
+    for (let t = 0, at = 0; t < times; t++)
+      for (let i = 0; i < nodes; i++) for (let j = 0; j < nodes; j++, at++) if (data[at] >= 0) visit(data[at], t, i, j);
   };
-  const candidates: DriftCandidate[] = [];
-  let best: { drift: Drift; backend: BackendName; candidate: DriftCandidate } | undefined;
-  for (const roles of roleChoices) {
-    for (const clusters of clusterChoices) {
-      let kept = await fitOne(roles, clusters, 0);
-      for (let restart = 1; restart < restarts; restart++) {
-        const next = await fitOne(roles, clusters, restart);
-        if (next.bound > kept.bound) kept = next;
-      }
-      // The blocks, the walks' origin, and each cluster's spread.
-      const parameters = roles * roles + roles + (clusters * roles * (roles + 1)) / 2;
-      const candidate = {
-        roles,
-        clusters,
-        bound: kept.bound,
-        score: kept.bound - (parameters * Math.log(observed)) / 2,
-      };
-      candidates.push(candidate);
-      options.onProgress?.(candidate);
-      if (!best || candidate.score > best.candidate.score) best = { ...kept, candidate };
-    }
-  }
+  const profiles = new Float64Array(2 * data.length);
+  eachPair((link, t, i, j) => {
+    profiles[2 * ((i * times + t) * nodes + j)] = profiles[2 * ((j * times + t) * nodes + i) + 1] = link;
+  });
+  const { assignment } = kmeans(profiles, 2 * times * nodes, roles, random);
+  const counts = new Float64Array(2 * roles * roles).fill(1);
+  eachPair((link, _, i, j) => counts[(link * roles + assignment[i]) * roles + assignment[j]]++);
+  const shares = new Float64Array(times * nodes * roles).map((_, at) =>
+    assignment[Math.floor(at / roles) % nodes] === at % roles ? Math.exp(STARTING_LOGIT) : 1,
+  );
+  return { M: dense(shares, [times, nodes, roles]), B: dense(counts, [2, roles, roles]) };
+}
 
-  const { drift, backend, candidate } = best!;
-  const { roles, clusters } = candidate;
-  const perSite = (values: Float64Array, axis: string, size: number): DenseTensor =>
-    dense(values, [time.size, node.size, size], { labels: [times, node.labels, null], axes: ['time', 'node', axis] });
+/** `pairs` counts those that were observed. */
+function candidateOf({ loss, factors, record }: Fitted, pairs: number): DriftCandidate {
+  const [clusters, , roles] = record.parameters!['M.centres'].shape;
+  const [times, nodes] = factors.M.shape;
+  // The Poisson form has a factor of 1 / e for every pair.
+  const bound = times * nodes * nodes - loss;
+  // The walks' origin and each cluster's spread. The bound has paid for the blocks.
+  const parameters = roles + (clusters * roles * (roles + 1)) / 2;
+  return { roles, clusters, bound, score: bound - (parameters * Math.log(pairs)) / 2 };
+}
+
+function resultOf(fitted: Fitted, pairs: number, candidates: DriftCandidate[] = []): DriftingMemberships {
+  const { factors, posterior, model, backend, warnings, record } = fitted;
+  const candidate = candidateOf(fitted, pairs);
+  const [{ roles, clusters }, [times, nodes]] = [candidate, factors.M.shape];
+  const [ofTimes, ofNodes] = [record.indices.time.labels, record.indices.i.labels];
+  const perSite = (values: DenseTensor, axis: string): DenseTensor =>
+    dense(Float64Array.from(contiguous(values)), values.shape, {
+      labels: [ofTimes, ofNodes, null],
+      axes: ['time', 'node', axis],
+    });
+  const weights = posterior!.M.clusterWeights;
+  const logits = Float64Array.from(contiguous(record.parameters!['M.centres']));
+  const rowOf = (at: number): Float64Array => logits.subarray(at - (at % roles), at - (at % roles) + roles);
+  const centres = logits.map((own, at) => 1 / rowOf(at).reduce((total, other) => total + Math.exp(other - own), 0));
   return {
     ...candidate,
-    memberships: perSite(drift.memberships, 'role', roles),
-    blocks: dense(drift.blocks, [roles, roles]),
-    clusterWeights: perSite(drift.weights, 'cluster', clusters),
-    centres: dense(drift.centreMemberships(), [clusters, time.size, roles], {
-      labels: [null, times, null],
+    memberships: perSite(factors.M, 'role'),
+    blocks: dense(Float64Array.from(contiguous(factors.B)).slice(roles * roles), [roles, roles]),
+    clusterWeights: perSite(weights, 'cluster'),
+    centres: dense(centres, [clusters, times, roles], {
+      labels: [null, ofTimes, null],
       axes: ['cluster', 'time', 'role'],
     }),
-    candidates,
-    backend,
-    warnings: [...warnings],
+    ...{ candidates, fitted, model, backend, warnings },
   };
+}
+
+/** Fits memberships that drift to `links[time, sender, receiver]`, which are 1, 0 or missing. */
+export async function driftingMemberships(links: TensorInput, given?: DriftOptions): Promise<DriftingMemberships> {
+  const warnings: string[] = [];
+  const { onProgress, validation, ...own } = readOptions('driftingMemberships', OPTIONS, given, warnings);
+  const options = unwrapped(own, (each) => resultOf(each, pairs));
+  const network = networkOf(links);
+  const [, nodes] = network.shape;
+  const roleChoices = choices('roles', options.roles, [2, 3, 4, 5], Math.min(nodes, MAX_STATES));
+  const clusterChoices = choices('clusters', options.clusters, [1, 2, 3, 4, 5], nodes);
+  // Whole pairs are held out, since one outcome of a pair tells the other.
+  const split = validation ? holdOut(network, validation, options.seed) : undefined;
+  const train = toDense(split?.train ?? network);
+  const pairs = summarize(train).observed;
+  // A pair's two rates add up to 1, so a pair with neither outcome tells nothing, and the kernels need no mask.
+  const data = { outcomes: outcomesOf(train, 0) };
+  const tensors = { data, validation: split && { outcomes: outcomesOf(split.test, NaN) } };
+  const starts: Record<string, Tensors> = {};
+  const candidates = roleChoices.flatMap((roles) => clusterChoices.map((clusters) => [roles, clusters]));
+  // A result that is no checkpoint holds only the chosen candidate, so the others start again.
+  const { resume } = options;
+  const isResumed = ([roles, clusters]: number[]): boolean =>
+    resume?.model === textOf(clusters) && resume.factors.M.shape[2] === roles;
+  const chosen = resume?.aborted ? -1 : candidates.findIndex(isResumed);
+  // The search seeks the lowest score.
+  const negated = (candidate: DriftCandidate): DriftCandidate => ({ ...candidate, score: -candidate.score });
+  const { fitted, tried, aborted } = await search<number[], DriftCandidate>(
+    {
+      candidates: () => candidates,
+      fit: ([roles, clusters], hooks, place) =>
+        fitRecipe({
+          text: textOf(clusters),
+          options: {
+            ...within(FIT_OPTIONS, options),
+            ...hooks,
+            ...(chosen >= 0 && { resume: place === chosen ? resume : undefined }),
+            ...tensors,
+            sizes: { k: roles },
+            method: 'vb',
+            burnIn: 0,
+          },
+          startsOf: (restart) =>
+            (starts[`${roles} ${restart}`] ??= startOf(train, roles, new Random(options.seed!, restart))),
+          warnings,
+        }),
+      score: (_, each) => negated(candidateOf(each, pairs)),
+      onScored: (scored) => options.mpi?.rank || onProgress?.(negated(scored)),
+    },
+    options,
+  );
+  if (aborted) throw reasonOf(options.signal);
+  return resultOf(fitted, pairs, tried.map(negated));
 }
