@@ -128,6 +128,7 @@ class Course<Found> {
     steps.history.push(loss);
     if (heldOutLoss !== undefined) steps.heldOutHistory.push(heldOutLoss);
     this.report({ loss, heldOutLoss });
+    if (steps.iterations <= (run.settlingSweeps ?? 0)) return;
 
     if (run.burnIn === undefined && schedule.tolerance > 0 && previous !== undefined) {
       const share = schedule.tolerance * this.checkEvery;

@@ -70,6 +70,7 @@ export function planRun(sweep: Sweep, options: RunOptions): Required<Pick<Run, '
     operationsPerSweep: totalOver(workspace.ranks, own) / (stepper.sweepsAtOnce ?? 1),
     sweepsAtOnce: stepper.sweepsAtOnce,
     lossScale: lossScaleOf(sweep),
+    settlingSweeps: Math.max(0, ...sweep.parts.map(({ update }) => update.settlingSweeps ?? 0)),
     burnIn: stepper.burnIn,
     start,
     warmUp,

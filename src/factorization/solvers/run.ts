@@ -41,6 +41,8 @@ export interface Run<Found = Outcome> {
   readonly sweepsAtOnce?: number;
   /** What the tolerance is a share of, where the size of the loss depends on the units. By default, the loss. */
   readonly lossScale?: number;
+  /** Neither the tolerance nor the held-out loss judges these first sweeps. */
+  readonly settlingSweeps?: number;
   /** Set for a sampler, which ignores the tolerance. */
   readonly burnIn?: number;
   /** `isFirst` is false if another start of this fit came before. */

@@ -58,6 +58,8 @@ export interface Update {
   record(script: Script, evidence: Evidence): void;
   /** The cheap part of a costly update. A sweep begins with this many passes over all the factors that record only that. */
   readonly prelude?: Pick<Update, 'record'> & { readonly passes: number };
+  /** Sweeps in which it has only a simpler form of its prior. */
+  readonly settlingSweeps?: number;
   /** Runs once, with the start in the factor's field and the parameters at their first values. */
   start?(script: Script): void;
   /** Makes the posterior a point at the factor's value: after `start`, and after a warm-up. */
