@@ -7,12 +7,12 @@ import { abs, add, div, exp, log, max, min, mul, neg, sqrt, square, sub } from '
 import { expm1, log1p } from '../../kernels/formulas/functions.js';
 import { MAX_STATES } from '../../kernels/smooth.js';
 import { INDEX } from '../language/vocabulary.js';
-import { pick, unite, without, type Field } from '../plan/field.js';
+import { pick, unite, without, type Extent, type Field } from '../plan/field.js';
 import type { Script } from '../plan/script.js';
 import { sum } from '../plan/sums.js';
 import { identity, solve, twin, twinsOf } from '../plan/systems.js';
 import type { Evidence, Planner, PriorKind } from '../updates/contract.js';
-import { Clusters, invert, softmax, twinned, type ClusterOptions } from './clusters.js';
+import { clustersOf, invert, softmax, twinned, type ClusterOptions } from './clusters.js';
 import { timelineOf } from './walks/walking.js';
 
 /** For each move of the clusters. */
@@ -29,23 +29,19 @@ const posterior: Planner<ClusterOptions> = (site) => {
   const unknowns = pick(E.extent, [over]);
   const rows = unite([without(E.extent, [over, time!]), pick(E.extent, time ? [time] : [])]);
   const keep = [...rows.keys()];
-  const state = (part: string, like?: Parameters<typeof workspace.stateField>[1]): Field =>
-    workspace.stateField(`${factor.name}.${part}`, like);
+  const state = (part: string, like?: Field | Extent): Field => workspace.stateField(`${factor.name}.${part}`, like);
   const [L, logitSd, divergence] = [state('geometric', E), state('logitSd', E), state('divergence')];
   const [logits, gap] = [state('logits', unite([rows, unknowns])), state('gap', rows)];
-  const clusters = new Clusters(site, rows, unknowns);
+  const clusters = clustersOf(site, logits, unknowns);
   const inOrder = unite([without(E.extent, [over]), clusters.weights.extent]);
   const setShares = (script: Script): void => {
-    const shares = softmax(script, logits, over);
-    script.assignAll([
-      [E, shares],
-      [L, mul(shares, exp(neg(gap)))],
-    ]);
+    script.assign(E, softmax(script, logits, over));
+    script.assign(L, mul(E, exp(neg(gap))));
   };
 
   /** One step up Σ counts log z − Σ exposure z and the prior. Gives the curvature. */
   const step = (script: Script, evidence: Evidence): Field => {
-    const { matrix, right } = clusters.prior(script);
+    const [matrix, right] = clusters.prior(script);
     const [counts, exposure] = evidence.counts(script);
     const total = sum(script, counts, keep);
     const uneven = mul(E, sub(exposure, sum(script, mul(exposure, E), keep)));
@@ -75,7 +71,8 @@ const posterior: Planner<ClusterOptions> = (site) => {
   return {
     isLast: true,
     geometric: { field: L, logRatio: () => neg(gap) },
-    start: (script) => clusters.start(script),
+    start: clusters.start,
+    settlingSweeps: clusters.settlingSweeps,
     sharpen(script) {
       const logs = log(max(E, 1e-12));
       script.assign(logits, sub(logs, sum(script, div(logs, unknowns.get(over)!), keep)));
@@ -86,7 +83,7 @@ const posterior: Planner<ClusterOptions> = (site) => {
       const [covariance, logPivots] = invert(script, step(script, evidence), unknowns);
       const entropy = sum(script, mul(0.5, add(1, logPivots)));
       widen(script, covariance);
-      script.assign(divergence, sub(clusters.follow(script, logits, covariance), entropy));
+      script.assign(divergence, sub(clusters.follow(script, covariance), entropy));
     },
     addLoss: (_, addToTotal) => addToTotal(divergence),
     report: () => workspace.readNamed(Object.entries({ logitSd, clusterWeights: clusters.weights.over(inOrder) })),

@@ -2,7 +2,7 @@
 import { checkInteger, PolyadError } from '../../base/errors.js';
 import { between, readOptions, unused, wholeNumber, within, type OptionTable } from '../../base/options.js';
 import { bindProblem } from '../../factorization/problem/bind.js';
-import type { Tensors } from '../../factorization/problem/problem.js';
+import type { Index, Tensors } from '../../factorization/problem/problem.js';
 import { summarize } from '../../factorization/problem/summary.js';
 import { timeOrdered } from '../../factorization/problem/timeline.js';
 import type { Fitted } from '../../factorization/result/fitted.js';
@@ -62,10 +62,7 @@ export interface DriftingMemberships extends DriftCandidate {
 
 const OPTIONS: OptionTable = {
   ...COMMON_OPTIONS,
-  ...unused(
-    ['method', 'init', 'fixed', 'start', 'burnIn', 'draws', 'exponent'],
-    'the candidates are compared by their bounds, each from its own start',
-  ),
+  ...unused(['method', 'init', 'fixed', 'start', 'burnIn', 'draws', 'exponent'], 'it has its own start and method'),
   roles: {},
   clusters: {},
   iterations: { ...wholeNumber(1), default: 50 },
@@ -148,46 +145,40 @@ function candidateOf({ loss, factors, record }: Fitted, pairs: number): DriftCan
 function resultOf(fitted: Fitted, pairs: number, candidates: DriftCandidate[] = []): DriftingMemberships {
   const { factors, posterior, model, backend, warnings, record } = fitted;
   const candidate = candidateOf(fitted, pairs);
-  const [{ roles, clusters }, [times, nodes]] = [candidate, factors.M.shape];
-  const [ofTimes, ofNodes] = [record.indices.time.labels, record.indices.i.labels];
-  const perSite = (values: DenseTensor, axis: string): DenseTensor =>
-    dense(Float64Array.from(contiguous(values)), values.shape, {
-      labels: [ofTimes, ofNodes, null],
-      axes: ['time', 'node', axis],
+  const [{ roles }, { time, i }, logits] = [candidate, record.indices, record.parameters!['M.centres']];
+  const labels: Record<string, typeof time.labels> = { time: time.labels, node: i.labels };
+  const named = (tensor: DenseTensor, ...axes: string[]): DenseTensor =>
+    dense(Float64Array.from(contiguous(tensor)), tensor.shape, {
+      labels: axes.map((each) => labels[each] ?? null),
+      axes,
     });
-  const weights = posterior!.M.clusterWeights;
-  const logits = Float64Array.from(contiguous(record.parameters!['M.centres']));
-  const rowOf = (at: number): Float64Array => logits.subarray(at - (at % roles), at - (at % roles) + roles);
-  const centres = logits.map((own, at) => 1 / rowOf(at).reduce((total, other) => total + Math.exp(other - own), 0));
+  const rowOf = (at: number): DenseTensor['data'] => logits.data.subarray(at - (at % roles)).subarray(0, roles);
+  const shareOf = (own: number, at: number): number =>
+    1 / [...rowOf(at)].reduce((sum, x) => sum + Math.exp(x - own), 0);
   return {
-    ...candidate,
-    memberships: perSite(factors.M, 'role'),
+    ...{ ...candidate, candidates, fitted, model, backend, warnings },
+    memberships: named(factors.M, 'time', 'node', 'role'),
     blocks: dense(Float64Array.from(contiguous(factors.B)).slice(roles * roles), [roles, roles]),
-    clusterWeights: perSite(weights, 'cluster'),
-    centres: dense(centres, [clusters, times, roles], {
-      labels: [null, ofTimes, null],
-      axes: ['cluster', 'time', 'role'],
-    }),
-    ...{ candidates, fitted, model, backend, warnings },
+    clusterWeights: named(posterior!.M.clusterWeights, 'time', 'node', 'cluster'),
+    centres: named({ ...logits, data: logits.data.map(shareOf) }, 'cluster', 'time', 'role'),
   };
 }
 
 /** Fits memberships that drift to `links[time, sender, receiver]`, which are 1, 0 or missing. */
 export async function driftingMemberships(links: TensorInput, given?: DriftOptions): Promise<DriftingMemberships> {
   const warnings: string[] = [];
-  const { onProgress, validation, ...own } = readOptions('driftingMemberships', OPTIONS, given, warnings);
-  const options = unwrapped(own, (each) => resultOf(each, pairs));
+  const { onProgress, validation, ...rest } = readOptions('driftingMemberships', OPTIONS, given, warnings);
+  const options = unwrapped(rest, (each) => resultOf(each, pairs));
   const network = networkOf(links);
-  const [, nodes] = network.shape;
-  const roleChoices = choices('roles', options.roles, [2, 3, 4, 5], Math.min(nodes, MAX_STATES));
-  const clusterChoices = choices('clusters', options.clusters, [1, 2, 3, 4, 5], nodes);
+  const roleChoices = choices('roles', options.roles, [2, 3, 4, 5], Math.min(network.shape[1], MAX_STATES));
+  const clusterChoices = choices('clusters', options.clusters, [1, 2, 3, 4, 5], network.shape[1]);
   // Whole pairs are held out, since one outcome of a pair tells the other.
   const split = validation ? holdOut(network, validation, options.seed) : undefined;
   const train = toDense(split?.train ?? network);
   const pairs = summarize(train).observed;
   // A pair's two rates add up to 1, so a pair with neither outcome tells nothing, and the kernels need no mask.
-  const data = { outcomes: outcomesOf(train, 0) };
-  const tensors = { data, validation: split && { outcomes: outcomesOf(split.test, NaN) } };
+  const [data, heldOut] = [{ outcomes: outcomesOf(train, 0) }, split && { outcomes: outcomesOf(split.test, NaN) }];
+  const common = { ...within(FIT_OPTIONS, options), data, validation: heldOut, method: 'vb', burnIn: 0 } as const;
   const starts: Record<string, Tensors> = {};
   const candidates = roleChoices.flatMap((roles) => clusterChoices.map((clusters) => [roles, clusters]));
   // A result that is no checkpoint holds only the chosen candidate, so the others start again.
@@ -200,22 +191,13 @@ export async function driftingMemberships(links: TensorInput, given?: DriftOptio
   const { fitted, tried, aborted } = await search<number[], DriftCandidate>(
     {
       candidates: () => candidates,
-      fit: ([roles, clusters], hooks, place) =>
-        fitRecipe({
-          text: textOf(clusters),
-          options: {
-            ...within(FIT_OPTIONS, options),
-            ...hooks,
-            ...(chosen >= 0 && { resume: place === chosen ? resume : undefined }),
-            ...tensors,
-            sizes: { k: roles },
-            method: 'vb',
-            burnIn: 0,
-          },
-          startsOf: (restart) =>
-            (starts[`${roles} ${restart}`] ??= startOf(train, roles, new Random(options.seed!, restart))),
-          warnings,
-        }),
+      fit([roles, clusters], hooks, place) {
+        if (chosen >= 0) hooks = { ...hooks, resume: place === chosen ? resume : undefined };
+        const startsOf = (restart: number): Tensors =>
+          (starts[`${roles} ${restart}`] ??= startOf(train, roles, new Random(options.seed!, restart)));
+        const own = { ...common, ...hooks, sizes: { k: roles } };
+        return fitRecipe({ text: textOf(clusters), options: own, startsOf, warnings });
+      },
       score: (_, each) => negated(candidateOf(each, pairs)),
       onScored: (scored) => options.mpi?.rank || onProgress?.(negated(scored)),
     },

@@ -40,6 +40,12 @@ test('rows borrow strength from their clusters, which are found', async () => {
   expect(fitted.loss).toBeLessThan(fitted.history[6]);
 });
 
+test('the tolerance does not end a fit before its clusters are formed', async () => {
+  const fitted = await run(counts(), { tolerance: 0.1, checkEvery: 1 });
+  expect(fitted.converged).toBe(true);
+  expect(Math.max(...fitted.posterior!.M.clusterWeights.data)).toBeGreaterThan(0.9);
+});
+
 test('the bound of one row lies just below its log evidence', async () => {
   const fitted = await fit('X[k] ~ poisson(n[] M[k])\nM ~ logisticnormal(over=k)', {
     data: { X: [30, 10], n: dense([40], []) },
