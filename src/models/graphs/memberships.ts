@@ -2,7 +2,7 @@
 import { checkInteger, PolyadError } from '../../base/errors.js';
 import { between, readOptions, unused, wholeNumber, within, type OptionTable } from '../../base/options.js';
 import { bindProblem } from '../../factorization/problem/bind.js';
-import type { Index, Tensors } from '../../factorization/problem/problem.js';
+import type { Tensors } from '../../factorization/problem/problem.js';
 import { summarize } from '../../factorization/problem/summary.js';
 import { timeOrdered } from '../../factorization/problem/timeline.js';
 import type { Fitted } from '../../factorization/result/fitted.js';
