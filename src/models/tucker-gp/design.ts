@@ -1,4 +1,4 @@
-/** Records as the fit takes them: a standardised target, and for each mode its levels and their features. */
+/** Records as the fit takes them: the target, and for each mode its levels and their features. */
 import { PolyadError } from '../../base/errors.js';
 import { Random } from '../../math/random.js';
 import type { DenseTensor, SparseTensor } from '../../tensor/types.js';
@@ -8,7 +8,7 @@ import { idFeatures } from './id-features.js';
 import { readPoints, spreadOf, type Points } from './inputs.js';
 import { checkFeatureCount, featuresAt, pointMap, type PointMap } from './kernel-features.js';
 import { fitLengthScales } from './length-scales.js';
-import { takesIds, type Features, type ModeSettings, type Structure, type TuckerGPOptions } from './options.js';
+import { takesIds, type Features, type ModeSettings, type Options, type Structure } from './options.js';
 
 /** What is kept of a mode, to read new records. */
 export interface ModeReader {
@@ -31,12 +31,15 @@ export interface Mode {
 
 export interface Design extends Omit<Structure, 'modes'> {
   readonly modes: readonly Mode[];
-  readonly targets: Float64Array;
+  /** A cell for each record, in multiples of `unit`. So are the mean and the sd. */
+  readonly y: SparseTensor;
   readonly mean: number;
   readonly sd: number;
+  readonly unit: number;
 }
 
-export const hasSideFeatures = ({ modes }: Design): boolean => modes.some(({ labels, dense }) => labels && dense);
+/** Fourth powers of a target must be f32 numbers. One whose sd is further from 1 is fitted in a power of ten. */
+const MOST_DECADES = 8;
 
 function idMode(sheet: Sheet, settings: ModeSettings): Mode {
   const { side, uses, ...rest } = idFeatures(sheet, settings);
@@ -50,7 +53,13 @@ function pointMode(settings: ModeSettings, { levels, points }: Points, lengthSca
   return { reader: { columns, features, map }, levels, size: points.length, dense: featuresAt(map, points) };
 }
 
-export async function designOf(sheet: Sheet, structure: Structure, options: TuckerGPOptions): Promise<Design> {
+/** `earlier` holds length scales that need no search, by mode. */
+export async function designOf(
+  sheet: Sheet,
+  structure: Structure,
+  options: Options,
+  earlier?: readonly ModeReader[],
+): Promise<Design> {
   if (!sheet.rows.length) throw new PolyadError(`${sheet.name} has no rows to fit`);
   const target = sheet.column(options.target);
   if (structure.modes.some(({ columns }) => columns.some((column) => sheet.column(column) === target))) {
@@ -71,18 +80,32 @@ export async function designOf(sheet: Sheet, structure: Structure, options: Tuck
     if (!('points' in input) || features === 'given') return [];
     return columns.map((_, k) => ({
       values: Array.from(input.levels, (level) => input.points[level][k]),
-      lengthScale: lengthScale?.[k],
+      lengthScale: (lengthScale ?? earlier?.[d]?.map?.lengthScale)?.[k],
     }));
   });
   const groups = inputs.filter((_, d) => !coordinates[d].length).map(({ levels }) => levels);
-  const { seed = 1 } = options;
+  const seed = options.seed!;
   const evidence = { coordinates: coordinates.flat(), groups, targets };
-  const lengths = await fitLengthScales(evidence, new Random(seed, 'sample'), options);
+  const lengths = await fitLengthScales(evidence, new Random(seed, 'sample'), {
+    ...options,
+    // A rank that stopped here would leave the others waiting.
+    signal: options.mpi ? undefined : options.signal,
+  });
 
   const modes = structure.modes.map((mode, d) => {
     const input = inputs[d];
     const own = mode.columns.map(() => (coordinates[d].length ? lengths.shift()! : 1));
     return 'points' in input ? pointMode(mode, input, own, new Random(seed, 'features', d)) : input;
   });
-  return { ...structure, modes, targets, mean, sd };
+  const decades = Math.round(Math.log10(sd));
+  const unit = Math.abs(decades) > MOST_DECADES ? 10 ** decades : 1;
+  const y: SparseTensor = {
+    coords: modes.map(({ levels }) => levels),
+    values: Float64Array.from(values, (value) => value / unit),
+    shape: modes.map(({ size }) => size),
+    labels: modes.map(({ labels }) => labels ?? null),
+    absent: 'missing',
+    keepsRepeats: true,
+  };
+  return { ...structure, modes, y, mean: mean / unit, sd: sd / unit, unit };
 }

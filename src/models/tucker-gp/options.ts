@@ -1,8 +1,17 @@
 /** What `tuckerGP` takes, and the checks of it. */
-import type { FitOptions } from '../../factorization/run/options.js';
-import type { BackendOptions } from '../../kernels/open.js';
 import { checkChoice, checkInteger, PolyadError, show } from '../../base/errors.js';
+import {
+  describeUnused,
+  oneOf,
+  POSITIVE,
+  readOptions,
+  unused,
+  wholeNumber,
+  type OptionTable,
+} from '../../base/options.js';
+import { passing, settingsOf, type FitOptions } from '../../factorization/run/options.js';
 import type { Records } from '../features/sheet.js';
+import { COMMON_OPTIONS } from '../named.js';
 
 const FEATURES = ['identity', 'hashed', 'fourier', 'random-fourier', 'nystrom', 'cholesky', 'given'] as const;
 export type Features = (typeof FEATURES)[number];
@@ -22,9 +31,10 @@ export interface ModeOptions {
   lengthScale?: number | readonly number[];
 }
 
-type Course = Pick<FitOptions, 'iterations' | 'tolerance' | 'burnIn' | 'draws' | 'seed' | 'signal' | 'onProgress'>;
+type Common = Omit<FitOptions, 'data' | 'sizes' | 'init' | 'fixed' | 'start' | 'exponent' | 'method' | 'validation'>;
 
-export interface TuckerGPOptions extends BackendOptions, Course, Pick<ModeOptions, 'features' | 'size'> {
+/** What `tuckerGP` takes, with checkpoints as `fit` has them. */
+export interface Options extends Common, Pick<ModeOptions, 'features' | 'size'> {
   /** The column to predict. */
   target: Column;
   /** `features` and `size` apply to each mode that lacks its own. */
@@ -32,7 +42,10 @@ export interface TuckerGPOptions extends BackendOptions, Course, Pick<ModeOption
   /** Default 10. */
   rank?: number;
   core?: 'learned' | 'identity';
-  method?: 'gibbs' | 'map';
+  /** `'als'` is another name for `'map'`. */
+  method?: 'gibbs' | 'map' | 'als';
+  /** The share of the records to hold out. */
+  validation?: number;
   /** The noise, in the target's units, and the prior of the weights for a standardised target. By default they are learned. */
   noiseSd?: number;
   priorSd?: number;
@@ -60,13 +73,36 @@ const MOST_MODES = 12;
 
 export const takesIds = (features: Features): boolean => features === 'identity' || features === 'hashed';
 
-function checkPositive(name: string, value: unknown): void {
-  if (value === undefined || (typeof value === 'number' && value >= 1e-15 && value <= 1e15)) return;
-  throw new PolyadError(`${name} must be a positive number, from 1e-15 to 1e15, not ${show(value)}`);
-}
+/** A MAP fit is repeated for each prior that is tried, and its predictions settle long before its loss. */
+export const MAP_ITERATIONS = 30;
 
-function modeSettings(given: Column | ModeOptions, name: string, options: TuckerGPOptions): ModeSettings {
-  const mode = typeof given === 'object' && given ? given : { columns: given };
+const MODE_OPTIONS = passing(['columns', 'features', 'size', 'side', 'lengthScale']);
+const OPTIONS: OptionTable = {
+  ...COMMON_OPTIONS,
+  ...unused(['init', 'fixed', 'start'], 'the weights start as a draw from their prior'),
+  ...passing(['features', 'size']),
+  target: {
+    expected: "the column to predict, as in { target: 'price' }",
+    required: true,
+    accepts: (v) => v !== undefined,
+  },
+  modes: {
+    expected: `a list of 1 to ${MOST_MODES} inputs, such as ['x', 'y'] or [{ columns: ['x', 'y'] }]`,
+    required: true,
+    accepts: (modes) => Array.isArray(modes) && modes.length > 0 && modes.length <= MOST_MODES,
+  },
+  rank: { ...wholeNumber(1), default: 10 },
+  core: { ...oneOf(['learned', 'identity']), default: 'learned' },
+  method: oneOf(['gibbs', 'map', 'als']),
+  noiseSd: POSITIVE,
+  priorSd: POSITIVE,
+  sideWeight: POSITIVE,
+};
+
+const takesSize = ({ features }: ModeSettings): boolean => !['identity', 'cholesky', 'given'].includes(features);
+
+function modeSettings(given: Column | ModeOptions, name: string, options: Options, warnings: string[]): ModeSettings {
+  const mode = readOptions(name, MODE_OPTIONS, typeof given === 'object' ? given : { columns: given }, warnings);
   const columns = [mode.columns ?? []].flat();
   const features = checkChoice(`features of ${name}`, mode.features ?? options.features, FEATURES);
   const size = mode.size ?? options.size;
@@ -82,30 +118,42 @@ function modeSettings(given: Column | ModeOptions, name: string, options: Tucker
   if (lengths && (takesIds(features) || features === 'given'))
     refuse(`has ${features} features, which take no lengthScale`);
   if (lengths && ![1, columns.length].includes(lengths.length)) refuse('needs one lengthScale, or one for each column');
-  for (const length of lengths ?? []) checkPositive(`lengthScale of ${name}`, length);
-  return { ...mode, columns, features, size, lengthScale: lengths && columns.map((_, n) => lengths[n] ?? lengths[0]) };
+  for (const length of lengths?.filter((each) => !POSITIVE.accepts(each)) ?? [])
+    throw new PolyadError(`lengthScale of ${name} must be ${POSITIVE.expected}, not ${show(length)}`);
+  const lengthScale = lengths && columns.map((_, n) => lengths[n] ?? lengths[0]);
+  const settings = { ...mode, columns, features, size, lengthScale };
+  if (mode.size && !takesSize(settings)) warnings.push(describeUnused('size', `${name} has ${features} features`));
+  return settings;
 }
 
-export function structureOf(options: TuckerGPOptions): Structure {
-  const { target, modes, rank = 10, core = 'learned', method = 'gibbs' } = options ?? {};
-  if (target === undefined) throw new PolyadError("tuckerGP needs the column to predict, as in { target: 'price' }");
-  if (!Array.isArray(modes) || !modes.length || modes.length > MOST_MODES) {
+/** The checked options, with the method and the seed settled. */
+export function readStructure(given: Options, warnings: string[]): { options: Options; structure: Structure } {
+  const { validation, ...options } = readOptions('tuckerGP', OPTIONS, given, warnings);
+  const { rank, core, resume } = options;
+  const hasCore = core === 'learned';
+  if (hasCore && rank! ** options.modes.length > MOST_UNKNOWNS) {
     throw new PolyadError(
-      `modes must list 1 to ${MOST_MODES} inputs, such as ['x', 'y']; one mode can hold several columns`,
+      `a core of ${rank}^${options.modes.length} entries is over the ${MOST_UNKNOWNS} that can be learned; lower the rank, or use core 'identity'`,
     );
   }
-  checkInteger('rank', rank, 1);
-  for (const name of ['noiseSd', 'priorSd', 'sideWeight'] as const) checkPositive(name, options[name]);
-  const hasCore = checkChoice('core', core, ['learned', 'identity']) === 'learned';
-  if (hasCore && rank ** modes.length > MOST_UNKNOWNS) {
-    throw new PolyadError(
-      `a core of ${rank}^${modes.length} entries is over the ${MOST_UNKNOWNS} that can be learned; lower the rank, or use core 'identity'`,
-    );
-  }
+  const modes = options.modes.map((mode, n) => modeSettings(mode, `mode ${n + 1}`, options, warnings));
+  const lacks = (name: keyof ModeOptions, d: number): boolean => !(options.modes[d] as ModeOptions)[name];
+  const isShare = typeof validation === 'number';
+  const idle = {
+    features: !modes.some((_, d) => lacks('features', d)) && 'every mode has its own',
+    size: !modes.some((mode, d) => lacks('size', d) && takesSize(mode)) && 'no mode takes it',
+    sideWeight: !modes.some(({ side }) => side) && 'no mode has a side table',
+    validation: !isShare && 'tuckerGP takes only the share of the records to hold out',
+  };
+  for (const [name, reason] of Object.entries(idle))
+    if (reason && given[name as keyof typeof idle]) warnings.push(describeUnused(name, reason));
+
+  const isSampled = (options.method ?? resume?.method ?? 'gibbs') === 'gibbs';
+  const method = isSampled ? 'gibbs' : 'map';
+  // A mistake in the settings should not wait for the length scales.
+  const { seed } = settingsOf({ ...options, method });
   return {
-    modes: modes.map((mode, n) => modeSettings(mode, `mode ${n + 1}`, options)),
-    rank,
-    hasCore,
-    isSampled: checkChoice('method', method, ['gibbs', 'map']) === 'gibbs',
+    options: { ...options, method, seed, ...(isShare && { validation }) },
+    structure: { modes, rank: rank!, hasCore, isSampled },
   };
 }

@@ -2,24 +2,25 @@
 import { PolyadError, show } from '../../base/errors.js';
 import { estimateCells } from '../../factorization/result/estimate.js';
 import type { Fitted } from '../../factorization/result/fitted.js';
-import { settingsOf } from '../../factorization/run/options.js';
+import { fitRecipe } from '../../factorization/run/fit.js';
+import type { Recipe } from '../../factorization/run/options.js';
+import type { Choices, Selection } from '../../factorization/tasks/select/select.js';
 import type { BackendOptions } from '../../kernels/open.js';
 import { normalQuantile } from '../../math/quantiles.js';
 import { LabelIndex } from '../../tensor/labels.js';
 import { sheetOf, type Records } from '../features/sheet.js';
 import type { ColumnUse } from '../features/side-table.js';
-import { designOf, hasSideFeatures } from './design.js';
+import { selectable, unwrapped, type Resumable } from '../named.js';
+import { designOf, type ModeReader } from './design.js';
 import { STRANGER } from './id-features.js';
 import { readIds, readPoints } from './inputs.js';
 import { featuresAt } from './kernel-features.js';
-import { structureOf, type Features, type TuckerGPOptions } from './options.js';
-import { resultOf, VERSION, type Attachment } from './result.js';
-import { levelOf } from './text.js';
-import { FIRST_SIDE_WEIGHT, train } from './training.js';
-import { tune } from './tuning.js';
+import { MAP_ITERATIONS, readStructure, type Features, type Options } from './options.js';
+import { attachedTo, recipeOf, VERSION, type Attachment } from './recipe.js';
+import { levelOf, matrixOf } from './text.js';
+import { HELD_OUT, tune } from './tuning.js';
 
-/** A MAP fit is repeated for each prior that is tried, and its predictions settle long before its loss. */
-const MAP_ITERATIONS = 30;
+export interface TuckerGPOptions extends Omit<Options, keyof Resumable<TuckerGP>>, Resumable<TuckerGP> {}
 
 export interface TuckerGPPrediction {
   mean: number;
@@ -45,17 +46,21 @@ export class TuckerGP {
   readonly model: string;
   readonly modes: TuckerGPMode[];
   readonly noiseSd: number;
+  readonly warnings: string[];
   readonly #readers: Attachment['modes'];
+  readonly #unit: number;
 
   /** Takes what `loadModel` gives for a saved Tucker GP. */
   constructor(readonly fitted: Fitted) {
-    const attachment = fitted?.record?.attachments?.tuckerGP as Attachment | undefined;
+    const attachment = attachedTo(fitted);
     if (!attachment) throw new PolyadError('this model is no Tucker GP; make one with tuckerGP()');
     if (attachment.version !== VERSION)
       throw new PolyadError('this Tucker GP was saved by a newer polyad; upgrade to read it');
     this.#readers = attachment.modes;
     this.model = fitted.model;
-    this.noiseSd = fitted.learned!['y.sd'];
+    this.#unit = attachment.unit ?? 1;
+    this.noiseSd = this.#unit * fitted.learned!['y.sd'];
+    this.warnings = fitted.warnings;
     this.modes = attachment.modes.map(({ columns, features, map, uses }) => ({
       columns,
       features,
@@ -79,7 +84,7 @@ export class TuckerGP {
       if (map) {
         const { levels, points } = readPoints(sheet, columns);
         indices[levelOf(d)] = { size: points.length, labels: null };
-        known[`F${d + 1}`] = featuresAt(map, points);
+        known[matrixOf(d)] = featuresAt(map, points);
         return levels;
       }
       const index = new LabelIndex(indices[levelOf(d)].labels!);
@@ -91,31 +96,53 @@ export class TuckerGP {
 
     const { mean, variance } = await estimateCells({ ...record, indices, known }, 'y', coords, { ...options, backend });
     const reach = normalQuantile((1 + level) / 2);
-    return Array.from(mean, (value, row) => {
-      const sd = Math.sqrt(this.noiseSd ** 2 + (variance?.[row] ?? 0));
+    return Array.from(mean, (estimate, row) => {
+      const value = this.#unit * estimate;
+      const sd = Math.sqrt(this.noiseSd ** 2 + this.#unit ** 2 * (variance?.[row] ?? 0));
       return { mean: value, sd, lower: value - reach * sd, upper: value + reach * sd, unknown: unknown[row] };
     });
   }
 }
 
+const wrap = (fitted: Fitted): TuckerGP => new TuckerGP(fitted);
+
+/** `searched` has the length scales that other candidates of a selection found, by what they depend on. */
+async function prepare(records: Records, given: Options, searched = new Map<string, ModeReader[]>()): Promise<Recipe> {
+  const warnings: string[] = [];
+  const { options, structure } = readStructure(given, warnings);
+  if (!options.mpi) options.signal?.throwIfAborted();
+  const earlier = attachedTo(options.resume);
+  const kernels = structure.modes.map(({ columns, features, lengthScale }) => [columns, features, lengthScale]);
+  const key = JSON.stringify([options.target, options.seed, kernels]);
+  const design = await designOf(
+    sheetOf(records, 'the records'),
+    structure,
+    options,
+    earlier?.modes ?? searched.get(key),
+  );
+  searched.set(
+    key,
+    design.modes.map(({ reader }) => reader),
+  );
+
+  const { priorSd, sideWeight, noiseSd } = options;
+  const stated = { priorSd, sideWeight, noiseSd: noiseSd && noiseSd / design.unit };
+  if (design.isSampled) return { ...recipeOf(design, stated, options), warnings };
+  const course = { iterations: options.resume?.settings?.iterations ?? MAP_ITERATIONS, ...options };
+  const tuned = options.resume ? earlier?.tuned : await tune(design, stated, course);
+  const priors = { ...stated, priorSd: priorSd ?? tuned?.priorSd, sideWeight: sideWeight ?? tuned?.sideWeight };
+  return { ...recipeOf(design, priors, course, tuned), warnings };
+}
+
 /** Fits a Tucker Gaussian process to records: for regression on points, for ids with side tables, or for both. */
 export async function tuckerGP(records: Records, options: TuckerGPOptions): Promise<TuckerGP> {
-  const structure = structureOf(options);
-  const { backend, threads, deviceLimits, tolerance, burnIn, draws, seed, signal, onProgress } = options;
-  const { iterations = structure.isSampled ? undefined : MAP_ITERATIONS, noiseSd, priorSd, sideWeight } = options;
-  const course = { backend, threads, deviceLimits, iterations, tolerance, burnIn, draws, seed, signal, onProgress };
-  // A mistake in these should not wait for the length scales.
-  settingsOf(course);
-  signal?.throwIfAborted();
-
-  const design = await designOf(sheetOf(records, 'the records'), structure, options);
-  const stated = { priorSd, sideWeight, noiseSd: noiseSd && noiseSd / design.sd };
-  if (design.isSampled) {
-    const trained = await train(design, stated, course);
-    return new TuckerGP(resultOf(design, trained, { 'y.sd': design.sd * trained.learned!['y.sd'] }));
-  }
-  const { priors, error } = await tune(design, stated, course);
-  const sideWeights = hasSideFeatures(design) && { sideWeight: priors.sideWeight ?? FIRST_SIDE_WEIGHT };
-  const learned = { 'y.sd': design.sd * error, priorSd: priors.priorSd!, ...sideWeights };
-  return new TuckerGP(resultOf(design, await train(design, priors, course), learned));
+  return wrap(await fitRecipe(await prepare(records, unwrapped({ ...options }, wrap))));
 }
+
+/** As `select`, among values of its options, by the held-out loss. `new TuckerGP(selection.fitted)` is the best. */
+tuckerGP.select = (records: Records, options: Partial<TuckerGPOptions> & Choices): Promise<Selection> => {
+  const searched = new Map<string, ModeReader[]>();
+  const { select } = selectable((own: Records, choice: Options) => prepare(own, choice, searched));
+  const validation = options?.validation ?? ((options?.criterion ?? 'heldout') === 'heldout' ? HELD_OUT : undefined);
+  return select(records, unwrapped({ ...options, validation }, wrap));
+};
