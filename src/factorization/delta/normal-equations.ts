@@ -5,7 +5,7 @@ import { DATA, ONE, type CellTerm, type Likelihood, type Mode } from '../languag
 import type { Product, Reference } from '../language/model.js';
 import { einsum, type Operand } from '../plan/einsum.js';
 import { Entries, SparseField } from '../plan/entries.js';
-import { Field, pick, sizeOf, type Extent, type Window } from '../plan/field.js';
+import { Field, pick, sizeOf, type Extent } from '../plan/field.js';
 import type { Script } from '../plan/script.js';
 import { equalPositions, twin, type Equations } from '../plan/systems.js';
 import { othersAt, type Factor, type Observed, type Place, type Problem } from '../problem/problem.js';
@@ -25,8 +25,6 @@ export interface EquationOptions {
   readonly extent?: Extent;
   /** The indices of the factor that one system spans, if it is to span more than it must. */
   readonly unknowns?: readonly string[];
-  /** Asks for a step in this part of the factor, from its current value. The factor must have one place. */
-  readonly window?: Window;
   /** A sampler's uniform draws for the cells of an observation. */
   readonly uniformsOf?: (observed: Observed) => Uniforms;
 }
@@ -64,12 +62,12 @@ export function unknownsOf(workspace: Workspace, factor: Factor, options: Equati
     const fellows = places.filter((other) => other !== place && other.observed === place.observed);
     if (place.observed.indices.includes(index))
       return !isRowwise && fellows.some((other) => other.reference.indices[axis] !== index);
-    const end = options.window?.get(indices[axis])?.[1] ?? field.extent.get(indices[axis])!;
+    const end = field.extent.get(indices[axis])!;
     return fellows.length > 0 || workspace.isVariational || selectedCount(problem, place, index) < end;
   };
   const joined = indices.filter((_, axis) => places.some((place) => isJoined(axis, place)));
   return pick(
-    field.slice(options.window ?? new Map()).extent,
+    field.extent,
     field.memoryOrder.filter((index) => joined.includes(index) || options.unknowns?.includes(index)),
   );
 }
@@ -135,16 +133,6 @@ export class NormalEquations {
     return mul(workspace.weightOf(observed), renameAxes(sums, kept, [...this.factor.indices, ...twins.values()])[0]);
   }
 
-  /** The operands' values, with those that multiply the factor cut to the window. */
-  private valuesAt(place: Place): Values {
-    const { window } = this.options;
-    if (!window) return this.values;
-    const cut = othersAt(place).map(
-      ({ name, indices }) => [name, this.values.get(name)!.renamed(indices).slice(window)] as const,
-    );
-    return new Map([...this.values, ...cut]);
-  }
-
   /** Σ over the observed cells of ∂x̂/∂Z[u] at one place, times ∂x̂/∂Z[u*] at another of the same observation. */
   private crossProducts(row: Place, column: Place): Expr {
     const { workspace, factor, unknowns } = this;
@@ -161,7 +149,7 @@ export class NormalEquations {
       else twins.set(secondName(observed, index), twin(own));
     });
     // An operand that selects meets itself only on its diagonal, where it is its own square.
-    const values = this.valuesAt(row);
+    const { values } = this;
     const selects = ({ indices }: Reference): boolean => indices.some((index) => selected.includes(index));
     const [firsts, seconds] = [row, column].map((place) => othersAt(place).filter((operand) => !selects(operand)));
     const operands = [
@@ -185,12 +173,12 @@ export class NormalEquations {
   /** Δ_Z at one place, of the target less the products that are not solved for. */
   private projected(place: Place): Expr {
     const { observed } = place;
-    const { members = [this.factor.name], window } = this.options;
+    const { members = [this.factor.name] } = this.options;
     const isSolved = (product: Product): boolean =>
       this.isExact ? product.some(({ name }) => members.includes(name)) : product === place.product;
-    const products = observed.products.filter((product) => window || !isSolved(product));
+    const products = observed.products.filter((product) => !isSolved(product));
     const { weight, target } = this.termsOf(observed);
-    const others = operandsIn(othersAt(place), this.valuesAt(place));
+    const others = operandsIn(othersAt(place), this.values);
     const zero = { scale: -weight.zero.scale, power: 1 };
     const ofRest: CellTerm = { at: (x, y) => neg(mul(weight.at(x, y), y)), zero };
 

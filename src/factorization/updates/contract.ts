@@ -8,7 +8,7 @@ import type { EquationOptions, NormalEquations } from '../delta/normal-equations
 import type { Workspace } from '../delta/workspace.js';
 import type { Mode } from '../language/likelihood.js';
 import type { Prior, PriorTraits } from '../language/model.js';
-import type { Field, Window } from '../plan/field.js';
+import type { Field } from '../plan/field.js';
 import type { AddToTotal } from '../plan/plan.js';
 import type { Script } from '../plan/script.js';
 import type { Factor, Problem, Tensors } from '../problem/problem.js';
@@ -27,8 +27,8 @@ export type Form = 'ratio' | 'gradient' | 'latent' | 'quadratic' | 'counts' | 'm
 export interface Evidence {
   /** Of the observations that give counts: the log likelihood of an entry z is `counts` log z − `exposure` z. */
   counts(script: Script): [counts: Expr, exposure: Expr];
-  /** Of the observations that give equations; for a step in a part of the factor, if there is a window. */
-  equations(script: Script, window?: Window): NormalEquations;
+  /** Of the observations that give equations. */
+  equations(script: Script): NormalEquations;
   readonly options: EquationOptions;
 }
 

@@ -64,7 +64,6 @@ export function evidenceOf(site: Site, allocated: () => Field | undefined): Evid
       allocated() ?? expectedCounts(site, script),
       max(workspace.delta(script, ofCounts, () => [ONE])[0], 0),
     ],
-    equations: (script, window) =>
-      new NormalEquations(workspace, script, partOf(factor, false), { ...options, window }),
+    equations: (script) => new NormalEquations(workspace, script, partOf(factor, false), options),
   };
 }
