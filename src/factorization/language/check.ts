@@ -1,9 +1,19 @@
 import { listOf } from '../../base/errors.js';
-import { asSeen, formatReference, ModelError, operandsOf, type Model, type Reference } from './model.js';
+import { asSeen, formatReference, ModelError, operandsOf, type Model, type Product, type Reference } from './model.js';
 import { INDEX, OBSERVATION } from './vocabulary.js';
 
 /** The planner numbers the operands of two products together with 32-bit sets. */
 const MAX_OPERANDS = 14;
+
+/** The operands that count: the planner takes two adjacent matrices that alone have an index as their product. */
+function counted(product: Product, observed: readonly string[]): Reference[] {
+  const isPrivate = (index: string): boolean =>
+    !observed.includes(index) && product.filter(({ indices }) => indices.includes(index)).length === 2;
+  return product.filter(({ indices }, n) => {
+    const before = product[n - 1]?.indices;
+    return !(before?.length === 2 && indices.length === 2 && before[1] === indices[0] && isPrivate(indices[0]));
+  });
+}
 
 /** Refuses what is wrong with a model whatever the data. */
 export function checkModel(model: Model): void {
@@ -19,7 +29,9 @@ export function checkModel(model: Model): void {
     first.set(observation.name, observation);
     if (!asSeen(observation).products.length)
       fail(observation.at, 'every term has an optional index; keep one without');
-    const long = observation.products.find((product) => product.length > MAX_OPERANDS);
+    const long = observation.products
+      .map((product) => counted(product, observation.indices))
+      .find(({ length }) => length > MAX_OPERANDS);
     if (long) fail(long[MAX_OPERANDS].at, `a product has at most ${MAX_OPERANDS} operands`);
   }
   const operands = operandsOf(model);

@@ -1,9 +1,9 @@
 /** Contractions of any number of dense and sparse operands, in the cheapest order, reusing what a script has computed. */
 import { add, type Expr } from '../../kernels/formulas/expr.js';
 import { SparseField } from './entries.js';
-import { Field, unite, type Extent } from './field.js';
+import { Field, sizeOf, unite, without, type Extent } from './field.js';
 import { GatherBuilder, type EntryArray, type EntryProduct } from './gather.js';
-import { OrderSearch, type LocalTree, type Tree } from './order.js';
+import { EVERY_CHAIN_UP_TO, OrderSearch, type LocalTree, type Tree } from './order.js';
 import { acrossRanks } from './ranks.js';
 import type { Script } from './script.js';
 import { localSplit } from './shard.js';
@@ -24,8 +24,46 @@ export type Weigh = (entry: Entry) => Expr[];
 export const keyOfOperand = (script: Script, operand: Operand): string =>
   operand instanceof Field ? script.keyOf(operand) : `${script.nameOf(operand.entries)}(${operand.axes})`;
 
+/** Above this many operands the search takes longer than a small fit, so pairs of matrices are multiplied first. */
+const QUICK_SEARCH = 7;
+
+/** Such a product may be this many times the larger matrix, or any size where the search would otherwise be greedy. */
+const MOST_GROWTH = 16;
+
+/**
+ * The operands with a product in place of two matrices that alone have an axis, as `F[i,f] U[f,r]` do.
+ * Those before `first` are left as they are.
+ */
+function shortened(
+  script: Script,
+  operands: readonly Operand[],
+  keep: readonly string[],
+  first: number,
+): readonly Operand[] {
+  if (operands.length <= QUICK_SEARCH) return operands;
+  const pairs = [...new Set(operands.flatMap(({ axes }) => axes))].flatMap((axis) => {
+    const places = operands.flatMap(({ axes }, n) => (axes.includes(axis) ? n : []));
+    const pair = places.map((n) => operands[n]);
+    if (keep.includes(axis) || pair.length !== 2 || places[0] < first || pair.some(({ axes }) => axes.length !== 2))
+      return [];
+    const extent = without(unite(pair.map((each) => each.extent)), [axis]);
+    const growth = sizeOf(extent) / Math.max(...pair.map((each) => sizeOf(each.extent)));
+    const isWorth =
+      (growth <= MOST_GROWTH || operands.length > EVERY_CHAIN_UP_TO) &&
+      sizeOf(extent) <= script.storageLength &&
+      pair.some((each) => each instanceof Field);
+    return isWorth ? { places, pair, extent, growth } : [];
+  });
+  if (!pairs.length) return operands;
+  const { places, pair, extent } = pairs.reduce((best, each) => (each.growth < best.growth ? each : best));
+  const own = new Contraction(script, pair, [...extent.keys()]);
+  const product = own.run(own.search.dense(own.search.all));
+  return shortened(script, [...operands.filter((_, n) => !places.includes(n)), ...product], keep, first);
+}
+
 class Contraction {
   readonly search: OrderSearch;
+  private readonly operands: readonly Operand[];
   private readonly keys: string[];
   /** Results that hold the weighed operand, by their set. They are not shared with other contractions. */
   private readonly weighed = new Map<number, Field[]>();
@@ -33,11 +71,12 @@ class Contraction {
   /** `weigh` applies to operand 0. `outer` is the pass that this contraction is computed in, entry by entry. */
   constructor(
     private readonly script: Script,
-    private readonly operands: readonly Operand[],
+    given: readonly Operand[],
     keep: readonly string[],
     private readonly weigh?: Weigh,
     outer?: GatherBuilder,
   ) {
+    const operands = (this.operands = shortened(script, given, keep, Number(Boolean(weigh))));
     this.keys = operands.map((operand) => keyOfOperand(script, operand));
     const shapes = operands.map((operand) =>
       operand instanceof Field ? operand : { axes: operand.axes, entries: operand.entries.count },

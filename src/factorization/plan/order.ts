@@ -1,4 +1,5 @@
 /** Finds the cheapest order of a contraction. It is a pure function of index sets, sizes and entry counts. */
+import { PolyadError } from '../../base/errors.js';
 import type { Extent } from './field.js';
 
 export interface OperandShape {
@@ -47,12 +48,15 @@ const REUSE_DISCOUNT = 0.5;
 const OUTER_GROWTH = 4;
 /** Trying every split takes 3^n steps, and splitting off one operand at a time n 2^n. */
 const EVERY_SPLIT_UP_TO = 9;
-const EVERY_CHAIN_UP_TO = 12;
+export const EVERY_CHAIN_UP_TO = 12;
+/** Sets of operands are the bits of a positive 32-bit number. */
+const MOST_OPERANDS = 31;
 
 export class OrderSearch {
   readonly all: number;
   private readonly trees = new Map<number, Tree>();
-  private readonly locals = new Map<string, LocalTree>();
+  /** By sparse operand, and then by set. */
+  private readonly locals = new Map<string, Map<number, LocalTree>>();
 
   constructor(
     private readonly operands: readonly OperandShape[],
@@ -60,6 +64,10 @@ export class OrderSearch {
     private readonly extent: Extent,
     private readonly hints: Hints,
   ) {
+    if (operands.length > MOST_OPERANDS)
+      throw new PolyadError(
+        `a step of this fit would multiply ${operands.length} operands, and at most ${MOST_OPERANDS} can be planned; shorten the product`,
+      );
     this.all = 2 ** operands.length - 1;
   }
 
@@ -67,9 +75,10 @@ export class OrderSearch {
     return this.operands.map((_, n) => n).filter((n) => set & (1 << n));
   }
 
-  private cells(...lists: (readonly string[])[]): number {
+  private cells(axes: readonly string[], more: readonly string[] = []): number {
     let count = 1;
-    for (const [axis, size] of this.extent) if (lists.some((axes) => axes.includes(axis))) count *= size;
+    for (const axis of axes) count *= this.extent.get(axis)!;
+    for (const axis of more) if (!axes.includes(axis)) count *= this.extent.get(axis)!;
     return count;
   }
 
@@ -149,22 +158,28 @@ export class OrderSearch {
 
   /** The best way to a set's result at each entry of a sparse operand outside it. */
   local(set: number, sparse: Required<OperandShape>): LocalTree {
-    const key = `${set} ${sparse.axes} ${sparse.entries}`;
-    let best = this.locals.get(key);
+    const key = `${sparse.axes} ${sparse.entries}`;
+    if (!this.locals.has(key)) this.locals.set(key, new Map());
+    return this.localAmong(this.locals.get(key)!, set, sparse);
+  }
+
+  private localAmong(found: Map<number, LocalTree>, set: number, sparse: Required<OperandShape>): LocalTree {
+    let best = found.get(set);
     if (best) return best;
     const dense = this.dense(set);
     const axes = dense.axes.filter((axis) => !sparse.axes.includes(axis));
     const misses = sparse.entries * Math.max(0, 1 - CACHED_CELLS / this.cells(dense.axes));
     best = { kind: 'row', set, axes, cost: dense.cost + MISS_COST * misses, dense };
     for (const half of this.splits(set)) {
-      const [left, right] = [this.local(half, sparse), this.local(set ^ half, sparse)];
+      const left = this.localAmong(found, half, sparse);
+      const right = this.localAmong(found, set ^ half, sparse);
       const items = this.cells(left.axes, right.axes);
       const work =
         left.cost + right.cost + sparse.entries * items * (items > this.cells(axes) ? ENTRY_COST : ITEMWISE_COST);
       if (work < best.cost) best = { kind: 'pair', set, axes, cost: work, left, right };
     }
     if (this.hints.isAtHand(set, axes, true)) best = { ...best, cost: 0 };
-    this.locals.set(key, best);
+    found.set(set, best);
     return best;
   }
 }
