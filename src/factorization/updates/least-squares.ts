@@ -5,11 +5,11 @@ import type { Workspace } from '../delta/workspace.js';
 import type { Field } from '../plan/field.js';
 import type { Script } from '../plan/script.js';
 import { sum } from '../plan/sums.js';
-import { descend, layoutOf, solve, withPrecision } from '../plan/systems.js';
+import { descend, layoutOf, solve, substitute, withPrecision } from '../plan/systems.js';
 import type { Factor } from '../problem/problem.js';
 import type { Evidence, Planner, Site } from './contract.js';
 import { partsOf, solveInParts } from './parts.js';
-import { steadied } from './steadied.js';
+import { noisesOf, steadied, tethered } from './steadied.js';
 
 /** The equations cost far more than a pass over them, and later passes gain little. */
 const NONNEGATIVE_PASSES = 3;
@@ -21,15 +21,21 @@ export function stepped(from: Field, to: Expr, share: number): Expr {
 
 /** Sets a signed factor to the minimiser of its loss under a normal prior or, for a sampler, to a draw around that. */
 export function solveFactor(site: Site, script: Script, evidence: Evidence, precision: Value): void {
-  const { workspace, factor, mode, streams } = site;
+  const { workspace, factor } = site;
   const Z = workspace.field(factor);
-  const noiseLike = (field: Field): Expr | undefined => (mode === 'draw' ? streams.normal(field) : undefined);
   const parts = partsOf(site);
-  if (parts) return solveInParts(site, script, parts, evidence.options, precision, noiseLike);
-  const equations = withPrecision(evidence.equations(script).both(), precision);
+  if (parts) return solveInParts(site, script, parts, evidence.options, precision);
+  const ofData = evidence.equations(script).both();
+  const equations = withPrecision(ofData, precision);
+  const [noise, tether] = noisesOf(site, Z);
+  const isShared = !layoutOf(equations).batch.size;
+  if (noise && isShared) {
+    const { eliminated, towards } = tethered(script, ofData, precision);
+    return substitute(script, Z, eliminated, add(ofData.right, towards(Z, tether)), { noise, start: Z });
+  }
   // A prior keeps the matrices regular, and testing one for each row would double the work.
-  const isTrusted = mode === 'draw' || (precision !== 0 && layoutOf(equations).batch.size > 0);
-  solve(script, Z, isTrusted ? equations : steadied(script, equations, Z), { noise: noiseLike(Z), start: Z });
+  const isTrusted = noise || (precision !== 0 && !isShared);
+  solve(script, Z, isTrusted ? equations : steadied(script, equations, Z), { noise, start: Z });
 }
 
 /** A signed factor takes the minimiser, and keeps what is left open. Another takes hierarchical least squares. */

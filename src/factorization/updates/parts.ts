@@ -2,19 +2,20 @@
  * Weights behind known features, as `U` in `F[i,f] U[f,r]`, make one large system. The data sees them only through the rows
  * P = F U, so it is passed over once, for the equations of P. The parts of U then take turns on those.
  */
-import { add, mul, sub, toExpr, type Expr, type Value } from '../../kernels/formulas/expr.js';
+import { add, mul, sub, toExpr, type Value } from '../../kernels/formulas/expr.js';
 import { cellCount } from '../../tensor/shape.js';
 import { operandsIn } from '../delta/delta.js';
 import { NormalEquations, squared, unknownsOf, type EquationOptions } from '../delta/normal-equations.js';
 import type { Reference } from '../language/model.js';
 import { einsum } from '../plan/einsum.js';
 import type { SparseField } from '../plan/entries.js';
-import { pick, replaceFields, sizeOf, unite, without, type Extent, type Field, type Window } from '../plan/field.js';
+import { pick, replaceFields, sizeOf, unite, without, type Extent, type Window } from '../plan/field.js';
 import type { Script } from '../plan/script.js';
-import { eliminate, layoutOf, substitute, twin, twinsOf, withPrecision } from '../plan/systems.js';
+import { layoutOf, substitute, twin, twinsOf } from '../plan/systems.js';
 import { othersAt } from '../problem/problem.js';
 import { knownBefore, selectedCount } from '../problem/selectors.js';
 import type { Site } from './contract.js';
+import { noisesOf, tethered } from './steadied.js';
 
 /** A part takes as many columns as keep it within this many unknowns. Its cost grows with the square of their number. */
 const JOINT_UNKNOWNS = 256;
@@ -63,13 +64,13 @@ export function partsOf({ workspace, factor, allowsParts }: Site): Parts | undef
 
 /** Sets each part to its minimiser given the others, or to a draw around that. */
 export function solveInParts(
-  { workspace, factor }: Site,
+  site: Site,
   script: Script,
   { features, feature, extent, columns, selected, groups }: Parts,
   options: EquationOptions,
   precision: Value,
-  noiseLike: (field: Field) => Expr | undefined,
 ): void {
+  const { workspace, factor } = site;
   const [[place], [F], U] = [factor.places, operandsIn([features], workspace.values), workspace.field(factor)];
   const reference = { ...place.reference, indices: [...extent.keys()] };
   const product = [reference, ...othersAt(place).filter((operand) => operand !== features)];
@@ -77,10 +78,7 @@ export function solveInParts(
   const ofRows = new NormalEquations(workspace, script, rows, { ...options, extent, unknowns: [...columns.keys()] });
   // The loss of the data is Σ P' G P / 2 − h' P.
   const matrix = ofRows.matrix();
-  const G = script.evaluate(
-    matrix,
-    unite([layoutOf({ unknowns: columns, matrix }).square, without(F.extent, [feature])]),
-  );
+  const G = script.evaluate(matrix, layoutOf({ unknowns: columns, matrix }).square);
   const h = script.evaluate(ofRows.right(), extent);
   const P = script.evaluate(einsum(script, [F, U], reference.indices), extent);
   const twinned = (axis: string): string => (axis === feature || columns.has(axis) ? twin(axis) : axis);
@@ -94,13 +92,14 @@ export function solveInParts(
     );
     const matrix = einsum(script, [...pair, block], [...part.axes, ...twinsOf(unknowns).keys()]);
     const [strength] = replaceFields([toExpr(precision)], (field) => field.slice(window));
-    const eliminated = eliminate(script, withPrecision({ unknowns, matrix, right: toExpr(0) }, strength));
+    const { eliminated, towards } = tethered(script, { unknowns, matrix }, strength);
     return () => {
       const explained = einsum(script, [G.slice(window), P.renamed(twinned)], image.axes);
       const residual = script.evaluate(sub(h.slice(window), explained), image.extent);
       const slope = sub(einsum(script, [own, residual], part.axes), mul(strength, part));
       const step = script.temporary(part.extent);
-      substitute(script, step, eliminated, slope, { noise: noiseLike(step) });
+      const [noise, tether] = noisesOf(site, step);
+      substitute(script, step, eliminated, add(slope, towards(0, tether)), { noise });
       script.assign(part, add(part, step));
       script.assign(image, add(image, einsum(script, [own, step], image.axes)));
     };
