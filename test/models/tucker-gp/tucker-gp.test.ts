@@ -3,47 +3,23 @@ import { decodeModel, encodeModel } from '../../../src/factorization/result/mode
 import { TuckerGP, tuckerGP } from '../../../src/models/tucker-gp/index.js';
 import { featuresAt, pointMap } from '../../../src/models/tucker-gp/kernel-features.js';
 import { multiply, solveSymmetric, transpose } from '../../../src/math/linalg.js';
-import { rmse } from '../../../src/math/metrics.js';
 import { Random } from '../../../src/math/random.js';
 import { relativeError } from '../../support/compare.js';
-
-const NOISE = 0.1;
-const meansOf = (predictions) => predictions.map(({ mean }) => mean);
-const errorOf = async (gp, records) =>
-  rmse(
-    records.map(({ f }) => f),
-    meansOf(await gp.predict(records)),
-  );
-
-/** Records of a function f of `inputs`, and of y = f + noise. */
-function sample(count: number, seed: string, inputs: (random: Random) => any) {
-  const random = new Random(seed);
-  return Array.from({ length: count }, () => {
-    const record = inputs(random);
-    return { ...record, y: record.f + NOISE * random.normal() };
-  });
-}
-
-function surface(random: Random) {
-  const [a, b] = [random.integer(40) / 8, 100 + random.integer(30)];
-  return { a, b, f: 10 + Math.sin(a) * Math.cos(b / 6) + a / 4 };
-}
-
-const taste = (id: number) => (id % 3) - 1 + 0.2 * Math.sin(id);
-function rating(random: Random, users = 60) {
-  const [user, item] = [random.integer(users), random.integer(20)];
-  return { user: `u${user}`, item, f: 3 + taste(user) * Math.cos(item) };
-}
-const USERS = Array.from({ length: 90 }, (_, id) => ({ user: `u${id}`, kind: 'abc'[id % 3] }));
-
-const SURFACE = { target: 'y', modes: ['a', 'b'], rank: 3, size: 30, iterations: 80 };
-const STATED_LENGTHS = [
-  { columns: 'a', lengthScale: 1.5 },
-  { columns: 'b', lengthScale: 8 },
-];
-const RATINGS = { target: 'y', features: 'identity', rank: 2, iterations: 80 } as const;
-const [points, newPoints] = [sample(400, 'train', surface), sample(600, 'test', surface)];
-const [ratings, newRatings] = [sample(900, 'train', rating), sample(300, 'test', rating)];
+import {
+  errorOf,
+  meansOf,
+  newPoints,
+  newRatings,
+  NOISE,
+  points,
+  rating,
+  ratings,
+  RATINGS,
+  sample,
+  STATED_LENGTHS,
+  SURFACE,
+  USERS,
+} from './records.js';
 
 test.each([
   ['fourier', 200, 0.02],
@@ -107,6 +83,46 @@ describe('regression', () => {
     for (const d of [0, 1]) expect(webgpu[d] / cpu[d]).toBeCloseTo(1, 1);
   });
 
+  test('samples where the features are too alike for the prior to keep f32 equations regular', async () => {
+    const inputs = (random: Random) => {
+      const [a, b, c] = [0, 1, 2].map(() => 4 * random.uniform());
+      return { a, b, c, f: 10 * (1 + Math.sin(a)) * (1 + Math.sin(b)) * (1 + Math.sin(c)) };
+    };
+    const modes = ['a', 'b', 'c'].map((columns) => ({ columns, lengthScale: 2 }));
+    const gp = await tuckerGP(sample(600, 'train', inputs), { ...SURFACE, features: 'fourier', modes });
+    expect(await errorOf(gp, sample(200, 'test', inputs))).toBeLessThan(2 * NOISE);
+  });
+
+  test('takes twelve modes with features', async () => {
+    const names = [...'abcdefghijkl'].map((letter) => `x${letter}`);
+    const inputs = (random: Random) => {
+      const values = names.map(() => 1 + random.uniform() / 4);
+      return {
+        ...Object.fromEntries(names.map((name, n) => [name, values[n]])),
+        one: 1,
+        f: 5 * values[0] * values[11],
+      };
+    };
+    const modes = names.map((name) => ({ columns: ['one', name] }));
+    const records = sample(300, 'train', inputs);
+    const gp = await tuckerGP(records, { target: 'y', modes, features: 'given', rank: 2, core: 'identity' });
+    expect(await errorOf(gp, records)).toBeLessThan(NOISE);
+  });
+
+  test.each([1e-20, 1e-6, 1e6, 1e20])('gives the same answers for a target in units of %d', async (unit) => {
+    const options = { ...SURFACE, features: 'fourier', modes: STATED_LENGTHS, iterations: 8 } as const;
+    for (const method of ['gibbs', 'map'] as const) {
+      const scaled = points.map((record) => ({ ...record, y: unit * record.y }));
+      const [plain, other] = [
+        await tuckerGP(points, { ...options, method }),
+        await tuckerGP(scaled, { ...options, method }),
+      ];
+      const answers = async (gp, size) =>
+        (await gp.predict(points)).flatMap(({ mean, sd }) => [mean / size - 10, sd / size]);
+      expect(relativeError(await answers(other, unit), await answers(plain, 1))).toBeLessThan(0.01);
+    }
+  });
+
   test('takes three modes of different kinds', async () => {
     const inputs = (random: Random) => {
       const [t, shop, price] = [6 * random.uniform(), random.integer(5), random.uniform()];
@@ -126,6 +142,8 @@ describe('collaborative filtering', () => {
   test.each([
     {},
     { method: 'map' },
+    { sideWeight: 3 },
+    { priorSd: 0.2 },
     { core: 'identity' },
     { features: 'hashed', size: 3000, iterations: 1500 },
   ] as const)('predicts users without ratings from their side table, under %j', async (options) => {
