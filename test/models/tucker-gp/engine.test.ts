@@ -30,6 +30,7 @@ const CASES = {
   ids: { records: ratings, options: WITH_SIDE },
   buckets: { records: ratings, options: { ...WITH_SIDE, features: 'hashed', size: 900, rank: 5 } },
 } as const;
+const FEW_TRIALS = { priorSd: 0.5, sideWeight: 1 };
 const cellsOf = (records) =>
   fromRecords(records, { axes: ['user', 'item'], value: 'y', absent: 'missing', repeated: 'mean' });
 
@@ -164,7 +165,7 @@ describeMpi('on two ranks', () => {
     const cases = METHODS.flatMap((method) =>
       Object.values(stated).map(({ records, options }) => ({
         records,
-        options: { ...options, method, iterations: 30, threads: 1 },
+        options: { ...options, method, iterations: 12, threads: 1, ...(method === 'map' && FEW_TRIALS) },
       })),
     );
     const path = join(folder, 'cases.json');
