@@ -108,10 +108,9 @@ export class NormalEquations {
   }
 
   private marginAt(place: Place): Margin | undefined {
-    const { workspace, script, factor, options } = this;
+    const { workspace, script, factor } = this;
     const { weight, target } = this.termsOf(place.observed);
-    const isPlain =
-      weight === ONE && target === DATA && !workspace.isVariational && !options.window && factor.places.length === 1;
+    const isPlain = weight === ONE && target === DATA && !workspace.isVariational && factor.places.length === 1;
     return isPlain ? Margin.of(script, workspace.cellsOf(place.observed), this.values, place) : undefined;
   }
 
