@@ -5,7 +5,7 @@
 import { add, mul, sub } from '../../kernels/formulas/expr.js';
 import { DATA, ONE, type CellTerm } from '../language/likelihood.js';
 import type { Product } from '../language/model.js';
-import { einsum } from '../plan/einsum.js';
+import { einsum, keyOfOperand } from '../plan/einsum.js';
 import { extentOf, Field, unite, type Extent } from '../plan/field.js';
 import type { Script } from '../plan/script.js';
 import type { Place } from '../problem/problem.js';
@@ -44,9 +44,7 @@ export class Margin {
   private summed(name: string, term: CellTerm, products: readonly Product[]): Field {
     const { script, cells, values, index } = this;
     const operands = products.flatMap((product) => operandsIn(product, values));
-    const keys = operands.map((operand) =>
-      operand instanceof Field ? script.keyOf(operand) : script.nameOf(operand.entries),
-    );
+    const keys = operands.map((operand) => keyOfOperand(script, operand));
     return script.once(`${name} of ${cells.observed.name} by ${index}: ${keys}`, () => {
       const own = { ...cells, observed: { ...cells.observed, products } };
       const [total] = sumOverCells(script, own, values, [term], [], [index]);

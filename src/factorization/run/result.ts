@@ -1,7 +1,7 @@
 /** Turns the attempts of a fit into its record, and a record back into attempts. */
 import { PolyadError } from '../../base/errors.js';
 import type { DenseTensor } from '../../tensor/types.js';
-import type { Factor, Problem, Tensors } from '../problem/problem.js';
+import type { Factor, Observed, Problem, Tensors } from '../problem/problem.js';
 import { describeUntouched, fillWithMean, findUntouched, takesPrior } from '../problem/untouched.js';
 import type { Attempt, Attempts, Checkpoint, FitRecord } from '../result/record.js';
 import { sampleOf } from '../result/sample.js';

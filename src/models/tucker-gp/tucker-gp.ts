@@ -1,12 +1,13 @@
 /** The Tucker Gaussian process of Kim, Lu, Flaxman and Teh: y ~ Normal(W ×₁ U₁'φ₁(x₁) ×₂ U₂'φ₂(x₂) …, σ²). */
-import { PolyadError, show } from '../../base/errors.js';
+import { PolyadError } from '../../base/errors.js';
+import { readOptions } from '../../base/options.js';
 import { estimateCells } from '../../factorization/result/estimate.js';
 import type { Fitted } from '../../factorization/result/fitted.js';
 import { fitRecipe } from '../../factorization/run/fit.js';
 import type { Recipe } from '../../factorization/run/options.js';
 import type { Choices, Selection } from '../../factorization/tasks/select/select.js';
-import type { BackendOptions } from '../../kernels/open.js';
-import { normalQuantile } from '../../math/quantiles.js';
+import { BACKEND_OPTIONS, type BackendOptions } from '../../kernels/open.js';
+import { intervalWidth } from '../../math/quantiles.js';
 import { LabelIndex } from '../../tensor/labels.js';
 import { sheetOf, type Records } from '../features/sheet.js';
 import type { ColumnUse } from '../features/side-table.js';
@@ -60,7 +61,7 @@ export class TuckerGP {
     this.model = fitted.model;
     this.#unit = attachment.unit ?? 1;
     this.noiseSd = this.#unit * fitted.learned!['y.sd'];
-    this.warnings = fitted.warnings;
+    this.warnings = [...fitted.warnings];
     this.modes = attachment.modes.map(({ columns, features, map, uses }) => ({
       columns,
       features,
@@ -71,10 +72,9 @@ export class TuckerGP {
 
   /** For each record, the mean of its target and an interval that holds `level` of it: 0.9 by default. */
   async predict(records: Records, options: BackendOptions & { level?: number } = {}): Promise<TuckerGPPrediction[]> {
-    const { level = 0.9, backend = this.fitted.backend === 'reference' ? 'reference' : 'cpu' } = options;
-    if (!(typeof level === 'number' && level > 0 && level < 1)) {
-      throw new PolyadError(`level must be between 0 and 1, such as 0.9, not ${show(level)}`);
-    }
+    const { level, ...rest } = readOptions('predict', { ...BACKEND_OPTIONS, level: {} }, options, this.warnings);
+    const reach = intervalWidth(level, 0.9);
+    const { backend = this.fitted.backend === 'reference' ? 'reference' : 'cpu' } = rest;
     const sheet = sheetOf(records, 'the records');
     if (!sheet.rows.length) return [];
     const { record } = this.fitted;
@@ -94,8 +94,8 @@ export class TuckerGP {
       });
     });
 
-    const { mean, variance } = await estimateCells({ ...record, indices, known }, 'y', coords, { ...options, backend });
-    const reach = normalQuantile((1 + level) / 2);
+    const { mean, variance } = await estimateCells({ ...record, indices, known }, 'y', coords, { ...rest, backend });
+
     return Array.from(mean, (estimate, row) => {
       const value = this.#unit * estimate;
       const sd = Math.sqrt(this.noiseSd ** 2 + this.#unit ** 2 * (variance?.[row] ?? 0));

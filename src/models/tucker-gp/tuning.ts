@@ -3,7 +3,7 @@ import { PolyadError } from '../../base/errors.js';
 import { outside } from '../../base/options.js';
 import { fitRecipe } from '../../factorization/run/fit.js';
 import { HOOKS, type FitOptions } from '../../factorization/run/options.js';
-import { search } from '../../factorization/tasks/search.js';
+import { reasonOf, search } from '../../factorization/tasks/search.js';
 import { holdOut } from '../../tensor/holdout.js';
 import type { SparseTensor } from '../../tensor/types.js';
 import type { Design } from './design.js';
@@ -74,7 +74,7 @@ export async function tune(design: Design, stated: Priors, options: Partial<FitO
     },
     { signal, mpi },
   );
-  if (aborted) throw signal?.reason ?? new PolyadError('another rank was stopped');
+  if (aborted) throw reasonOf(signal);
   const { score, ...chosen } = best;
   return { ...chosen, error: Math.sqrt((2 * score) / weightOf(design, stated) / test.values.length) };
 }

@@ -27,7 +27,7 @@ test.each([
       fc.asyncProperty(fc.noShrink(fc.nat()), async (seed) => {
         const problem = randomProblem(seed, GAUSSIAN);
         const { text, data, init } = problem;
-        const { factors } = (await checkTask(text, { data, init, method: 'mu' })).problem;
+        const { factors } = checkTask({ text, options: { data, init, method: 'mu' } }).solver.problem;
         const factor = factors[seed % factors.length];
         fc.pre(multiplicity(factor) === 1);
         const fixed = Object.keys(init).filter((name) => name !== factor.name);
