@@ -71,7 +71,8 @@ const sampler =
       script.assign(Z, div(positive, sum(script, positive, rowIndices(site.factor, Z))));
     };
     return {
-      start: normalise,
+      isSlow: true,
+      sharpen: normalise,
       record(script, evidence) {
         draw(site, script, evidence, site.options.alpha ?? 1);
         normalise(script);

@@ -93,10 +93,13 @@ const sampler =
     const { workspace, factor, streams, scales } = site;
     const [shape, rate] = [site.options.shape ?? 1, rateOf(site)];
     return {
+      isSlow: draw === drawEachUnknown,
       record(script, evidence) {
         if (rate.state === 'learned') {
           const total = add(scales.get(factor.name)! / shape, sum(script, workspace.field(factor)));
-          script.assign(rate.field, div(gammaDraw(1 + cellCount(factor.shape) * shape, streams.uniforms()), total));
+          const drawn = div(gammaDraw(1 + cellCount(factor.shape) * shape, streams.uniforms()), total);
+ // In a warm-up it is held, or it would follow a component that a push has made too large.
+ script.assign(rate.field, ifLess(0, site.isWarm, shape / scales.get(factor.name)!, drawn));
         }
         draw(site, script, evidence, { shape, rate: rate.value });
       },
@@ -123,7 +126,7 @@ const drawFromCounts: Draw = ({ workspace, factor, streams }, script, evidence, 
 };
 
 /** Beside equations an entry has no standard distribution, so it takes Metropolis steps in its logarithm. */
-const drawEachUnknown: Draw = ({ workspace, factor, streams }, script, evidence, prior) => {
+const drawEachUnknown: Draw = ({ workspace, factor, streams, isWarm }, script, evidence, prior) => {
   const hasCounts = observationsOf(factor).some(givesCounts);
   const entries = new Coordinates(script, workspace.field(factor), evidence, { ...prior, hasCounts });
   entries.each((z, { shape, curvature, pull }) => {
@@ -135,7 +138,8 @@ const drawEachUnknown: Draw = ({ workspace, factor, streams }, script, evidence,
     };
     const start = logOfRatio(max(z, LEAST_MEAN), peak);
     const drawn = metropolis(start, logDensity, div(1, sqrt(add(shape, bend))), streams.over(z));
-    script.assign(z, max(mul(peak, exp(max(drawn, -80))), LEAST_MEAN));
+    // In a warm-up an entry at most halves, or the first components would take all of the start's excess and die.
+    script.assign(z, max(mul(peak, exp(max(drawn, -80))), max(mul(0.5, isWarm, z), LEAST_MEAN)));
   });
 };
 

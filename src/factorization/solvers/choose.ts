@@ -133,7 +133,7 @@ function solverFor(problem: Problem, name: MethodName): Solver | Fault {
   const first = solverNamed(problem, name);
   if (!('reason' in first) || !first.ofPrior) return first;
   const faults = [first];
-  for (const fallback of METHODS[name].fallbacks ?? []) {
+  for (const fallback of METHODS[name].fallbacks?.(problem) ?? []) {
     const found = solverNamed(problem, fallback);
     if (!('reason' in found)) return found;
     faults.push(found);

@@ -1,7 +1,9 @@
 /** The methods. Each is a mode, and the forms of evidence that it takes, in order of preference. */
 import type { Mode } from '../language/likelihood.js';
+import type { Problem } from '../problem/problem.js';
 import type { MethodName, SettingOptions } from '../problem/settings.js';
 import type { Form } from '../updates/contract.js';
+import { givesCounts } from '../updates/evidence.js';
 
 export interface Method {
   readonly mode: Mode;
@@ -11,7 +13,7 @@ export interface Method {
   /** The options that not every method has a use for. */
   readonly options: readonly (keyof SettingOptions)[];
   /** The methods that take over, in turn, from a prior that this one cannot serve. */
-  readonly fallbacks?: readonly MethodName[];
+  fallbacks?(problem: Problem): readonly MethodName[];
   /** Whether it extrapolates, and passes over normal equations that are large. */
   readonly isAdaptive?: boolean;
   /** Whether the factors whose priors ask for it get a posterior. */
@@ -29,13 +31,14 @@ export const METHODS: Record<MethodName, Method> = {
     mode: 'point',
     forms: ['quadratic', 'ratio', 'gradient'],
     options: ['tolerance'],
-    fallbacks: ['kalman', 'vb', 'gibbs'],
+    // Beside a walk in counts, loadings that are points fit the noise.
+    fallbacks: ({ observations }) => (observations.every(givesCounts) ? ['vb', 'gibbs'] : ['kalman', 'vb', 'gibbs']),
     isAdaptive: true,
   },
   mu: { mode: 'point', forms: ['ratio'], unstated: 'nonnegative', options: ['tolerance', 'exponent'] },
   em: { mode: 'point', forms: ['latent'], options: ['tolerance'] },
   additive: { mode: 'point', forms: ['gradient'], unstated: 'signed', options: ['tolerance'] },
-  als: { mode: 'point', forms: ['quadratic'], options: ['tolerance'], fallbacks: ['kalman'], centres: true },
+  als: { mode: 'point', forms: ['quadratic'], options: ['tolerance'], fallbacks: () => ['kalman'], centres: true },
   map: { mode: 'point', forms: ['quadratic'], options: ['tolerance'], balances: true, centres: true },
   kalman: { mode: 'point', forms: BY_PARTS, options: ['tolerance'], integrates: true },
   vb: { mode: 'meanField', forms: BY_PARTS, options: ['tolerance', 'exponent', 'burnIn'] },

@@ -33,7 +33,7 @@ export function planSweeps(plain: Sweep): Stepper {
     const script = new Script(workspace.storageLength);
     script.ranks = workspace.ranks;
     const ends = Array.from({ length: sweeps }, (_, n) => {
-      plain.record(script, n + 1 < sweeps);
+      plain.record(script, { isFollowed: n + 1 < sweeps });
       return script.steps.length;
     });
     return { script, ends };

@@ -13,7 +13,7 @@ import { withMomentum } from './momentum.js';
 import { planSweeps } from './pairs.js';
 import type { Run } from './run.js';
 import { startsSigned, type Sweep } from './sweep.js';
-import { planTrial, planWarmUp } from './warm-up.js';
+import { planApproach, planTrial, planWarmUp } from './warm-up.js';
 
 export interface RunOptions {
   readonly heldOut: readonly Observed[];
@@ -64,7 +64,11 @@ export function planRun(sweep: Sweep, options: RunOptions): Required<Pick<Run, '
     stepper.start?.();
   };
   const warmUp =
-    mode === 'meanField' ? planWarmUp(sweep, stepper, settings) : planTrial(sweep, stepper, () => start(0, false));
+    mode === 'meanField'
+      ? planWarmUp(sweep, stepper, settings)
+      : mode === 'draw'
+        ? planApproach(sweep)
+        : planTrial(sweep, stepper, () => start(0, false));
   const state = (): [string, Field][] => [...workspace.state, ...(warmUp?.carried?.() ?? [])];
   return {
     operationsPerSweep: totalOver(workspace.ranks, own) / (stepper.sweepsAtOnce ?? 1),

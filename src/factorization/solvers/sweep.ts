@@ -25,6 +25,13 @@ export interface SweepPart {
   readonly update: Update;
 }
 
+interface SweepOptions {
+  /** Whether the first update comes next again. */
+  readonly isFollowed?: boolean;
+  /** Whether a sampler takes the expected counts, and draws none. */
+  readonly expectsCounts?: boolean;
+}
+
 /** A likelihood of nonnegative estimates needs a positive first one. */
 export const startsSigned = (factor: Factor): boolean =>
   factor.isSigned && !observationsOf(factor).some(({ isRectified }) => isRectified);
@@ -118,10 +125,10 @@ export class Sweep {
     return Math.max(0, ...this.parts.map(({ update }) => update.prelude?.passes ?? 0));
   }
 
-  /** Records some of the updates. `isFollowed` says that the first of them comes next again. */
-  update(script: Script, parts = this.parts, isFollowed = false): void {
+  /** Records some of the updates. */
+  update(script: Script, parts = this.parts, { isFollowed, expectsCounts }: SweepOptions = {}): void {
     const { workspace, streams, mode } = this;
-    const isCounted = mode === 'draw' && workspace.problem.observations.some(givesCounts);
+    const isCounted = mode === 'draw' && !expectsCounts && workspace.problem.observations.some(givesCounts);
     const counts = isCounted ? allocateCounts(workspace, script, streams) : new Map<string, Field>();
     // Where there are many passes, each takes one estimate of the cells for all the factors.
     if (this.passes)
@@ -138,13 +145,13 @@ export class Sweep {
     });
   }
 
-  record(script: Script, isFollowed = false): void {
+  record(script: Script, options?: SweepOptions): void {
     const { workspace, streams, noises, mode } = this;
     if (this.solver.method.balances && this.parts.length) this.balance(script);
     if (mode === 'meanField') for (const noise of noises) noise.learn(script, streams);
     const cheap = this.parts.map((part) => ({ ...part, update: { ...part.update, ...part.update.prelude } }));
-    for (let pass = 0; pass < this.passes; pass++) this.update(script, cheap, true);
-    this.update(script, this.parts, isFollowed);
+    for (let pass = 0; pass < this.passes; pass++) this.update(script, cheap, { isFollowed: true });
+    this.update(script, this.parts, options);
     script.section = 'noise';
     for (const noise of noises) {
       noise.measure(script);

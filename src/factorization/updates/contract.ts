@@ -46,7 +46,7 @@ export interface Site<Options = Prior['options']> {
   /** The size of each factor's entries at the start. */
   readonly scales: ReadonlyMap<string, number>;
   readonly streams: Streams;
-  /** 1 while a posterior is held at a point, in a warm-up, and otherwise 0. */
+  /** 1 in a warm-up, where a posterior is held at a point, and otherwise 0. */
   readonly isWarm: Field;
   /** Whether a large system may be solved in parts. */
   readonly allowsParts: boolean;
@@ -75,6 +75,8 @@ export interface Update {
   readonly floor?: number;
   /** Whether it goes after the others, so that it is exact under the factors that are returned. */
   readonly isLast?: boolean;
+  /** Whether its draws move in such short steps that a chain needs a warm-up. */
+  readonly isSlow?: boolean;
   /** If its penalty is a sum of squares: that sum, and the fields that scale with the factor. */
   readonly scaling?: { squares(script: Script): Expr; readonly fields: readonly Field[] };
 }
