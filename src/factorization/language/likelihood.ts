@@ -38,6 +38,8 @@ export type Mode = 'point' | 'meanField' | 'draw';
 
 export interface LikelihoodForms {
   readonly estimate: 'signed' | 'nonnegative';
+  /** The usual size of the estimate, if that is not the size of the data. */
+  readonly size?: number;
   /** The power of the estimate that the variance follows, if it follows one. */
   readonly power?: number;
   /** Tests for values that the data may not hold, each with the reason. Give only those that the summary leaves open. */

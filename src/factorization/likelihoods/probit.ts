@@ -12,6 +12,8 @@ const drawnNoise = (x: Expr, y: Expr, u?: Expr): Expr => neg(mul(signOf(x), norm
 export const probit: LikelihoodKind = {
   formsOf: () => ({
     estimate: 'signed',
+    // Estimates of this size give chances of 2% and 98%.
+    size: 2,
     forbids: () => [[(x) => x === x && x !== 0 && x !== 1, 'probit data is 0 or 1']],
     loss: () => ({ at: (x, y) => neg(logNormalCdf(mul(signOf(x), y))), zero: NO_POWER }),
     gradient: () => ({ downhill: { at: meanNoise, zero: NO_POWER }, curvature: ONE }),

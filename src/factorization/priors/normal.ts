@@ -19,7 +19,7 @@ import {
   twinsOf,
   withPrecision,
 } from '../plan/systems.js';
-import type { Tensors } from '../problem/problem.js';
+import { observationsOf, type Tensors } from '../problem/problem.js';
 import type { Planner, PriorKind, Site } from '../updates/contract.js';
 import { solveFactor, stepped } from '../updates/least-squares.js';
 import { POINT_UPDATES } from '../updates/point.js';
@@ -67,6 +67,8 @@ const posterior: Planner<Options> = (site) => {
   // Their product along a row is the determinant of its covariance.
   const pivots = workspace.stateField(`${factor.name}.pivots`, factor);
   const precision = div(1, square(sd.value));
+  // Where the noise is latent, the bound overrates the cost of a variance, and would shrink the sd until no component is left.
+  const leastShare = observationsOf(factor).every(({ likelihood }) => likelihood.hasNoise) ? LEAST_SHARE : 1;
   const squares = add(square(Z), diagonalOf(covariance));
   return {
     uncertainty,
@@ -87,7 +89,7 @@ const posterior: Planner<Options> = (site) => {
       script.assign(covariance, ifLess(0, isWarm, 0, inverse));
       if (sd.state !== 'learned') return;
       const best = sqrt(mul(sum(script, squares), 1 / cellCount(factor.shape)));
-      script.assign(sd.field, ifLess(0, isWarm, sd.field, max(best, LEAST_SHARE * (sd.first as number))));
+      script.assign(sd.field, ifLess(0, isWarm, sd.field, max(best, leastShare * (sd.first as number))));
     },
     addLoss: (_, addToTotal) => addToTotal(sub(mul(precision, squares), add(1, log(mul(precision, pivots)))), 1 / 2),
     report: () => reportNormal(workspace, uncertainty),

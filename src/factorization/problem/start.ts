@@ -29,7 +29,7 @@ export function startScales(
   );
 
   for (let round = 0; round < BALANCING_ROUNDS; round++) {
-    for (const { products, indices, summary } of problem.observations.toReversed()) {
+    for (const { products, indices, summary, likelihood } of problem.observations.toReversed()) {
       for (const product of products) {
         // Nonnegative terms add up; signed ones add up in their squares.
         const isSum = !product.some(({ name }) => signed.has(name));
@@ -42,7 +42,7 @@ export function startScales(
           isSum ? terms : Math.sqrt(terms),
         );
         const free = product.filter(({ name }) => !given.has(name));
-        const correction = (magnitude(summary, isSum) / size) ** (1 / free.length);
+        const correction = ((likelihood.size ?? magnitude(summary, isSum)) / size) ** (1 / free.length);
         for (const { name } of free) scales.set(name, scales.get(name)! * correction);
       }
     }
