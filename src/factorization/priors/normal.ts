@@ -19,7 +19,7 @@ import {
   twinsOf,
   withPrecision,
 } from '../plan/systems.js';
-import { observationsOf, type Tensors } from '../problem/problem.js';
+import { freeFactors, observationsOf, type Tensors } from '../problem/problem.js';
 import type { Planner, PriorKind, Site } from '../updates/contract.js';
 import { solveFactor, stepped } from '../updates/least-squares.js';
 import { POINT_UPDATES } from '../updates/point.js';
@@ -69,6 +69,10 @@ const posterior: Planner<Options> = (site) => {
   const precision = div(1, square(sd.value));
   // Where the noise is latent, the bound overrates the cost of a variance, and would shrink the sd until no component is left.
   const leastShare = observationsOf(factor).every(({ likelihood }) => likelihood.hasNoise) ? LEAST_SHARE : 1;
+  // A component of three factors that is switched off never returns, so a warm-up holds those at points. One of two returns as
+  // the noise falls, and points would only fit that noise.
+  const free = freeFactors(workspace.problem).map(({ name }) => name);
+  const canDie = factor.places.some(({ product }) => product.filter(({ name }) => free.includes(name)).length > 2);
   const squares = add(square(Z), diagonalOf(covariance));
   return {
     uncertainty,
@@ -86,7 +90,7 @@ const posterior: Planner<Options> = (site) => {
         [Z, stepped(Z, mean, stepShare(workspace, factor))],
         [pivots, max(eliminated.pivots, LEAST_MEAN)],
       ]);
-      script.assign(covariance, ifLess(0, isWarm, 0, inverse));
+      script.assign(covariance, canDie ? ifLess(0, isWarm, 0, inverse) : inverse);
       if (sd.state !== 'learned') return;
       const best = sqrt(mul(sum(script, squares), 1 / cellCount(factor.shape)));
       script.assign(sd.field, ifLess(0, isWarm, sd.field, max(best, leastShare * (sd.first as number))));
