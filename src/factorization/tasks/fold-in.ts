@@ -7,6 +7,7 @@ import { inputsOf, operandsOf, type Model, type Reference } from '../language/mo
 import { align, checkAgainstIndices } from '../problem/align.js';
 import { namedTensors } from '../problem/bind.js';
 import { indexSets } from '../problem/indices.js';
+import { isNormalised, normalisedIndices } from '../problem/problem.js';
 import type { MethodName } from '../problem/settings.js';
 import type { Fitted } from '../result/fitted.js';
 import { fitRecipe } from '../run/fit.js';
@@ -72,6 +73,11 @@ export async function foldIn(fitted: Fitted, options: FoldInOptions): Promise<Fi
     throw new PolyadError(`data must have an observation with a factor over ${options.index}`);
   }
 
+  for (const prior of part.priors.filter((each) => isNormalised({ prior: each }))) {
+    const { name, indices } = operandsOf(model).find((each) => each.name === prior.factors[0])!;
+    if (isNew({ name, indices: normalisedIndices({ prior, indices }) }))
+      warnings.push(`${name} sums to 1 over the new rows alone, so they are not on the scale of the fitted ones`);
+  }
   const rows = part.observations.find(isNew);
   for (const { name, indices } of part.priors
     .flatMap(inputsOf)
