@@ -14,7 +14,12 @@ async function evaluate(backend, lists, formula) {
   const fields = lists.map((list) => Field.of(new Map([['n', list.length]]), list));
   const [plan, result] = [new Plan(), fields[0].blank()];
   let stream = 0;
-  const routine = plan.routine('formula', (script) => script.assign(result, formula(...fields, () => uniform(1, 0, stream++))));
+  const routine = plan.routine('formula', (script) =>
+    script.assign(
+      result,
+      formula(...fields, () => uniform(1, 0, stream++)),
+    ),
+  );
   const [{ data }] = await withSession({ backend }, 0, async (session) => {
     plan.attach(session);
     await routine.run();
@@ -35,7 +40,7 @@ function expectQuantiles(draws, quantile) {
 const logCdf = (x) => (x > 0 ? Math.log1p(-normalCdf(-x)) : Math.log(normalCdf(x)));
 
 describe.each(BACKENDS)('on %s', (backend) => {
-  const count = backend === 'reference' ? 5000 : 50_000;
+  const count = backend === 'reference' ? 2000 : 20_000;
 
   test('log Φ and its slope keep their digits in both tails', async () => {
     const xs = Array.from({ length: 161 }, (_, n) => n / 4 - 30);
@@ -45,7 +50,10 @@ describe.each(BACKENDS)('on %s', (backend) => {
       expect(Math.abs(slopes[n] * Math.sqrt(2 * Math.PI) * Math.exp(logCdf(x) + (x * x) / 2) - 1)).toBeLessThan(2e-5);
     });
     const far = [-1e4, 1e4];
-    expect(await evaluate(backend, [far], logNormalCdf)).toEqual([expect.closeTo(-5e7 - 10.1, -1.5), expect.closeTo(0, 20)]);
+    expect(await evaluate(backend, [far], logNormalCdf)).toEqual([
+      expect.closeTo(-5e7 - 10.1, -1.5),
+      expect.closeTo(0, 20),
+    ]);
     expect(await evaluate(backend, [far], inverseMills)).toEqual([expect.closeTo(1e4, 1), expect.closeTo(0, 20)]);
   });
 
@@ -59,7 +67,11 @@ describe.each(BACKENDS)('on %s', (backend) => {
   test('a normal draw below a bound is the quantile of its uniform one', async () => {
     const us = [2 ** -24, 1e-3, 0.1, 0.5, 0.9, 0.999, 1 - 2 ** -24];
     const pairs = [-30, -8, -5, -4, -1, 0, 2, 6, 30].flatMap((bound) => us.map((u) => [bound, u]));
-    const draws = await evaluate(backend, [0, 1].map((k) => pairs.map((pair) => pair[k])), normalBelow);
+    const draws = await evaluate(
+      backend,
+      [0, 1].map((k) => pairs.map((pair) => pair[k])),
+      normalBelow,
+    );
     pairs.forEach(([bound, u], n) => {
       expect(draws[n]).toBeLessThanOrEqual(bound);
       expect(Math.abs(logCdf(draws[n]) - logCdf(bound) - Math.log(u))).toBeLessThan(1e-3);

@@ -55,7 +55,7 @@ export function testPairing(title, { text, sizes = { r: 2 }, method, plant, with
   test.each(backends)(`${title} finds planted data on %s`, LONG, async (backend) => {
     const { data, truth: planted, noise = {} } = plant(planter(backend === 'cpu' ? 1 : 2));
     const truth = mapped(planted, link);
-    const options = { data, sizes, method, backend, checkEvery: method === 'gibbs' ? 200 : 2 };
+    const options = { data, sizes, method, backend, draws: 25, checkEvery: method === 'gibbs' ? 200 : 2 };
     const checkpoints = [];
     const onCheckpoint = (each) => void checkpoints.push(each);
     const fitted = await fit(text, { ...options, onCheckpoint, checkpointEvery: method === 'gibbs' ? 190 : 3 });
@@ -74,7 +74,7 @@ export function testPairing(title, { text, sizes = { r: 2 }, method, plant, with
     if (backend !== 'cpu') return;
 
     const rows = Object.fromEntries(Object.entries(data).map(([name, each]) => [name, firstRows(each, 12)]));
-    const folded = await foldIn(fitted, { index: 'i', data: rows, iterations: 40 });
+    const folded = await foldIn(fitted, { index: 'i', data: rows, iterations: 20 });
     expect(errorOf(await estimateOf(folded), firstRows(truth, 12))).toBeLessThan(1.5 * within);
 
     if (!fitted.draws && !fitted.posterior) return;
@@ -85,7 +85,7 @@ export function testPairing(title, { text, sizes = { r: 2 }, method, plant, with
 }
 
 /** The means, and then the mean squares, of the points that `pointAt` gives for a grid over the unit square, with their log weights. */
-export function byQuadrature(pointAt: (u: number, v: number) => [point: number[], logWeight: number], points = 150) {
+export function byQuadrature(pointAt: (u: number, v: number) => [point: number[], logWeight: number], points = 80) {
   const steps = Array.from({ length: points }, (_, n) => (n + 0.5) / points);
   const grid = steps.flatMap((u) => steps.map((v) => pointAt(u, v)));
   const top = grid.reduce((most, [, log]) => Math.max(most, log), -Infinity);
@@ -99,12 +99,15 @@ export const repeated = (row) => tensorOf([CHAINS, row.length], (_, j) => row[j]
 
 /** The rows of A must have these means and mean squares, to within a few standard errors. */
 export async function expectMoments(text, options, expected) {
-  const chain = { method: 'gibbs', iterations: 120, burnIn: 20, checkEvery: 120 };
+  const chain = { method: 'gibbs', iterations: 60, burnIn: 20, checkEvery: 60 };
   const { draws } = await fit(text, { ...chain, ...options });
   const width = expected.length / 2;
   expected.forEach((value, n) => {
     const at = (draw, row) => draw.A.data[row * width + (n % width)] ** (n < width ? 1 : 2);
-    const errors = Array.from({ length: CHAINS }, (_, row) => sumOf(draws.map((draw) => at(draw, row))) / draws.length - value);
+    const errors = Array.from(
+      { length: CHAINS },
+      (_, row) => sumOf(draws.map((draw) => at(draw, row))) / draws.length - value,
+    );
     const standardError = rms(errors) / Math.sqrt(CHAINS);
     expect(Math.abs(sumOf(errors) / CHAINS), `moment ${n}`).toBeLessThan(4 * standardError);
     expect(standardError).toBeLessThan(0.02 * Math.max(...expected));

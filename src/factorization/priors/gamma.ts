@@ -98,8 +98,8 @@ const sampler =
         if (rate.state === 'learned') {
           const total = add(scales.get(factor.name)! / shape, sum(script, workspace.field(factor)));
           const drawn = div(gammaDraw(1 + cellCount(factor.shape) * shape, streams.uniforms()), total);
- // In a warm-up it is held, or it would follow a component that a push has made too large.
- script.assign(rate.field, ifLess(0, site.isWarm, shape / scales.get(factor.name)!, drawn));
+          // In a warm-up it is held, or it would follow a component that a push has made too large.
+          script.assign(rate.field, ifLess(0, site.isWarm, shape / scales.get(factor.name)!, drawn));
         }
         draw(site, script, evidence, { shape, rate: rate.value });
       },

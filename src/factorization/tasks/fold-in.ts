@@ -75,7 +75,7 @@ export async function foldIn(fitted: Fitted, options: FoldInOptions): Promise<Fi
 
   for (const prior of part.priors.filter((each) => isNormalised({ prior: each }))) {
     const { name, indices } = operandsOf(model).find((each) => each.name === prior.factors[0])!;
-    if (isNew({ name, indices: normalisedIndices({ prior, indices }) }))
+    if (normalisedIndices({ prior, indices }).some((index) => fresh.includes(index)))
       warnings.push(`${name} sums to 1 over the new rows alone, so they are not on the scale of the fitted ones`);
   }
   const rows = part.observations.find(isNew);

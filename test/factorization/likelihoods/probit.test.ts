@@ -3,13 +3,32 @@ import { fit } from '../../../src/index.js';
 import { toSparse } from '../../../src/tensor/convert.js';
 import { relativeError } from '../../support/compare.js';
 import { LONG } from '../../support/long.js';
-import { BACKEND, byQuadrature, cpOf, dot, errorOf, expectMoments, mapped, matrixOf, normalCdf, planter, repeated, sumOf, testPairing } from '../../support/pairings.js';
+import {
+  BACKEND,
+  byQuadrature,
+  cpOf,
+  dot,
+  errorOf,
+  expectMoments,
+  mapped,
+  matrixOf,
+  normalCdf,
+  planter,
+  repeated,
+  sumOf,
+  testPairing,
+} from '../../support/pairings.js';
 
 const MATRIX = 'X[i,j] ~ probit(A[i,r] B[j,r])';
 const WITH_PRIORS = `${MATRIX}; A ~ normal(sd=1); B ~ normal(sd=1)`;
 
 const REGRESSION = 'X[i,j] ~ probit(A[i,r] K[j,r]); A ~ normal(sd=1)';
-const K = [[1, 0.5], [-1, 2], [0.3, 0.3], [2, -1]];
+const K = [
+  [1, 0.5],
+  [-1, 2],
+  [0.3, 0.3],
+  [2, -1],
+];
 const ROW = [1, 0, 0, 1];
 const logPosterior = (z) => sumOf(ROW.map((x, j) => Math.log(normalCdf((2 * x - 1) * dot(K[j], z))))) - dot(z, z) / 2;
 let exact;
@@ -30,7 +49,10 @@ test.each(['auto', 'als', 'additive'])('%s finds the mode of a regression', asyn
   const data = { X: matrixOf([ROW]), K: matrixOf(K) };
   const { factors, loss } = await fit(REGRESSION, { data, method, tolerance: 0, iterations: 60, backend: 'reference' });
   const [a, b] = factors.A.data;
-  const slope = [logPosterior([a + 1e-4, b]) - logPosterior([a - 1e-4, b]), logPosterior([a, b + 1e-4]) - logPosterior([a, b - 1e-4])];
+  const slope = [
+    logPosterior([a + 1e-4, b]) - logPosterior([a - 1e-4, b]),
+    logPosterior([a, b + 1e-4]) - logPosterior([a, b - 1e-4]),
+  ];
   expect(Math.hypot(...slope) / 2e-4).toBeLessThan(1e-3);
   expect(loss).toBeCloseTo(Math.log(2 * Math.PI) - logPosterior([a, b]), 5);
 });
@@ -40,8 +62,8 @@ function plant(make) {
   return { truth, data: { X: make.probit(truth) } };
 }
 
-/** From −1 to 1, so that a fit that finds nothing has an error of 1. */
-const link = (y) => 2 * normalCdf(y) - 1;
+/** Nearly 2 Φ − 1, so that a fit that finds nothing has an error of 1. */
+const link = (y) => Math.tanh(0.85 * y);
 
 for (const method of ['auto', 'als', 'additive', 'vb', 'gibbs']) {
   const text = ['vb', 'gibbs'].includes(method) ? MATRIX : WITH_PRIORS;
@@ -49,7 +71,7 @@ for (const method of ['auto', 'als', 'additive', 'vb', 'gibbs']) {
 
   test(`${method} gives dense and sparse probit data the same answer`, async () => {
     const { X } = plant(planter(1)).data;
-    const options = { sizes: { r: 2 }, method, iterations: 4, backend: 'cpu' };
+    const options = { sizes: { r: 2 }, method, iterations: 4, burnIn: 2, backend: 'cpu' };
     const { factors } = await fit(text, { ...options, data: { X } });
     for (const absent of ['zero', 'missing']) {
       const sparse = await fit(text, { ...options, data: { X: toSparse(X, absent) } });

@@ -1,12 +1,33 @@
 import { describe, test } from 'vitest';
 import { LONG } from '../../support/long.js';
-import { BACKEND, byQuadrature, cpOf, expectMoments, logGaussian, logPoisson, matrixOf, repeated, sumOf, testPairing } from '../../support/pairings.js';
+import {
+  BACKEND,
+  byQuadrature,
+  cpOf,
+  expectMoments,
+  logGaussian,
+  logPoisson,
+  matrixOf,
+  repeated,
+  sumOf,
+  testPairing,
+} from '../../support/pairings.js';
 import { tensorOf } from '../../support/planted-series.js';
 
 describe(`on ${BACKEND}, draws of a gamma factor match the posterior by quadrature`, LONG, () => {
-  const K = [[1, 0.6], [0.5, 1], [1, -0.3]];
-  const L = [[1, 0.2], [0.5, 2]];
-  const [X, Y] = [[1.2, 0.3, 1.5], [4, 0]];
+  const K = [
+    [1, 0.6],
+    [0.5, 1],
+    [1, -0.3],
+  ];
+  const L = [
+    [1, 0.2],
+    [0.5, 2],
+  ];
+  const [X, Y] = [
+    [1.2, 0.3, 1.5],
+    [4, 0],
+  ];
   /** In the fourth root of each entry, which smooths the pole of a small shape. */
   const exact = (shape, logLikelihood) =>
     byQuadrature((...roots) => {
@@ -17,7 +38,12 @@ describe(`on ${BACKEND}, draws of a gamma factor match the posterior by quadratu
   const GAUSSIAN = 'X[i,j] ~ gaussian(A[i,r] K[j,r], weight=4)';
 
   test.each(BACKEND === 'cpu' ? [0.3, 1, 4] : [1])('beside Gaussian data, at shape %d', (shape) =>
-    expectMoments(`${GAUSSIAN}; A ~ gamma(shape=${shape}, rate=1.5)`, { data, backend: BACKEND }, exact(shape, (z) => logGaussian(X, K, z, 4))));
+    expectMoments(
+      `${GAUSSIAN}; A ~ gamma(shape=${shape}, rate=1.5)`,
+      { data, backend: BACKEND },
+      exact(shape, (z) => logGaussian(X, K, z, 4)),
+    ),
+  );
 
   test('beside Gaussian data and counts', () =>
     expectMoments(
@@ -58,7 +84,9 @@ testPairing('gibbs with a nonnegative Tucker model of Gaussian data', {
   isSlow: true,
   plant(make) {
     const [A, B, C, G] = [15, 10, 6, 4].map((size) => make.positive(size, 2));
-    const truth = tensorOf([15, 10, 6], (i, j, k) => sumOf(G.flatMap((row, n) => row.map((g, r) => g * A[i][n >> 1] * B[j][n & 1] * C[k][r]))));
+    const truth = tensorOf([15, 10, 6], (i, j, k) =>
+      sumOf(G.flatMap((row, n) => row.map((g, r) => g * A[i][n >> 1] * B[j][n & 1] * C[k][r]))),
+    );
     return { truth, data: { X: make.gaussian(truth, 0.3) }, noise: { X: 0.3 } };
   },
 });

@@ -2,7 +2,17 @@ import { expect, test } from 'vitest';
 import { dense, fit, forecast } from '../../../src/index.js';
 import { invertSymmetric, multiply } from '../../../src/math/linalg.js';
 import { LONG } from '../../support/long.js';
-import { BACKEND, cpOf, dot, expectMoments, planter, repeated, rms, sumOf, testPairing } from '../../support/pairings.js';
+import {
+  BACKEND,
+  cpOf,
+  dot,
+  expectMoments,
+  planter,
+  repeated,
+  rms,
+  sumOf,
+  testPairing,
+} from '../../support/pairings.js';
 import { tensorOf } from '../../support/planted-series.js';
 
 const GAUSSIAN = 'X[i,t] ~ gaussian(A[i,r] T[t,r], weight=learn); T ~ randomwalk(over=t)';
@@ -14,7 +24,10 @@ function gaussian(make, rows = 16, steps = 40) {
 }
 
 function counts(make, rows = 16, steps = 40) {
-  const truth = cpOf(make.positive(rows, 2, 5), make.walk(steps, 2, 0.15).map((row) => row.map(Math.exp)));
+  const truth = cpOf(
+    make.positive(rows, 2, 5),
+    make.walk(steps, 2, 0.15).map((row) => row.map(Math.exp)),
+  );
   return { truth, data: { X: make.poisson(truth) } };
 }
 
@@ -24,9 +37,19 @@ test(`on ${BACKEND}, draws of a walk have the exact posterior’s moments`, LONG
   const steps = [0, 1, 2].map(step);
   // The first state's prior has 100 times the mean square of the data as its variance.
   const own = (t) => (Number.isNaN(X[t]) ? 0 : weight) + (t ? 0 : 1 / 175);
-  const precision = X.flatMap((_, m) => X.map((_x, n) => sumOf(steps.map((row) => row[m] * row[n])) + (m === n ? own(m) : 0)));
+  const precision = X.flatMap((_, m) =>
+    X.map((_x, n) => sumOf(steps.map((row) => row[m] * row[n])) + (m === n ? own(m) : 0)),
+  );
   const covariance = invertSymmetric(precision, 4);
-  const mean = [...multiply(covariance, X.map((x) => weight * x || 0), 4, 4, 1)];
+  const mean = [
+    ...multiply(
+      covariance,
+      X.map((x) => weight * x || 0),
+      4,
+      4,
+      1,
+    ),
+  ];
   await expectMoments(
     `X[i,t] ~ gaussian(A[i,t], weight=${weight}); A ~ randomwalk(over=t, sd=${sd}, ar=${ar})`,
     { data: { X: repeated(X) }, backend: BACKEND },

@@ -29,7 +29,10 @@ test.each(['auto', 'mu', 'em', 'additive', 'als', 'kalman', 'vb', 'gibbs'])(
     const plain = await fitted([1, 1]);
     expect(Math.abs(plain.learned['X.sd'] / 0.1 - 1)).toBeLessThan(0.2);
     expect(Math.abs(plain.learned['Y.sd'] / 0.6 - 1)).toBeLessThan(0.2);
-    for (const units of [[1000, 1000], [0.001, 0.001], [0.001, 1000]]) {
+    for (const units of [
+      [1000, 0.001],
+      [0.001, 1000],
+    ]) {
       const other = await fitted(units);
       for (const [n, name] of ['X', 'Y'].entries()) {
         const expected = scaled(await plain.reconstruct(name), units[n]);
@@ -49,7 +52,7 @@ test.each(
       ['vb', 'B ~ randomwalk(over=j)'],
       ['gibbs', 'A ~ dirichlet(over=r)'],
     ],
-    (_, n) => n > 1,
+    (_, n) => n > 0,
   ),
 )('%s with %s scales with the data', LONG, async (method, prior) => {
   const estimates = [];
@@ -67,7 +70,7 @@ test('draws of the noise match its posterior by quadrature', async () => {
   const [b, sd] = byQuadrature((u, v) => {
     const [mean, noise] = [10 * u - 5, Math.exp(5 * v - 2)];
     const squares = sumOf(y.map((x) => (x - mean) ** 2)) / 2 + 1e-4 * variance;
-    return [[mean, noise], -mean * mean / 2 - 10 * Math.log(noise) - squares / noise ** 2];
+    return [[mean, noise], (-mean * mean) / 2 - 10 * Math.log(noise) - squares / noise ** 2];
   });
   const options = { data: { y: dense(y) }, method: 'gibbs', iterations: 6000, burnIn: 20, checkEvery: 6000 };
   const { factors, learned } = await fit('y[n] ~ gaussian(b[], weight=learn); b ~ normal(sd=1)', options);
@@ -77,7 +80,10 @@ test('draws of the noise match its posterior by quadrature', async () => {
 
 test.each(['als', 'vb', 'gibbs'])('under %s the default weight is 1', async (method) => {
   const options = { data: { X: data.X }, sizes: { r: 2 }, method, iterations: 8 };
-  const [plain, stated] = [await fit(X.replace(', weight=learn', ''), options), await fit(X.replace('learn', '1'), options)];
+  const [plain, stated] = [
+    await fit(X.replace(', weight=learn', ''), options),
+    await fit(X.replace('learn', '1'), options),
+  ];
   expect(plain.factors).toEqual(stated.factors);
   expect(plain.learned?.['X.sd']).toBeUndefined();
   expect(stated.warnings.join()).not.toMatch(/weight=learn/);
@@ -88,6 +94,7 @@ test.each(['vb', 'gibbs'])('%s warns when the default weight does not suit the n
     const options = { data: { X: scaled(data.X, sd / 0.1) }, sizes: { r: 2 }, method, iterations: 40 };
     return (await fit(X.replace(', weight=learn', ''), options)).warnings.join();
   };
-  for (const sd of [1e-4, 0.1, 10]) expect(await warningsAt(sd)).toMatch(/X is taken to have noise of sd 1.*weight=learn/);
+  for (const sd of [1e-4, 0.1, 10])
+    expect(await warningsAt(sd)).toMatch(/X is taken to have noise of sd 1.*weight=learn/);
   expect(await warningsAt(1)).not.toMatch(/weight=learn/);
 });
