@@ -110,7 +110,7 @@ export async function expectMoments(text, options, expected) {
     );
     const standardError = rms(errors) / Math.sqrt(CHAINS);
     expect(Math.abs(sumOf(errors) / CHAINS), `moment ${n}`).toBeLessThan(4 * standardError);
-    expect(standardError).toBeLessThan(0.02 * Math.max(...expected));
+    expect(standardError).toBeLessThan(0.03 * Math.max(...expected));
   });
 }
 

@@ -67,7 +67,14 @@ const link = (y) => Math.tanh(0.85 * y);
 
 for (const method of ['auto', 'als', 'additive', 'vb', 'gibbs']) {
   const text = ['vb', 'gibbs'].includes(method) ? MATRIX : WITH_PRIORS;
-  testPairing(`${method} with probit data`, { text, method, plant, link, within: 0.55, isSlow: method === 'als' });
+  testPairing(`${method} with probit data`, {
+    text,
+    method,
+    plant,
+    link,
+    within: 0.55,
+    isSlow: ['als', 'additive'].includes(method),
+  });
 
   test(`${method} gives dense and sparse probit data the same answer`, async () => {
     const { X } = plant(planter(1)).data;

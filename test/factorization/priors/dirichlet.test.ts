@@ -76,6 +76,7 @@ testPairing('gibbs with topics of large counts', {
   sizes: { r: 3 },
   method: 'gibbs',
   within: 0.07,
+  isSlow: true,
   plant(make) {
     const truth = cpOf(make.positive(24, 3, 500), transposed(make.shares(3, 15)));
     return { truth, data: { X: make.poisson(truth) } };

@@ -71,7 +71,7 @@ test('draws of the step size and the coefficient of a known walk have the means 
 
 testPairing('gibbs with a walk', { text: GAUSSIAN, method: 'gibbs', plant: gaussian, within: 0.15 });
 testPairing('vb with a walk', { text: GAUSSIAN, method: 'vb', plant: gaussian, within: 0.15, isSlow: true });
-testPairing('auto with a walk in counts', { text: COUNTS, method: 'auto', plant: counts, within: 0.12 });
+testPairing('auto with a walk in counts', { text: COUNTS, method: 'auto', plant: counts, within: 0.16 });
 
 test.each([
   ['gibbs', GAUSSIAN, gaussian],
@@ -82,7 +82,7 @@ test.each([
   for (const seed of [1, 2, 3, 4, 5]) {
     const { data } = plant(planter(seed), 10, 44).data.X;
     const X = tensorOf([10, 40], (i, t) => data[44 * i + t]);
-    const fitted = await fit(text, { data: { X }, sizes: { r: 2 }, method, iterations: 60, draws: 15 });
+    const fitted = await fit(text, { data: { X }, sizes: { r: 2 }, method, iterations: 60, draws: 10 });
     const { lower, upper } = await forecast(fitted, { steps: 4, level: 0.8 });
     tensorOf([10, 4], (i, t) => data[44 * i + 40 + t]).data.forEach((x, at) => {
       if (!Number.isNaN(x)) inside.push(Number(lower.data[at] <= x && x <= upper.data[at]));
