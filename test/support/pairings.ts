@@ -47,10 +47,13 @@ const firstRows = ({ data, shape: [, ...rest] }, count) =>
  * `plant` gives `data`, the `truth` of X, which has the first index i and the factor A, and perhaps the `noise` sds by
  * observation. The estimate, through `link`, must be `within` this share of the truth.
  */
-export function testPairing(title, { text, sizes = { r: 2 }, method, plant, within, link = (y) => y, isSlow = false }) {
+export function testPairing(
+  title,
+  { text, sizes = { r: 2 }, method, plant, within, link = (y) => y, isSlow = false, on = ['cpu', 'webgpu'] },
+) {
   const estimateOf = async (fitted) => mapped(await fitted.reconstruct('X'), link);
-  // Under `npm run test:long` every pairing runs on webgpu, and the slow ones on cpu too.
-  const backends = dealt(['cpu', 'webgpu'], (backend) => isSlow || backend === 'webgpu');
+  // Under `npm run test:long` a pairing runs on webgpu, and a slow one on cpu too.
+  const backends = dealt(on, (backend) => isSlow || backend === 'webgpu');
 
   test.each(backends)(`${title} finds planted data on %s`, LONG, async (backend) => {
     const { data, truth: planted, noise = {} } = plant(planter(backend === 'cpu' ? 1 : 2));

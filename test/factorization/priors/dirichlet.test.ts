@@ -88,6 +88,7 @@ testPairing('gibbs with mixtures of Gaussian data', {
   sizes: { r: 3 },
   method: 'gibbs',
   within: 0.05,
+  isSlow: true,
   plant(make) {
     const truth = cpOf(make.shares(30, 3), make.signed(20, 3));
     return { truth, data: { X: make.gaussian(truth, 0.04) }, noise: { X: 0.04 } };

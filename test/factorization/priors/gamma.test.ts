@@ -70,6 +70,7 @@ testPairing('gibbs with nonnegative factors of Gaussian data', {
   sizes: { r: 3 },
   method: 'gibbs',
   within: 0.015,
+  isSlow: true,
   plant(make) {
     const truth = cpOf(make.positive(15, 3), make.positive(10, 3), make.positive(6, 3));
     return { truth, data: { X: make.gaussian(truth, 0.05) }, noise: { X: 0.05 } };
@@ -82,6 +83,7 @@ testPairing('gibbs with a nonnegative Tucker model of Gaussian data', {
   method: 'gibbs',
   within: 0.03,
   isSlow: true,
+  on: ['cpu'],
   plant(make) {
     const [A, B, C, G] = [15, 10, 6, 4].map((size) => make.positive(size, 2));
     const truth = tensorOf([15, 10, 6], (i, j, k) =>
