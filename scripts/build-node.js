@@ -27,5 +27,6 @@ await build({
   transform: { target: 'es2022' },
   checks: { ineffectiveDynamicImport: false, pluginTimings: false },
   plugins: [findCore],
-  output: { dir: OUT, codeSplitting: { groups: [{ name: 'core', test: (id) => core.has(id) }] } },
+  // Without its comments it is read sooner. Names and lines stay, for stack traces.
+output: { dir: OUT, comments: false, codeSplitting: { groups: [{ name: 'core', test: (id) => core.has(id) }] } },
 });

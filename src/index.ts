@@ -1,3 +1,5 @@
+import { lazy } from './base/lazy.js';
+
 export { dense, type DenseInput } from './tensor/dense.js';
 export { sparse, type RepeatRule, type SparseInput } from './tensor/sparse.js';
 export { fromRecords, type RecordOptions } from './tensor/records.js';
@@ -9,14 +11,14 @@ export * from './io/index.js';
 export * from './models/series/index.js';
 export { holdOut, type Split } from './tensor/holdout.js';
 export { fit } from './factorization/run/fit.js';
-export { explain, type Explanation } from './factorization/tasks/explain.js';
+export type { Explanation } from './factorization/tasks/explain.js';
 export { ModelError } from './factorization/language/model.js';
 export type { Fitted } from './factorization/result/fitted.js';
 export type { FitOptions, Progress } from './factorization/run/options.js';
 export * from './models/ratings/index.js';
 export * from './models/counts/index.js';
 export * from './models/tucker-gp/index.js';
-export { foldIn, type FoldInOptions } from './factorization/tasks/fold-in.js';
+export type { FoldInOptions } from './factorization/tasks/fold-in.js';
 export { decodeModel, encodeModel } from './factorization/result/model-file.js';
 export {
   convolutiveNmf,
@@ -27,3 +29,8 @@ export {
   tensorTrain,
   tucker,
 } from './models/decompositions.js';
+
+/** Plans a fit with the options of `fit`, and gives its steps, operation counts and peak memory. */
+export const explain = lazy(async () => (await import('./factorization/tasks/explain.js')).explain);
+/** Fits the rows of new items along one index, with all else held as it was fitted. */
+export const foldIn = lazy(async () => (await import('./factorization/tasks/fold-in.js')).foldIn);

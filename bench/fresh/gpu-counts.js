@@ -20,7 +20,7 @@ for (const [name, [model, method, X, sizes]] of Object.entries(CASES)) {
   const count = (iterations) => countDuring(() => fit(model, { ...options, iterations, checkEvery: iterations }));
   await count(1);
   const [few, many] = [await count(2), await count(12)];
-  const { steps } = planJob(await checkTask(model, options)).workspace.routines.find(
+  const { steps } = planJob(checkTask({ text: model, options })).workspace.routines.find(
     (routine) => routine.name === 'sweep',
   );
   const items = steps

@@ -4,7 +4,10 @@ import sys
 import time
 import warnings
 
-import numpy as np
+try:
+    import numpy as np
+except ImportError:
+    sys.exit(3)
 
 warnings.simplefilter("ignore")
 case, folder, rank = sys.argv[1], sys.argv[2], int(sys.argv[3])

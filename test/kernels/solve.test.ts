@@ -110,7 +110,9 @@ describe.each([REFERENCE, ...TARGETS])('the solve kernels on $name', (target) =>
     const x = Field.of(extent({ u: 2, s: count }));
     const matrix = Field.of(extent({ u: 2, 'u*': 2 }), [2, 1, 1, 1]);
     const equations = { unknowns: extent({ u: 2 }), matrix, right: Field.of(extent({ u: 2 }), [3, 2]) };
-    const draws = await run(target, x, (script) => solve(script, x, equations, { noise: inverseNormalCdf(uniform(1, 0, 0)) }));
+    const draws = await run(target, x, (script) =>
+      solve(script, x, equations, { noise: inverseNormalCdf(uniform(1, 0, 0)) }),
+    );
     const moment = (of) =>
       draws.subarray(0, count).reduce((sum, a, s) => sum + of(a - 1, draws[count + s] - 1), 0) / count;
     const moments = [(a) => a, (_, b) => b, (a) => a * a, (a, b) => a * b, (_, b) => b * b, (a) => a ** 4 / 3];

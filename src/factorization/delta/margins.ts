@@ -1,76 +1,89 @@
 /**
  * Several products may see the data along one index alone, as offsets for a day and for an hour see only its time. The
- * data is then summed down to that index once, and their factors are solved from those sums without another pass.
+ * residuals are then summed down to that index once, and serve all those products' factors, and the noise after them.
  */
-import { add, mul, sub } from '../../kernels/formulas/expr.js';
-import { DATA, ONE, type CellTerm } from '../language/likelihood.js';
+import { add, max, mul, sub, type Expr } from '../../kernels/formulas/expr.js';
+import { lossOf } from '../language/likelihood.js';
 import type { Product } from '../language/model.js';
 import { einsum, keyOfOperand } from '../plan/einsum.js';
-import { extentOf, Field, unite, type Extent } from '../plan/field.js';
+import { Field } from '../plan/field.js';
 import type { Script } from '../plan/script.js';
-import type { Place } from '../problem/problem.js';
+import { observedAlong } from '../problem/untouched.js';
 import type { Cells } from './cells.js';
 import { operandsIn, sumOverCells, type Values } from './delta.js';
 
-const RESIDUAL: CellTerm = { at: (x, y) => sub(x, y), zero: { scale: -1, power: 1 }, excess: DATA.at };
-
 export class Margin {
+  private readonly within: Product[];
+  private readonly key: string;
+
   private constructor(
     private readonly script: Script,
     private readonly cells: Cells,
     private readonly values: Values,
     private readonly index: string,
-  ) {}
-
-  /** For a place in an observation whose loss is a plain sum of squares. */
-  static of(script: Script, cells: Cells, values: Values, { observed, product }: Place): Margin | undefined {
-    const margin = new Margin(
-      script,
-      cells,
-      values,
-      observed.indices.find((index) => product.some(({ indices }) => indices.includes(index)))!,
-    );
-    const within = observed.products.filter((each) => margin.holds(each));
-    return margin.index && observed.indices.length > 1 && within.length > 1 && within.includes(product)
-      ? margin
-      : undefined;
+  ) {
+    const { name, products } = cells.observed;
+    const seenBy = (product: Product): string =>
+      String([...new Set(product.flatMap(({ indices }) => indices))].filter((each) => cells.extent.has(each)));
+    this.within = products.filter((product) => seenBy(product) === index);
+    const others = products.flatMap((product) => (this.within.includes(product) ? [] : operandsIn(product, values)));
+    this.key = `margin of ${name} by ${index}: ${others.map((operand) => keyOfOperand(script, operand))}`;
   }
 
-  private holds(product: Product): boolean {
-    const seen = product.flatMap(({ indices }) => indices).filter((index) => this.cells.extent.has(index));
-    return seen.length > 0 && seen.every((index) => index === this.index);
+  /** Those of an observation whose loss is a plain sum of squares. */
+  static allOf(script: Script, cells: Cells, values: Values): Margin[] {
+    const { indices, likelihood } = cells.observed;
+    if (!likelihood.hasNoise || indices.length < 2) return [];
+    return indices.map((index) => new Margin(script, cells, values, index)).filter(({ within }) => within.length > 1);
   }
 
-  private summed(name: string, term: CellTerm, products: readonly Product[]): Field {
-    const { script, cells, values, index } = this;
-    const operands = products.flatMap((product) => operandsIn(product, values));
-    const keys = operands.map((operand) => keyOfOperand(script, operand));
-    return script.once(`${name} of ${cells.observed.name} by ${index}: ${keys}`, () => {
-      const own = { ...cells, observed: { ...cells.observed, products } };
-      const [total] = sumOverCells(script, own, values, [term], [], [index]);
-      return script.evaluate(total, unite([extentOf([total]), this.extent]));
-    });
+  holds(product: Product): boolean {
+    return this.within.includes(product);
   }
 
-  private get extent(): Extent {
-    const { observed, extent } = this.cells;
-    const split = observed.share?.split;
-    const isWhole = split?.index === this.index && !this.script.ranks?.local.has(this.index);
-    return new Map([[this.index, isWhole ? split.size : extent.get(this.index)!]]);
+  /** Whether the script has its sums, and they are still current. */
+  get isKnown(): boolean {
+    return this.script.has(`${this.key} 0`);
   }
 
   /** The observed cells at each position. */
-  counts(): Field {
-    return this.summed('cells', ONE, []);
+  get counts(): Field {
+    const { observed } = this.cells;
+    return this.script.once(`cells of ${observed.name} by ${this.index}`, () => {
+      const all = observedAlong(observed, observed.indices.indexOf(this.index));
+      const { begin = 0, end = all.length } = this.script.ranks?.local.get(this.index) ?? {};
+      return Field.of(new Map([[this.index, end - begin]]), all.subarray(begin, end));
+    });
   }
 
-  /** At each position, the sum of x less these products. */
+  private estimateOf(products: readonly Product[]): Expr {
+    return add(0, ...products.map((product) => einsum(this.script, operandsIn(product, this.values), [this.index])));
+  }
+
+  /** At each position, the sums of the residuals and of their losses, and how far these products have moved since. */
+  private sums(products: readonly Product[]): Expr[] {
+    const { script, cells, values, index, counts } = this;
+    const { observed } = cells;
+    let sums: Expr[] | undefined;
+    const terms = [observed.likelihood.gradient(observed).downhill, lossOf(observed)];
+    const [residuals, losses, then] = [0, 1, 2].map((n) =>
+      script.once(`${this.key} ${n}`, () => {
+        sums ??= [...sumOverCells(script, cells, values, terms, [], [index]), this.estimateOf(this.within)];
+        return script.like(counts, sums[n]);
+      }),
+    );
+    return [residuals, losses, sub(this.estimateOf(products.filter((product) => this.holds(product))), then)];
+  }
+
+  /** At each position, the sum of x less these products, which are all but some that it holds. */
   residuals(products: readonly Product[]): Field {
-    const across = products.filter((product) => !this.holds(product));
-    const within = products
-      .filter((product) => this.holds(product))
-      .map((product) => einsum(this.script, operandsIn(product, this.values), [this.index]));
-    const rest = this.summed('residuals', across.length ? RESIDUAL : DATA, across);
-    return this.script.like(rest, sub(rest, mul(this.counts(), add(0, ...within))));
+    const [residuals, , change] = this.sums(products);
+    return this.script.like(this.counts, sub(residuals, mul(this.counts, change)));
+  }
+
+  /** At each position, the loss. */
+  get losses(): Expr {
+    const [residuals, losses, change] = this.sums(this.within);
+    return max(add(losses, mul(change, sub(mul(0.5, this.counts, change), residuals))), 0);
   }
 }

@@ -1,7 +1,7 @@
 /** The quadratic part of the loss in one factor, in expectation over the factors that are uncertain. */
 import type { Uniforms } from '../../kernels/formulas/draws.js';
 import { add, mul, neg, sub, type Expr } from '../../kernels/formulas/expr.js';
-import { DATA, ONE, type CellTerm, type Likelihood, type Mode } from '../language/likelihood.js';
+import { ONE, type CellTerm, type Likelihood, type Mode } from '../language/likelihood.js';
 import type { Product, Reference } from '../language/model.js';
 import { einsum, type Operand } from '../plan/einsum.js';
 import { Entries, SparseField } from '../plan/entries.js';
@@ -107,11 +107,10 @@ export class NormalEquations {
     return likelihood.quadratic!(this.options.mode ?? 'point');
   }
 
-  private marginAt(place: Place): Margin | undefined {
+  private marginAt({ observed, product }: Place): Margin | undefined {
     const { workspace, script, factor } = this;
-    const { weight, target } = this.termsOf(place.observed);
-    const isPlain = weight === ONE && target === DATA && !workspace.isVariational && factor.places.length === 1;
-    return isPlain ? Margin.of(script, workspace.cellsOf(place.observed), this.values, place) : undefined;
+    if (workspace.isVariational || factor.places.length > 1) return undefined;
+    return Margin.allOf(script, workspace.cellsOf(observed), this.values).find((margin) => margin.holds(product));
   }
 
   /** w Σ over the observed cells of a term × operands, over the factor's own indices and any `twins`. */
@@ -127,7 +126,7 @@ export class NormalEquations {
     const kept = [...reference.indices, ...twins.keys()];
     const margin = this.marginAt(place);
     const sums = margin
-      ? [einsum(script, [term === ONE ? margin.counts() : margin.residuals(products), ...operands], kept)]
+      ? [einsum(script, [term === ONE ? margin.counts : margin.residuals(products), ...operands], kept)]
       : sumOverCells(script, cells, this.values, [term], operands, kept);
     return mul(workspace.weightOf(observed), renameAxes(sums, kept, [...this.factor.indices, ...twins.values()])[0]);
   }

@@ -2,6 +2,7 @@
 import { add, div, ifLess, log, max, mul, sqrt, square, sub, type Expr } from '../../kernels/formulas/expr.js';
 import { cellCount } from '../../tensor/shape.js';
 import { cellTotals, sumOverCells } from '../delta/delta.js';
+import { Margin } from '../delta/margins.js';
 import { Moments } from '../delta/moments.js';
 import type { Parameter, Workspace } from '../delta/workspace.js';
 import { lossOf, VANISHES, type Mode } from '../language/likelihood.js';
@@ -35,7 +36,8 @@ export function misfitOf(workspace: Workspace, script: Script, observed: Observe
     const [weights] = sumOverCells(script, cells, values, [weight], others, covariance.axes);
     return mul(1 / 2, sum(script, mul(weights, covariance)));
   });
-  return add(sum(script, cellTotals(script, cells, values, lossOf(observed))), ...spreads);
+  const margin = Margin.allOf(script, cells, values).find(({ isKnown }) => isKnown);
+  return add(sum(script, margin?.losses ?? cellTotals(script, cells, values, lossOf(observed))), ...spreads);
 }
 
 export class Noise {

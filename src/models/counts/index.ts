@@ -1,9 +1,9 @@
 /** What is large is loaded on first use, which keeps the start of a small fit short. */
+import { lazy } from '../../base/lazy.js';
 import { outside, readOptions, wholeNumber } from '../../base/options.js';
 import type { Component, ComponentOptions } from '../../factorization/result/components.js';
 import type { Fitted } from '../../factorization/result/fitted.js';
 import type { Batch, MinibatchOptions } from '../../factorization/tasks/minibatch.js';
-import type { Models } from '../../factorization/tasks/select/candidates.js';
 import type { Selection, SelectOptions } from '../../factorization/tasks/select/select.js';
 import type { SensitivityEstimate, SensitivityOptions } from '../../factorization/tasks/sensitivity.js';
 import type { TensorInput } from '../../tensor/convert.js';
@@ -28,18 +28,10 @@ export type { SensitivityEstimate, SensitivityOptions };
 type Stream<T> = Iterable<T> | AsyncIterable<T>;
 
 /** Compares the sizes and structures of models by the evidence bound, BIC or a held-out loss. */
-export async function select(models: Models, options: SelectOptions): Promise<Selection> {
-  return (await import('../../factorization/tasks/select/select.js')).select(models, options);
-}
+export const select = lazy(async () => (await import('../../factorization/tasks/select/select.js')).select);
 
 /** Variational Bayes on data that arrives in batches along one index. */
-export async function fitMinibatches(
-  model: string,
-  batches: Stream<Batch>,
-  options: MinibatchOptions,
-): Promise<Fitted> {
-  return (await import('../../factorization/tasks/minibatch.js')).fitMinibatches(model, batches, options);
-}
+export const fitMinibatches = lazy(async () => (await import('../../factorization/tasks/minibatch.js')).fitMinibatches);
 
 export interface StreamingLdaOptions
   extends Pick<LdaOptions, 'topics' | 'alpha' | 'eta'>, Omit<MinibatchOptions, 'index' | 'total' | 'labels' | 'sizes'> {
@@ -65,14 +57,11 @@ export async function streamingLda(batches: Stream<TensorInput>, options: Stream
 }
 
 /** Estimates a stick-breaking fit at other concentrations, without refitting. */
-export async function concentrationSensitivity(
-  fitted: Fitted,
-  options: SensitivityOptions,
-): Promise<SensitivityEstimate[]> {
-  return (await import('../../factorization/tasks/sensitivity.js')).concentrationSensitivity(fitted, options);
-}
+export const concentrationSensitivity = lazy(
+  async () => (await import('../../factorization/tasks/sensitivity.js')).concentrationSensitivity,
+);
 
 /** The components of a nonnegative fit, from the one that explains most counts down, each with its leading labels. */
-export async function strongestComponents(fitted: Fitted, options: ComponentOptions = {}): Promise<Component[]> {
-  return (await import('../../factorization/result/components.js')).strongestComponents(fitted, options);
-}
+export const strongestComponents = lazy(
+  async () => (await import('../../factorization/result/components.js')).strongestComponents,
+);

@@ -1,10 +1,14 @@
+import { lazy } from '../../base/lazy.js';
+
 export type { StateSpace } from '../../factorization/kalman/system.js';
-export { kalmanSmooth, type KalmanForecast, type KalmanOptions, type KalmanResult } from './kalman.js';
-export {
-  driftingMemberships,
-  type DriftCandidate,
-  type DriftingMemberships,
-  type DriftOptions,
-} from '../graphs/memberships.js';
-export { forecast, type Forecast, type ForecastOptions } from '../../factorization/result/forecast.js';
+export type { Forecast, ForecastOptions } from '../../factorization/result/forecast.js';
+export type { DriftCandidate, DriftingMemberships, DriftOptions } from '../graphs/memberships.js';
 export { dynamicCp, type DynamicCpOptions } from './dynamic-cp.js';
+export type { KalmanForecast, KalmanOptions, KalmanResult } from './kalman.js';
+
+/** Filters and smooths series under a linear Gaussian state-space model. */
+export const kalmanSmooth = lazy(async () => (await import('./kalman.js')).kalmanSmooth);
+/** The mean and an interval for each cell of the steps after the last, from a fit with a `randomwalk` prior. */
+export const forecast = lazy(async () => (await import('../../factorization/result/forecast.js')).forecast);
+/** Fits memberships that drift to `links[time, sender, receiver]`, which are 1, 0 or missing. */
+export const driftingMemberships = lazy(async () => (await import('../graphs/memberships.js')).driftingMemberships);

@@ -17,8 +17,8 @@ import type { Observed } from '../../problem/problem.js';
 import type { Site } from '../../updates/contract.js';
 import { groupedStrengths, oneStrength, type Strengths } from '../groups.js';
 
-/** Each draw of the weights starts from the last, so a few steps are enough. */
-const CONJUGATE_STEPS = 5;
+/** Each draw of the weights starts from the last, so a few steps are enough: on validation rows, a fifth made no clear difference. */
+const CONJUGATE_STEPS = 4;
 /** Keeps a column that has converged from dividing zero by zero. */
 const TINY = 1e-30;
 

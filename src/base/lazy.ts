@@ -1,0 +1,6 @@
+/** An asynchronous function whose code is loaded at its first call, which keeps the start of a small fit short. */
+export function lazy<Arguments extends unknown[], Result>(
+  load: () => Promise<(...args: Arguments) => Promise<Result>>,
+): (...args: Arguments) => Promise<Result> {
+  return async (...args) => (await load())(...args);
+}
