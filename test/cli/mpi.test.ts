@@ -9,7 +9,7 @@ import { mpirun } from '../support/mpirun.js';
 import { describeMpi, expectLoss } from '../support/mpi.js';
 import { folderWith, writeIn } from '../support/folder.js';
 import { CLI, start } from '../support/start.js';
-import { LONG, sized } from '../support/long.js';
+import { LONG, LONG_ONLY, sized } from '../support/long.js';
 
 const cwd = folderWith();
 const write = (name, content) => writeIn(cwd, name, content);
@@ -73,30 +73,38 @@ describeMpi('polyad fit --mpi', () => {
     observed.forEach((value, n) => expect(counts.get(String(labelsAt(n)))).toBe(value));
   });
 
-  test('a folder of files is fitted as the files laid end to end, with empty ones and repeats among them', async () => {
-    const parts = [cells.slice(0, 500), [], cells.slice(500), cells.slice(0, 7)];
-    parts.forEach((part, n) => write(`set/part-${8 + n}.csv`, csv(part)));
-    write('set/part-20.csv', '');
-    write('set/_SUCCESS', 'done');
-    write('joined.csv', csv(parts.flat()));
-    const ended = launch(3, 'set');
-    expectLoss((await resultOf(ended)).loss, (await resultOf(alone('joined.csv'))).loss);
-    expect((await ended).stderr).toMatch(/repeat a cell were added to it: 7/);
-  });
+  test(
+    'a folder of files is fitted as the files laid end to end, with empty ones and repeats among them',
+    LONG_ONLY,
+    async () => {
+      const parts = [cells.slice(0, 500), [], cells.slice(500), cells.slice(0, 7)];
+      parts.forEach((part, n) => write(`set/part-${8 + n}.csv`, csv(part)));
+      write('set/part-20.csv', '');
+      write('set/_SUCCESS', 'done');
+      write('joined.csv', csv(parts.flat()));
+      const ended = launch(3, 'set');
+      expectLoss((await resultOf(ended)).loss, (await resultOf(alone('joined.csv'))).loss);
+      expect((await ended).stderr).toMatch(/repeat a cell were added to it: 7/);
+    },
+  );
 
-  test('a file of a set counts from 0 if another does, and there may be more ranks than files', async () => {
+  test('a file of a set counts from 0 if another does, and there may be more ranks than files', LONG_ONLY, async () => {
     const hasZero = ({ at }) => at.includes(0);
     write('zero-a.tns', tns(cells.filter(hasZero)));
     write('zero-b.tns', tns(cells.filter((cell) => !hasZero(cell))));
     expectLoss((await resultOf(launch(3, 'zero-?.tns'))).loss, (await resultOf(alone('all.tns'))).loss);
   });
 
-  test.each([false, true])('each rank reads its own rows of a .npy file (column-major: %s)', async (columnMajor) => {
-    write('dense.npy', encodeNpy({ ...syntheticDense([5, 13, 4]), columnMajor }));
-    const { loss, mpi } = await resultOf(launch(2, 'dense.npy'));
-    expectLoss(loss, (await resultOf(alone('dense.npy'))).loss);
-    expect(mpi.observations.X.entries).toEqual([140, 120]);
-  });
+  test.each([false, true])(
+    'each rank reads its own rows of a .npy file (column-major: %s)',
+    LONG_ONLY,
+    async (columnMajor) => {
+      write('dense.npy', encodeNpy({ ...syntheticDense([5, 13, 4]), columnMajor }));
+      const { loss, mpi } = await resultOf(launch(2, 'dense.npy'));
+      expectLoss(loss, (await resultOf(alone('dense.npy'))).loss);
+      expect(mpi.observations.X.entries).toEqual([140, 120]);
+    },
+  );
 
   test('a bad line in the file of one rank ends the job, and is named', async () => {
     write('bad/0.csv', csv(cells.slice(0, 400)));
@@ -113,20 +121,24 @@ describeMpi('polyad fit --mpi', () => {
     expect(message.match(/polyad: .*same axes in the same order/g)).toHaveLength(1);
   });
 
-  test('a rating that the files of two ranks both give is refused', async () => {
+  test('a rating that the files of two ranks both give is refused', LONG_ONLY, async () => {
     for (const name of ['a', 'b']) await writeTensor(join(cwd, `twice-${name}.tns`), X);
     expect(await failureOf(launch(2, 'twice-*', '--absent missing'))).toMatch(/is given twice.*--repeated/);
   });
 
-  test('a rank on the GPU and one on the CPU share a variational fit, and keep their rows of its largest factor', async () => {
-    const on = (backend) => command('all.tns', `--mpi --method vb --backend ${backend}`);
-    const flags = ['-n', '1', process.execPath, ...on('webgpu'), ':'];
-    const { loss, mpi } = await resultOf(mpirun(1, on('cpu'), { cwd, flags }));
-    expectLoss(loss, (await resultOf(alone('all.tns', '--method vb'))).loss);
-    expect(mpi.localFactors).toEqual(['B']);
-  });
+  test(
+    'a rank on the GPU and one on the CPU share a variational fit, and keep their rows of its largest factor',
+    LONG_ONLY,
+    async () => {
+      const on = (backend) => command('all.tns', `--mpi --method vb --backend ${backend}`);
+      const flags = ['-n', '1', process.execPath, ...on('webgpu'), ':'];
+      const { loss, mpi } = await resultOf(mpirun(1, on('cpu'), { cwd, flags }));
+      expectLoss(loss, (await resultOf(alone('all.tns', '--method vb'))).loss);
+      expect(mpi.localFactors).toEqual(['B']);
+    },
+  );
 
-  test('ranks that were given different settings refuse to start', async () => {
+  test('ranks that were given different settings refuse to start', LONG_ONLY, async () => {
     const flags = ['-n', '1', process.execPath, ...command('all.tns', '--mpi --seed 2'), ':'];
     const ended = mpirun(1, command('all.tns', '--mpi'), { cwd, flags });
     expect(await failureOf(ended)).toMatch(/ranks 0 and 1 differ in the settings/);

@@ -4,6 +4,7 @@ import { predictRatings } from '../../src/cli/commands/ratings/index.js';
 import { loadModel } from '../../src/node.js';
 import { commandLine } from '../support/command-line.js';
 import { simulate, withSittings } from '../support/ratings.js';
+import { LONG_ONLY } from '../support/long.js';
 
 const { cwd, run, json, write } = commandLine();
 const data = simulate({ users: 60, items: 40 });
@@ -57,7 +58,7 @@ test('test rows contribute nothing to the model', async () => {
   expect(second.record).toEqual(first.record);
 });
 
-test('--no-time is the same as a file without times', () => {
+test('--no-time is the same as a file without times', LONG_ONLY, () => {
   writeRecords(
     'three.csv',
     withSittings(data.train).map(({ user, item, rating }) => ({ user, item, rating })),
@@ -67,7 +68,7 @@ test('--no-time is the same as a file without times', () => {
   expect(json('ratings', 'three.csv', ...QUICK)).toEqual(withheld);
 });
 
-test('--folds scores every rating', () => {
+test('--folds scores every rating', LONG_ONLY, () => {
   const { count, folds } = json('ratings', 'train.csv', '--folds', '2', '--split', 'user', ...QUICK);
   expect([count, folds.length]).toEqual([data.train.length, 2]);
 });

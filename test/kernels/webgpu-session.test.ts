@@ -9,7 +9,7 @@ import { CACHED_PIPELINES } from '../../src/kernels/webgpu/pipelines.js';
 import { hasHardwareGpu, openWebGpu } from '../../src/kernels/webgpu/session.js';
 import { timeOnGpu } from '../../src/kernels/webgpu/timing.js';
 import { expectAsReference, Maker, mapOf, vector } from '../support/kernels.js';
-import { LONG, sized } from '../support/long.js';
+import { LONG_ONLY, sized } from '../support/long.js';
 
 const opened: Session[] = [];
 
@@ -169,7 +169,7 @@ describe('many sessions', () => {
     }
   }
 
-  test('many in a row leave nothing behind, and a bounded cache', LONG, async () => {
+  test('many in a row leave nothing behind, and a bounded cache', LONG_ONLY, async () => {
     const growth = await countDuring(async () => {
       for (let n = 0; n < sized(320, 1000); n++) expect(await count(1, Math.min(n, 300))).toBe(Math.min(n, 300));
     });

@@ -7,6 +7,7 @@ import { PRIORS } from '../../src/factorization/priors/index.js';
 import { fit } from '../../src/index.js';
 import { folderWith } from '../support/folder.js';
 import { CLI, outputOf, repoPath } from '../support/start.js';
+import { LONG_ONLY } from '../support/long.js';
 
 const pages = [
   'README.md',
@@ -50,7 +51,7 @@ test('the command line page names every command', async () => {
   expect(commands.filter((name) => !textOf('docs/cli.md').includes(`polyad ${name}`))).toEqual([]);
 });
 
-test('the table of what serves what is the one that the engine gives', async () => {
+test('the table of what serves what is the one that the engine gives', LONG_ONLY, async () => {
   expect(readFileSync(PAGE, 'utf8')).toBe(await pageWithTable());
 });
 

@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { encodeNpy } from '../../src/io/npy.js';
 import { Random } from '../../src/math/random.js';
 import { folderWith, writeIn } from '../support/folder.js';
-import { LONG, sized } from '../support/long.js';
+import { LONG, LONG_ONLY, sized } from '../support/long.js';
 import { tensorOf } from '../support/planted-series.js';
 import { describeShared, sharedPath } from '../support/shared.js';
 import { outputOf, repoPath } from '../support/start.js';
@@ -97,19 +97,29 @@ const EXAMPLES = {
   },
 };
 
+const SLOW = ['drifting-memberships.js', 'tucker-gp-movielens.js'];
+
 for (const name of readdirSync(repoPath('examples'))) {
-  test(`${name} runs, and shows what it means to`, { tags: EXAMPLES[name]?.tags }, async () => {
-    expect(Object.keys(EXAMPLES), 'each example needs an entry in EXAMPLES').toContain(name);
-    const { args = () => [], check } = EXAMPLES[name];
-    const text = await example(name, ...args(new Random(name)));
-    expect(text).not.toMatch(/undefined|NaN/);
-    check(text);
-  });
+  test(
+    `${name} runs, and shows what it means to`,
+    SLOW.includes(name) ? LONG_ONLY : { tags: EXAMPLES[name]?.tags },
+    async () => {
+      expect(Object.keys(EXAMPLES), 'each example needs an entry in EXAMPLES').toContain(name);
+      const { args = () => [], check } = EXAMPLES[name];
+      const text = await example(name, ...args(new Random(name)));
+      expect(text).not.toMatch(/undefined|NaN/);
+      check(text);
+    },
+  );
 }
 
 describeShared('the examples on real data', () => {
-  test('the events of ICEWS14 are fitted at their full shape, and shown by actor, action and date', async () => {
-    const text = await example('political-events.js', sharedPath('data/icews14'), '4');
-    expect(text).toMatch(/7128 × 230 × 7128 × 365[^]*actor +\w[^]*action +\w[^]*date +2014-/);
-  });
+  test(
+    'the events of ICEWS14 are fitted at their full shape, and shown by actor, action and date',
+    LONG_ONLY,
+    async () => {
+      const text = await example('political-events.js', sharedPath('data/icews14'), '4');
+      expect(text).toMatch(/7128 × 230 × 7128 × 365[^]*actor +\w[^]*action +\w[^]*date +2014-/);
+    },
+  );
 });

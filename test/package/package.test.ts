@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
 import { folderWith } from '../support/folder.js';
 import { outputOf, repoPath, start } from '../support/start.js';
+import { LONG_ONLY } from '../support/long.js';
 
 const app = folderWith({
   'package.json': '{ "type": "module", "private": true }',
@@ -51,12 +52,12 @@ test('installed from the tarball, the library runs on threads and on WebGPU, and
   expect(gpu.loss / cpu.loss).toBeCloseTo(1, 4);
 });
 
-test('the command runs on WebGPU, and finds its demo data', async () => {
+test('the command runs on WebGPU, and finds its demo data', LONG_ONLY, async () => {
   expect(JSON.parse((await command('--backend', 'webgpu')).stdout).backend).toBe('webgpu');
   expect(await outputOf(join(app, 'node_modules/.bin/polyad'), ['demo'], app)).toContain('held-out');
 });
 
-test('the types resolve', async () => {
+test('the types resolve', LONG_ONLY, async () => {
   const flags = ['--noEmit', '--strict', '--module', 'nodenext', '--target', 'es2022'];
   expect(await outputOf(repoPath('node_modules/.bin/tsc'), [...flags, 'typed.ts'], app)).toBe('');
 });

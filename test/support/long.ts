@@ -9,6 +9,9 @@ export const isLong: boolean = inject('isLong');
 /** The options of a test, or of a suite, that uses anything else from here. */
 export const LONG = { tags: ['long'] };
 
+/** The options of a slow test, or suite, that only `npm run test:long` runs. */
+export const LONG_ONLY = { ...LONG, skip: !isLong };
+
 /** The first value under `npm test`, and the second under `npm run test:long`. */
 export function sized<T>(quick: T, long: T): T {
   const test = TestRunner.getCurrentTest();

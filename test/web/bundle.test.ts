@@ -4,6 +4,7 @@ import { expect, test } from 'vitest';
 import * as library from '../../src/index.js';
 import { openLibrary } from '../support/browser.js';
 import { repoPath } from '../support/start.js';
+import { LONG_ONLY } from '../support/long.js';
 
 declare const polyad: any;
 
@@ -33,7 +34,7 @@ test('the module has every export, and fits with no other file on both back ends
   expect(errors).toEqual([]);
 });
 
-test('an isolated page uses threads, and gets the same factors as one thread', async () => {
+test('an isolated page uses threads, and gets the same factors as one thread', LONG_ONLY, async () => {
   const [plain, isolated] = [await openLibrary(), await openLibrary({ isolated: true })];
   await isolated.page.evaluate(fitLarge, 'cpu');
   await expect.poll(() => isolated.page.workers().length, { timeout: 60_000 }).toBe(2);

@@ -9,7 +9,7 @@ import { openSite } from '../support/browser.js';
 import { expectLabelsAsText, expectNoSidewaysScroll, MARKUP, VISITS } from './support.js';
 import { repoPath } from '../support/start.js';
 import { commandLine } from '../support/command-line.js';
-import { isLong, LONG } from '../support/long.js';
+import { isLong, LONG, LONG_ONLY } from '../support/long.js';
 
 const { cwd: folder, run } = commandLine();
 
@@ -84,7 +84,7 @@ test('a mistake in the model is marked in its place, and one in a file is told o
   expect(await page.textContent('.source .error')).toMatch(/bad\.tns line 2/);
 });
 
-test('an archive of plain arrays is taken as data', async () => {
+test('an archive of plain arrays is taken as data', LONG_ONLY, async () => {
   const { page } = await openPlayground();
   await writeTensor(
     join(folder, 'grid.npy'),
@@ -98,7 +98,7 @@ test('an archive of plain arrays is taken as data', async () => {
   expect(await page.locator('.source').count()).toBe(1);
 });
 
-test('a fit draws its loss as it goes, and Stop keeps the work so far, without isolation too', async () => {
+test('a fit draws its loss as it goes, and Stop keeps the work so far, without isolation too', LONG_ONLY, async () => {
   const { page } = await openPlayground({}, false);
   await press(page, 'Ratings');
   await planOf(page, 'ratings');
@@ -111,7 +111,7 @@ test('a fit draws its loss as it goes, and Stop keeps the work so far, without i
   expect(await page.isEnabled('#download')).toBe(true);
 });
 
-test('the ratings example recommends films that the user has not rated', async () => {
+test('the ratings example recommends films that the user has not rated', LONG_ONLY, async () => {
   const { page } = await openPlayground();
   await press(page, 'Ratings');
   await planOf(page, 'ratings');
@@ -132,7 +132,7 @@ test('the ratings example recommends films that the user has not rated', async (
   expect(await page.textContent('#predict .error')).toContain('"nobody"');
 });
 
-test('at the width of a phone, the series example finds its two trends and fills its gaps', async () => {
+test('at the width of a phone, the series example finds its two trends and fills its gaps', LONG_ONLY, async () => {
   const tab = await openPlayground({ viewport: { width: 360, height: 740 } });
   const { page } = tab;
   await press(page, 'Series with gaps');
@@ -152,7 +152,7 @@ test('at the width of a phone, the series example finds its two trends and fills
   expect(tab.errors).toEqual([]);
 });
 
-test('the keyboard alone picks a file, fits, moves among the tabs and downloads', async () => {
+test('the keyboard alone picks a file, fits, moves among the tabs and downloads', LONG_ONLY, async () => {
   const { page } = await openPlayground();
   const tabTo = async (selector: string, key = 'Tab') => {
     const hasFocus = () => page.evaluate((selector) => document.activeElement!.matches(selector), selector);

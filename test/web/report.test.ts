@@ -5,6 +5,7 @@ import { beforeAll, expect, test } from 'vitest';
 import { visit } from '../support/browser.js';
 import { expectLabelsAsText, expectNoSidewaysScroll, VISITS } from './support.js';
 import { commandLine } from '../support/command-line.js';
+import { LONG_ONLY } from '../support/long.js';
 
 const { cwd: folder, run: polyad } = commandLine();
 const open = (file: string, width = 1200) =>
@@ -33,15 +34,19 @@ test('a report is one file with the loss, the loadings, their intervals and the 
   expect(tab.requests).toEqual([tab.page.url()]);
 });
 
-test('a report takes the name of its model, fits a phone, and has no intervals without a posterior', async () => {
-  expect(JSON.parse(polyad('report', 'mu.npz', '--json').stdout)).toEqual({ report: 'mu.html' });
-  const tab = await open('mu.html', 360);
-  await tab.page.getByRole('img', { name: 'G by guest' }).waitFor();
-  expect(await tab.page.textContent('main')).not.toContain('interval');
-  await expectNoSidewaysScroll(tab);
-});
+test(
+  'a report takes the name of its model, fits a phone, and has no intervals without a posterior',
+  LONG_ONLY,
+  async () => {
+    expect(JSON.parse(polyad('report', 'mu.npz', '--json').stdout)).toEqual({ report: 'mu.html' });
+    const tab = await open('mu.html', 360);
+    await tab.page.getByRole('img', { name: 'G by guest' }).waitFor();
+    expect(await tab.page.textContent('main')).not.toContain('interval');
+    await expectNoSidewaysScroll(tab);
+  },
+);
 
-test('--data sets the estimates against other data, joined by label', async () => {
+test('--data sets the estimates against other data, joined by label', LONG_ONLY, async () => {
   writeFileSync(join(folder, 'later.csv'), 'guest,hour,visits\nann,03:00,19\n__proto__,00:00,0\n');
   expect(polyad('report', 'mu.npz', '--data', 'X=later.csv', '--out', 'later.html').stderr).toBe('');
   const { page } = await open('later.html');

@@ -143,7 +143,7 @@ describe.each(BACKENDS)('kalmanSmooth on %s', (backend) => {
   });
 });
 
-describe.each(['cpu', 'webgpu'] as const)('in the f32 of %s', (backend) => {
+describe.each(sized(['cpu'] as const, ['webgpu'] as const))('in the f32 of %s', LONG, (backend) => {
   const both = (system, y) =>
     Promise.all([backend, 'reference' as const].map((name) => kalmanSmooth(system, y, { backend: name })));
 

@@ -13,7 +13,7 @@ import { ALL_LIKELIHOODS, randomProblem } from '../../support/random-problem.js'
 import { mpirun } from '../../support/mpirun.js';
 import { describeMpi, expectLoss } from '../../support/mpi.js';
 import { folderWith } from '../../support/folder.js';
-import { LONG, runsOf, sized } from '../../support/long.js';
+import { LONG, LONG_ONLY, runsOf, sized } from '../../support/long.js';
 
 const folder = folderWith();
 const SCRIPT = fileURLToPath(new URL('fit-cases.js', import.meta.url));
@@ -129,10 +129,10 @@ function randomCases(method: string, likelihoods: typeof ALL_LIKELIHOODS, count:
 
 describeMpi('fits from the library under mpirun', () => {
   test('any number of ranks gives the fit of one process', LONG, () =>
-    expectAsOneProcess(CASES, sized([3], [1, 2, 3])),
+    expectAsOneProcess(CASES, sized([2], [1, 2, 3])),
   );
 
-  test('so do webgpu ranks, with empty shards too', LONG, () => {
+  test('so do webgpu ranks, with empty shards too', LONG_ONLY, () => {
     const cases = [...CASES.slice(0, sized(1, 3)), EMPTY_SHARDS[0]];
     const onGpu = cases.map(({ text, options }) => ({ text, options: { ...options, backend: 'webgpu' } }));
     return expectAsOneProcess(onGpu, sized([2], [1, 2, 3]));
@@ -149,10 +149,10 @@ describeMpi('fits from the library under mpirun', () => {
     await expectAsOneProcess(cases, [3], 1e-8);
   });
 
-  test('samplers find the posterior that one process finds, and their held-out loss', LONG, async () => {
+  test('samplers find the posterior that one process finds, and their held-out loss', LONG_ONLY, async () => {
     const { train: Y, test: cells } = holdOut(syntheticDense([9, 4]), 0.2);
     const [H, counts] = [syntheticDense([4, 2]), syntheticCounts([9, 4], 25)];
-    const long = { sizes: {}, iterations: sized(400, 4000), checkEvery: 400, draws: 3000 };
+    const long = { sizes: {}, iterations: 4000, checkEvery: 400, draws: 3000 };
     const cases = [
       fitOf(
         'X[i,j] ~ gaussian(W[i,r] H[j,r] + c[j], weight=learn)',
@@ -173,8 +173,8 @@ describeMpi('fits from the library under mpirun', () => {
       const wanted = await fit(text, options);
       expect(found[n].error).toBeUndefined();
       const [shared, alone] = await Promise.all([new Fitted(found[n]), wanted].map((each) => each.reconstruct('X')));
-      expect(relativeError(shared.data, alone.data), text).toBeLessThan(sized(0.2, 0.06));
-      if (wanted.validation) expectLoss(found[n].validation.loss, wanted.validation.loss, sized(0.3, 0.1));
+      expect(relativeError(shared.data, alone.data), text).toBeLessThan(0.06);
+      if (wanted.validation) expectLoss(found[n].validation.loss, wanted.validation.loss, 0.1);
     }
   });
 

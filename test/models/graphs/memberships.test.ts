@@ -3,6 +3,7 @@ import { credibleIntervals, dense, driftingMemberships, fromRecords } from '../.
 import { Random } from '../../../src/math/random.js';
 import { relativeError } from '../../support/compare.js';
 import { reloaded } from '../../support/reloaded.js';
+import { LONG, sized } from '../../support/long.js';
 
 /** Two camps of 15, over years that are listed out of order. Node `n0` changes camp after 2001. */
 function camps() {
@@ -27,7 +28,7 @@ test('a node that changes camp is seen to, in order of time', async () => {
   expect([0, 1, 2, 3].map((t) => roleOf(t, 'n0') === roleOf(t, 'n1'))).toEqual([true, true, false, false]);
 });
 
-test.each(['cpu', 'webgpu'] as const)('%s agrees with the reference', async (backend) => {
+test.each(sized(['cpu'] as const, ['webgpu'] as const))('%s agrees with the reference', LONG, async (backend) => {
   const options = { roles: 2, clusters: 2, iterations: 7 };
   const [found, expected] = await Promise.all(
     [backend, 'reference' as const].map((name) => driftingMemberships(camps(), { ...options, backend: name })),

@@ -22,6 +22,7 @@ import {
   SURFACE,
   USERS,
 } from './records.js';
+import { LONG_ONLY } from '../../support/long.js';
 
 const METHODS = ['gibbs', 'map'] as const;
 const WITH_SIDE = { ...RATINGS, modes: [{ columns: 'user', side: USERS }, 'item'] };
@@ -54,7 +55,7 @@ test('the text is the whole model, and fit finds the same with it', async () => 
   expect(rmse(await again.predict('y', cells), meansOf(await gp.predict(newRatings)))).toBeLessThan(NOISE / 20);
 });
 
-describe.each(METHODS)('under %s', (method) => {
+describe.each(METHODS)('under %s', LONG_ONLY, (method) => {
   test.each(Object.keys(CASES))('a fit of %s resumes to the same bits', async (name) => {
     const { records } = CASES[name];
     const options = { ...CASES[name].options, method, iterations: 12, tolerance: 0, checkEvery: 2 };
@@ -157,7 +158,7 @@ test('options without an effect are named, and a usual fit has no warning', asyn
 
 describeMpi('on two ranks', () => {
   const folder = folderWith();
-  test('the mode is that of one process, and the sampler is as accurate', async () => {
+  test('the mode is that of one process, and the sampler is as accurate', LONG_ONLY, async () => {
     const stated = {
       ...CASES,
       points: { records: points, options: { ...CASES.points.options, modes: STATED_LENGTHS } },

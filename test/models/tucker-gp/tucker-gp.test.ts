@@ -20,6 +20,7 @@ import {
   SURFACE,
   USERS,
 } from './records.js';
+import { LONG_ONLY } from '../../support/long.js';
 
 test.each([
   ['fourier', 200, 0.02],
@@ -93,7 +94,7 @@ describe('regression', () => {
     expect(await errorOf(gp, sample(200, 'test', inputs))).toBeLessThan(2 * NOISE);
   });
 
-  test('takes twelve modes with features', async () => {
+  test('takes twelve modes with features', LONG_ONLY, async () => {
     const names = [...'abcdefghijkl'].map((letter) => `x${letter}`);
     const inputs = (random: Random) => {
       const values = names.map(() => 1 + random.uniform() / 4);
@@ -178,7 +179,7 @@ describe.each([
     },
   ],
 ] as const)('a model of %s', (_, records, options) => {
-  test('is the same on webgpu as on cpu', async () => {
+  test('is the same on webgpu as on cpu', LONG_ONLY, async () => {
     const [cpu, webgpu] = await Promise.all(
       (['cpu', 'webgpu'] as const).map(async (backend) => {
         const gp = await tuckerGP(records, { ...options, iterations: 4, backend });
