@@ -1,7 +1,8 @@
 /** Sparse files as streams of entries, and the tensors that they add up to. */
+import { concatenate } from '../base/arrays.js';
 import { PolyadError } from '../base/errors.js';
-import { formatCell } from '../tensor/labels.js';
 import { mix } from '../math/random.js';
+import { formatCell } from '../tensor/labels.js';
 import type { Floats, Labels, SparseTensor } from '../tensor/types.js';
 import { checkEntryCount } from './limits.js';
 import { option } from './messages.js';
@@ -68,13 +69,8 @@ export function joined<T extends Uint32Array | Float64Array>(
   Kind: new (length: number) => T,
   pieces: readonly ArrayLike<number>[],
 ): T {
-  const whole = new Kind(checkEntryCount(pieces.reduce((length, piece) => length + piece.length, 0)));
-  let offset = 0;
-  for (const piece of pieces) {
-    whole.set(piece, offset);
-    offset += piece.length;
-  }
-  return whole;
+  checkEntryCount(pieces.reduce((length, piece) => length + piece.length, 0));
+  return concatenate(pieces as T[], Kind);
 }
 
 export const NEGATIVE = 'is negative, where counts or other nonnegative values are needed';

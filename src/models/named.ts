@@ -103,6 +103,12 @@ export function unwrapped<Result extends { readonly fitted: Fitted }, Options ex
   };
 }
 
+/** The power of ten to fit data of this sd in. It is 1 unless fourth powers of the data would leave the range of f32. */
+export function unitFor(sd: number): number {
+  const power = Math.round(Math.log10(sd));
+  return Math.abs(power) > 8 ? 10 ** power : 1;
+}
+
 /** What a named model keeps with its result, to answer its users' questions later. */
 export function attachmentOf<T>(fitted: Fitted, name: string): T {
   const attachment = fitted?.record?.attachments?.[name];

@@ -141,3 +141,9 @@ export function sparse(input: SparseInput): SparseTensor {
   if ('keepsRepeats' in input) return { ...checked, keepsRepeats: true };
   return asDistinct(distinct.has(input.coords) ? checked : mergeRepeats(checked, rule));
 }
+
+/** A matrix with a 1 in each row, at that row's owner. A product with it adds up by owner, or hands each owner's value out. */
+export function membership(owners: ArrayLike<number>, shape: [rows: number, owners: number]): SparseTensor {
+  const coords = [Uint32Array.from(owners, (_, row) => row), Uint32Array.from(owners)];
+  return { coords, values: new Float32Array(owners.length).fill(1), shape, absent: 'zero' };
+}

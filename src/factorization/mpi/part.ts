@@ -1,4 +1,5 @@
 /** Tensors of which a rank holds, or will read, only a part. */
+import { countsOf } from '../../base/arrays.js';
 import { PolyadError } from '../../base/errors.js';
 import { joined, type EntrySummary } from '../../io/entries.js';
 import { option } from '../../io/messages.js';
@@ -38,12 +39,6 @@ export abstract class Part implements SparseTensor {
   abstract whole(): Promise<Tensor>;
 }
 
-function countsOf(positions: Uint32Array, size: number): Float64Array {
-  const counts = new Float64Array(size);
-  for (let entry = 0; entry < positions.length; entry++) counts[positions[entry]]++;
-  return counts;
-}
-
 export function evenlyAlong(shape: readonly number[], axis: number): Float64Array {
   return new Float64Array(shape[axis]).fill(cellCount(shape.toSpliced(axis, 1)));
 }
@@ -56,7 +51,7 @@ export class CopiedPart extends Part {
 
   storedAlong(axis: number): Float64Array {
     const { tensor, shape } = this;
-    return isSparse(tensor) ? countsOf(tensor.coords[axis], shape[axis]) : evenlyAlong(shape, axis);
+    return isSparse(tensor) ? Float64Array.from(countsOf(tensor.coords[axis], shape[axis])) : evenlyAlong(shape, axis);
   }
 
   async whole(): Promise<Tensor> {
@@ -84,7 +79,7 @@ export class EntriesPart extends Part {
   }
 
   storedAlong(axis: number): Float64Array {
-    return this.world.add(countsOf(this.entries.coords[axis], this.shape[axis]));
+    return this.world.add(Float64Array.from(countsOf(this.entries.coords[axis], this.shape[axis])));
   }
 
   /** Sends each entry to the owner of its position along the axis. The part is changed in place, to free what has left. */
@@ -92,7 +87,7 @@ export class EntriesPart extends Part {
     const { world, entries } = this;
     const places = entries.coords[axis].slice();
     for (let entry = 0; entry < places.length; entry++) places[entry] = owners[places[entry]];
-    const counts = Uint32Array.from(countsOf(places, world.size));
+    const counts = countsOf(places, world.size);
     const next = startsOf(counts);
     for (let entry = 0; entry < places.length; entry++) places[entry] = next[places[entry]]++;
 

@@ -4,7 +4,6 @@ import { kmeans } from '../../math/kmeans.js';
 import type { Random } from '../../math/random.js';
 import type { Floats } from '../../tensor/types.js';
 import { einsum } from '../plan/einsum.js';
-import { Entries, SparseField } from '../plan/entries.js';
 import { pick, unite, without, type Extent, type Field } from '../plan/field.js';
 import type { Script } from '../plan/script.js';
 import { sum } from '../plan/sums.js';
@@ -12,7 +11,7 @@ import { eliminate, identity, substitute, twin, twinsOf } from '../plan/systems.
 import { readTimeline } from '../problem/timeline.js';
 import type { Site, Update } from '../updates/contract.js';
 import { SERIES as CLUSTER, OTHER_STATE, STATE, STEP, Walk } from './walks/walk.js';
-import { timelineOf } from './walks/walking.js';
+import { orderingOf, timelineOf } from './walks/walking.js';
 
 export type ClusterOptions = { readonly over: string; readonly time?: string; readonly clusters?: number };
 
@@ -42,16 +41,6 @@ export function invert(script: Script, matrices: Field, unknowns: Extent): [inve
   const inverse = script.temporary(unite([eliminated.batch, twinsOf(unknowns), unknowns]));
   substitute(script, inverse, eliminated, identity(unknowns));
   return [inverse, log(max(eliminated.pivots, 1e-30))];
-}
-
-/** 1 at each position of the time axis and its step, if the two orders differ. */
-function orderingOf(order: readonly number[], time: string): SparseField | undefined {
-  if (order.every((position, step) => position === step)) return undefined;
-  const [coords, values] = [
-    [Uint32Array.from(order), Uint32Array.from(order.keys())],
-    Float32Array.from(order).fill(1),
-  ];
-  return new SparseField(new Entries({ coords, values, shape: [order.length, order.length] }), [time, STEP]);
 }
 
 /** `mean` is row-major over the rows, whose last axis is time, and then over `unknowns`, the axis of one row. */

@@ -1,9 +1,11 @@
 /** Groups of features whose weights are shrunk alike. Group 0 has the strength 1, and a sampler learns each other's. */
+import { countsOf } from '../../base/arrays.js';
 import { listOf } from '../../base/errors.js';
 import { gammaDraw } from '../../kernels/formulas/draws.js';
 import { add, div, ifLess, max, mul, type Expr, type Value } from '../../kernels/formulas/expr.js';
 import { toDense } from '../../tensor/convert.js';
 import { contiguous } from '../../tensor/dense.js';
+import { membership } from '../../tensor/sparse.js';
 import type { Reference } from '../language/model.js';
 import { einsum } from '../plan/einsum.js';
 import { Entries, SparseField } from '../plan/entries.js';
@@ -58,12 +60,12 @@ export function groupedStrengths(site: Site, groups: Reference | undefined): Str
   if (!groups || site.mode !== 'draw') return EVEN;
   const { workspace, factor } = site;
   const owners = Uint32Array.from(contiguous(toDense(workspace.problem.known.get(groups.name)!.data)));
-  const sizes = new Float64Array(1 + owners.reduce((a, b) => Math.max(a, b)));
-  for (const group of owners) sizes[group]++;
+  const sizes = countsOf(owners, 1 + owners.reduce((a, b) => Math.max(a, b)));
   const extent = new Map([[GROUP, sizes.length]]);
-  const [coords, values] = [[Uint32Array.from(owners.keys()), owners], new Float32Array(owners.length).fill(1)];
-  const entries = new Entries({ coords, values, shape: [owners.length, sizes.length] });
-  const members = new SparseField(entries, [groups.indices[0], GROUP]);
+  const members = new SparseField(new Entries(membership(owners, [owners.length, sizes.length])), [
+    groups.indices[0],
+    GROUP,
+  ]);
   const { field, state } = workspace.parameter(`${factor.name}.strengths`, { first: sizes.map(() => 1), extent });
   return {
     of: (script) => einsum(script, [members, field], groups.indices),

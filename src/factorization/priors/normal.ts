@@ -36,6 +36,9 @@ type Options = {
 /** A posterior's learned sd stops at this share of its start. */
 const LEAST_SHARE = 1e-6;
 
+/** A chain is slow to raise an sd that starts too low, so its entries start at this multiple of a stated `scale`. */
+const WIDE_START = 4;
+
 function sdOf({ workspace, factor, options, scales }: Site<Options>): Parameter {
   return workspace.parameter(`${factor.name}.sd`, {
     stated: options.sd,
@@ -129,6 +132,7 @@ export const normal: PriorKind<Options> = {
     if (groups && mode !== 'draw') return 'only a sampler learns the strengths of groups';
     return groupsFault(problem, groups, factor.indices);
   },
-  size: (_, { sd, scale }, mode) => sd ?? scale ?? (mode === 'point' ? 1 : undefined),
+  size: (_, { sd, scale }, mode) =>
+    sd ?? (mode === 'draw' ? scale && WIDE_START * scale : (scale ?? (mode === 'point' ? 1 : undefined))),
   joins: (_, { groups }) => groups?.indices ?? [],
 };

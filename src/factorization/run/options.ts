@@ -90,6 +90,8 @@ export const SETTINGS: OptionTable = {
     flag: ['n', 'stop after this many sweeps without a lower held-out loss'],
   },
   checkpointEvery: { ...wholeNumber(1), default: 50 },
+  // So that a result's settings can be given back as options.
+  stopsEarly: {},
 };
 
 /** Rows that let these options through, to be checked and given their defaults later. */
@@ -109,8 +111,12 @@ export function settingsOf(options: Partial<FitOptions>): Settings {
   const given = Object.entries(within(SETTINGS, options)).filter(([, value]) => value !== undefined && value !== null);
   const settings = readOptions('fit', SETTINGS, { ...earlier, ...Object.fromEntries(given) } as Settings, []);
   if (earlier && settings.method === method) settings.method = earlier.method;
-  return earlier?.stopsEarly || options.patience ? { ...settings, stopsEarly: true } : settings;
+  const { stopsEarly = Boolean(earlier?.stopsEarly || options.patience) } = options as Partial<Settings>;
+  return { ...settings, stopsEarly };
 }
+
+export const hasValidation = ({ validation }: Pick<FitOptions, 'validation'>): boolean =>
+  typeof validation === 'number' || Object.keys(validation ?? {}).length > 0;
 
 /** Names each option that was given and has no effect on this fit. */
 export function unusedOptions(options: FitOptions, { name, method }: Solver): string[] {
@@ -119,12 +125,13 @@ export function unusedOptions(options: FitOptions, { name, method }: Solver): st
   const reasons: [keyof FitOptions, string][] = [...new Set(ofMethods)]
     .filter((option) => !method.options.includes(option) && !(option === 'tolerance' && tolerance === 0))
     .map((option) => [option, `method '${method.isAdaptive ? 'auto' : name}' has no use for it`]);
-  const hasValidation = typeof options.validation === 'number' || Object.keys(options.validation ?? {}).length > 0;
-  if (!hasValidation) reasons.push(['patience', 'there is no validation']);
+  if (!hasValidation(options)) reasons.push(['patience', 'there is no validation']);
   if (!options.onCheckpoint) reasons.push(['checkpointEvery', 'there is no onCheckpoint']);
   if (!['auto', 'cpu'].includes(backend)) reasons.push(['threads', `the back end is ${backend}`]);
   if (!['auto', 'webgpu'].includes(backend)) reasons.push(['deviceLimits', `the back end is ${backend}`]);
-  return reasons.flatMap(([option, reason]) => (options[option] === undefined ? [] : describeUnused(option, reason)));
+  const isChosen = (option: keyof FitOptions): boolean =>
+    ![undefined, SETTINGS[option]?.default].includes(options[option]);
+  return reasons.flatMap(([option, reason]) => (isChosen(option) ? describeUnused(option, reason) : []));
 }
 
 /** What other libraries call some options. */

@@ -51,7 +51,9 @@ export function planLoss(sweep: Sweep): () => Promise<number> {
     for (const { update } of parts) update.addLoss?.(script, addToTotal);
   });
 
-  const lacking = observations.filter(({ likelihood }) => likelihood.constant && workspace.isVariational);
+  const lacking = observations.filter(
+    ({ likelihood }) => likelihood.constant && (workspace.isVariational || mode === 'meanField'),
+  );
   if (!lacking.length) return varying;
   const ofData = workspace.total('constants', (script, addToTotal) => {
     for (const observed of lacking) workspace.addCells(script, addToTotal, observed, observed.likelihood.constant!);

@@ -1,4 +1,5 @@
 /** From the blocks of a chain to a posterior that is laid out for prediction. */
+import { concatenate, countsOf } from '../../base/arrays.js';
 import type { FitRecord } from '../../factorization/result/record.js';
 import { DRAWS_PER_BLOCK } from '../../factorization/solvers/blocks.js';
 import type { BlockMeans } from '../../factorization/solvers/run.js';
@@ -11,8 +12,8 @@ import { typicalFeatures, withConstant } from './design.js';
 import { foldRows, type BlockPrior } from './fold-in.js';
 import { familyIndex, type Periods } from './periods.js';
 import type { Population, Posterior } from './posterior.js';
-import { bySide, countsOf, type Ratings, type Side } from './ratings.js';
-import { joined, packRows, placeRows, rowNames, type BlockOfRows } from './rows.js';
+import { bySide, type Ratings, type Side } from './ratings.js';
+import { packRows, placeRows, rowNames, type BlockOfRows } from './rows.js';
 
 export type Tables = Record<Side, SideTable | undefined>;
 
@@ -32,7 +33,7 @@ function sideOf({ means, spreads }: BlockMeans, names: string[]): BlockOfRows & 
     return values;
   });
   const parameter = (name: string): Floats => means[`${names[0]}.${name}`]?.data ?? new Float32Array();
-  const coefficients = joined(Float32Array.from(parameter('weights')), parameter('patternWeights'));
+  const coefficients = concatenate([parameter('weights'), parameter('patternWeights')]);
   const precision = invertSymmetric(Float64Array.from(parameter('covariance')), mean.length / rows);
   return { mean, draws, coefficients, precision };
 }

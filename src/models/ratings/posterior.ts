@@ -1,4 +1,5 @@
-/** All that a recommender knows, as plain data in the units of the ratings. */
+/** All that a recommender knows, as plain data. */
+import { concatenate } from '../../base/arrays.js';
 import { PolyadError, show } from '../../base/errors.js';
 import { Random } from '../../math/random.js';
 import { LabelIndex } from '../../tensor/labels.js';
@@ -7,7 +8,7 @@ import type { ColumnUse } from '../features/side-table.js';
 import { partnerValue, withConstant } from './design.js';
 import { foldRows, type BlockPrior } from './fold-in.js';
 import { groupRows, rowsByUser, type Ratings, type Side } from './ratings.js';
-import { joined, placeRows, type RowLayout, type Rows } from './rows.js';
+import { placeRows, type RowLayout, type Rows } from './rows.js';
 
 export interface Population {
   /** The ids that have ratings, and then those that only the side table lists. */
@@ -51,6 +52,8 @@ export interface Posterior extends Record<Side, Population> {
   readonly layout: RowLayout;
   readonly mean: number;
   readonly range: [lowest: number, highest: number];
+  /** What the rows, offsets and variances count in, if not the ratings' own units. */
+  readonly unit?: number;
   readonly noiseVariance: number;
   readonly times: TimeEffect[];
   readonly userPrior: UserPrior;
@@ -94,7 +97,7 @@ export function withUsers(
       const id = ratings!.labels.item[ratings!.coords.item[row]];
       const item = itemIndex.find(id);
       if (item === undefined) unknownItems.add(id);
-      return item === undefined ? [] : [[item, ratings!.values[row] - posterior.mean]];
+      return item === undefined ? [] : [[item, (ratings!.values[row] - posterior.mean) / (posterior.unit ?? 1)]];
     });
     const partners = own.filter(([item]) => item < prior.partners);
     const features: Features = [
@@ -112,7 +115,7 @@ export function withUsers(
     { partners: items.rows, noiseVariance },
     new Random(seed, 'fold in'),
   );
-  const counts = joined(users.counts, new Uint32Array(userIndex.labels.length - users.labels.length));
+  const counts = concatenate([users.counts, new Uint32Array(userIndex.labels.length - users.labels.length)]);
   newcomers.forEach((newcomer, n) => (counts[places[n]] = newcomer.ratings.length));
   const [example] = unknownItems;
   return {
@@ -120,14 +123,14 @@ export function withUsers(
       ...posterior,
       user: { ...users, labels: userIndex.labels, counts, rows: placeRows(users.rows, folded, places) },
       rated: {
-        user: joined(
+        user: concatenate<Uint32Array>([
           rated.user,
           newcomers.flatMap((newcomer, n) => newcomer.ratings.map(() => places[n])),
-        ),
-        item: joined(
+        ]),
+        item: concatenate<Uint32Array>([
           rated.item,
           newcomers.flatMap((newcomer) => newcomer.ratings.map(([item]) => item)),
-        ),
+        ]),
       },
     },
     warnings: unknownItems.size

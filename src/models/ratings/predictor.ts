@@ -49,7 +49,13 @@ export class Predictor {
     const knowsUser = user !== undefined && posterior.user.counts[user] > 0;
     const knowsItem = item !== undefined && posterior.item.counts[item] > 0;
     const unknown = knowsUser ? (knowsItem ? null : 'item') : knowsItem ? 'user' : 'both';
-    return { mean: posterior.mean + moments.mean + offset, offset, sd: Math.sqrt(variance), unknown };
+    const { mean, unit = 1 } = posterior;
+    return {
+      mean: mean + unit * (moments.mean + offset),
+      offset: unit * offset,
+      sd: unit * Math.sqrt(variance),
+      unknown,
+    };
   }
 
   estimateAll({ labels, coords, times }: Ratings): Estimate[] {

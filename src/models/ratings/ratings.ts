@@ -141,12 +141,6 @@ export function groupRows(keys: Uint32Array, count: number): { starts: Uint32Arr
   return { starts, rows };
 }
 
-export function countsOf(keys: Uint32Array, count: number): Uint32Array {
-  const counts = new Uint32Array(count);
-  for (const key of keys) counts[key]++;
-  return counts;
-}
-
 /** The rows of each user. */
 export function rowsByUser({ coords, labels }: Ratings): Uint32Array[] {
   const { starts, rows } = groupRows(coords.user, labels.user.length);

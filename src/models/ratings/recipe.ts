@@ -5,10 +5,11 @@ import { fitRecipe } from '../../factorization/run/fit.js';
 import { FIT_OPTIONS, SETTINGS, type Recipe } from '../../factorization/run/options.js';
 import { reasonOf } from '../../factorization/tasks/search.js';
 import { rowMajor } from '../../tensor/dense.js';
+import { membership } from '../../tensor/sparse.js';
 import type { SparseTensor, Tensor } from '../../tensor/types.js';
 import { sheetOf } from '../features/sheet.js';
 import { keySheet, understandSideTable } from '../features/side-table.js';
-import { unwrapped } from '../named.js';
+import { unitFor, unwrapped } from '../named.js';
 import { designOf } from './design.js';
 import { posteriorOf, type Tables } from './from-chain.js';
 import { RECOMMENDER_OPTIONS, type RecommenderOptions } from './options.js';
@@ -67,6 +68,7 @@ export function recipeOf(ratings: Ratings, given: RecommenderOptions): Recipe {
   const { rank, implicit, iterations = SETTINGS.iterations.default as number, resume } = options;
   const { burnIn = resume ? undefined : Math.floor(iterations / 10) } = options;
   const { sd, ...summary } = summarise(ratings);
+  const unit = unitFor(sd);
   const tables = bySide((side) => {
     const records = options[`${side}s`];
     return (
@@ -79,7 +81,7 @@ export function recipeOf(ratings: Ratings, given: RecommenderOptions): Recipe {
   const labels = [ratings.labels.user, ratings.labels.item, ...(periods ? [null] : [])];
   const R: SparseTensor = {
     coords: [ratings.coords.user, ratings.coords.item, ...(periods ? [periods.ofRating] : [])],
-    values: ratings.values,
+    values: unit === 1 ? ratings.values : ratings.values.map((value) => value / unit),
     shape: labels.map((list) => list?.length ?? periods!.count),
     labels,
     absent: 'missing',
@@ -100,16 +102,15 @@ export function recipeOf(ratings: Ratings, given: RecommenderOptions): Recipe {
   });
   periods?.families.forEach(({ keys, parents }, family) => {
     const index = familyIndex(family);
-    const [coords, values] = [[Uint32Array.from(parents.keys()), parents], new Float32Array(parents.length).fill(1)];
-    data[`${index}Of`] = { coords, values, shape: [periods.count, keys.length], absent: 'zero' };
+    data[`${index}Of`] = membership(parents, [periods.count, keys.length]);
     terms.push(`${index}Of[period,${index}] ${index}Offset[${index}]`);
-    priors.push(`${index}Offset ~ normal(scale=${Number((OFFSET_SHARE * sd).toPrecision(3))})`);
+    priors.push(`${index}Offset ~ normal(scale=${Number(((OFFSET_SHARE * sd) / unit).toPrecision(3))})`);
   });
 
   const own = {
     data,
     sizes: rank ? { r: rank } : undefined,
-    init: { mu: rowMajor(Float64Array.of(summary.mean), []) },
+    init: { mu: rowMajor(Float64Array.of(summary.mean / unit), []) },
     fixed: ['mu'],
   };
   return {
@@ -131,7 +132,7 @@ export function recipeOf(ratings: Ratings, given: RecommenderOptions): Recipe {
       // With no sweep done there is nothing to predict from.
       if (!record.blocks) throw reasonOf(options.signal);
       const stopped = `stopped after ${record.iterations} of ${record.settings.iterations} sweeps, so the predictions are rougher`;
-      const posterior = { ...posteriorOf(record, ratings, tables, periods), ...summary };
+      const posterior = { ...posteriorOf(record, ratings, tables, periods), ...summary, unit };
       return withPosterior(
         { ...record, warnings: [...record.warnings, ...(record.aborted ? [stopped] : [])] },
         posterior,

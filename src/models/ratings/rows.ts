@@ -1,6 +1,7 @@
 /**
  * What a recommender keeps of the chain for each user or item: a row's mean in each block, and a few draws about each.
  */
+import { concatenate } from '../../base/arrays.js';
 import type { RowSpreads } from '../../factorization/result/row-spreads.js';
 import { DRAWS_PER_BLOCK, LARGEST_STEP } from '../../factorization/solvers/blocks.js';
 import type { Floats } from '../../tensor/types.js';
@@ -49,20 +50,13 @@ export function packRows(blocks: readonly BlockOfRows[], width: number): Rows {
   return { means, spread, steps };
 }
 
-export function joined<T extends Float32Array | Int8Array | Uint32Array>(first: T, second: ArrayLike<number>): T {
-  const both = new (first.constructor as new (length: number) => T)(first.length + second.length);
-  both.set(first);
-  both.set(second, first.length);
-  return both;
-}
-
 /** `rows` with row n of `others` put at `places[n]`, which may lie past its end. */
 export function placeRows(rows: Rows, others: Rows, places: readonly number[]): Rows {
   if (!places.length) return rows;
   const count = places.reduce((most, place) => Math.max(most, place)) + 1;
   const place = <T extends Float32Array | Int8Array>(own: T, added: T): T => {
     const length = added.length / places.length;
-    const all = joined(own, new Int8Array(Math.max(0, count * length - own.length)));
+    const all = concatenate<T>([own, new Int8Array(Math.max(0, count * length - own.length))]);
     places.forEach((row, n) => all.set(added.subarray(n * length, (n + 1) * length), row * length));
     return all;
   };

@@ -1,12 +1,14 @@
 /** A recommender as a fit's record, which is what a model file holds. Each block's means stand as one of its draws. */
+import { concatenate } from '../../base/arrays.js';
 import { PolyadError } from '../../base/errors.js';
 import type { Fitted } from '../../factorization/result/fitted.js';
 import type { FitRecord } from '../../factorization/result/record.js';
 import { posteriorOfRows, type RowSpreads } from '../../factorization/result/row-spreads.js';
 import { contiguous, rowMajor } from '../../tensor/dense.js';
+import type { Floats } from '../../tensor/types.js';
 import type { Population, Posterior } from './posterior.js';
 import { bySide, otherSide, SIDES, type Side } from './ratings.js';
-import { joined, rowNames } from './rows.js';
+import { rowNames } from './rows.js';
 
 const VERSION = 1;
 
@@ -63,10 +65,10 @@ export function withPosterior(fit: FitRecord, posterior: Posterior): FitRecord {
       };
     if (parameters[pattern]) {
       const { data } = parameters[pattern];
-      record.parameters[pattern] = rowMajor(
-        joined(Float32Array.from(data), new Float32Array(size * width - data.length)),
-        [size, width],
-      );
+      record.parameters[pattern] = rowMajor(concatenate<Floats>([data, new Float32Array(size * width - data.length)]), [
+        size,
+        width,
+      ]);
     }
   }
   const attached = bySide((side) => {

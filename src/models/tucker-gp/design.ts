@@ -4,6 +4,7 @@ import { Random } from '../../math/random.js';
 import type { DenseTensor, SparseTensor } from '../../tensor/types.js';
 import type { Sheet } from '../features/sheet.js';
 import type { ColumnUse } from '../features/side-table.js';
+import { unitFor } from '../named.js';
 import { idFeatures } from './id-features.js';
 import { readPoints, spreadOf, type Points } from './inputs.js';
 import { checkFeatureCount, featuresAt, pointMap, type PointMap } from './kernel-features.js';
@@ -37,9 +38,6 @@ export interface Design extends Omit<Structure, 'modes'> {
   readonly sd: number;
   readonly unit: number;
 }
-
-/** Fourth powers of a target must be f32 numbers. One whose sd is further from 1 is fitted in a power of ten. */
-const MOST_DECADES = 8;
 
 function idMode(sheet: Sheet, settings: ModeSettings): Mode {
   const { side, uses, ...rest } = idFeatures(sheet, settings);
@@ -97,8 +95,7 @@ export async function designOf(
     const own = mode.columns.map(() => (coordinates[d].length ? lengths.shift()! : 1));
     return 'points' in input ? pointMode(mode, input, own, new Random(seed, 'features', d)) : input;
   });
-  const decades = Math.round(Math.log10(sd));
-  const unit = Math.abs(decades) > MOST_DECADES ? 10 ** decades : 1;
+  const unit = unitFor(sd);
   const y: SparseTensor = {
     coords: modes.map(({ levels }) => levels),
     values: Float64Array.from(values, (value) => value / unit),

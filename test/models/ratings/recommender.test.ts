@@ -113,6 +113,13 @@ describe('the sampler', () => {
     await expect(recommender(train, options)).rejects.toThrow(message);
   });
 
+  test.each([1e16, 1e-16])('gives the same answers for ratings in units of %d', async (unit) => {
+    const scaled = (rows, by) => withSittings(rows).map((row) => ({ ...row, rating: by * row.rating }));
+    const errorAt = async (by) =>
+      (await (await recommender(scaled(train, by), { rank: 0, iterations: 10 })).evaluate(scaled(held, by))).rmse / by;
+    expect(await errorAt(unit)).toBeCloseTo(await errorAt(1), 3);
+  });
+
   test('refuses ratings that are all alike', async () => {
     await expect(recommender(train.map((record) => ({ ...record, rating: 1 })))).rejects.toThrow('every rating is 1');
   });

@@ -1,6 +1,7 @@
 /** The walks of one factor: its axes as theirs, the smoothing on the back end, and the dynamics on the host. */
 import { add, mul, type Expr, type Value } from '../../../kernels/formulas/expr.js';
 import { rowMajorStrides } from '../../../tensor/shape.js';
+import { membership } from '../../../tensor/sparse.js';
 import type { Parameter } from '../../delta/workspace.js';
 import { einsum } from '../../plan/einsum.js';
 import { Entries, SparseField } from '../../plan/entries.js';
@@ -21,6 +22,12 @@ export function timelineOf({ indices, shape, labels }: Factor, over: string): Ti
   return readTimeline(over, shape[axis], labels[axis]);
 }
 
+/** 1 at each step and its position on the time axis, if the two orders differ. */
+export function orderingOf(order: readonly number[], time: string): SparseField | undefined {
+  if (order.every((position, step) => position === step)) return undefined;
+  return new SparseField(new Entries(membership(order, [order.length, order.length])), [STEP, time]);
+}
+
 /** Variances against the square of the walk's scale: of its first state, and of a step at first and at the least. */
 const [VAGUE, FIRST_STEP, LEAST_STEP] = [100, 0.1, 1e-12];
 
@@ -33,7 +40,7 @@ export class Walking {
   private readonly walk: Walk;
   /** The axes along which there are separate walks. */
   private readonly series: Extent;
-  /** 1 at each position of the factor's time axis and its step, if the two orders differ. */
+
   private readonly ordering?: SparseField;
 
   /** `state` has the axes of one state. */
@@ -57,12 +64,7 @@ export class Walking {
     const learns = gaps.length && this.parameters.slice(0, 2).some((parameter) => parameter.state === 'learned');
     const parts = learns ? ['level', 'slope', 'change'] : [];
     this.gapMoments = parts.map((part) => workspace.stateField(`${name}.${part}`, new Map([[STEP, gaps.length]])));
-    if (order.some((position, step) => position !== step)) {
-      const coords = [Uint32Array.from(order), Uint32Array.from(order.keys())];
-      const values = new Float32Array(order.length).fill(1);
-      const entries = new Entries({ coords, values, shape: [order.length, order.length] });
-      this.ordering = new SparseField(entries, [options.over, STEP]);
-    }
+    this.ordering = orderingOf(order, options.over);
   }
 
   /** A field of the walk, with the factor's own axes in place of its series and its states. */

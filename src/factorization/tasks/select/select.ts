@@ -6,7 +6,7 @@ import type { Problem } from '../../problem/problem.js';
 import type { Fitted } from '../../result/fitted.js';
 import { fitRecipe, runTask } from '../../run/fit.js';
 import { checkTask, type Task } from '../../run/job.js';
-import { passing, type FitOptions, type Recipe } from '../../run/options.js';
+import { hasValidation, passing, type FitOptions, type Recipe } from '../../run/options.js';
 import { HAS_FORM } from '../../solvers/forms.js';
 import { parseModel } from '../../solvers/vocabulary.js';
 import { search } from '../search.js';
@@ -74,19 +74,19 @@ function criterionOf(
   structures: readonly Omit<Structure, 'grid'>[],
   { criterion, method = 'auto', validation }: Partial<SelectOptions>,
 ): Criterion {
-  const hasValidation = typeof validation === 'number' || Object.keys(validation ?? {}).length > 0;
+  const isValidated = hasValidation({ validation });
   const observations = structures.flatMap(({ model }) => model.observations);
   const mayUseVb = method === 'auto' || method === 'vb';
   const hasBound = mayUseVb && observations.every(({ likelihood }) => HAS_FORM.mixed(likelihood));
   const prefersBound = method === 'vb' || observations.every(({ likelihood }) => likelihood.counts);
-  const usual = hasValidation || method === 'gibbs' ? 'heldout' : hasBound && prefersBound ? 'bound' : 'bic';
+  const usual = isValidated || method === 'gibbs' ? 'heldout' : hasBound && prefersBound ? 'bound' : 'bic';
   const chosen = checkChoice('criterion', criterion ?? usual, CRITERIA);
   if (chosen === 'bound' && !hasBound) {
     throw new PolyadError("the bound needs method 'vb', and data that it serves; use criterion 'bic' or 'heldout'");
   }
   if (chosen !== 'heldout' && usual === 'heldout') {
     throw new PolyadError(
-      `${hasValidation ? 'validation' : "method 'gibbs'"} goes with criterion 'heldout', not '${chosen}'`,
+      `${isValidated ? 'validation' : "method 'gibbs'"} goes with criterion 'heldout', not '${chosen}'`,
     );
   }
   return chosen;
@@ -125,8 +125,8 @@ function termsOf(
 ): [Criterion, Partial<FitOptions>] {
   const criterion = criterionOf(structures, options);
   requireComparable(structures, criterion === 'bound');
-  const { validation, restarts = DEFAULT_RESTARTS } = options;
-  const needsCells = criterion === 'heldout' && typeof validation !== 'number' && !Object.keys(validation ?? {}).length;
+  const { restarts = DEFAULT_RESTARTS } = options;
+  const needsCells = criterion === 'heldout' && !hasValidation(options);
   return [
     criterion,
     { restarts, ...(criterion === 'bound' && { method: 'vb' }), ...(needsCells && { validation: DEFAULT_HELD_OUT }) },

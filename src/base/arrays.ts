@@ -1,0 +1,20 @@
+/** Typed arrays. */
+
+type Numbers = Float64Array | Float32Array | Uint32Array | Uint8Array | Int8Array;
+
+/** The pieces end to end, in a new array of the kind given, or of the first piece's. */
+export function concatenate<T extends Numbers>(
+  pieces: readonly [T, ...ArrayLike<number>[]] | readonly T[],
+  Kind = pieces[0].constructor as new (length: number) => T,
+): T {
+  const whole = new Kind(pieces.reduce((length, piece) => length + piece.length, 0));
+  pieces.reduce((offset, piece) => (whole.set(piece, offset), offset + piece.length), 0);
+  return whole;
+}
+
+/** How often each of the numbers below `size` occurs. */
+export function countsOf(keys: Uint32Array, size: number): Uint32Array {
+  const counts = new Uint32Array(size);
+  for (let n = 0; n < keys.length; n++) counts[keys[n]]++;
+  return counts;
+}
