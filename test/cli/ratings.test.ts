@@ -5,6 +5,9 @@ import { loadModel } from '../../src/node.js';
 import { commandLine } from '../support/command-line.js';
 import { simulate, withSittings } from '../support/ratings.js';
 import { LONG_ONLY } from '../support/long.js';
+import { describeMpi } from '../support/mpi.js';
+import { mpirun } from '../support/mpirun.js';
+import { CLI } from '../support/start.js';
 
 const { cwd, run, json, write } = commandLine();
 const data = simulate({ users: 60, items: 40 });
@@ -130,4 +133,23 @@ test.each([
 ])('polyad %s is refused in one line', (command, message) => {
   const { status, stdout, stderr } = run(...command.split(' '));
   expect([status, stdout, stderr.trim().split('\n')]).toEqual([1, '', [expect.stringContaining(message)]]);
+});
+
+test('--resume goes on from a --checkpoint to the scores of one run', LONG_ONLY, () => {
+  const scores = (...flags) =>
+    json('ratings', 'train.csv', '--test', 'test.csv', '--rank', '3', '--burn-in', '4', ...flags);
+  scores('--iterations', '17', '--checkpoint', 'part.npz');
+  expect(scores('--iterations', '50', '--resume', 'part.npz')).toEqual(scores('--iterations', '50'));
+});
+
+describeMpi('under mpirun', () => {
+  test('--mpi prints and saves once, and predicts as well as one process', LONG_ONLY, async () => {
+    const command = ['ratings', 'train.csv', '--test', 'test.csv', '--users', 'users.csv', '--threads', '1'];
+    const { status, stdout, stderr } = await mpirun(2, [CLI, ...command, '--mpi', '--json', '--out', 'shared.npz'], {
+      cwd,
+    });
+    expect(status, stderr).toBe(0);
+    expect(JSON.parse(stdout).rmse / json(...command).rmse).toBeCloseTo(1, 1);
+    expect((await loadModel(join(cwd, 'shared.npz'))).iterations).toBe(200);
+  });
 });
