@@ -99,7 +99,7 @@ export function unwrapped<Result extends { readonly fitted: Fitted }, Options ex
   return {
     ...options,
     onCheckpoint: onCheckpoint && ((fitted) => onCheckpoint(wrap(fitted))),
-    resume: resume && 'fitted' in resume ? resume.fitted : resume,
+    resume: (resume as Result | undefined)?.fitted ?? (resume as Fitted | undefined),
   };
 }
 

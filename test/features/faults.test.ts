@@ -123,6 +123,7 @@ test.each([
   'burnIn',
   'exponent',
   'checkpointEvery',
+  'mpi',
 ])('cp names %s, which it does not use', async (option) => {
   const { warnings } = await cp(COUNT_CUBE, { rank: 1, [option]: 1 });
   expect(warnings).toEqual([expect.stringContaining(`option "${option}" is not used`)]);

@@ -84,7 +84,7 @@ export function runTask(task: Task, onAttempt?: (fitted: Fitted) => void, run = 
 
 export async function fitRecipe(recipe: Recipe, onAttempt?: (fitted: Fitted) => void): Promise<Fitted> {
   const { mpi, signal } = recipe.options ?? {};
-  if (mpi) return mpi.run(recipe, onAttempt);
+  if (mpi?.run) return mpi.run(recipe, onAttempt);
   signal?.throwIfAborted();
   return runTask(checkTask(recipe), onAttempt);
 }

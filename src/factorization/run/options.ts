@@ -126,6 +126,7 @@ export function unusedOptions(options: FitOptions, { name, method }: Solver): st
     .filter((option) => !method.options.includes(option) && !(option === 'tolerance' && tolerance === 0))
     .map((option) => [option, `method '${method.isAdaptive ? 'auto' : name}' has no use for it`]);
   if (!hasValidation(options)) reasons.push(['patience', 'there is no validation']);
+  if (options.mpi && !options.mpi.run) reasons.push(['mpi', 'it takes what openMpi gives']);
   if (!options.onCheckpoint) reasons.push(['checkpointEvery', 'there is no onCheckpoint']);
   if (!['auto', 'cpu'].includes(backend)) reasons.push(['threads', `the back end is ${backend}`]);
   if (!['auto', 'webgpu'].includes(backend)) reasons.push(['deviceLimits', `the back end is ${backend}`]);

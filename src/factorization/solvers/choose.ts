@@ -86,14 +86,18 @@ function choose(problem: Problem, method: Method, block: Factor[]): Choice | Fau
   if (forms.length) return { block, kind, options, mode, forms };
   const likelihoods = new Set(observationsOf(factor).map(({ likelihood }) => likelihood.name));
   const reason = `${cannot} beside ${listOf([...likelihoods], 'and')} data`;
-  return faults.at(-1) ?? { reason, at, ofPrior: 'lacks' };
+  return faults.at(-1) ?? { reason, at, ofPrior: 'refuses' };
 }
 
 /** Numbers that would take an estimate or a factor out of its range. Only a method of signed factors allows the first. */
 function rangeFault(problem: Problem, method: Method): Fault | undefined {
   for (const observed of problem.observations.filter((each) => !allowsNegative(each) && method.unstated !== 'signed')) {
     const cell = negativeKnown(problem, observed);
-    if (cell) return { cell, reason: `knows that the mean of ${observed.likelihood.name} data cannot be negative` };
+    if (cell)
+      return {
+        cell,
+        reason: `needs nonnegative operands, as the mean of ${observed.likelihood.name} data cannot be negative`,
+      };
   }
   for (const { name, init, isSigned, prior } of problem.factors) {
     const cell = init && !isSigned && findCell(`init ${name}`, init, (x) => x < 0);
