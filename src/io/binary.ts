@@ -1,4 +1,5 @@
 /** Numbers as binary files store them. */
+import { concatenate } from '../base/arrays.js';
 import { PolyadError } from '../base/errors.js';
 
 const ARRAYS = {
@@ -56,15 +57,9 @@ export function decodeNumbers(bytes: Uint8Array, type: NumberType, littleEndian:
   return values;
 }
 
-export function concatenate(pieces: readonly Uint8Array[]): Uint8Array {
-  if (pieces.length === 1) return pieces[0];
-  const whole = new Uint8Array(pieces.reduce((length, piece) => length + piece.length, 0));
-  let offset = 0;
-  for (const piece of pieces) {
-    whole.set(piece, offset);
-    offset += piece.length;
-  }
-  return whole;
+/** One piece is given as it is. */
+export function joinBytes(pieces: readonly Uint8Array[]): Uint8Array {
+  return pieces.length === 1 ? pieces[0] : concatenate<Uint8Array>(pieces, Uint8Array);
 }
 
 /** Each byte as one character, for signatures and headers. */

@@ -1,6 +1,6 @@
 /** Files as streams of bytes. */
 import { PolyadError, show } from '../base/errors.js';
-import { concatenate } from './binary.js';
+import { joinBytes } from './binary.js';
 import { checkBytes, MAX_BYTES, MAX_GZIP_EXPANSION, MAX_STREAM_BYTES } from './limits.js';
 import { corrupt } from './messages.js';
 import type { FileContent } from './options.js';
@@ -40,7 +40,7 @@ export async function peek(source: Chunks, length: number): Promise<{ head: Uint
     taken.push(next.value);
     size += next.value.length;
   }
-  const start = concatenate(taken);
+  const start = joinBytes(taken);
   async function* replay(): AsyncGenerator<Uint8Array> {
     try {
       yield start;
@@ -59,7 +59,7 @@ export async function collect(chunks: Chunks, limit = MAX_BYTES): Promise<Uint8A
     checkBytes('the content', (size += chunk.length), limit);
     if (chunk.length) pieces.push(chunk);
   }
-  return concatenate(pieces);
+  return joinBytes(pieces);
 }
 
 /** Decompresses no faster than the result is read, and checks the stream's checksum at its end. */

@@ -1,7 +1,7 @@
 /** The directory of a zip archive. It is walked here because fflate neither checks sums nor doubts a claimed size. */
 import { Inflate, inflateSync } from 'fflate';
 import { PolyadError } from '../base/errors.js';
-import { concatenate, viewOf } from './binary.js';
+import { joinBytes, viewOf } from './binary.js';
 import { checkBytes, MAX_DEFLATE_RATIO } from './limits.js';
 import { corrupt } from './messages.js';
 
@@ -84,7 +84,7 @@ function extentOf(zip: Archive, entry: number): number[] {
 function inflateHead(packed: Uint8Array): Uint8Array {
   const pieces: Uint8Array[] = [];
   new Inflate((piece) => pieces.push(piece)).push(packed.subarray(0, 2048), packed.length <= 2048);
-  return concatenate(pieces);
+  return joinBytes(pieces);
 }
 
 function memberAt(zip: Archive, entry: number): ZipMember {

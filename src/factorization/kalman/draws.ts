@@ -2,7 +2,7 @@
 import { cholesky } from '../../math/linalg.js';
 import { Random } from '../../math/random.js';
 import type { Floats } from '../../tensor/types.js';
-import { concatenate, type Smoother } from './smoother.js';
+import { joinFloats, type Smoother } from './smoother.js';
 import { atStep, type Series, type System } from './system.js';
 
 /** Steps to perturb at a time, over all draws, which bounds the memory beyond the result. */
@@ -44,5 +44,5 @@ export async function drawPaths(
     }
     parts.push((await smoother.smooth(system, { values, shocks, count, steps }, ['mean'])).mean);
   }
-  return concatenate(parts);
+  return joinFloats(parts);
 }

@@ -1,8 +1,9 @@
 /** Smooths any number of series on a back end, as many at a time as it can hold. */
+import { concatenate } from '../../base/arrays.js';
 import { withSession, type BackendOptions } from '../../kernels/open.js';
 import { DeviceError, type BackendName, type Session, type SessionLimits } from '../../kernels/session.js';
-import { cutSeries, stepOperations, type Cut, type Moment } from '../../kernels/smoother/pass.js';
 import { elementLayout } from '../../kernels/smooth.js';
+import { cutSeries, stepOperations, type Cut, type Moment } from '../../kernels/smoother/pass.js';
 import type { Floats } from '../../tensor/types.js';
 import { CentredPass, type Posterior } from './pass.js';
 import { variancesOf } from './sensors.js';
@@ -55,14 +56,10 @@ function slice(series: Series, first: number, count: number): Series {
   return { ...series, count, values: part(series.values), shocks: series.shocks && part(series.shocks) };
 }
 
-export function concatenate(parts: readonly Floats[]): Floats {
+/** In the finest precision that any part has. One part is given as it is. */
+export function joinFloats(parts: readonly Floats[]): Floats {
   if (parts.length === 1) return parts[0];
-  const length = parts.reduce((sum, part) => sum + part.length, 0);
-  const joined = parts.some((part) => part instanceof Float64Array)
-    ? new Float64Array(length)
-    : new Float32Array(length);
-  parts.reduce((offset, part) => (joined.set(part, offset), offset + part.length), 0);
-  return joined;
+  return concatenate<Floats>(parts, parts.some((part) => part instanceof Float64Array) ? Float64Array : Float32Array);
 }
 
 async function smoothBatch<M extends Moment>(
@@ -116,7 +113,7 @@ export class Smoother {
       batches.push(batch);
     }
     const names = [...moments, 'logLikelihoods'] as const;
-    const joined = names.map((name) => [name, concatenate(batches.map((batch) => batch[name]))]);
+    const joined = names.map((name) => [name, joinFloats(batches.map((batch) => batch[name]))]);
     return Object.fromEntries(joined);
   }
 }

@@ -2,7 +2,7 @@
 import { checkChoice } from '../../base/errors.js';
 import { between, oneOf, readOptions, rowsOf, unused, wholeNumber, type OptionTable } from '../../base/options.js';
 import { drawPaths } from '../../factorization/kalman/draws.js';
-import { concatenate, Smoother } from '../../factorization/kalman/smoother.js';
+import { joinFloats, Smoother } from '../../factorization/kalman/smoother.js';
 import {
   atStep,
   checkSeries,
@@ -105,7 +105,7 @@ function stepsOf(values: Floats, outer: number[], inner: number[], first: number
   const parts = Array.from({ length: count }, (_, s) =>
     values.subarray(s * length + first * width, s * length + end * width),
   );
-  return rowMajor(concatenate(parts), shape);
+  return rowMajor(joinFloats(parts), shape);
 }
 
 function withReadings(system: System, path: StatePath, first: number): KalmanForecast {
@@ -125,7 +125,7 @@ function withReadings(system: System, path: StatePath, first: number): KalmanFor
 function asTensors(system: System): StateSpace<DenseTensor> {
   const parts = PARTS.map((part) => {
     const time = system[part].length > 1 ? [system[part].length] : [];
-    return [part, rowMajor(concatenate(system[part]), [...time, ...shapeOf(part, system)])];
+    return [part, rowMajor(joinFloats(system[part]), [...time, ...shapeOf(part, system)])];
   });
   return Object.fromEntries(parts);
 }
