@@ -9,7 +9,6 @@ import { ModelError, type Model, type Observation } from '../language/model.js';
 import type { Ranks, Split } from '../plan/shard.js';
 import { namedTensors } from '../problem/bind.js';
 import { withObservations, type Index, type Observed, type Problem } from '../problem/problem.js';
-import type { Settings } from '../problem/settings.js';
 import { summarize } from '../problem/summary.js';
 import { checkRecipe, taskOf, type Task } from '../run/job.js';
 import type { FitOptions, Recipe } from '../run/options.js';
@@ -21,10 +20,7 @@ import { CopiedPart, Part } from './part.js';
 import { bindPart, reordered, shareOf } from './share.js';
 import { balance, chooseLocalSet, splitIndexOf, splitOf } from './split.js';
 
-function requireServed(model: Model, { start }: Settings): void {
-  if (start === 'svd')
-    throw new PolyadError("start 'svd' needs the whole tensor; under MPI start at random or give init");
-
+function requireServed(model: Model): void {
   const scalar = model.observations.find(({ indices }) => !indices.length);
   if (scalar) throw new ModelError(model.text, scalar.at, 'under MPI an observation needs an index to be shared along');
 }
@@ -134,7 +130,7 @@ export async function shareTask(world: Communicator, unchecked: Recipe): Promise
     'the fit to resume': given.resume?.history,
     "whether the back end is 'reference', which has another precision": given.backend === 'reference',
   });
-  requireServed(model, settings);
+  requireServed(model);
   const options = await prepared(world, model, withHeldOut(model, given, settings.seed));
   const partOf = ({ name }: Observation): Part => options.data[name] as Part;
   const centres =

@@ -86,6 +86,13 @@ export function multiplicity({ name, places }: Factor): number {
   return Math.max(...places.map(({ product }) => product.filter((operand) => operand.name === name).length));
 }
 
+/** Σ w x² over the observations of normal noise. */
+export const squaresOf = ({ observations }: Problem): number =>
+  observations.reduce(
+    (sum, { likelihood, summary }) => sum + (likelihood.hasNoise ? likelihood.weight * summary.squares : 0),
+    0,
+  );
+
 export const allowsNegative = ({ likelihood }: Observation): boolean => likelihood.estimate === 'signed';
 
 export const observationsOf = ({ places }: Factor): Observed[] => [...new Set(places.map(({ observed }) => observed))];

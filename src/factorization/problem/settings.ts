@@ -13,8 +13,8 @@ export interface SettingOptions {
   seed?: number;
   /** Fits from this many starts, and keeps the best. Default 1. */
   restarts?: number;
-  /** How factors without an `init` start. Default `'random'`. */
-  start?: 'random' | 'svd';
+  /** How factors without an `init` start. Default `'auto'`: under method `'auto'`, `'svd'` where that is better. */
+  start?: 'auto' | 'random' | 'svd';
   /** Replaces the safe exponent of multiplicative updates; 1 gives the undamped rule. */
   exponent?: number;
   /** Sweeps that `'gibbs'` discards, or that `'vb'` warms up with. */
@@ -36,8 +36,8 @@ export interface Settings
   stopsEarly?: boolean;
 }
 
-/** Under this many operations a sweep, the loss is taken after each one. */
-const SMALL_SWEEP = 5e6;
+/** Under this many operations a sweep, the loss is taken after each one, and several starts are tried. */
+export const SMALL_SWEEP = 5e6;
 
 /** Sweeps between losses. */
 export function checkInterval({ checkEvery }: Pick<Settings, 'checkEvery'>, operationsPerSweep: number): number {

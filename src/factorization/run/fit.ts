@@ -2,8 +2,10 @@ import { withSession } from '../../kernels/open.js';
 import { DeviceError, type Session } from '../../kernels/session.js';
 import type { Workspace } from '../delta/workspace.js';
 import { onAnyRank } from '../plan/shard.js';
+import type { Problem } from '../problem/problem.js';
+import { farEstimates } from '../result/far-estimates.js';
 import { Fitted } from '../result/fitted.js';
-import type { Attempts } from '../result/record.js';
+import type { Attempts, FitRecord } from '../result/record.js';
 import type { Outcome } from '../solvers/run.js';
 import { checkTask, planJob, type Job, type Task } from './job.js';
 import { drive, type Hooks } from './loop.js';
@@ -38,6 +40,13 @@ export function plannedFor<T extends { workspace: Workspace }>(
   return onAnyRank(workspace.ranks, !fits) ? plan(Math.min(storageLength, workspace.storageLength)) : planned;
 }
 
+/** What a result's numbers show that a user should know. */
+async function doubtsAbout(record: FitRecord, { observations }: Problem): Promise<string[]> {
+  const doubts: string[] = [];
+  for (const observed of record.iterations ? observations : []) doubts.push(...(await farEstimates(record, observed)));
+  return doubts;
+}
+
 export async function runJob(
   job: Job,
   session: Session,
@@ -60,7 +69,9 @@ export async function runJob(
     hooks,
     resume && checkpointOf(resume.record, job),
   );
-  return fitted(attempts, aborted);
+  const { record } = fitted(attempts, aborted);
+  const doubts = aborted ? [] : await doubtsAbout(record, job.solver.problem);
+  return new Fitted({ ...record, warnings: [...record.warnings, ...doubts] });
 }
 
 /** Runs a task on the back end that its options choose. `run` stands in for `runJob`. */

@@ -1,8 +1,8 @@
 /** The one loop: restarts, warm-ups, sweeps, losses, the tests that end a run, and the record from which it can go on. */
 import { PolyadError } from '../../base/errors.js';
-import { checkInterval, type Settings } from '../problem/settings.js';
+import { checkInterval, SMALL_SWEEP, type Settings } from '../problem/settings.js';
 import type { Attempt, Attempts, Snapshot } from '../result/record.js';
-import type { Run } from '../solvers/run.js';
+import type { Opening, Run } from '../solvers/run.js';
 import type { FitOptions, Progress } from './options.js';
 
 /** Sweeps go to the back end in groups of about this much work, and an abort is noticed between groups. */
@@ -11,6 +11,12 @@ const OPERATIONS_PER_GROUP = 1e9;
 const EXACT_FIT = 1e-11;
 /** A warm-up's losses are only shown, so they are taken no more often than this. */
 const WARM_UP_CHECKS = 10;
+
+/** A trial of an opening is a fit with the default limits. No more begin after this many operations. */
+const TRIAL = { iterations: 200, tolerance: 1e-5 };
+const TRIAL_OPERATIONS = 2e9;
+/** Trials whose losses are within this share found one optimum. That ends the search, unless a crawl hints at others. */
+const [SAME_OPTIMUM, QUICK] = [1e-3, 50];
 
 export type Schedule = Pick<Settings, 'iterations' | 'tolerance' | 'checkEvery'> &
   Partial<Pick<Settings, 'restarts' | 'patience' | 'stopsEarly' | 'checkpointEvery'>>;
@@ -159,6 +165,31 @@ class Course<Found> {
   }
 }
 
+/**
+ * The opening that leads to the least loss, on a job so small that trials cost less than preparing it does. They follow
+ * their own schedule, so the choice does not depend on where the fit stops.
+ */
+async function bestOpening<Found>(
+  run: Run<Found>,
+  { checkEvery }: Schedule,
+  { isAborted }: Hooks<Found>,
+): Promise<Opening> {
+  const trial = { ...run, heldOutLoss: undefined, save: undefined };
+  const schedule = { ...TRIAL, checkEvery: checkEvery && Math.min(checkEvery, WARM_UP_CHECKS) };
+  let [best, least, operations] = [run.openings![0], Infinity, 0];
+  for (const opening of run.openings!) {
+    await run.start(0, !operations, opening);
+    const { current, aborted } = await new Course(trial, schedule, { isAborted }, 0).finish();
+    const { loss, iteration } = current.latest;
+    const margin = SAME_OPTIMUM * (run.lossScale ?? Math.abs(loss));
+    const agrees = Math.abs(loss - least) <= margin && iteration <= QUICK && opening.draw !== best.draw;
+    if (loss < least - margin) [best, least] = [opening, loss];
+    operations += iteration * run.operationsPerSweep;
+    if (aborted || agrees || least <= (run.exactLoss ?? -Infinity) || operations > TRIAL_OPERATIONS) break;
+  }
+  return best;
+}
+
 /** Runs every start, or goes on from `resumed`. */
 export async function drive<Found>(
   run: Run<Found>,
@@ -169,10 +200,14 @@ export async function drive<Found>(
   const first = resumed?.current.restart ?? 0;
   let leader = resumed?.leader;
   if (leader) hooks.onAttempt?.(leader);
+  // A fit that stopped before its first sweep may not have chosen its opening.
+  const isFresh = !resumed || (!first && !resumed.current.course.iterations && !resumed.current.course.warmUp);
+  const tries = isFresh && run.openings && run.operationsPerSweep < SMALL_SWEEP && schedule.iterations > 0;
+  const opening = tries ? await bestOpening(run, schedule, hooks) : undefined;
   for (let restart = first; ; restart++) {
     const course = new Course(run, schedule, hooks, restart);
-    await run.start(restart, restart === first);
-    if (resumed && restart === first) await course.resume(resumed.current);
+    await run.start(restart, restart === first && !tries, restart ? undefined : opening);
+    if (resumed && restart === first && !tries) await course.resume(resumed.current);
     const ended = await course.finish(leader);
     if (ended.aborted) return ended;
     hooks.onAttempt?.(ended.current);

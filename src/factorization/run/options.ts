@@ -77,7 +77,7 @@ export const SETTINGS: OptionTable = {
   checkEvery: { ...wholeNumber(1), flag: ['n', 'sweeps between losses'] },
   seed: { ...wholeNumber(-Infinity), default: 1, flag: ['n', 'seed of the random start'] },
   restarts: { ...wholeNumber(1), default: 1, flag: ['n', 'fit from this many starts and keep the best'] },
-  start: { ...oneOf(['random', 'svd']), default: 'random', flag: ['kind', 'random or svd'] },
+  start: { ...oneOf(['auto', 'random', 'svd']), default: 'auto', flag: ['kind', 'auto, random or svd'] },
   exponent: {
     ...between(Number.MIN_VALUE, 2, 'above 0 and at most 2'),
     flag: ['e', 'the exponent of multiplicative updates; 1 is the undamped rule'],

@@ -5,17 +5,21 @@
 import { add, div, exp, ifLess, log, max, min, mul, sub, type Expr } from '../../kernels/formulas/expr.js';
 import { dense } from '../../tensor/dense.js';
 import type { DenseTensor } from '../../tensor/types.js';
+import type { Workspace } from '../delta/workspace.js';
 import type { Field } from '../plan/field.js';
 import { totalOver } from '../plan/shard.js';
 import { freeFactors, type Factor } from '../problem/problem.js';
 import { checkInterval, type Settings } from '../problem/settings.js';
 import type { Update } from '../updates/contract.js';
+import { planAnnealing } from './annealing.js';
 import { lossScaleOf, planLoss } from './loss.js';
 import type { Stepper } from './run.js';
 import type { Sweep } from './sweep.js';
 
 /** The most sweeps that are at risk of being undone. */
 const LONGEST_BLOCK = 10;
+/** A loss can seem to rise by this share of the sums that it is made of. */
+const ROUNDING = 1e-6;
 const FIRST_LIMIT = 0.9;
 const HIGHEST_LIMIT = 0.98;
 /** The most that extrapolation may multiply or divide a positive entry by. */
@@ -29,6 +33,13 @@ function extrapolated({ isSigned }: Factor, { floor }: Update, Z: Field, before:
   }
   const pushed = add(Z, mul(beta, sub(Z, before)));
   return isSigned ? pushed : max(pushed, 0);
+}
+
+/** The loss of absent zeros is a difference of sums as large as Σ x², whose rounding it keeps. */
+function roundingOf(workspace: Workspace): number {
+  return workspace.problem.observations
+    .filter((observed) => observed.likelihood.hasNoise && workspace.cellsOf(observed).kind === 'zeros')
+    .reduce((total, { likelihood, summary }) => total + ROUNDING * likelihood.weight * summary.squares, 0);
 }
 
 export function withMomentum(plain: Sweep, settings: Settings): Stepper {
@@ -50,6 +61,8 @@ export function withMomentum(plain: Sweep, settings: Settings): Stepper {
     plain.record(script);
   });
   const computeLoss = planLoss(plain);
+  const annealing = planAnnealing(workspace);
+  const ofRounding = roundingOf(workspace);
   const moving = [
     ...freeFactors(workspace.problem).map((factor) => [factor.name, workspace.field(factor)] as const),
     ...[...workspace.parameters].flatMap(([name, { field, state }]) =>
@@ -77,16 +90,39 @@ export function withMomentum(plain: Sweep, settings: Settings): Stepper {
       await sweep.run(count);
       workspace.write(age, [1]);
       loss = await computeLoss();
+      // Shrinkage can raise the loss, and so can rounding. The fit has then gone as far as it can.
+      if (!(loss <= safeLoss + ROUNDING * Math.abs(safeLoss) + ofRounding)) await undo.run();
+      if (!(loss <= safeLoss)) loss = safeLoss;
     }
     workspace.write(limit, [betaLimit]);
+    await annealing?.adapt(loss);
     await keep.run();
     [safeLoss, safeSweeps] = [loss, done];
   };
 
   return {
-    start() {
+    async start() {
       [safeLoss, safeSweeps, betaLimit, isSettled] = [Infinity, 0, FIRST_LIMIT, false];
       workspace.write(limit, [betaLimit]);
+      const isGiven = freeFactors(workspace.problem).every(({ init }) => init);
+      if (!isGiven && !annealing) return;
+      const loss = await computeLoss();
+      await annealing?.adapt(loss);
+      if (!isGiven || !Number.isFinite(loss)) return;
+      safeLoss = loss;
+      await keep.run();
+    },
+    warmUp: annealing && {
+      sweepsOf: () => annealing.sweeps,
+      async sweep(count, done) {
+        for (let at = done; at < done + count; at++) {
+          await annealing.adapt(await computeLoss(), at);
+          // At age 0 there is no push.
+          await sweep.run();
+          workspace.write(age, [0]);
+        }
+        if (done + count === annealing.sweeps) await annealing.adapt(await computeLoss());
+      },
     },
     async sweep(count, done) {
       for (const end = done + count; done < end;) {

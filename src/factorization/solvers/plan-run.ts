@@ -2,43 +2,38 @@
 import { Random } from '../../math/random.js';
 import type { Field } from '../plan/field.js';
 import { totalOver } from '../plan/shard.js';
-import type { Observed, Tensors } from '../problem/problem.js';
-import type { Settings } from '../problem/settings.js';
-import { startOf } from '../problem/start.js';
+import { squaresOf, type Observed, type Tensors } from '../problem/problem.js';
+import { takesPrior } from '../problem/untouched.js';
 import { SEEDS } from '../updates/streams.js';
 import { planChain, type ChainSummary } from './chain.js';
 import { planAveragedLoss, planHeldOutLoss } from './held-out.js';
 import { lossScaleOf, planLoss } from './loss.js';
 import { withMomentum } from './momentum.js';
 import { planSweeps } from './pairs.js';
-import type { Run } from './run.js';
-import { startsSigned, type Sweep } from './sweep.js';
-import { planApproach, planTrial, planWarmUp } from './warm-up.js';
+import type { Opening, Run, WarmUp } from './run.js';
+import { firstStarts, randomStarts, startedFromData, type StartOptions } from './starts.js';
+import type { Sweep } from './sweep.js';
+import { planApproach, planTrial, planWarmUp, type PlannedWarmUp } from './warm-up.js';
 
-export interface RunOptions {
+export interface RunOptions extends StartOptions {
   readonly heldOut: readonly Observed[];
-  readonly settings: Settings;
   readonly summary?: ChainSummary;
-  /** Starts that differ from restart to restart, in place of those factors' `init`. */
-  startsOf?(restart: number): Tensors;
 }
 
-export async function startsOf(
-  { workspace, scales }: Sweep,
-  options: Omit<RunOptions, 'heldOut'>,
-  restart: number,
-): Promise<Tensors> {
-  const { problem } = workspace;
-  const { seed, start } = options.settings;
-  const given = new Map(Object.entries(options.startsOf?.(restart) ?? {}));
-  const starts = Object.fromEntries(
-    problem.factors.map((factor) => [
-      factor.name,
-      given.get(factor.name) ?? startOf(factor, scales.get(factor.name)!, startsSigned(factor), seed, restart),
-    ]),
-  );
-  if (start !== 'svd' || restart) return starts;
-  return (await import('./svd-start.js')).svdStart(problem, starts, startsSigned, workspace.session);
+const RANDOM_OPENINGS = 3;
+/** A fit that leaves this share of Σ x² is as exact as single precision can show. */
+const EXACT_SHARE = 1e-11;
+
+/**
+ * The data's vectors find small components, but can lead where a random start would not. A warm-up keeps components from
+ * closing in on a few cells, but can lose the small ones.
+ */
+function openingsOf(sweep: Sweep, options: RunOptions, warmUp?: WarmUp): Opening[] | undefined {
+  const isChoice = options.settings.start === 'auto' && startedFromData(sweep, options).length > 0;
+  if (!isChoice) return undefined;
+  const random = Array.from({ length: RANDOM_OPENINGS }, (_, draw) => ({ draw }));
+  const cold = warmUp?.sweepsOf(0) ? [{ isCold: true }] : [];
+  return [{}, ...cold, ...(warmUp ? [{ isCold: true, isFilled: true }] : []), ...random];
 }
 
 /** Records the routines, and does not touch the session. */
@@ -58,17 +53,30 @@ export function planRun(sweep: Sweep, options: RunOptions): Required<Pick<Run, '
   const averaged = heldOut.length && stepper.draws && planAveragedLoss(workspace, heldOut);
 
   const begin = sweep.planStart();
-  const start: Run['start'] = async (restart, isFirst) => {
-    const seed = new Random(settings.seed, restart, 'chain').integer(SEEDS);
-    await begin(await startsOf(sweep, options, restart), seed, !isFirst);
-    stepper.start?.();
+  const openings = openingsOf(sweep, options, stepper.warmUp);
+  let opening: Opening = {};
+  /** The starts from the data, by whether it was filled in. They are kept for when the trials are over. */
+  const fromData = new Map<boolean | undefined, Tensors>();
+  const start: Run['start'] = async (restart, isFirst, chosen = {}) => {
+    opening = chosen;
+    const { draw, isFilled } = chosen;
+    const isRandom = restart > 0 || draw !== undefined;
+    const starts = isRandom
+      ? randomStarts(sweep, options, restart, draw)
+      : (fromData.get(isFilled) ??
+        (await firstStarts(sweep, options, isFilled ? await workspace.readFactors() : undefined)));
+    if (openings && !isRandom) fromData.set(isFilled, starts);
+    await begin(starts, new Random(settings.seed, restart, 'chain').integer(SEEDS), !isFirst);
+    await stepper.start?.();
   };
-  const warmUp =
+  const warmUp: PlannedWarmUp | undefined =
     mode === 'meanField'
       ? planWarmUp(sweep, stepper, settings)
       : mode === 'draw'
         ? planApproach(sweep)
-        : planTrial(sweep, stepper, () => start(0, false));
+        : stepper.warmUp
+          ? { ...stepper.warmUp, sweepsOf: (restart) => (opening.isCold ? 0 : stepper.warmUp!.sweepsOf(restart)) }
+          : planTrial(sweep, stepper, () => start(0, false));
   const state = (): [string, Field][] => [...workspace.state, ...(warmUp?.carried?.() ?? [])];
   return {
     operationsPerSweep: totalOver(workspace.ranks, own) / (stepper.sweepsAtOnce ?? 1),
@@ -76,6 +84,11 @@ export function planRun(sweep: Sweep, options: RunOptions): Required<Pick<Run, '
     lossScale: lossScaleOf(sweep),
     settlingSweeps: Math.max(0, ...sweep.parts.map(({ update }) => update.settlingSweeps ?? 0)),
     burnIn: stepper.burnIn,
+    openings,
+    exactLoss:
+      sweep.noises.length || workspace.problem.factors.some(takesPrior)
+        ? undefined
+        : EXACT_SHARE * squaresOf(workspace.problem),
     start,
     warmUp,
     sweep: stepper.sweep,

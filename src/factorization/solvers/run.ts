@@ -34,6 +34,14 @@ export interface Saved {
   hostState: Record<string, unknown>;
 }
 
+/** A way to begin: from the data or from a numbered random start, and with or without the warm-up. */
+export interface Opening {
+  readonly draw?: number;
+  readonly isCold?: boolean;
+  /** Whether the data's missing cells are filled in by the fit of the opening before, and not with zeros. */
+  readonly isFilled?: boolean;
+}
+
 /** One run serves every restart. */
 export interface Run<Found = Outcome> {
   readonly operationsPerSweep: number;
@@ -45,8 +53,12 @@ export interface Run<Found = Outcome> {
   readonly settlingSweeps?: number;
   /** Set for a sampler, which ignores the tolerance. */
   readonly burnIn?: number;
+  /** The ways to begin the first restart, if there are several. A small job tries them, and takes the best. */
+  readonly openings?: readonly Opening[];
+  /** A loss that no other start could better, where one is known. */
+  readonly exactLoss?: number;
   /** `isFirst` is false if another start of this fit came before. */
-  start(restart: number, isFirst: boolean): Promise<void>;
+  start(restart: number, isFirst: boolean, opening?: Opening): Promise<void>;
   readonly warmUp?: WarmUp;
   /**
    * Does `count` sweeps, after `done` earlier ones. The result must not depend on how sweeps are grouped into calls. It
@@ -69,8 +81,8 @@ export interface WarmUp {
 }
 
 /** One way to drive the sweeps of the engine: plainly, with momentum, or as a chain. */
-export type Stepper = Pick<Run, 'sweep' | 'sweepsAtOnce' | 'burnIn'> & {
-  start?(): void;
+export type Stepper = Pick<Run, 'sweep' | 'sweepsAtOnce' | 'burnIn' | 'warmUp'> & {
+  start?(): void | Promise<void>;
   loss?: Run['loss'];
   /** Given what the fields now hold. */
   outcome?(current: Outcome): Promise<Outcome>;

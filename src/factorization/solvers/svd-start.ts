@@ -1,174 +1,218 @@
-/** Starts from the leading singular vectors of the data's unfoldings, found by subspace iteration on the back end. */
-import { mul } from '../../kernels/formulas/expr.js';
-import type { Session } from '../../kernels/session.js';
-import { cholesky, diagonalMatrix, eliminate, symmetricEigen } from '../../math/linalg.js';
-import { mix, Random } from '../../math/random.js';
-import { contiguous, rowMajor } from '../../tensor/dense.js';
-import { cellCount, rowMajorStrides } from '../../tensor/shape.js';
-import type { DenseTensor, Floats } from '../../tensor/types.js';
-import { cellsOf, type Cells } from '../delta/cells.js';
-import { sumOverCells } from '../delta/delta.js';
-import { DATA } from '../language/likelihood.js';
-import { einsum } from '../plan/einsum.js';
-import { Entries, SparseField } from '../plan/entries.js';
-import { Field } from '../plan/field.js';
-import { Plan } from '../plan/plan.js';
-import type { Script } from '../plan/script.js';
-import type { Factor, Problem, Tensors } from '../problem/problem.js';
+/**
+ * A start from the data's singular vectors. The factors of a product are taken in turn, each from the unfolding along its
+ * indices, and the data is projected on them as it goes. That is the HOSVD for a Tucker model, and TT-SVD for a train.
+ */
 
-const ITERATIONS = 6;
-/** Vectors beyond those wanted, which hasten the last of those. */
-const SPARE_VECTORS = 8;
-const MOST_VECTORS = 256;
-/** Columns of a sparse unfolding beyond this many are added up at random with random signs, which keeps X X' in expectation. */
-const MOST_COLUMNS = 2 ** 18;
-/** Keeps a Gram matrix that was summed in f32 positive definite. */
-const JITTER = 1e-6;
-/** A vector whose squared singular value is under this share of the largest is rounding error. */
-const NEGLIGIBLE = 1e-10;
+import { add, sub, type Expr } from '../../kernels/formulas/expr.js';
+import type { Session } from '../../kernels/session.js';
+import { Random } from '../../math/random.js';
+import { contiguous, rowMajor } from '../../tensor/dense.js';
+import { rowMajorStrides } from '../../tensor/shape.js';
+import { cellsOf, extentOfTensor, type Cells } from '../delta/cells.js';
+import { operandsIn, sumOverCells } from '../delta/delta.js';
+import { DATA, type CellTerm } from '../language/likelihood.js';
+import type { Product, Reference } from '../language/model.js';
+import { einsum } from '../plan/einsum.js';
+import { Field, pick, sizeOf, unite, without, type Extent } from '../plan/field.js';
+import type { Script } from '../plan/script.js';
+import type { Factor, Observed, Problem, Tensors } from '../problem/problem.js';
+import { planOn, singularVectors, wholeExtent } from './singular-vectors.js';
+
 /** A nonnegative start is at least this share of the random one, since a multiplicative update cannot leave zero. */
 const LEAST_SHARE = 0.05;
+/** Above this many cells, a factor is found from the projected data, which is far smaller. */
+const MANY_CELLS = 2 ** 20;
+/** The projection of sparse data is dense, and is formed only up to this size. */
+const MOST_PROJECTED = 2 ** 22;
+/** Rounds of subspace iteration: where the vectors were asked for, and where they are only to beat a random start. */
+const [ROUNDS_IF_ASKED, FEWEST_ROUNDS] = [6, 2];
 
-const [COLUMN, VECTOR, MIXED] = ['#column', '#k', '#l'];
-
-/** Sparse cells as a matrix with `index` as its rows. Dense cells serve as they are. */
-function unfolded(cells: Cells, index: string, mostColumns: number): Cells {
-  const observed = { ...cells.observed, products: [] };
-  if (cells.kind === 'dense') return { ...cells, observed };
-  const { coords, values, shape } = cells.listed.entries.list;
-  const axis = cells.listed.axes.indexOf(index);
-  const isHashed = cellCount(shape.toSpliced(axis, 1)) > mostColumns;
-  const width = isHashed ? mostColumns : cellCount(shape.toSpliced(axis, 1));
-  const columns = new Uint32Array(values.length);
-  coords.forEach((list, other) => {
-    if (other === axis) return;
-    for (let i = 0; i < list.length; i++) {
-      columns[i] = isHashed ? mix(mix(other, columns[i]), list[i]) : columns[i] * shape[other] + list[i];
-    }
-  });
-  const signed = isHashed ? values.map((value, i) => (columns[i] >>> 31 ? -value : value)) : values;
-  for (let i = 0; i < columns.length; i++) columns[i] %= width;
-  const entries = new Entries({ coords: [coords[axis], columns], values: signed, shape: [shape[axis], width] });
-  const listed = new SparseField(entries, [index, COLUMN]);
-  return { kind: 'listed', observed, extent: listed.extent, listed };
+export interface StartContext {
+  readonly problem: Problem;
+  readonly session: Session;
+  readonly seed: number;
+  readonly guess?: Tensors;
+  /** Whether the user asked for this start. */
+  readonly isAsked: boolean;
+  isSigned(factor: Factor): boolean;
 }
 
-/** L⁻¹, which makes vectors with the Gram matrix L L' orthonormal. It is zero for a vector that is zero. */
-function whitening(gram: Floats, n: number): Float64Array {
-  const root = cholesky(
-    Float64Array.from(gram, (value, at) => value * (at % (n + 1) ? 1 : 1 + n * JITTER)),
-    n,
-  );
-  const reciprocals = Array.from({ length: n }, (_, k) => root[k * (n + 1)] && 1 / root[k * (n + 1)]);
-  const unit = root.map((value, at) => value * reciprocals[at % n]);
-  return eliminate(unit, diagonalMatrix(n), n, n).map((value, at) => value * reciprocals[Math.floor(at / n)]);
-}
-
-/** `count` left singular vectors as the columns of a row-major matrix, and their squared singular values. */
-async function singularVectors(
-  cells: Cells,
-  index: string,
-  count: number,
-  session: Session,
-): Promise<{ vectors: Floats; squares: Float64Array }> {
-  const rows = cells.extent.get(index)!;
-  const random = new Random('svd', index);
-  const Q = Field.of(
-    new Map([
-      [index, rows],
-      [VECTOR, count],
-    ]),
-    Float32Array.from({ length: rows * count }, () => random.uniform() - 0.5),
-  );
-  const small = Field.of(new Map([MIXED, VECTOR].map((axis) => [axis, count])));
-  const { squares } = cells.observed.summary;
-  const plan = new Plan(session.limits.storageLength);
-  const times = (script: Script, field: Field, keep: string[]): Field =>
-    script.materialize(
-      mul(squares ** -0.5, sumOverCells(script, cells, new Map(), [DATA], [field], [...keep, VECTOR])[0]),
-    );
-  const project = (script: Script): Field =>
-    times(
-      script,
-      Q,
-      [...cells.extent.keys()].filter((axis) => axis !== index),
-    );
-  const gramOf = (script: Script, field: Field): void =>
-    script.assign(
-      small,
-      einsum(script, [field, field.renamed((axis) => (axis === VECTOR ? MIXED : axis))], small.axes),
-    );
-
-  const multiply = plan.routine('multiply', (script) => script.assign(Q, times(script, project(script), [index])));
-  const measure = plan.routine('measure', (script) => gramOf(script, Q));
-  const measureImage = plan.routine('measure image', (script) => gramOf(script, project(script)));
-  const combine = plan.routine('combine', (script) =>
-    script.assign(Q.renamed([index, MIXED]), einsum(script, [Q, small], [index, MIXED])),
-  );
+/** Dense cells that `write` computes from those of the data. Every rank has them all. */
+async function computed(
+  { session, problem }: StartContext,
+  { observed }: Cells,
+  extent: Extent,
+  write: (script: Script) => Expr,
+): Promise<Cells> {
+  const [plan, values] = [planOn(session, problem.ranks), Field.of(extent)];
+  const routine = plan.routine('start', (script) => script.assign(values, write(script)));
   plan.attach(session);
-  const readSmall = async (): Promise<Floats> => (await plan.read([small]))[0].data;
-
-  for (let iteration = 0; iteration < ITERATIONS; iteration++) {
-    await multiply.run();
-    // The first round leaves nearly dependent vectors short of orthogonal.
-    for (let round = 0; round < 2; round++) {
-      await measure.run();
-      plan.write(small, whitening(await readSmall(), count));
-      await combine.run();
-    }
-  }
-  await measureImage.run();
-  const { values, vectors } = symmetricEigen(await readSmall(), count);
-  plan.write(small, vectors);
-  await combine.run();
-  return { vectors: (await plan.read([Q]))[0].data, squares: values };
+  await routine.run();
+  const own = { ...observed, share: undefined, summary: { ...observed.summary, stored: values.size } };
+  return { kind: 'dense', observed: own, extent, slabs: [{ window: new Map(), extent, values }] };
 }
 
-/** A factor with one index of the data takes that unfolding's vectors, along its other indices in row-major order. */
-async function startOf(factor: Factor, random: DenseTensor, isSigned: boolean, session: Session): Promise<DenseTensor> {
-  const place = factor.places.find(
-    ({ observed, reference }) =>
-      observed.summary.nonzero && reference.indices.filter((index) => observed.indices.includes(index)).length === 1,
+/** The data, with the guess's estimate in the missing cells where that is to be had. */
+async function filledIn(context: StartContext, observed: Observed): Promise<Cells> {
+  const { guess, session } = context;
+  const data = cellsOf(observed, session.limits.storageLength);
+  const [extent, operands] = [wholeExtent(data), observed.products.flat()];
+  const isSmall = sizeOf(extent) <= Math.min(MANY_CELLS, session.limits.storageLength);
+  if (!guess || !isSmall || !operands.every(({ name }) => Object.hasOwn(guess, name))) return data;
+  const values = new Map(
+    operands.map(({ name, indices }) => [name, Field.of(extentOfTensor(indices, guess[name]), guess[name].data)]),
   );
-  if (!place || factor.init || factor.indices.length < 2) return random;
-  const { observed, reference } = place;
-  const axis = reference.indices.findIndex((index) => observed.indices.includes(index));
-  const [index, rows, stride] = [reference.indices[axis], factor.shape[axis], rowMajorStrides(factor.shape)[axis]];
-  const wanted = cellCount(factor.shape) / rows;
-  const { storageLength } = session.limits;
-  const count = Math.min(rows, wanted + SPARE_VECTORS, MOST_VECTORS, Math.floor(storageLength / rows));
-  const cells = unfolded(
-    cellsOf(observed, storageLength),
-    index,
-    Math.min(MOST_COLUMNS, Math.floor(storageLength / count)),
+  const residual: CellTerm = { at: sub, zero: { scale: -1, power: 1 } };
+  return computed(context, data, extent, (script) =>
+    add(
+      sumOverCells(script, data, values, [residual], [], observed.indices)[0],
+      ...observed.products.map((product) => einsum(script, operandsIn(product, values), observed.indices)),
+    ),
   );
-  const { vectors, squares } = await singularVectors(cells, index, count, session);
-
-  const values = Float64Array.from(contiguous(random));
-  const length = Math.sqrt(values.reduce((total, value) => total + value * value, 0) / wanted);
-  for (let k = 0; k < Math.min(wanted, count) && squares[k] > NEGLIGIBLE * squares[0]; k++) {
-    let total = 0;
-    for (let row = 0; row < rows; row++) total += vectors[row * count + k];
-    const first = Math.floor(k / stride) * stride * rows + (k % stride);
-    for (let row = 0; row < rows; row++) {
-      const at = first + row * stride;
-      const value = (total < 0 ? -length : length) * vectors[row * count + k];
-      values[at] = isSigned ? value : Math.max(Math.abs(value), LEAST_SHARE * values[at]);
-    }
-  }
-  return rowMajor(values, factor.shape);
 }
 
-/** Replaces what it can of the random starts, and keeps their scale. Missing cells count as zero. */
-export async function svdStart(
-  problem: Problem,
-  random: Tensors,
-  isSigned: (factor: Factor) => boolean,
-  session: Session,
-): Promise<Tensors> {
-  const starts: [string, DenseTensor][] = [];
-  for (const factor of problem.factors) {
-    starts.push([factor.name, await startOf(factor, random[factor.name], isSigned(factor), session)]);
+/** The starts of one product's factors. */
+class Projection {
+  /** The vectors found so far, each set over the axes that it sums and the one that it leaves. */
+  private readonly bases: Field[] = [];
+  /** The axes of the data, once projected on those. */
+  private extent: Extent;
+  private projected: { cells: Cells; bases: number };
+  /** What the factors' columns have been multiplied by, in all, if they are the very bases. */
+  private scale = 1;
+
+  constructor(
+    private readonly context: StartContext,
+    private readonly data: Cells,
+    private readonly product: Product,
+    private readonly starts: Tensors,
+    /** By index of the data, the vectors that earlier terms of the sum have taken. */
+    private readonly taken: Map<string, number>,
+  ) {
+    this.extent = wholeExtent(data);
+    this.projected = { cells: data, bases: 0 };
   }
-  return Object.fromEntries(starts);
+
+  private get isSmall(): boolean {
+    const { session } = this.context;
+    return sizeOf(this.extent) <= Math.min(MOST_PROJECTED, session.limits.storageLength);
+  }
+
+  /** The data times the bases. */
+  private async project(): Promise<Cells> {
+    const { cells, bases } = this.projected;
+    if (bases === this.bases.length) return cells;
+    const ofData = { ...cells, observed: { ...cells.observed, products: [] } };
+    const write = (script: Script): Expr =>
+      sumOverCells(script, ofData, new Map(), [DATA], this.bases.slice(bases), [...this.extent.keys()])[0];
+    this.projected = { cells: await computed(this.context, cells, this.extent, write), bases: this.bases.length };
+    return this.projected.cells;
+  }
+
+  /** Whether an index joins just two operands, and so passes through the projection. */
+  private isLink(index: string): boolean {
+    return this.product.filter(({ indices }) => indices.includes(index)).length === 2;
+  }
+
+  /** The last factor of a tree is the projected data itself. */
+  private async takeRest(factor: Factor, reference: Reference): Promise<void> {
+    const { summary } = this.data.observed;
+    const { values } = ((await this.project()) as Cells & { kind: 'dense' }).slabs[0];
+    const [{ shape, strides }, [cells]] = [
+      values.over(pick(values.extent, reference.indices)),
+      await this.context.session.read([values.storage]),
+    ];
+    const rest = contiguous({ data: cells, shape: [...shape], stride: [...strides], offset: 0 });
+    const data = Float64Array.from(
+      rest,
+      (value) => value / (this.context.guess ? 1 : summary.observed / summary.cells) / this.scale,
+    );
+    this.starts[factor.name] = rowMajor(data, factor.shape);
+  }
+
+  async take(factor: Factor, reference: Reference): Promise<void> {
+    const { problem, session, seed, isAsked, isSigned } = this.context;
+    const { data, extent, product } = this;
+    const { indices } = reference;
+    const isTree = this.isSmall && product.length === this.bases.length + 1 && this.scale > 0 && isSigned(factor);
+    if (isTree && extent.size === indices.length && indices.every((index) => extent.has(index)))
+      return this.takeRest(factor, reference);
+
+    const own = indices.filter((index) => data.extent.has(index));
+    const isShared = (index: string): boolean =>
+      product.some((other) => other !== reference && other.indices.includes(index));
+    if (own.length !== 1 || indices.length < 2 || (!isAsked && isShared(own[0]))) return;
+    const joined = indices.filter((index) => extent.has(index));
+    const rows = this.isSmall && joined.length < indices.length && isSigned(factor) ? joined : own;
+    const columns = indices.filter((index) => !rows.includes(index));
+    const sizes = new Map(indices.map((index, axis) => [index, factor.shape[axis]]));
+    const [length, wanted] = [rows, columns].map((axes) => sizeOf(pick(sizes, axes)));
+    const skipped = this.taken.get(own[0]) ?? 0;
+    this.taken.set(own[0], skipped + wanted);
+
+    const isQuicker =
+      this.isSmall &&
+      extent.has(own[0]) &&
+      data.observed.summary.stored > MANY_CELLS &&
+      data.kind === 'dense' &&
+      !skipped;
+    const source = rows.length > 1 || isQuicker ? await this.project() : data;
+    const random = new Random(seed, 'svd', factor.name);
+    const leastRounds = isAsked ? ROUNDS_IF_ASKED : FEWEST_ROUNDS;
+    const all = await singularVectors(
+      source,
+      { rows, count: skipped + wanted, leastRounds, random },
+      session,
+      problem.ranks,
+    );
+    const vectors = all.slice(skipped);
+
+    const values = Float64Array.from(contiguous(this.starts[factor.name]));
+    const size = Math.sqrt(values.reduce((total, value) => total + value * value, 0) / wanted);
+    const strides = rowMajorStrides(factor.shape);
+    const offsetsOf = (axes: readonly string[]): number[] =>
+      axes.reduce(
+        (offsets, index) =>
+          offsets.flatMap((offset) =>
+            Array.from({ length: sizes.get(index)! }, (_, n) => offset + n * strides[indices.indexOf(index)]),
+          ),
+        [0],
+      );
+    const [ofRows, ofColumns] = [offsetsOf(rows), offsetsOf(columns)];
+    const basis = new Float64Array(length * wanted);
+    vectors.forEach((vector, k) => {
+      vector.forEach((value, row) => {
+        const at = ofRows[row] + ofColumns[k];
+        basis[row * wanted + k] = value;
+        values[at] = isSigned(factor) ? size * value : Math.max(size * Math.abs(value), LEAST_SHARE * values[at]);
+      });
+    });
+    this.starts[factor.name] = rowMajor(values, factor.shape);
+
+    if (!vectors.length || !rows.every((index) => extent.has(index))) return;
+    const isLinked = columns.every((index) => this.isLink(index) && !extent.has(index));
+    const left = new Map(columns.map((index) => [isLinked ? index : `${index} of ${factor.name}`, sizes.get(index)!]));
+    this.bases.push(Field.of(unite([pick(sizes, rows), left]), basis));
+    this.extent = unite([left, without(extent, rows)]);
+    this.scale *= isLinked && isSigned(factor) ? size : 0;
+  }
+}
+
+/** Replaces what it can of the random starts, and keeps their scale. A factor takes its vectors from its first place. */
+export async function svdStart(context: StartContext, random: Tensors, open: readonly Factor[]): Promise<Tensors> {
+  const [starts, waiting] = [{ ...random }, new Set(open)];
+  for (const observed of context.problem.observations.filter(({ summary }) => summary.nonzero)) {
+    const [data, taken] = [await filledIn(context, observed), new Map<string, number>()];
+    const isCore = ({ indices }: Reference): number => Number(!indices.some((index) => data.extent.has(index)));
+    for (const product of observed.products) {
+      const projection = new Projection(context, data, product, starts, taken);
+      for (const reference of product.toSorted((a, b) => isCore(a) - isCore(b))) {
+        const factor = [...waiting].find(({ name }) => name === reference.name);
+        if (!factor) continue;
+        await projection.take(factor, reference);
+        if (starts[factor.name] !== random[factor.name]) waiting.delete(factor);
+      }
+    }
+  }
+  return starts;
 }

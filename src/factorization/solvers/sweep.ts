@@ -10,9 +10,11 @@ import type { Settings } from '../problem/settings.js';
 import { startScales } from '../problem/start.js';
 import type { Form, PriorKind, Site, Update } from '../updates/contract.js';
 import { allocateCounts, evidenceOf, expectedCounts, givesCounts } from '../updates/evidence.js';
+import { applyMove, movesOf } from '../updates/gauge.js';
 import { hasSmallSystems } from '../updates/least-squares.js';
 import { Noise } from '../updates/noise.js';
 import { wholePenalty } from '../updates/penalty.js';
+import { planShrinkage } from '../updates/shrinkage.js';
 import { Streams } from '../updates/streams.js';
 import type { Solver } from './choose.js';
 import { isPlain } from './methods.js';
@@ -82,6 +84,7 @@ export class Sweep {
         factor,
         options,
         penalty,
+        shrinkage: method.isAdaptive && form === 'quadratic' ? planShrinkage(workspace, factor) : undefined,
         scales,
         streams,
         isWarm,
@@ -142,6 +145,9 @@ export class Sweep {
         script,
         evidenceOf(site, () => counts.get(site.factor.name)),
       );
+      // Equations are blind to the scales of their unknowns, so those are moved only where shrinkage makes them drift.
+      for (const move of this.solver.method.isAdaptive ? movesOf(workspace.problem, site.factor) : [])
+        if (move.turns || site.shrinkage) applyMove(workspace, script, move, this.scales.get(site.factor.name)!);
     });
   }
 

@@ -1,5 +1,4 @@
 /** Stochastic variational inference (Hoffman et al. 2013), for data that is read as a stream of batches. */
-import { startsOf } from '../solvers/plan-run.js';
 import { listOf, PolyadError, show } from '../../base/errors.js';
 import { between, readOptions, rowsOf, unused, wholeNumber, within, type OptionTable } from '../../base/options.js';
 import { reworded } from '../../io/messages.js';
@@ -10,6 +9,7 @@ import type { TensorInput } from '../../tensor/convert.js';
 import { LabelIndex, type Label } from '../../tensor/labels.js';
 import type { Workspace } from '../delta/workspace.js';
 import { ModelError, operandsOf, timeOf, type Model, type Reference } from '../language/model.js';
+import { firstStarts } from '../solvers/starts.js';
 import { align, checkAgainstIndices } from '../problem/align.js';
 import { namedTensors } from '../problem/bind.js';
 import { indexSets } from '../problem/indices.js';
@@ -101,7 +101,7 @@ class Step {
     const [start, loss] = [sweep.planStart(), planLoss(sweep)];
     this.operations = local.operations;
     this.run = async (previous) => {
-      await start(await startsOf(sweep, task, 0), 0);
+      await start(await firstStarts(sweep, task), 0);
       for (const { factor } of previous ? shared.map(({ site }) => site) : []) {
         workspace.write(workspace.field(factor), previous!.factors[factor.name]);
         for (const [name, field] of workspace.stateOf(factor)) workspace.write(field, previous!.state[name]);

@@ -43,6 +43,8 @@ export interface Site<Options = Prior['options']> {
   /** The prior's, as the model states them. */
   readonly options: Options;
   readonly penalty: Required<Penalty>;
+  /** Set where the method chooses a ridge from the data: this gives it, over the factor's hidden indices. */
+  readonly shrinkage?: (script: Script) => Field;
   /** The size of each factor's entries at the start. */
   readonly scales: ReadonlyMap<string, number>;
   readonly streams: Streams;

@@ -9,6 +9,7 @@ import { descend, layoutOf, solve, substitute, withPrecision } from '../plan/sys
 import type { Factor } from '../problem/problem.js';
 import type { Evidence, Planner, Site } from './contract.js';
 import { partsOf, solveInParts } from './parts.js';
+import { branchesOf, solveByBranches } from './separable.js';
 import { noisesOf, steadied, tethered } from './steadied.js';
 
 /** The equations cost far more than a pass over them, and later passes gain little. */
@@ -23,6 +24,8 @@ export function stepped(from: Field, to: Expr, share: number): Expr {
 export function solveFactor(site: Site, script: Script, evidence: Evidence, precision: Value): void {
   const { workspace, factor } = site;
   const Z = workspace.field(factor);
+  const branches = site.mode === 'point' && branchesOf(workspace, factor);
+  if (branches) return solveByBranches(site, script, evidence, branches);
   const parts = partsOf(site);
   if (parts) return solveInParts(site, script, parts, evidence.options, precision);
   const ofData = evidence.equations(script).both();
@@ -34,7 +37,7 @@ export function solveFactor(site: Site, script: Script, evidence: Evidence, prec
     return substitute(script, Z, eliminated, add(ofData.right, towards(Z, tether)), { noise, start: Z });
   }
   // A prior keeps the matrices regular, and testing one for each row would double the work.
-  const isTrusted = noise || (precision !== 0 && !isShared);
+  const isTrusted = noise || (site.penalty.precision && !isShared);
   solve(script, Z, isTrusted ? equations : steadied(script, equations, Z), { noise, start: Z });
 }
 
@@ -49,9 +52,10 @@ export const leastSquares: Planner = (site) => {
       precision && !rate ? { squares: (script) => mul(precision, sum(script, square(Z))), fields: [Z] } : undefined,
     record(script, evidence) {
       const before = share < 1 && script.like(Z, Z);
-      if (factor.isSigned) solveFactor(site, script, evidence, precision);
+      const ridge = site.shrinkage?.(script) ?? precision;
+      if (factor.isSigned) solveFactor(site, script, evidence, ridge);
       else {
-        const equations = withPrecision(evidence.equations(script).both(), precision);
+        const equations = withPrecision(evidence.equations(script).both(), ridge);
         descend(script, Z, { ...equations, right: add(equations.right, -rate) }, NONNEGATIVE_PASSES);
       }
       if (before) script.assign(Z, stepped(before, Z, share));
@@ -61,6 +65,7 @@ export const leastSquares: Planner = (site) => {
 
 /** Whether normal equations are worth forming: up to 512 unknowns in a system, and 256 MB in all the matrices. */
 export function hasSmallSystems(workspace: Workspace, factor: Factor): boolean {
+  if (branchesOf(workspace, factor)) return true;
   const { size, matrices } = systemSize(workspace, factor);
   return size <= 512 && matrices * size ** 2 <= Math.min(2 ** 26, workspace.storageLength);
 }

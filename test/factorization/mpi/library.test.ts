@@ -179,10 +179,7 @@ describeMpi('fits from the library under mpirun', () => {
   });
 
   test('what is not served is refused on every rank, and the job can go on', async () => {
-    const refused = [
-      fitOf(cp('poisson'), 'mu', { X }, { validation: 0.1 }),
-      fitOf(cp('poisson'), 'mu', { X }, { start: 'svd' }),
-    ];
+    const refused = [fitOf(cp('poisson'), 'mu', { X }, { validation: 0.1 })];
     for (const results of await onRanks(2, [...refused, CASES[0]])) {
       expect(results.map(({ error }) => error)).toEqual([
         ...refused.map(() => expect.stringMatching(/MPI/)),

@@ -1,0 +1,65 @@
+/** Where a run begins: from `init`, from the data's singular vectors, or at random. */
+
+import {
+  freeFactors,
+  observationsOf,
+  type Factor,
+  type Observed,
+  type Place,
+  type Tensors,
+} from '../problem/problem.js';
+import type { Settings } from '../problem/settings.js';
+import { startOf } from '../problem/start.js';
+import { startsSigned, type Sweep } from './sweep.js';
+
+/** Sparse data of more entries than this, and of over two axes, would take longer to unfold than to fit. */
+const MOST_UNFOLDED = 2 ** 18;
+
+export interface StartOptions {
+  readonly settings: Settings;
+  /** Starts that differ from restart to restart, in place of those factors' `init`. */
+  startsOf?(restart: number): Tensors;
+}
+
+/** Singular vectors are what least squares would find, so they suit the factors of Gaussian data. */
+function gainsByVectors({ solver, workspace }: Sweep, factor: Factor): boolean {
+  const suits = (observed: Observed): boolean =>
+    Boolean(observed.likelihood.hasNoise) &&
+    (workspace.cellsOf(observed).kind === 'dense' ||
+      observed.indices.length < 3 ||
+      observed.summary.stored <= MOST_UNFOLDED);
+  const isMultiplied = ({ product }: Place): boolean =>
+    freeFactors(solver.problem).filter(({ name }) => product.some((operand) => operand.name === name)).length > 1;
+  return Boolean(solver.method.isAdaptive) && observationsOf(factor).every(suits) && factor.places.some(isMultiplied);
+}
+
+/** The factors whose first start comes from the data. */
+export function startedFromData(sweep: Sweep, { settings: { start } }: StartOptions): Factor[] {
+  return sweep.solver.problem.factors.filter(
+    (factor) => !factor.init && (start === 'svd' || (start === 'auto' && gainsByVectors(sweep, factor))),
+  );
+}
+
+/** `draw` tells apart several random starts of one restart. */
+export function randomStarts({ solver, scales }: Sweep, options: StartOptions, restart: number, draw = 0): Tensors {
+  const given = new Map(Object.entries(options.startsOf?.(restart - draw) ?? {}));
+  return Object.fromEntries(
+    solver.problem.factors.map((factor) => [
+      factor.name,
+      given.get(factor.name) ??
+        startOf(factor, scales.get(factor.name)!, startsSigned(factor), options.settings.seed, restart - draw),
+    ]),
+  );
+}
+
+/** The starts of the first restart. `guess` has factors whose estimate stands in for the missing cells. */
+export async function firstStarts(sweep: Sweep, options: StartOptions, guess?: Tensors): Promise<Tensors> {
+  const { problem, session } = sweep.workspace;
+  const { seed, start } = options.settings;
+  const random = randomStarts(sweep, options, 0);
+  const given = options.startsOf?.(0) ?? {};
+  const open = startedFromData(sweep, options).filter(({ name }) => !Object.hasOwn(given, name));
+  if (!open.length) return random;
+  const { svdStart } = await import('./svd-start.js');
+  return svdStart({ problem, session, seed, guess, isAsked: start === 'svd', isSigned: startsSigned }, random, open);
+}
