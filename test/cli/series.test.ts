@@ -70,6 +70,16 @@ test('forecast goes on from a saved fit, with the next labels and widening inter
   expect(run('forecast', 'plain.npz').stderr).toMatch(/needs a model with a prior such as T ~ randomwalk/);
 });
 
+test('forecast repeats a season', () => {
+  const sales = (k, size) => size * (10 + 5 * Math.cos(k * k * (Math.PI / 6)));
+  const rows = Array.from({ length: 30 }, (_, k) => [1, 2].map((size) => `shop${size},${month(k)},${sales(k, size)}`));
+  write('seasons.csv', ['shop,month,value', ...rows.flat()]);
+  const model = 'X[shop,month] ~ gaussian(A[shop,r] T[month,r]); T ~ randomwalk(over=month, season=12)';
+  run('fit', model, 'seasons.csv', '--absent', 'missing', '--size', 'r=1', '--out', 'seasons.npz');
+  const means = json('forecast', 'seasons.npz', '--steps', '14').rows.map(([, , mean]) => mean);
+  expect(means).toEqual(Array.from({ length: 28 }, (_, n) => expect.closeTo(sales(30 + (n % 14), n < 14 ? 1 : 2), 1)));
+});
+
 describeShared('real series', () => {
   test('smooth finds the variances of Durbin and Koopman for the Nile', () => {
     const { noise, level } = json('smooth', sharedPath('data/nile/nile.csv')).learned.volume;

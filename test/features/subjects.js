@@ -63,6 +63,7 @@ export const SUBJECTS = {
   als: method('als', LEARNED, REALS, NO_POSTERIOR),
   map: method('map', `${GAUSSIAN}; W ~ normal(sd=3); H ~ normal(sd=3)`, REALS, NO_POSTERIOR),
   kalman: method('kalman', `${GAUSSIAN}; H ~ randomwalk(over=j)`, COUNTS),
+  'a seasonal walk': method('kalman', `${GAUSSIAN}; H ~ randomwalk(over=j, season=2)`, COUNTS),
   'vb on counts': method('vb', POISSON, COUNTS),
   'vb on gaussian data': method('vb', LEARNED, REALS),
   'gibbs on counts': method('gibbs', POISSON, COUNTS),

@@ -3,18 +3,20 @@
  * factor is a rate, and its logarithm walks.
  */
 import { listOf } from '../../base/errors.js';
-import { between, orElse, POSITIVE } from '../../base/options.js';
+import { between, orElse, POSITIVE, wholeNumber } from '../../base/options.js';
 import { add, div, exp, log, max, min, mul, neg, sub } from '../../kernels/formulas/expr.js';
 import { MAX_STATES } from '../../kernels/smooth.js';
 import { cellCount } from '../../tensor/shape.js';
 import { summedAxes } from '../delta/moments.js';
 import { crowdOf, stepShare, unknownsOf } from '../delta/normal-equations.js';
 import { INDEX } from '../language/vocabulary.js';
-import { multiplicity } from '../problem/problem.js';
+import { multiplicity, type Factor } from '../problem/problem.js';
+import { observedAlong } from '../problem/untouched.js';
 import type { Planner, PriorKind, Site, Update } from '../updates/contract.js';
 import { stepped } from '../updates/least-squares.js';
 import { LEAST_MEAN } from './divergences.js';
 import { reportNormal, uncertaintyOf } from './normal.js';
+import { describeEmptyPhases, seasonFault } from './walks/seasons.js';
 import { timelineOf, Walking, type WalkOptions } from './walks/walking.js';
 
 function startOf({ workspace, factor, options }: Site<WalkOptions>, walking: Walking): Update['start'] {
@@ -88,17 +90,26 @@ const ofCounts: Planner<WalkOptions> = (site) => {
   };
 };
 
+/** For each position of the time axis, the observed cells that the factor has a part in. */
+function cellsAtTimes({ places, indices }: Factor, over: string): Float64Array {
+  const axis = indices.indexOf(over);
+  return places
+    .map(({ observed, reference }) => observedAlong(observed, observed.indices.indexOf(reference.indices[axis])))
+    .reduce((total, counts) => total.map((count, position) => count + counts[position]));
+}
+
 export const randomwalk: PriorKind<WalkOptions> = {
   options: {
     over: { ...INDEX, required: true },
     sd: POSITIVE,
     ar: orElse(between(-1, 1, 'a number from -1 to 1'), 'learn'),
+    season: wholeNumber(1),
   },
   domain: 'either',
   time: 'over',
   isIntegrated: true,
   updates: { meanField: { quadratic: ofEquations, counts: ofCounts }, draw: { quadratic: ofEquations } },
-  refusal({ problem, factor, form, mode }, { over }) {
+  refusal({ problem, factor, form, mode }, { over, season = 1 }) {
     const { name, indices, shape } = factor;
     const summed = summedAxes(problem.model, factor);
     if (summed.includes(indices.indexOf(over)))
@@ -111,8 +122,14 @@ export const randomwalk: PriorKind<WalkOptions> = {
     if (form === 'quadratic' && states > MAX_STATES)
       return `one step of ${name} has ${states} entries over ${along}, and a walk can have ${MAX_STATES}; use a lower rank`;
     if (mode === 'draw' && crowdOf(problem, factor) > 1) return 'one cell of the data joins two of its walks';
+    return seasonFault(timelineOf(factor, over), season, over, problem.held?.[`${name}.sd`] !== undefined);
   },
   size: (factor) => (factor.isSigned ? undefined : 1),
   joins: ({ indices }) => indices,
-  warnings: (factor, { over }) => [timelineOf(factor, over).warning ?? []].flat(),
+  warnings(factor, { over, season = 1 }) {
+    const timeline = timelineOf(factor, over);
+    const isSeasonal = season > 1 && !factor.fixed;
+    const empty = isSeasonal && describeEmptyPhases(timeline, season, factor.name, cellsAtTimes(factor, over));
+    return [timeline.warning, empty].flatMap((warning) => warning || []);
+  },
 };

@@ -17,7 +17,9 @@ import { einsum, type Operand } from '../plan/einsum.js';
 import { Field } from '../plan/field.js';
 import { Plan } from '../plan/plan.js';
 import { WIDEST } from '../priors/randomwalk.js';
+import { sourcesAhead, type Source } from '../priors/walks/seasons.js';
 import { overGap } from '../priors/walks/walk.js';
+import { VAGUE } from '../priors/walks/walking.js';
 import { align, checkAgainstIndices } from '../problem/align.js';
 import { namedTensors } from '../problem/bind.js';
 import type { Index, Tensors } from '../problem/problem.js';
@@ -53,42 +55,41 @@ function timeIndexOf({ priors }: Model, over?: string): string {
   return checkChoice('over', over ?? indices[0], indices);
 }
 
-/** The slice at position `last` of an axis, taken `steps` times through `carry`, which is told each cell's place. */
+/** Along an axis, the slice of each source, if it has one, taken through `carry` with its gap and each cell's place. */
 function carried(
   tensor: DenseTensor,
   axis: number,
-  last: number,
-  steps: number,
-  carry: (value: number, cell: number[]) => number,
+  sources: readonly Source[],
+  carry: (value: number | undefined, gap: number, cell: number[]) => number,
 ): DenseTensor {
-  const result = zeros(tensor.shape.with(axis, steps));
-  forEachOffset(
-    result.shape,
-    tensor.stride.with(axis, 0),
-    tensor.offset + last * tensor.stride[axis],
-    (position, offset) => {
-      result.data[position] = carry(tensor.data[offset], unravel(position, result.shape));
-    },
-  );
+  const result = zeros(tensor.shape.with(axis, sources.length));
+  forEachOffset(result.shape, tensor.stride.with(axis, 0), tensor.offset, (at, offset) => {
+    const cell = unravel(at, result.shape);
+    const { position, gap } = sources[cell[axis]];
+    const value = position === undefined ? undefined : tensor.data[offset + position * tensor.stride[axis]];
+    result.data[at] = carry(value, gap, cell);
+  });
   return result;
 }
 
 /** A walking factor's mean and covariance at each step after its last. A draw has only the variance of those steps. */
 function walkOn(
-  { learned, posterior, draws }: FitRecord,
+  { learned, parameters, posterior, draws }: FitRecord,
   { name, indices }: Reference,
   value: DenseTensor,
   summed: number[],
-  [axis, last, steps]: number[],
+  axis: number,
+  sources: readonly Source[],
 ): DenseTensor[] {
   const dynamics = { ar: learned![`${name}.ar`], variance: learned![`${name}.sd`] ** 2 };
+  const vague = (): number => VAGUE * parameters![`${name}.scale`].data[0] ** 2;
   const isDiagonal = (cell: number[]): boolean => summed.every((own, k) => cell[own] === cell[indices.length + k]);
   const meanOf = (tensor: DenseTensor): DenseTensor =>
-    carried(tensor, axis, last, steps, (mean, cell) => overGap(dynamics, cell[axis] + 1).ar * mean);
+    carried(tensor, axis, sources, (mean = 0, gap) => overGap(dynamics, gap).ar * mean);
   const spreadOf = (tensor: DenseTensor, isVariance = isDiagonal): DenseTensor =>
-    carried(tensor, axis, last, steps, (covariance, cell) => {
-      const { ar, variance } = overGap(dynamics, cell[axis] + 1);
-      return ar * ar * covariance + (isVariance(cell) ? variance : 0);
+    carried(tensor, axis, sources, (covariance, gap, cell) => {
+      const { ar, variance } = overGap(dynamics, gap);
+      return isVariance(cell) ? ar * ar * (covariance ?? vague()) + variance : ar * ar * (covariance ?? 0);
     });
   const squared = ({ shape, stride, ...rest }: DenseTensor): DenseTensor => ({
     ...rest,
@@ -174,9 +175,10 @@ export async function forecast(fitted: Fitted, options: ForecastOptions): Promis
           `${formatReference(reference)} has no future; fit it with the prior ${name} ~ randomwalk(over=${over})`,
         );
       }
+      const season = Number(prior?.options.season ?? 1);
       const [mean, covariance] =
         axis >= 0
-          ? walkOn(record, first, factors[name], summed, [axis, timeline.order.at(-1)!, steps])
+          ? walkOn(record, first, factors[name], summed, axis, sourcesAhead(timeline, season, steps))
           : [factors[name], record.posterior?.[name]?.covariance];
       values.set(name, fieldOf(mean));
       if (covariance) uncertain.set(name, { summed, covariance: fieldOf(covariance) });

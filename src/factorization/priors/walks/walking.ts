@@ -13,9 +13,17 @@ import type { Factor } from '../../problem/problem.js';
 import { readTimeline, type Timeline } from '../../problem/timeline.js';
 import type { Site } from '../../updates/contract.js';
 import { learnDynamics } from './dynamics.js';
+import { seasonsOf } from './seasons.js';
 import { SERIES, STEP, Walk } from './walk.js';
 
-export type WalkOptions = { readonly over: string; readonly sd?: number; readonly ar?: number | 'learn' };
+export type WalkOptions = {
+  readonly over: string;
+  readonly sd?: number;
+  readonly ar?: number | 'learn';
+  readonly season?: number;
+};
+
+const PHASE = '(phase)';
 
 export function timelineOf({ indices, shape, labels }: Factor, over: string): Timeline {
   const axis = indices.indexOf(over);
@@ -29,18 +37,19 @@ export function orderingOf(order: readonly number[], time: string): SparseField 
 }
 
 /** Variances against the square of the walk's scale: of its first state, and of a step at first and at the least. */
-const [VAGUE, FIRST_STEP, LEAST_STEP] = [100, 0.1, 1e-12];
+export const VAGUE = 100;
+const [FIRST_STEP, LEAST_STEP] = [0.1, 1e-12];
 
 export class Walking {
   /** The posterior's divergence from the prior. */
   readonly divergence: Field;
   private readonly parameters: [sd: Parameter, ar: Parameter, scale: Parameter];
   private readonly gapMoments: Field[];
-  private readonly timeline: Timeline;
+  private readonly gaps: Float64Array;
   private readonly walk: Walk;
   /** The axes along which there are separate walks. */
   private readonly series: Extent;
-
+  /** 1 at each phase, step and position on the time axis that go together, unless the steps are the positions. */
   private readonly ordering?: SparseField;
 
   /** `state` has the axes of one state. */
@@ -51,25 +60,35 @@ export class Walking {
   ) {
     const { workspace, factor, options } = site;
     const { name } = factor;
-    const { order, gaps } = (this.timeline = timelineOf(factor, options.over));
+    const { over, season = 1 } = options;
+    const timeline = timelineOf(factor, over);
+    const { phases, cycles, phaseCount, gaps } = seasonsOf(timeline, season);
+    this.gaps = gaps;
     const ar = options.ar === 'learn' ? undefined : (options.ar ?? 1);
     this.parameters = [
       workspace.parameter(`${name}.sd`, { stated: options.sd, first: Math.sqrt(FIRST_STEP) * scale, isShown: true }),
       workspace.parameter(`${name}.ar`, { stated: ar, first: 1, isShown: true }),
       workspace.parameter(`${name}.scale`, { first: scale, isShown: false }),
     ];
-    this.series = without(workspace.field(factor).extent, [options.over, ...state.keys()]);
+    const rows = without(workspace.field(factor).extent, [over, ...state.keys()]);
+    this.series = season > 1 ? new Map([...rows, [PHASE, phaseCount]]) : rows;
     this.walk = new Walk(sizeOf(this.series), sizeOf(state), gaps);
     this.divergence = workspace.stateField(`${name}.divergence`);
     const learns = gaps.length && this.parameters.slice(0, 2).some((parameter) => parameter.state === 'learned');
     const parts = learns ? ['level', 'slope', 'change'] : [];
     this.gapMoments = parts.map((part) => workspace.stateField(`${name}.${part}`, new Map([[STEP, gaps.length]])));
-    this.ordering = orderingOf(order, options.over);
+    const list = {
+      coords: [phases, cycles, phases.map((_, position) => position)],
+      values: new Float32Array(phases.length).fill(1),
+      shape: [phaseCount, gaps.length + 1, phases.length],
+    };
+    this.ordering =
+      season > 1 ? new SparseField(new Entries(list), [PHASE, STEP, over]) : orderingOf(timeline.order, over);
   }
 
   /** A field of the walk, with the factor's own axes in place of its series and its states. */
   private unfolded(field: Field, inner: Extent): Field {
-    const steps = this.timeline.order.length;
+    const steps = this.gaps.length + 1;
     const extent = unite([this.series, new Map([[this.ordering ? STEP : this.site.options.over, steps]]), inner]);
     const outer = rowMajorStrides([...this.series.values()]).map((stride) => stride * field.strideOf(SERIES));
     const strides = [...outer, field.strideOf(STEP), ...rowMajorStrides([...inner.values()])];
@@ -78,11 +97,11 @@ export class Walking {
 
   /** Copies a value from the order of the factor to that of time, or back. */
   private copy(script: Script, target: Field, value: Expr): Field {
-    const { over } = this.site.options;
-    const [own, other] = target.axes.includes(STEP) ? [STEP, over] : [over, STEP];
+    const { ordering } = this;
     const source =
-      this.ordering && script.evaluate(value, target.renamed((axis) => (axis === own ? other : axis)).extent);
-    script.assign(target, source ? einsum(script, [this.ordering!, source], target.axes) : value);
+      ordering &&
+      script.evaluate(value, unite([without(ordering.extent, target.axes), without(target.extent, ordering.axes)]));
+    script.assign(target, source ? einsum(script, [ordering, source], target.axes) : value);
     return target;
   }
 
@@ -107,7 +126,7 @@ export class Walking {
       const entries = sizeOf(this.series) * sizeOf(this.state);
       const [least, source] = [LEAST_STEP * scale ** 2, mode === 'draw' ? random : undefined];
       if (moments[0].some(Boolean)) {
-        const found = await learnDynamics(current, given, this.timeline.gaps, moments, entries, least, source);
+        const found = await learnDynamics(current, given, this.gaps, moments, entries, least, source);
         [sd[0], ar[0]] = [Math.sqrt(found.variance), found.ar];
       }
       this.walk.setDynamics(workspace.session, { ar: ar[0], variance: sd[0] ** 2 });
