@@ -1,6 +1,6 @@
 // Fills in and forecasts passengers[station, day, slot] of the Hangzhou metro (Chen and Sun, 2022).
 //   node examples/metro.js tensor.mat [seed]
-import { dense, dynamicCp, fit, forecast } from 'polyad';
+import { dense, dynamicCp, forecast } from 'polyad';
 import { readTensor } from 'polyad/node';
 
 const [path, seedText = '1'] = process.argv.slice(2);
@@ -26,34 +26,30 @@ const errorsWhere = (test) => cells.flatMap((cell, n) => (test(n) ? [filled.data
 const [slices, scattered, all] = [inSlice, (n) => isHidden(n) && !inSlice(n), isHidden].map(errorsWhere).map(rmse);
 console.log(`RMSE of hidden slots: ${slices}, scattered cells: ${scattered}, all: ${all}`);
 
-// The last week is forecast from the days before it. The second model is told the day of the week.
+const daysFrom = (first, count) => cellsOf(count).map(([station, day, slot]) => passengers(station, first + day, slot));
+const errorOf = (values, truth) => rmse(truth.map((value, n) => values[n] - value));
+
+/** Forecasts the week after the first `known` days, and scores that. */
+async function weekAfter(known, options) {
+  const X = dense(daysFrom(0, known), [stations, known, slots]);
+  const fitted = await dynamicCp(X, { time: 1, iterations: 50, seed, ...options });
+  const { mean, lower, upper } = await forecast(fitted, { steps: 7 });
+  const truth = daysFrom(known, 7);
+  const inside = truth.filter((value, n) => value >= lower.data[n] && value <= upper.data[n]);
+  return { error: errorOf(mean.data, truth), inside: (inside.length / truth.length).toFixed(3) };
+}
+
+// The last week is forecast from the days before it. The rank is the one that best forecasts the last week of those.
 const known = days - 7;
-const X = dense(
-  cellsOf(known).map((cell) => passengers(...cell)),
-  [stations, known, slots],
-);
-const weekdays = (first, count) =>
-  Array.from({ length: count }, (_, k) => [0, 1, 2, 3, 4, 5, 6].map((w) => Number((first + k) % 7 === w)));
-const plain = await dynamicCp(X, { rank: 20, time: 1, iterations: 50, seed });
-const weekly = await fit(
-  `X[station,day,slot] ~ gaussian(S[station,r] T[slot,r] D[day,r] + S[station,r] T[slot,r] Weekday[day,w] W[w,r])
-   S ~ normal(sd=1); T ~ normal(sd=1); D ~ randomwalk(over=day, ar=learn)`,
-  { data: { X, Weekday: weekdays(0, known) }, sizes: { r: 20 }, iterations: 50, seed },
-);
-const future = cellsOf(7);
-const truth = future.map(([station, day, slot]) => passengers(station, known + day, slot));
-const baseline = (dayOf) => ({
-  RMSE: rmse(future.map(([station, day, slot], n) => passengers(station, dayOf(day), slot) - truth[n])),
-});
-const scored = ({ mean, lower, upper }) => ({
-  RMSE: rmse(truth.map((value, n) => mean.data[n] - value)),
-  'inside the 95% interval': (
-    truth.filter((value, n) => value >= lower.data[n] && value <= upper.data[n]).length / truth.length
-  ).toFixed(3),
-});
-console.table({
-  'last value': baseline(() => known - 1),
-  'the same day a week before': baseline((day) => known + day - 7),
-  'dynamic CP': scored(await forecast(plain, { steps: 7 })),
-  'with a weekday term': scored(await forecast(weekly, { steps: 7, data: { Weekday: weekdays(known, 7) } })),
-});
+const trials = [];
+for (const rank of [10, 20, 40]) trials.push({ rank, ...(await weekAfter(known - 7, { rank, season: 7 })) });
+const [{ rank }] = trials.toSorted((a, b) => a.error - b.error);
+console.log(`rank ${rank}, chosen on the first ${known} days`);
+
+const lastDay = cellsOf(7).map(([station, , slot]) => passengers(station, known - 1, slot));
+console.log(`RMSE of the last day again: ${errorOf(lastDay, daysFrom(known, 7))}`);
+console.log(`RMSE of the same day a week before: ${errorOf(daysFrom(known - 7, 7), daysFrom(known, 7))}`);
+for (const season of [1, 7]) {
+  const { error, inside } = await weekAfter(known, { rank, season });
+  console.log(`RMSE of dynamic CP with season ${season}: ${error}, and ${inside} inside the 95% interval`);
+}

@@ -1,5 +1,6 @@
-// Dynamic CP fills in hidden cells of the Hangzhou metro. Usage: node bench/accuracy/metro.js
+// Dynamic CP fills in hidden cells of the Hangzhou metro, and forecasts its last week. Usage: node bench/accuracy/metro.js
 import { dataPath, hold, runExample } from './bounds.js';
 
 const after = await runExample('metro.js', dataPath('hangzhou-metro/tensor.mat'));
 hold('RMSE of all hidden cells', after('all: '), '<=', 29.5);
+hold('RMSE of the seasonal forecast', after('season 7: '), '<', after('a week before: '));

@@ -144,6 +144,20 @@ test.each([
   expect(Math.abs(sumOf(inside) / inside.length - 0.8)).toBeLessThan(0.1);
 });
 
+test('a plain walk beside a seasonal one follows a level that climbs', async () => {
+  const make = planter(3);
+  const [A, pattern] = [make.signed(12, 1), make.signed(12, 1)];
+  const truthFrom = (first, count) =>
+    tensorOf([12, count], (i, t) => A[i][0] * (pattern[t % 12][0] + (first + t) / 20));
+  const data = { X: make.gaussian(truthFrom(0, 96), 0.2) };
+  const errorWith = async (term, prior) => {
+    const text = `X[i,t] ~ gaussian(${term} A[i,r] T[t,r]); T ~ randomwalk(over=t, season=12); ${prior}`;
+    const { mean } = await forecast(await fit(text, { data, sizes: { r: 1 } }), { steps: 3 });
+    return errorOf(mean, truthFrom(96, 3));
+  };
+  expect(await errorWith('A[i,r] L[t,r] +', 'L ~ randomwalk(over=t)')).toBeLessThan(0.5 * (await errorWith('', '')));
+});
+
 test('dynamicCp takes a season, which select can find, a model file keeps and fold-in holds', async () => {
   const { X, truth } = seasonal(7, false, 2);
   const { best, fitted } = await dynamicCp.select(X, {
