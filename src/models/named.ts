@@ -4,7 +4,14 @@ import { checkChoice, checkInteger, PolyadError, show } from '../base/errors.js'
 import { oneOf, readOptions, unused, within, type OptionTable } from '../base/options.js';
 import type { Fitted } from '../factorization/result/fitted.js';
 import { fitRecipe } from '../factorization/run/fit.js';
-import { FIT_OPTIONS, refuseMisspelling, type FitOptions, type Recipe } from '../factorization/run/options.js';
+import {
+  FIT_OPTIONS,
+  passing,
+  PREPROCESSING,
+  refuseMisspelling,
+  type FitOptions,
+  type Recipe,
+} from '../factorization/run/options.js';
 import type { SearchHooks } from '../factorization/tasks/search.js';
 import type { Choices } from '../factorization/tasks/select/select.js';
 
@@ -26,6 +33,7 @@ export const LOSS_OPTIONS: OptionTable = {
 export const COMMON_OPTIONS: OptionTable = {
   ...FIT_OPTIONS,
   ...unused(['data', 'sizes'], 'the model sets it from its arguments'),
+  ...unused(PREPROCESSING, 'the model answers in units that it settles itself'),
 };
 
 /** The arguments of a named model, with lists of values to try in place of some options. */
@@ -74,7 +82,7 @@ export function namedModel<Arguments extends unknown[]>(
   const recipe = (...args: Arguments): Recipe => {
     const [given, warnings] = [args[inputs] as object, [] as string[]];
     refuseMisspelling(given);
-    const options = readOptions(name, { ...COMMON_OPTIONS, ...table }, given, warnings);
+    const options = readOptions(name, { ...COMMON_OPTIONS, ...passing(PREPROCESSING), ...table }, given, warnings);
     const own = write(...([...args.slice(0, inputs), options] as Arguments));
     return { ...own, options: within(FIT_OPTIONS, own.options), warnings: [...warnings, ...(own.warnings ?? [])] };
   };

@@ -126,3 +126,22 @@ test('a process that is killed while saving leaves a whole model', async () => {
   expect(readFileSync(join(cwd, 'm.npz')).equals(before)).toBe(true);
   expect((await loadModel(join(cwd, 'm.npz'))).factors.S.shape).toEqual([4, 1]);
 });
+
+test('--center and --scale take positions, columns and indices, and predictions come in the data’s units', () => {
+  const level = (s, p) => 1000 ** p * (50 + s);
+  const rows = [0, 1, 2].flatMap((s) => [0, 1].map((p) => `s${s},p${p},${level(s, p)}`));
+  const { run, output } = commandLine({
+    'x.csv': ['site,probe,level', ...rows].join('\n'),
+    'at.csv': 'site,probe\ns2,p0\n',
+  });
+  for (const flags of [
+    ['cp', '--rank', '1', '--center', '0', '--scale', 'probe'],
+    ['X[s,p] ~ gaussian(S[s,r] P[p,r])', '--size', 'r=1', '--centre', 'X=s', '--scale', 'X=p'],
+  ]) {
+    output('fit', flags[0], 'x.csv', ...flags.slice(1), '--absent', 'missing', '--out', 'm.npz');
+    expect(Number(output('predict', 'm.npz', 'at.csv').trim().split(',').at(-1))).toBeCloseTo(level(2, 0), 4);
+  }
+  expect(run('fit', 'nmf', 'x.csv', '--rank', '1', '--absent', 'missing', '--center', '0').stderr).toMatch(
+    /cannot be centred across i/,
+  );
+});

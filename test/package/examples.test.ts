@@ -42,7 +42,7 @@ const EXAMPLES = {
     check(text) {
       // The cells have a standard deviation of about 90.
       expect(figure(text, /all: (\S+)/)).toBeLessThan(5);
-      expect(figure(text, /weekday term\W+([\d.]+)/)).toBeLessThan(figure(text, /last value\W+([\d.]+)/));
+      expect(figure(text, /season 7: ([\d.]+)/)).toBeLessThan(figure(text, /a week before: ([\d.]+)/));
     },
   },
   'political-events.js': {

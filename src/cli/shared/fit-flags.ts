@@ -17,6 +17,9 @@ export interface FitFlags
   size?: string[];
   init?: string[];
   fixed?: string[];
+  center?: string[];
+  centre?: string[];
+  scale?: string[];
   rank?: string;
   validation?: string[];
   json?: boolean;
@@ -56,6 +59,9 @@ export function addFitFlags(command: Command): Command {
     .option('--power <p>', 'the power of --loss tweedie', numberFlag)
     .option('--nonnegative', 'keep the factors of a named model nonnegative')
 
+    .option('--center <modes|NAME=modes>', 'take off the mean across these axes, such as 0 or i,j', repeatedFlag)
+    .option('--centre <modes|NAME=modes>', 'the same as --center', repeatedFlag)
+    .option('--scale <modes|NAME=modes>', 'then give each slice of these axes a mean square of 1', repeatedFlag)
     .option('--init <NAME=FILE>', 'the start of a factor', repeatedFlag)
     .option('--fixed <NAME>', 'hold a factor at its --init', repeatedFlag)
 

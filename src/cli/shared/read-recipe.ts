@@ -57,6 +57,14 @@ async function readAll(
   return Object.fromEntries(tensors);
 }
 
+/** Lists such as `0,day`, all with the name of an observation before them or all without. */
+function modesIn(flag: string, values: readonly string[]): FitOptions['center'] {
+  const listed = (text: string): (number | string)[] =>
+    text.split(',').map((mode) => (/^\s*\d+\s*$/.test(mode) ? Number(mode) : mode.trim()));
+  if (!values.some((value) => value.includes('='))) return values.length ? values.flatMap(listed) : undefined;
+  return Object.fromEntries([...namedValues(flag, values, 'NAME=modes')].map(([name, text]) => [name, listed(text)]));
+}
+
 async function commonOptions(flags: FitFlags): Promise<Omit<FitOptions, 'data'>> {
   const { size, init, validation, fixed } = flags;
   const sizes = [...namedValues('--size', size, 'INDEX=N')].map(([index, text]) => [index, numberIn('--size', text)]);
@@ -65,6 +73,8 @@ async function commonOptions(flags: FitFlags): Promise<Omit<FitOptions, 'data'>>
   return {
     ...(within({ ...SETTINGS, ...BACKEND_OPTIONS }, flags) as SettingOptions),
     fixed,
+    center: modesIn('--center', [...(flags.center ?? []), ...(flags.centre ?? [])]),
+    scale: modesIn('--scale', flags.scale ?? []),
     sizes: Object.fromEntries(sizes),
     init: await readAll(namedValues('--init', init), () => ({ absent: 'zero' }), readTensor),
     validation: isShare

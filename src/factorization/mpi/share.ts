@@ -6,7 +6,7 @@ import { ownRows, type Split } from '../plan/shard.js';
 import { align } from '../problem/align.js';
 import { bindObservation } from '../problem/bind.js';
 import type { Index, Observed } from '../problem/problem.js';
-import { summarize, type Summary } from '../problem/summary.js';
+import { combined, summarize } from '../problem/summary.js';
 import { observedAlong } from '../problem/untouched.js';
 import type { Communicator } from './communicator.js';
 import { NpyPart } from './npy-part.js';
@@ -39,12 +39,6 @@ export async function bindPart(
   bounds.slice(1).forEach((end, rank) => owners.fill(rank, bounds[rank], end));
   const ownOrder = { size: part.shape[axis], labels: part.labels?.[axis] ?? null };
   return bindObservation(observation, part.move(axis, reordered(owners, labels, ownOrder)), indices);
-}
-
-function combined(summaries: readonly Summary[]): Summary {
-  const all = (name: keyof Summary): number[] => summaries.map((summary) => summary[name]);
-  const totals = Object.keys(summaries[0]).map((name) => [name, all(name as keyof Summary).reduce((a, b) => a + b)]);
-  return { ...Object.fromEntries(totals), min: Math.min(...all('min')), max: Math.max(...all('max')) };
 }
 
 /** The observation cut to this rank's rows, with the summary and the counts of the whole. */

@@ -126,7 +126,7 @@ export async function shareTask(world: Communicator, unchecked: Recipe): Promise
   const given = recipe.options;
   requireSame(world, {
     'the model': recipe.text,
-    'the settings': [settings, given.sizes, given.fixed],
+    'the settings': [settings, given.sizes, given.fixed, given.center ?? given.centre, given.scale],
     'the fit to resume': given.resume?.history,
     "whether the back end is 'reference', which has another precision": given.backend === 'reference',
   });

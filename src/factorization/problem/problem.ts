@@ -2,6 +2,7 @@
 import type { DenseTensor, Labels, Tensor } from '../../tensor/types.js';
 import type { Model, Observation, Prior, Product, Reference } from '../language/model.js';
 import type { Ranks, Split } from '../plan/shard.js';
+import type { PreprocessingStep } from './preprocessing.js';
 import type { Summary } from './summary.js';
 
 export type Tensors = Record<string, DenseTensor>;
@@ -20,6 +21,9 @@ export interface Observed extends Observation {
   readonly isRectified?: boolean;
   /** The value of a fixed scalar term, which has been taken out of `products` and off `data`. */
   readonly origin?: number;
+  /** The centring and scaling that `data` has had, in order, and its summary before them. */
+  readonly preprocessing?: readonly PreprocessingStep[];
+  readonly givenSummary?: Summary;
   /** Set where `data` and `present` hold one rank's rows alone. The summary is then that of the whole tensor. */
   readonly share?: { readonly split: Split; readonly observedAlong: readonly Float64Array[] };
 }

@@ -63,3 +63,10 @@ export function findCell(
     tensor.labels,
   )} is ${values[at]}`;
 }
+
+/** The summary of a tensor, from those of its parts. */
+export function combined(summaries: readonly Summary[]): Summary {
+  const all = (name: keyof Summary): number[] => summaries.map((summary) => summary[name]);
+  const totals = Object.keys(summaries[0]).map((name) => [name, all(name as keyof Summary).reduce((a, b) => a + b)]);
+  return { ...Object.fromEntries(totals), min: Math.min(...all('min')), max: Math.max(...all('max')) };
+}

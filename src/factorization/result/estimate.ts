@@ -14,11 +14,12 @@ import { einsumAndFinish, einsumWeighed, type Operand } from '../plan/einsum.js'
 import { Field } from '../plan/field.js';
 import { Plan } from '../plan/plan.js';
 import type { Script } from '../plan/script.js';
+import { inDataUnits } from '../problem/preprocessing.js';
 import { parseModel } from '../solvers/vocabulary.js';
 import type { FitRecord } from './record.js';
 
 /** What estimates are made from. */
-export type Estimator = Pick<FitRecord, 'model' | 'indices' | 'known' | 'factors' | 'draws'>;
+export type Estimator = Pick<FitRecord, 'model' | 'indices' | 'known' | 'factors' | 'draws' | 'preprocessing'>;
 
 /** Over a sampler's draws. For other fits the variance is absent. */
 export interface Moments {
@@ -138,7 +139,14 @@ export async function estimateCells(
       return kept(script, einsumWeighed(script, cells, (entry) => [entry.estimate(products)], [], [ENTRY])[0]);
     });
   };
-  return withSession(options, 0, (session) => estimate(fitted, observation, count, write, session));
+  const { mean, variance } = await withSession(options, 0, (session) =>
+    estimate(fitted, observation, count, write, session),
+  );
+  const steps = fitted.preprocessing?.[name];
+  return {
+    mean: inDataUnits(steps, observation, { coords }, mean),
+    variance: variance && inDataUnits(steps, observation, { coords }, variance, 2),
+  };
 }
 
 export async function estimateAll(fitted: Estimator, name: string, options: BackendOptions): Promise<DenseTensor> {
@@ -158,5 +166,6 @@ export async function estimateAll(fitted: Estimator, name: string, options: Back
     estimate(fitted, observation, cellCount(shape), write, session),
   );
   const labels = observation.indices.map((index) => fitted.indices[index].labels);
-  return { ...rowMajor(mean, shape), axes: [...observation.indices], ...(labels.some(Boolean) && { labels }) };
+  const values = inDataUnits(fitted.preprocessing?.[name], observation, { shape }, mean);
+  return { ...rowMajor(values, shape), axes: [...observation.indices], ...(labels.some(Boolean) && { labels }) };
 }

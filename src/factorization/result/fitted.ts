@@ -30,6 +30,8 @@ export class Fitted {
   /** Set if each of `draws` is the mean of a block of sweeps, and not one draw. */
   readonly drawKind: FitRecord['drawKind'];
   readonly learned: FitRecord['learned'];
+  /** By observation, the centring and scaling that the factors and the loss come after, and that estimates undo. */
+  readonly preprocessing: FitRecord['preprocessing'];
   readonly #record: FitRecord;
 
   /** @internal */
@@ -51,6 +53,7 @@ export class Fitted {
     this.draws = record.draws;
     this.drawKind = record.drawKind;
     this.learned = record.learned;
+    this.preprocessing = record.preprocessing;
   }
 
   /** @internal */

@@ -22,6 +22,7 @@ import { overGap } from '../priors/walks/walk.js';
 import { VAGUE } from '../priors/walks/walking.js';
 import { align, checkAgainstIndices } from '../problem/align.js';
 import { namedTensors } from '../problem/bind.js';
+import { describeStep, inDataUnits } from '../problem/preprocessing.js';
 import type { Index, Tensors } from '../problem/problem.js';
 import { summarize } from '../problem/summary.js';
 import { labelsAhead, readTimeline } from '../problem/timeline.js';
@@ -148,6 +149,13 @@ export async function forecast(fitted: Fitted, options: ForecastOptions): Promis
   );
   if (!observation.indices.includes(over))
     throw new PolyadError(`${formatReference(observation)} has no index ${over} to go on along`);
+  const preprocessing = record.preprocessing?.[observation.name];
+  const dated = preprocessing?.find(({ values }) => values.axes!.includes(over));
+  if (dated)
+    throw new PolyadError(
+      `${observation.name} was ${describeStep(dated)}, which cannot be undone at a future ${over}; ` +
+        `center only across ${over}, and scale only within other indices`,
+    );
   const timeline = readTimeline(over, record.indices[over].size, record.indices[over].labels);
   const future: Index = { size: steps, labels: labelsAhead(timeline, steps) };
   const indicesOf = ({ indices }: Reference): Index[] =>
@@ -212,7 +220,9 @@ export async function forecast(fitted: Fitted, options: ForecastOptions): Promis
   });
   const { likelihood } = observation;
   const dispersion = record.learned![`${observation.name}.sd`] ** 2 || 1 / (likelihood.weight || Infinity);
-  const sd = variance.map((own, at) => Math.sqrt(own + dispersion * mean[at] ** (likelihood.power ?? 0)));
+  const spreads = variance.map((own, at) => Math.sqrt(own + dispersion * mean[at] ** (likelihood.power ?? 0)));
+  const centre = inDataUnits(preprocessing, observation, { shape }, mean);
+  const sd = inDataUnits(preprocessing, observation, { shape }, spreads, 1);
   const least = likelihood.estimate === 'signed' ? -Infinity : 0;
 
   const labels = indicesOf(observation).map((index) => index.labels);
@@ -222,6 +232,6 @@ export async function forecast(fitted: Fitted, options: ForecastOptions): Promis
     labels,
   });
   const edge = (side: number): DenseTensor =>
-    named(mean.map((value, at) => Math.max(least, value + side * width * sd[at])));
-  return { mean: named(mean), sd: named(sd), lower: edge(-1), upper: edge(1) };
+    named(centre.map((value, at) => Math.max(least, value + side * width * sd[at])));
+  return { mean: named(centre), sd: named(sd), lower: edge(-1), upper: edge(1) };
 }

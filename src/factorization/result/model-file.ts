@@ -51,6 +51,14 @@ function checkRecord(record: FitRecord): void {
       if (!isWhole || !values.every(Number.isFinite)) corrupt(`${name} lacks values`);
     }
   }
+  for (const [name, steps] of Object.entries(record.preprocessing ?? {})) {
+    const isWhole = ({ kind, values }: (typeof steps)[number]): boolean =>
+      ['center', 'scale'].includes(kind) &&
+      String(values?.axes?.map((index) => record.indices[index]?.size)) === String(values?.shape ?? null) &&
+      values.data?.length === cellCount(values.shape) &&
+      values.data.every(Number.isFinite);
+    if (!Array.isArray(steps) || !steps.every(isWhole)) corrupt(`the centring or scaling of ${name} lacks values`);
+  }
 }
 
 /** The fitted model in the bytes of a model file. */

@@ -1,6 +1,7 @@
 /** The plain data that a fit leaves: what a model file holds. */
 import type { BackendName } from '../../kernels/session.js';
 import type { Tensor } from '../../tensor/types.js';
+import type { PreprocessingStep } from '../problem/preprocessing.js';
 import type { Index } from '../problem/problem.js';
 import type { Settings } from '../problem/settings.js';
 import type { Outcome, Saved } from '../solvers/run.js';
@@ -57,6 +58,8 @@ export interface FitRecord extends Outcome {
   known: Record<string, Tensor>;
   /** By observation, the names of its data's axes, such as the columns that it was read from. */
   columns?: Record<string, string[]>;
+  /** By observation, the centring and scaling that came before the fit, in order. */
+  preprocessing?: Record<string, readonly PreprocessingStep[]>;
   /** By observation. `fitAgainstSample` in `sample.ts` gives their estimates. */
   sample?: Record<string, Sample>;
   settings: Settings;

@@ -3,6 +3,7 @@ import { Random } from '../../math/random.js';
 import { unravel } from '../../tensor/shape.js';
 import { isSparse, type Tensor } from '../../tensor/types.js';
 import type { Ranks } from '../plan/shard.js';
+import { inDataUnits } from '../problem/preprocessing.js';
 import type { Observed } from '../problem/problem.js';
 import { estimateCells } from './estimate.js';
 import type { FitRecord, Sample } from './record.js';
@@ -14,7 +15,7 @@ const SAMPLE_SIZE = 1000;
  * Each rank gives an equal part.
  */
 export function sampleOf(
-  { data: tensor, indices = [], share, origin = 0 }: Partial<Observed> & { data: Tensor },
+  { data: tensor, name = '', indices = [], share, origin = 0, preprocessing }: Partial<Observed> & { data: Tensor },
   ranks?: Ranks,
 ): Sample {
   const stored = isSparse(tensor) ? tensor.values.length : tensor.shape.reduce((a, b) => a * b, 1);
@@ -37,10 +38,9 @@ export function sampleOf(
     });
   }
   const cells = (ranks?.gather(own) ?? [own]).flatMap((part, _, all) => part.filter((__, n) => n % all.length === 0));
-  return {
-    coords: tensor.shape.map((_, axis) => Uint32Array.from(cells, ({ cell }) => cell[axis])),
-    observed: Float64Array.from(cells, ({ value }) => origin + value),
-  };
+  const coords = tensor.shape.map((_, axis) => Uint32Array.from(cells, ({ cell }) => cell[axis]));
+  const values = Float64Array.from(cells, ({ value }) => origin + value);
+  return { coords, observed: inDataUnits(preprocessing, { name, indices }, { coords }, values) };
 }
 
 /** By observation, the values of the sampled cells and their estimates. */

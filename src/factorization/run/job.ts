@@ -13,6 +13,7 @@ import type { Run } from '../solvers/run.js';
 import { Sweep } from '../solvers/sweep.js';
 import { parseModel } from '../solvers/vocabulary.js';
 import { FIT_OPTIONS, refuseMisspelling, settingsOf, unusedOptions, type FitOptions, type Recipe } from './options.js';
+import { withPreprocessing } from './preprocess.js';
 import { bindWithValidation, type Bound } from './validation.js';
 
 export interface Task extends RunOptions {
@@ -51,7 +52,8 @@ export function checkTask(given: Recipe): Task {
 }
 
 /** Chooses the solver of a bound problem. */
-export function taskOf(recipe: Recipe, { problem, heldOut }: Bound, settings: Settings): Task {
+export function taskOf(recipe: Recipe, bound: Bound, settings: Settings): Task {
+  const { problem, heldOut } = withPreprocessing(bound, recipe, settings.method);
   const { observations } = problem;
   if (!observations.some(({ summary, likelihood }) => summary.observed && likelihood.weight)) {
     const names = listOf(

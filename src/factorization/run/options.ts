@@ -12,6 +12,7 @@ import {
 import { BACKEND_OPTIONS, type BackendOptions } from '../../kernels/open.js';
 import type { TensorInput } from '../../tensor/convert.js';
 import type { ProblemOptions } from '../problem/bind.js';
+import type { AskedStep } from '../problem/preprocessing.js';
 import type { Problem } from '../problem/problem.js';
 import type { SettingOptions, Settings } from '../problem/settings.js';
 import type { Fitted } from '../result/fitted.js';
@@ -32,7 +33,16 @@ export interface Progress {
   warmUp?: { iteration: number; iterations: number };
 }
 
+/** Axes of an observation, each by its position from 0, its index or its name in the data. */
+export type Modes = number | string | readonly (number | string)[];
+
 export interface FitOptions extends ProblemOptions, SettingOptions, BackendOptions {
+  /** The modes to take the mean across, by observation or for the first. Estimates come back in the data's units. */
+  center?: Modes | Readonly<Record<string, Modes>>;
+  /** Another spelling of `center`. */
+  centre?: FitOptions['center'];
+  /** The modes whose slices are each divided by their root mean square, after any centring. */
+  scale?: FitOptions['center'];
   /** Held-out cells by observation, or the share of the first observation's cells to hold out, for early stopping. */
   validation?: number | Readonly<Record<string, TensorInput>>;
   /** Called at each loss. */
@@ -59,6 +69,8 @@ export interface Recipe extends Pick<RunOptions, 'summary' | 'startsOf'>, Pick<P
   readonly text: string;
   readonly options: FitOptions;
   readonly warnings?: readonly string[];
+  /** By observation, steps in place of those that `center` and `scale` ask for. */
+  readonly preprocessing?: Readonly<Record<string, readonly AskedStep[]>>;
   /** Every result has them, checkpoints too. */
   readonly attachments?: FitRecord['attachments'];
   /** Changes every result on its way out. It must keep the text, the settings and the checkpoint. */
@@ -99,8 +111,10 @@ export const passing = (names: readonly string[]): OptionTable => Object.fromEnt
 
 export const HOOKS = passing(['onProgress', 'signal', 'onCheckpoint', 'resume']);
 
+export const PREPROCESSING = ['center', 'centre', 'scale'];
+
 export const FIT_OPTIONS: OptionTable = {
-  ...passing(['data', 'sizes', 'init', 'fixed', 'validation', 'mpi', ...Object.keys(SETTINGS)]),
+  ...passing(['data', 'sizes', 'init', 'fixed', 'validation', 'mpi', ...PREPROCESSING, ...Object.keys(SETTINGS)]),
   ...HOOKS,
   ...BACKEND_OPTIONS,
 };
@@ -144,7 +158,7 @@ const FOREIGN = {
   randomstate: 'seed',
 };
 /** Near misses of these have always passed, and so get only a warning. */
-const TOLERATED = ['start', 'draws', 'checkpointEvery', 'deviceLimits', 'mpi'];
+const TOLERATED = ['start', 'draws', 'checkpointEvery', 'deviceLimits', 'mpi', ...PREPROCESSING];
 
 /** A near miss of a common option would change the result, so it is refused. */
 export function refuseMisspelling(options: object | undefined): void {

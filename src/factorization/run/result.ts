@@ -1,6 +1,7 @@
 /** Turns the attempts of a fit into its record, and a record back into attempts. */
 import { PolyadError } from '../../base/errors.js';
 import type { DenseTensor } from '../../tensor/types.js';
+import { describeSteps, preprocessingOf } from '../problem/preprocessing.js';
 import type { Factor, Observed, Problem, Tensors } from '../problem/problem.js';
 import { describeUntouched, fillWithMean, findUntouched, takesPrior } from '../problem/untouched.js';
 import type { Attempt, Attempts, Checkpoint, FitRecord } from '../result/record.js';
@@ -11,14 +12,13 @@ import type { Task } from './job.js';
 import { bestOf, resultOf } from './loop.js';
 
 function fingerprintOf({ observations, known, indices }: Problem): number[] {
-  const tensors: Pick<Observed, 'summary' | 'origin'>[] = [...observations, ...known.values()];
+  const tensors: Pick<Observed, 'summary' | 'givenSummary' | 'origin'>[] = [...observations, ...known.values()];
   return [
     ...[...indices.values()].map(({ size }) => size),
-    ...tensors.flatMap(({ summary: { observed: n, sum, squares }, origin: c = 0 }) => [
-      n,
-      sum + n * c,
-      squares + c * (2 * sum + n * c),
-    ]),
+    ...tensors.flatMap(({ summary, givenSummary = summary, origin: c = 0 }) => {
+      const { observed: n, sum, squares } = givenSummary;
+      return [n, sum + n * c, squares + c * (2 * sum + n * c)];
+    }),
   ];
 }
 
@@ -31,6 +31,10 @@ export function checkpointOf(record: FitRecord | undefined, { solver: { problem 
   if (record.model !== problem.model.text) refuse('the earlier fit has another model');
   for (const name of ['method', 'seed'] as const) {
     if (record.settings[name] !== settings[name]) refuse(`the earlier fit has ${name} ${record.settings[name]}`);
+  }
+  for (const { name, preprocessing } of problem.observations) {
+    const earlier = describeSteps(record.preprocessing?.[name]);
+    if (earlier !== describeSteps(preprocessing)) refuse(`in the earlier fit ${name} was ${earlier}`);
   }
   // Sums taken in another order differ in their last digits.
   const differs = (value: number, n: number): boolean =>
@@ -98,6 +102,7 @@ export function recordOf(
     columns: Object.fromEntries(
       problem.observations.flatMap(({ name, data }) => (data.axes ? [[name, data.axes]] : [])),
     ),
+    preprocessing: preprocessingOf(problem),
     sample: Object.fromEntries(
       problem.observations.map((observed) => [observed.name, sampleOf(observed, problem.ranks)]),
     ),

@@ -7,15 +7,16 @@ import { inputsOf, operandsOf, type Model, type Reference } from '../language/mo
 import { align, checkAgainstIndices } from '../problem/align.js';
 import { namedTensors } from '../problem/bind.js';
 import { indexSets } from '../problem/indices.js';
+import type { AskedStep } from '../problem/preprocessing.js';
 import { isNormalised, normalisedIndices } from '../problem/problem.js';
 import type { MethodName } from '../problem/settings.js';
 import type { Fitted } from '../result/fitted.js';
 import { fitRecipe } from '../run/fit.js';
-import { FIT_OPTIONS, refuseMisspelling, type FitOptions } from '../run/options.js';
+import { FIT_OPTIONS, PREPROCESSING, refuseMisspelling, type FitOptions } from '../run/options.js';
 import { isPlain, METHODS } from '../solvers/methods.js';
 import { parseModel } from '../solvers/vocabulary.js';
 
-export interface FoldInOptions extends Omit<FitOptions, 'sizes' | 'init' | 'fixed'> {
+export interface FoldInOptions extends Omit<FitOptions, 'sizes' | 'init' | 'fixed' | 'center' | 'centre' | 'scale'> {
   /** The index along which the data is new, such as the users. */
   index: string;
 }
@@ -46,7 +47,11 @@ export async function foldIn(fitted: Fitted, options: FoldInOptions): Promise<Fi
   refuseMisspelling(options);
   readOptions(
     'foldIn',
-    { ...FIT_OPTIONS, index: {}, ...unused(['sizes', 'init', 'fixed'], 'they come from the fitted model') },
+    {
+      ...FIT_OPTIONS,
+      index: {},
+      ...unused(['sizes', 'init', 'fixed', ...PREPROCESSING], 'they come from the fitted model'),
+    },
     options,
     warnings,
   );
@@ -107,9 +112,15 @@ export async function foldIn(fitted: Fitted, options: FoldInOptions): Promise<Fi
   const hidden = operands.flatMap(({ indices }) => indices).filter((index) => !fresh.includes(index));
   // The method that `auto` fell back on may be needed for a factor that is now held, or that is left out.
   const method = isPlain(METHODS[record.method as MethodName]) ? record.settings.method : (record.method as MethodName);
+  // Means and sizes that belong to the old rows are taken from the new ones. The others are held.
+  const stepsOf = ({ name }: Reference): AskedStep[] =>
+    (record.preprocessing?.[name] ?? []).map(({ values, ...step }) =>
+      values.axes!.some((index) => fresh.includes(index)) ? step : { ...step, values },
+    );
   return fitRecipe({
     text: formatModel(part),
     warnings,
+    preprocessing: Object.fromEntries(part.observations.map((each) => [each.name, stepsOf(each)])),
     held: { ...record.learned, ...record.parameters },
     options: {
       method,

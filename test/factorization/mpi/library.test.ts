@@ -82,6 +82,7 @@ const GAMMAS = 'A ~ gamma(shape=0.5, rate=1); B ~ gamma(shape=2, rate=1); C ~ ga
 const EMPTY_SHARDS = [
   fitOf(MATRIX, 'mu', { X: oneRow }, { sizes: { r: 1 }, iterations: 1 }),
   fitOf(MATRIX, 'vb', { X: { ...oneRow, absent: 'zero' } }),
+  fitOf('X[i,j] ~ gaussian(A[i,r] B[j,r]); A ~ normal(); B ~ normal()', 'als', { X: oneRow }, { center: 1, scale: 0 }),
   fitOf(MATRIX, 'mu', { X: syntheticDense([2, 2]) }, { sizes: { r: 1 } }),
 ];
 
@@ -112,6 +113,14 @@ const CASES = [
   }),
   fitOf(`${cp('gaussian')}; B ~ randomwalk(over=j)`, 'auto', { X }),
   fitOf(cp('gaussian').replace(')', ', weight=learn)'), 'vb', { X: toDense(X) }, { burnIn: 0, iterations: 3 }),
+  fitOf(`${cp('gaussian')}; B ~ randomwalk(over=j, season=7)`, 'auto', { X }, { scale: [1, 0] }),
+  fitOf(cp('gaussian'), 'als', { X: syntheticDense([6, 9, 11]) }, { center: [0, 2], scale: [1, 2] }),
+  fitOf(
+    `${cp('gaussian')}; A ~ normal(); B ~ normal(); C ~ normal()`,
+    'als',
+    { X: train },
+    { center: 1, scale: 1, validation: { X: held } },
+  ),
   fitOf(cp('gaussian'), 'em', { X: ratings }, { iterations: 2 }),
   ...EMPTY_SHARDS,
 ];

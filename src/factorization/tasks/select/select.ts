@@ -133,13 +133,26 @@ function termsOf(
   ];
 }
 
+/** Tells apart the ways to centre and scale the data, whatever the indices are called. */
+const unitsOf = ({ solver: { problem } }: Task): string =>
+  problem.observations
+    .map(({ name, indices, preprocessing = [] }) => [
+      name,
+      ...preprocessing.map(({ kind, index }) => kind + indices.indexOf(index)),
+    ])
+    .sort()
+    .join();
+
 async function selectAmong(
   entrants: readonly Entrant[],
   criterion: Criterion,
   options: Partial<SelectOptions>,
 ): Promise<Selection> {
   // Every candidate is checked before any is fitted.
-  for (const entrant of entrants) await entrant.task();
+  const units = new Set<string>();
+  for (const entrant of entrants) units.add(unitsOf(await entrant.task()));
+  if (units.size > 1)
+    throw new PolyadError('the candidates centre or scale the data differently, so their scores do not compare');
   let [task, starts]: [Task?, Fitted[]?] = [];
   const { tried, ...found } = await search<Entrant, Candidate>(
     {
