@@ -108,7 +108,7 @@ test('offsets and units that hide a rank of 2 are taken out, and every estimate 
   expect([spelled.factors, spelled.warnings]).toEqual([fitted.factors, fitted.warnings]);
 
   const [step] = fitted.preprocessing.X;
-  const cut = { X: [{ ...step, values: { ...step.values, data: step.values.data.slice(1) } }] };
+  const cut = { X: [{ ...step, values: { ...step.values, data: step.values.data.with(1, NaN) } }] };
   await expect(decodeModel(await encodeModel(new Fitted({ ...fitted.record, preprocessing: cut })))).rejects.toThrow(
     /corrupt/,
   );
