@@ -30,6 +30,8 @@ export {
   tucker,
 } from './models/decompositions.js';
 
+export { parafac2, sliceProfiles } from './models/parafac2.js';
+
 /** Plans a fit with the options of `fit`, and gives its steps, operation counts and peak memory. */
 export const explain = lazy(async () => (await import('./factorization/tasks/explain.js')).explain);
 /** Fits the rows of new items along one index, with all else held as it was fitted. */

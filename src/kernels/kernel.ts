@@ -1,5 +1,6 @@
 /** The kernel families, as plain data. `reference/` states what each one means in plain loops. */
 import type { Expr } from './formulas/expr.js';
+import type { ProjectKernel } from './project.js';
 import type { SmoothKernel } from './smooth.js';
 import type { SolveKernel } from './solve.js';
 import type { KernelBase } from './storage.js';
@@ -87,4 +88,5 @@ export interface GatherKernel extends KernelBase {
   readonly term: LocalProduct;
 }
 
-export type Kernel = MapKernel | ReduceKernel | ContractKernel | GatherKernel | SolveKernel | SmoothKernel;
+export type Kernel =
+  MapKernel | ReduceKernel | ContractKernel | GatherKernel | SolveKernel | ProjectKernel | SmoothKernel;

@@ -1,6 +1,10 @@
 /** The classic decompositions of one tensor. Each observes `X`. */
+import { PolyadError } from '../base/errors.js';
 import { describeUnused, oneOf, wholeNumber, type OptionTable } from '../base/options.js';
+import { allowsNegative } from '../factorization/problem/problem.js';
 import type { Recipe } from '../factorization/run/options.js';
+import { METHODS } from '../factorization/solvers/methods.js';
+import { parseModel } from '../factorization/solvers/vocabulary.js';
 import { toTensor, type TensorInput } from '../tensor/convert.js';
 import { sparse } from '../tensor/sparse.js';
 import {
@@ -14,6 +18,7 @@ import {
   requireOrder,
   type NamedOptions,
 } from './named.js';
+import { inStandardForm } from './orthogonal.js';
 
 export interface RankOptions extends NamedOptions {
   rank: number;
@@ -22,6 +27,11 @@ export interface RankOptions extends NamedOptions {
 export interface RanksOptions extends NamedOptions {
   /** One for each hidden index, or one for all. */
   rank: number | readonly number[];
+}
+
+export interface TuckerOptions extends Partial<RanksOptions> {
+  /** Orthonormal factors, as the HOSVD and orthogonal iteration give. The rank is then by default the tensor's shape. */
+  orthogonal?: boolean;
 }
 
 /** One product has at most this many factors along the axes, beside a core. */
@@ -74,12 +84,41 @@ export const cp = namedModel('cp', RANK_OPTIONS, (X: TensorInput, options: RankO
 });
 
 /** `X[i,j,k] ~ A[i,r1] B[j,r2] C[k,r3] G[r1,r2,r3]`, for any number of axes. */
-export const tucker = namedModel('tucker', RANK_OPTIONS, (X: TensorInput, options: RanksOptions) => {
-  const { indices, factors } = modeNames(orderOf('tucker', X, 2, MOST_AXES));
-  const ranks = indices.map((_, axis) => `r${axis + 1}`);
-  const operands = factors.map((factor, axis) => `${factor}[${indices[axis]},${ranks[axis]}]`);
-  return recipe(X, indices, [...operands, `G[${ranks}]`], ranks, options);
-});
+export const tucker = namedModel(
+  'tucker',
+  { ...RANK_OPTIONS, orthogonal: oneOf([true, false]) },
+  (X: TensorInput, options: TuckerOptions): Recipe => {
+    const { indices, factors } = modeNames(orderOf('tucker', X, 2, MOST_AXES));
+    const ranks = indices.map((_, axis) => `r${axis + 1}`);
+    const operands = factors.map((factor, axis) => `${factor}[${indices[axis]},${ranks[axis]}]`);
+    const asked = options.rank ?? (options.orthogonal ? toTensor(X).shape : undefined);
+    const plain = recipe(X, indices, [...operands, `G[${ranks}]`], ranks, { ...options, rank: asked! });
+    if (!options.orthogonal) return plain;
+
+    const { priors, observations } = parseModel(plain.text);
+    const { method = 'auto', start = 'svd', fixed } = options;
+    if (
+      priors.length ||
+      fixed?.length ||
+      !allowsNegative(observations[0]) ||
+      method === 'mu' ||
+      METHODS[method]?.mode !== 'point'
+    )
+      throw new PolyadError(
+        'orthogonal turns the factors freely, so it needs a point estimate of signed factors, none fixed or constrained',
+      );
+    toTensor(X).shape.forEach((size, axis) => {
+      const rank = plain.options.sizes![ranks[axis]];
+      if (rank > size)
+        throw new PolyadError(`axis ${axis} has ${size} positions, too few for ${rank} orthogonal columns`);
+    });
+    return {
+      ...plain,
+      options: { ...plain.options, start },
+      finish: (record) => inStandardForm(record, [...factors, 'G']),
+    };
+  },
+);
 
 /** `X[i,j,k] ~ A[i,r1] B[r1,j,r2] C[r2,k]`, for any number of axes. */
 export const tensorTrain = namedModel('tensorTrain', RANK_OPTIONS, (X: TensorInput, options: RanksOptions) => {
@@ -123,9 +162,8 @@ export const convolutiveNmf = namedModel(
       absent: 'zero',
       labels: [null, labels?.[1], labels?.[1]],
     });
-    const { text } = modelText([observe('X[f,t]', 'W[f,r,lag] H[r,s] S[lag,s,t]', options)], ['W', 'H'], [], {
-      nonnegative: true,
-    });
+    const observation = observe('X[f,t]', 'W[f,r,lag] H[r,s] S[lag,s,t]', options);
+    const { text } = modelText([observation], ['W[f,r,lag]', 'H[r,s]'], ['f', 's'], { ...options, nonnegative: true });
     return {
       text,
       warnings: unheeded(options),

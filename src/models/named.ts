@@ -1,5 +1,4 @@
 /** A named model is a function that writes a model text and its options, and then `fit`. */
-import type { Selection } from '../factorization/tasks/select/select.js';
 import { checkChoice, checkInteger, PolyadError, show } from '../base/errors.js';
 import { oneOf, readOptions, unused, within, type OptionTable } from '../base/options.js';
 import type { Fitted } from '../factorization/result/fitted.js';
@@ -13,22 +12,22 @@ import {
   type Recipe,
 } from '../factorization/run/options.js';
 import type { SearchHooks } from '../factorization/tasks/search.js';
-import type { Choices } from '../factorization/tasks/select/select.js';
+import type { Choices, Selection } from '../factorization/tasks/select/select.js';
+import { constraintStatements, type ConstraintOptions } from './constraints.js';
 
 export const LOSSES = ['gaussian', 'poisson', 'gamma', 'tweedie', 'bernoulli', 'probit'] as const;
 
-export interface NamedOptions extends Omit<FitOptions, 'data' | 'sizes'> {
+export interface NamedOptions extends Omit<FitOptions, 'data' | 'sizes'>, ConstraintOptions {
   /** The likelihood. Default `'gaussian'`; `'tweedie'` takes `power`. */
   loss?: (typeof LOSSES)[number];
   power?: number;
-  /** Keep the factors nonnegative under a Gaussian loss too: all of them, or those along the axes that are listed. */
-  nonnegative?: boolean | readonly number[];
 }
 
 export const LOSS_OPTIONS: OptionTable = {
   loss: { ...oneOf(LOSSES), default: 'gaussian' },
   power: {},
   nonnegative: {},
+  constraints: {},
 };
 export const COMMON_OPTIONS: OptionTable = {
   ...FIT_OPTIONS,
@@ -142,19 +141,15 @@ export function observe(
   return `${left} ~ ${loss}(${[products, ...options].join(', ')})`;
 }
 
-/** The observations, and a nonnegative prior on each operand that the options ask for. `axes` has the data's indices. */
+/** The observations, and the constraints that the options ask for. `axes` has the data's indices. */
 export function modelText(
   observations: string[],
   operands: readonly string[],
   axes: readonly string[],
-  { nonnegative }: NamedOptions,
+  options: NamedOptions,
 ): Pick<Recipe, 'text' | 'warnings'> {
-  const listed = Array.isArray(nonnegative) ? nonnegative : [];
-  const priors = operands.flatMap((operand) => {
-    const [name, ...indices] = operand.split(/[[,\]]/);
-    const isAsked = listed === nonnegative ? listed.some((axis) => indices.includes(axes[axis])) : nonnegative;
-    return isAsked ? `${name} ~ nonnegative()` : [];
-  });
+  const priors = constraintStatements(observations[0], operands, axes, options);
+  const listed = Array.isArray(options.nonnegative) ? options.nonnegative : [];
   const strays = listed.filter((axis) => !axes[axis]);
   return {
     text: [...observations, ...(priors.length ? [priors.join('; ')] : [])].join('\n'),

@@ -9,7 +9,7 @@ import { LOSSES, type NamedOptions } from '../../models/named.js';
 import { numberFlag, repeatedFlag } from './output.js';
 import { addReadFlags, type ReadFlags } from './read-flags.js';
 
-export const NAMED_MODELS = ['cp', 'tucker', 'nmf', 'tensorTrain', 'paratuck2'] as const;
+export const NAMED_MODELS = ['cp', 'tucker', 'nmf', 'tensorTrain', 'paratuck2', 'parafac2'] as const;
 
 export interface FitFlags
   extends ReadFlags, SettingOptions, BackendOptions, Pick<NamedOptions, 'loss' | 'power' | 'nonnegative'> {
@@ -21,6 +21,8 @@ export interface FitFlags
   centre?: string[];
   scale?: string[];
   rank?: string;
+  constraint?: string[];
+  orthogonal?: boolean;
   validation?: string[];
   json?: boolean;
   quiet?: boolean;
@@ -58,6 +60,8 @@ export function addFitFlags(command: Command): Command {
     .option('--loss <name>', `the likelihood of a named model: ${listOf(LOSSES)}`)
     .option('--power <p>', 'the power of --loss tweedie', numberFlag)
     .option('--nonnegative', 'keep the factors of a named model nonnegative')
+    .option('--constraint <[axis:]list>', 'constraints of a named model, such as 1:unimodal,smooth=10', repeatedFlag)
+    .option('--orthogonal', 'give tucker orthonormal factors')
 
     .option('--center <modes|NAME=modes>', 'take off the mean across these axes, such as 0 or i,j', repeatedFlag)
     .option('--centre <modes|NAME=modes>', 'the same as --center', repeatedFlag)

@@ -11,6 +11,8 @@ import { at, inFile, reworded } from '../../io/messages.js';
 import { readTensor } from '../../io/node.js';
 import type { ReadOptions } from '../../io/options.js';
 import { BACKEND_OPTIONS } from '../../kernels/open.js';
+import type { NamedOptions } from '../../models/named.js';
+import { parafac2 } from '../../models/parafac2.js';
 import type { Tensor } from '../../tensor/types.js';
 import { NAMED_MODELS, namedValues, type FitFlags } from './fit-flags.js';
 import { checkReadFlags, readOptions } from './read-flags.js';
@@ -65,6 +67,21 @@ function modesIn(flag: string, values: readonly string[]): FitOptions['center'] 
   return Object.fromEntries([...namedValues(flag, values, 'NAME=modes')].map(([name, text]) => [name, listed(text)]));
 }
 
+/** Lists such as `1:unimodal,smooth=10`. One with no axis is for all. */
+function constraintsIn(values: readonly string[] | undefined): NamedOptions['constraints'] {
+  const byAxis = new Map<string, [string, unknown][]>();
+  for (const value of values ?? []) {
+    const [, axis = '', list] = /^(?:\s*(\d+)\s*:)?(.*)$/s.exec(value)!;
+    const entries = list.split(',').map((item): [string, unknown] => {
+      const [, name, text] = /^\s*(.*?)\s*(?:=\s*(.*?)\s*)?$/s.exec(item)!;
+      return [name, text === undefined || (text && Number.isFinite(Number(text)) ? Number(text) : text)];
+    });
+    byAxis.set(axis, [...(byAxis.get(axis) ?? []), ...entries]);
+  }
+  const entries = [...byAxis].flatMap(([axis, own]): typeof own => (axis ? [[axis, Object.fromEntries(own)]] : own));
+  return values && (Object.fromEntries(entries) as NamedOptions['constraints']);
+}
+
 async function commonOptions(flags: FitFlags): Promise<Omit<FitOptions, 'data'>> {
   const { size, init, validation, fixed } = flags;
   const sizes = [...namedValues('--size', size, 'INDEX=N')].map(([index, text]) => [index, numberIn('--size', text)]);
@@ -114,7 +131,9 @@ export async function readRecipe(
     const rank = (ranks.length === 1 ? ranks[0] : ranks) as number;
     return {
       ...at(paths.get('X')!, () =>
-        decompositions[named].recipe(X, {
+        (named === 'parafac2' ? parafac2 : decompositions[named]).recipe(X, {
+          constraints: constraintsIn(flags.constraint),
+          ...(flags.orthogonal && { orthogonal: true }),
           ...options,
           loss: flags.loss,
           power: flags.power,
@@ -127,7 +146,9 @@ export async function readRecipe(
   }
 
   const model = await readModel(argument);
-  const stray = (['rank', 'loss', 'power', 'nonnegative'] as const).find((flag) => flags[flag] !== undefined);
+  const stray = (['rank', 'loss', 'power', 'nonnegative', 'constraint', 'orthogonal'] as const).find(
+    (flag) => flags[flag] !== undefined,
+  );
   if (stray)
     throw new PolyadError(
       `--${stray} is for named models; a model text has its own likelihood and priors, and takes --size`,

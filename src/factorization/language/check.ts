@@ -45,7 +45,7 @@ export function checkModel(model: Model): void {
 
   const inProducts = operandsOf({ ...model, priors: [] });
   const namesOf = (references: readonly Reference[]): string[] => references.map(({ name }) => name);
-  const withPrior = new Set<string>();
+
   for (const prior of model.priors) {
     const { at, kind, options } = prior;
     if (prior.factors.length > 1 && !kind.takesBlocks) fail(at, `${prior.name} takes one factor; give each its own`);
@@ -59,8 +59,14 @@ export function checkModel(model: Model): void {
         if (kind.options[option] === OBSERVATION && !namesOf(model.observations).includes(value as string))
           fail(at, `${option}=${value} is not an observation`);
       }
-      if (withPrior.has(factor)) fail(at, `${factor} has two priors; keep one`);
-      withPrior.add(factor);
+      for (const other of model.priors.slice(0, model.priors.indexOf(prior))) {
+        const combines = other.name !== prior.name && other.kind.constraint && kind.constraint;
+        if (other.factors.includes(factor) && !combines)
+          fail(
+            at,
+            `${factor} has two priors; keep one. Only different constraints, such as ridge and nonnegative, combine`,
+          );
+      }
     }
   }
 }

@@ -27,6 +27,12 @@ export interface PriorTraits {
   readonly domain: 'signed' | 'nonnegative' | 'simplex' | 'either';
   /** A constraint alone, which says nothing of a row that has no data. */
   readonly isFlat?: boolean;
+  /** Set for the constraints and penalties, which can stand together on one factor. */
+  readonly constraint?: {
+    readonly isPenalised: boolean;
+    readonly fixesScale: boolean;
+    combine(priors: readonly Prior[]): Prior;
+  };
   /** Whether it can be the one prior of several factors, as in `P, b ~ …`. */
   readonly takesBlocks?: boolean;
   /** The option that names its index of time. */
@@ -90,8 +96,15 @@ export function operandsOf({ observations, priors }: Omit<Model, 'text'>): Refer
   return [...observations.flatMap(({ products }) => products.flat()), ...priors.flatMap(inputsOf)];
 }
 
-export const priorOf = ({ priors }: Model, factor: string): Prior | undefined =>
-  priors.find(({ factors }) => factors.includes(factor));
+/** Several constraints on a factor count as one prior. */
+export function priorOf({ priors }: Model, factor: string): Prior | undefined {
+  const own = priors.filter(({ factors }) => factors.includes(factor));
+  return own.length > 1 ? own[0].kind.constraint!.combine(own) : own[0];
+}
+
+/** Whether a component can have any scale under the prior, at no cost. */
+export const isScaleFree = ({ kind: { constraint } }: Prior): boolean =>
+  constraint !== undefined && !constraint.isPenalised && !constraint.fixesScale;
 
 export const timeOf = ({ kind, options }: Prior): string | undefined => kind.time && (options[kind.time] as string);
 

@@ -1,7 +1,8 @@
 /** The priors of the language, by name. */
 import type { PriorKind } from '../updates/contract.js';
+import { CONSTRAINTS } from './constraints.js';
 import { dirichlet } from './dirichlet.js';
-import { gamma, nonnegative } from './gamma.js';
+import { gamma } from './gamma.js';
 import { logisticnormal } from './logistic-normal.js';
 import { normal } from './normal.js';
 import { randomwalk } from './randomwalk.js';
@@ -9,7 +10,7 @@ import { regression } from './regression.js';
 import { sticks } from './sticks.js';
 
 export const PRIORS = {
-  nonnegative,
+  ...CONSTRAINTS,
   gamma,
   normal,
   dirichlet,

@@ -101,8 +101,17 @@ export const allowsNegative = ({ likelihood }: Observation): boolean => likeliho
 
 export const observationsOf = ({ places }: Factor): Observed[] => [...new Set(places.map(({ observed }) => observed))];
 
+/** The factor's indices that no observation of it has. */
+export const hiddenOf = ({ indices, places }: Factor): string[] =>
+  indices.filter((_, axis) =>
+    places.every(({ observed, reference }) => !observed.indices.includes(reference.indices[axis])),
+  );
+
 /** The operands that a place's factor is multiplied by. */
 export const othersAt = ({ product, reference }: Place): Product => product.filter((operand) => operand !== reference);
+
+/** Whether the factor adds nothing to the loss. */
+export const isUnpenalised = ({ prior }: Factor): boolean => !prior || prior.kind.constraint?.isPenalised === false;
 
 export const isNormalised = ({ prior }: Pick<Factor, 'prior'>): boolean => prior?.kind.domain === 'simplex';
 

@@ -9,11 +9,14 @@ import type { FitOptions, Progress } from './options.js';
 const OPERATIONS_PER_GROUP = 1e9;
 /** A loss this small a share of the first has reached the rounding of f32, where its changes are noise. */
 const EXACT_FIT = 1e-11;
+const STEEP = 0.98;
 /** A warm-up's losses are only shown, so they are taken no more often than this. */
 const WARM_UP_CHECKS = 10;
 
 /** A trial of an opening is a fit with the default limits. No more begin after this many operations. */
 const TRIAL = { iterations: 200, tolerance: 1e-5 };
+/** Within this multiple of an exact fit's loss, the rest is rounding in f32, and there is nothing for another start to find. */
+const NEARLY_EXACT = 1e4;
 const TRIAL_OPERATIONS = 2e9;
 /** Trials whose losses are within this share found one optimum. That ends the search, unless a crawl hints at others. */
 const [SAME_OPTIMUM, QUICK] = [1e-3, 50];
@@ -138,7 +141,10 @@ class Course<Found> {
 
     if (run.burnIn === undefined && schedule.tolerance > 0 && previous !== undefined) {
       const share = schedule.tolerance * this.checkEvery;
-      const isExact = Math.abs(loss) <= EXACT_FIT * Math.abs(steps.history[0]);
+      // Where the loss cannot rise, its fall is no noise, and a steep one is worth following down.
+      const isFalling =
+        loss > (run.exactLoss ?? Infinity) && loss < STEEP * previous && steps.iterations < schedule.iterations;
+      const isExact = Math.abs(loss) <= EXACT_FIT * Math.abs(steps.history[0]) && !isFalling;
       steps.converged = run.lossScale
         ? previous - loss <= share * run.lossScale
         : isExact || Math.abs(previous - loss) <= share * Math.abs(previous);
@@ -185,7 +191,8 @@ async function bestOpening<Found>(
     const agrees = Math.abs(loss - least) <= margin && iteration <= QUICK && opening.draw !== best.draw;
     if (loss < least - margin) [best, least] = [opening, loss];
     operations += iteration * run.operationsPerSweep;
-    if (aborted || agrees || least <= (run.exactLoss ?? -Infinity) || operations > TRIAL_OPERATIONS) break;
+    if (aborted || agrees || least <= NEARLY_EXACT * (run.exactLoss ?? -Infinity) || operations > TRIAL_OPERATIONS)
+      break;
   }
   return best;
 }

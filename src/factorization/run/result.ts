@@ -46,7 +46,7 @@ export function checkpointOf(record: FitRecord | undefined, { solver: { problem 
 /** What a user would not see in the numbers, and should know. */
 function warningsOn({ solver: { problem, method }, settings }: Task, { course }: Attempt, aborted: boolean): string[] {
   const warnings = problem.factors.flatMap(
-    (factor) => (factor.prior && kindOf(factor.prior).warnings?.(factor, factor.prior.options)) ?? [],
+    (factor) => (factor.prior && kindOf(factor.prior).warnings?.(factor, factor.prior.options, problem)) ?? [],
   );
   for (const observed of problem.observations) {
     const { name, summary, origin } = observed;

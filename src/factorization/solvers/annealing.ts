@@ -8,8 +8,7 @@ import { mul } from '../../kernels/formulas/expr.js';
 import type { Workspace } from '../delta/workspace.js';
 import { lossOf } from '../language/likelihood.js';
 import { parameterCount } from '../problem/hidden.js';
-import { freeFactors, squaresOf, type Observed } from '../problem/problem.js';
-import { takesPrior } from '../problem/untouched.js';
+import { freeFactors, isUnpenalised, squaresOf, type Observed } from '../problem/problem.js';
 import { DAMPING, DISPERSION } from '../updates/shrinkage.js';
 
 /** The residuals are taken to show at least this share of the noise, though there be more parameters than cells. */
@@ -37,7 +36,9 @@ export function planAnnealing(workspace: Workspace): Annealing | undefined {
   const observations = problem.observations.filter(({ likelihood }) => likelihood.hasNoise && likelihood.weight);
   const total = (of: (observed: Observed) => number): number => observations.reduce((sum, each) => sum + of(each), 0);
   const isWholeLoss =
-    observations.length === problem.observations.length && !workspace.weights.size && !problem.factors.some(takesPrior);
+    observations.length === problem.observations.length &&
+    !workspace.weights.size &&
+    problem.factors.every(isUnpenalised);
   const misfit = isWholeLoss
     ? undefined
     : workspace.total('misfit', (script, addToTotal) => {

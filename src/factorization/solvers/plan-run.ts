@@ -2,8 +2,7 @@
 import { Random } from '../../math/random.js';
 import type { Field } from '../plan/field.js';
 import { totalOver } from '../plan/shard.js';
-import { squaresOf, type Observed, type Tensors } from '../problem/problem.js';
-import { takesPrior } from '../problem/untouched.js';
+import { isUnpenalised, squaresOf, type Observed, type Tensors } from '../problem/problem.js';
 import { SEEDS } from '../updates/streams.js';
 import { planChain, type ChainSummary } from './chain.js';
 import { planAveragedLoss, planHeldOutLoss } from './held-out.js';
@@ -21,8 +20,8 @@ export interface RunOptions extends StartOptions {
 }
 
 const RANDOM_OPENINGS = 3;
-/** A fit that leaves this share of Σ x² is as exact as single precision can show. */
-const EXACT_SHARE = 1e-11;
+/** A loss of this share of Σ x² is that of errors in the last bit of f32. */
+const EXACT_SHARE = 1e-15;
 
 /**
  * The data's vectors find small components, but can lead where a random start would not. A warm-up keeps components from
@@ -86,9 +85,11 @@ export function planRun(sweep: Sweep, options: RunOptions): Required<Pick<Run, '
     burnIn: stepper.burnIn,
     openings,
     exactLoss:
-      sweep.noises.length || workspace.problem.factors.some(takesPrior)
-        ? undefined
-        : EXACT_SHARE * squaresOf(workspace.problem),
+      (isAdaptive &&
+        !sweep.noises.length &&
+        workspace.problem.factors.every(isUnpenalised) &&
+        EXACT_SHARE * squaresOf(workspace.problem)) ||
+      undefined,
     start,
     warmUp,
     sweep: stepper.sweep,

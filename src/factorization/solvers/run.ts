@@ -55,7 +55,7 @@ export interface Run<Found = Outcome> {
   readonly burnIn?: number;
   /** The ways to begin the first restart, if there are several. A small job tries them, and takes the best. */
   readonly openings?: readonly Opening[];
-  /** A loss that no other start could better, where one is known. */
+  /** The loss of an exact fit, as near as f32 can come. It is set only where the loss cannot rise. */
   readonly exactLoss?: number;
   /** `isFirst` is false if another start of this fit came before. */
   start(restart: number, isFirst: boolean, opening?: Opening): Promise<void>;

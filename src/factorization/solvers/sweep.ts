@@ -10,11 +10,11 @@ import type { Settings } from '../problem/settings.js';
 import { startScales } from '../problem/start.js';
 import type { Form, PriorKind, Site, Update } from '../updates/contract.js';
 import { allocateCounts, evidenceOf, expectedCounts, givesCounts } from '../updates/evidence.js';
-import { applyMove, movesOf } from '../updates/gauge.js';
+import { applyMove, balanceRidges, movesOf } from '../updates/gauge.js';
 import { hasSmallSystems } from '../updates/least-squares.js';
 import { Noise } from '../updates/noise.js';
 import { wholePenalty } from '../updates/penalty.js';
-import { planShrinkage } from '../updates/shrinkage.js';
+import { DISPERSION, planShrinkage } from '../updates/shrinkage.js';
 import { Streams } from '../updates/streams.js';
 import type { Solver } from './choose.js';
 import { isPlain } from './methods.js';
@@ -41,10 +41,13 @@ export const startsSigned = (factor: Factor): boolean =>
 /** A factor starts at its prior's size, if that leaves another to take the size of the data. */
 function scalesOf({ problem, method, choices }: Solver): Map<string, number> {
   const sizes = choices.flatMap(({ block, kind, options, mode }) =>
-    block.map((factor) => [factor.name, kind.size?.(factor, options, mode) ?? 0] as const),
+    block.map((factor) => {
+      const isHeeded = !isPlain(method) || kind.constraint?.fixesScale;
+      return [factor.name, (isHeeded && kind.size?.(factor, options, mode)) || 0] as const;
+    }),
   );
   const sized = sizes.filter(([, size]) => size);
-  return startScales(problem, startsSigned, new Map(isPlain(method) || sized.length === sizes.length ? [] : sized));
+  return startScales(problem, startsSigned, new Map(sized.length === sizes.length ? [] : sized));
 }
 
 export class Sweep {
@@ -147,7 +150,8 @@ export class Sweep {
       );
       // Equations are blind to the scales of their unknowns, so those are moved only where shrinkage makes them drift.
       for (const move of this.solver.method.isAdaptive ? movesOf(workspace.problem, site.factor) : [])
-        if (move.turns || site.shrinkage) applyMove(workspace, script, move, this.scales.get(site.factor.name)!);
+        if (move.turns || workspace.state.has(DISPERSION))
+          applyMove(workspace, script, move, this.scales.get(site.factor.name)!);
     });
   }
 
@@ -158,6 +162,11 @@ export class Sweep {
     const cheap = this.parts.map((part) => ({ ...part, update: { ...part.update, ...part.update.prelude } }));
     for (let pass = 0; pass < this.passes; pass++) this.update(script, cheap, { isFollowed: true });
     this.update(script, this.parts, options);
+    if (this.solver.method.isAdaptive)
+      balanceRidges(
+        script,
+        this.parts.flatMap(({ site, update }) => (update.scaling ? site : [])),
+      );
     script.section = 'noise';
     for (const noise of noises) {
       noise.measure(script);

@@ -3,7 +3,8 @@ import { readOptions, unused, within } from '../../base/options.js';
 import { toSparse } from '../../tensor/convert.js';
 import { isSparse, type Tensor } from '../../tensor/types.js';
 import { formatModel, partSeen } from '../language/format.js';
-import { inputsOf, operandsOf, type Model, type Reference } from '../language/model.js';
+import { inputsOf, operandsOf, type Model, type Prior, type Reference } from '../language/model.js';
+import { PRIORS } from '../priors/index.js';
 import { align, checkAgainstIndices } from '../problem/align.js';
 import { namedTensors } from '../problem/bind.js';
 import { indexSets } from '../problem/indices.js';
@@ -21,15 +22,26 @@ export interface FoldInOptions extends Omit<FitOptions, 'sizes' | 'init' | 'fixe
   index: string;
 }
 
+/** A constraint along an index, such as a unit length, was of the fitted rows together. New ones keep only its sign. */
+function forNewRows(prior: Prior, fresh: readonly string[], isNew: boolean): Prior[] {
+  const { kind, options } = prior;
+  const isAcrossRows = options.over ? fresh.includes(options.over as string) : isNew && kind.constraint?.fixesScale;
+  if (!kind.constraint || !isAcrossRows) return [prior];
+  return kind.domain === 'simplex' ? [{ ...prior, name: 'nonnegative', kind: PRIORS.nonnegative, options: {} }] : [];
+}
+
 /** The model's observations that the data has, with the priors of their factors. A held factor needs no features. */
-function partOf(
-  model: Model,
-  data: ReadonlyMap<string, Tensor>,
-  isNew: (reference: Reference) => boolean,
-): Omit<Model, 'text'> {
+function partOf(model: Model, data: ReadonlyMap<string, Tensor>, fresh: readonly string[]): Omit<Model, 'text'> {
   const { observations, priors } = partSeen(model, new Map([...data].map(([name, { shape }]) => [name, shape.length])));
-  const isLearned = (factor: string): boolean => operandsOf(model).some((each) => each.name === factor && isNew(each));
-  return { observations, priors: priors.filter((prior) => !inputsOf(prior).length || prior.factors.some(isLearned)) };
+  const isLearned = (factor: string): boolean =>
+    operandsOf(model).some(({ name, indices }) => name === factor && indices.some((index) => fresh.includes(index)));
+  const kept = priors
+    .filter((prior) => !inputsOf(prior).length || prior.factors.some(isLearned))
+    .flatMap((prior) => forNewRows(prior, fresh, prior.factors.some(isLearned)));
+  return {
+    observations,
+    priors: [...new Map(kept.map((prior) => [`${prior.factors} ${prior.name}`, prior])).values()],
+  };
 }
 
 /** Rows whose features are not given take the mean of those that had any. */
@@ -66,7 +78,7 @@ export async function foldIn(fitted: Fitted, options: FoldInOptions): Promise<Fi
     ...model.observations.map(({ name }) => name),
     ...Object.keys(record.known),
   ]);
-  const part = partOf(model, given, isNew);
+  const part = partOf(model, given, fresh);
   const tied = part.observations.find(({ indices }) => indices.filter((index) => fresh.includes(index)).length > 1);
   if (tied)
     throw new PolyadError(`${tied.name} has ${options.index} on two axes, so new rows depend on each other; fit again`);

@@ -6,8 +6,8 @@ import { sizeOf, without } from '../plan/field.js';
 import type { Script } from '../plan/script.js';
 import { twin } from '../plan/systems.js';
 import { othersAt, type Factor, type Place } from '../problem/problem.js';
-import type { Planner } from './contract.js';
-import { stepDownhill } from './step.js';
+import type { Planner, Site } from './contract.js';
+import { stepDownhill, type StepRule } from './step.js';
 
 const MOST_LENGTH = 1e3;
 
@@ -32,14 +32,12 @@ function entriesPerCell(workspace: Workspace, factor: Factor): number {
   );
 }
 
+export function additiveRule({ workspace, factor }: Site, script: Script): StepRule {
+  const curvature = add(...factor.places.map((place) => squaredDelta(workspace, script, factor, place)));
+  return { curvature, firstLength: 2 / entriesPerCell(workspace, factor), mostLength: MOST_LENGTH };
+}
+
 /** One step in any factor, tied or not, under any likelihood. The loss cannot rise. */
-export const additive: Planner = (site) => {
-  const { workspace, factor } = site;
-  const firstLength = 2 / entriesPerCell(workspace, factor);
-  return {
-    record(script) {
-      const curvature = add(...factor.places.map((place) => squaredDelta(workspace, script, factor, place)));
-      stepDownhill(site, script, { curvature, firstLength, mostLength: MOST_LENGTH });
-    },
-  };
-};
+export const additive: Planner = (site) => ({
+  record: (script) => stepDownhill(site, script, additiveRule(site, script)),
+});

@@ -114,7 +114,7 @@ export interface PriorKind<Options = Prior['options']> extends PriorTraits {
   size?(factor: Factor, options: Options, mode: Mode): number | undefined;
   /** The indices along which it joins entries, so that MPI must not cut the factor there. */
   joins?(factor: Factor, options: Options): readonly string[];
-  warnings?(factor: Factor, options: Options): string[];
+  warnings?(factor: Factor, options: Options, problem: Problem): string[];
   /** Whether it has no use as a point: the noise beside it is then learned, and it is integrated out even in a point estimate. */
   readonly isIntegrated?: boolean;
 }

@@ -4,16 +4,39 @@
  * directions until their equations have no digits left.
  */
 
-import { add, div, ifLess, mul, sqrt, square } from '../../kernels/formulas/expr.js';
+import {
+  add,
+  div,
+  exp,
+  ifLess,
+  log,
+  max,
+  min,
+  mul,
+  sqrt,
+  square,
+  sub,
+  toExpr,
+  type Expr,
+} from '../../kernels/formulas/expr.js';
 import { cellCount } from '../../tensor/shape.js';
 import type { Workspace } from '../delta/workspace.js';
+import { isScaleFree } from '../language/model.js';
 import { einsum } from '../plan/einsum.js';
 import { pick, unite, type Field } from '../plan/field.js';
 import type { Script } from '../plan/script.js';
 import { sum } from '../plan/sums.js';
 import { eliminate, identity, substitute, twin, twinsOf } from '../plan/systems.js';
-import { allowsNegative, multiplicity, othersAt, type Factor, type Place, type Problem } from '../problem/problem.js';
-import { takesPrior } from '../problem/untouched.js';
+import {
+  allowsNegative,
+  hiddenOf,
+  multiplicity,
+  othersAt,
+  type Factor,
+  type Place,
+  type Problem,
+} from '../problem/problem.js';
+import type { Site } from './contract.js';
 
 /** Added to a Gram matrix's diagonal, as a share of it, so that dependent columns too give an invertible matrix. */
 const JITTER = 1e-5;
@@ -33,7 +56,8 @@ export interface Move extends End {
   readonly turns: boolean;
 }
 
-const isLoose = (factor: Factor): boolean => !factor.fixed && !takesPrior(factor) && multiplicity(factor) === 1;
+const isLoose = (factor: Factor): boolean =>
+  !factor.fixed && (!factor.prior || isScaleFree(factor.prior)) && multiplicity(factor) === 1;
 
 /** Everything flows to the factors with the most hidden indices, as to a core, and among those to the last. */
 function depthOf({ factors }: Problem, factor: Factor): number {
@@ -44,7 +68,7 @@ function depthOf({ factors }: Problem, factor: Factor): number {
 
 function moveAlong(problem: Problem, factor: Factor, axis: number): Move | undefined {
   const takers: End[] = [];
-  let turns = factor.isSigned && cellCount(factor.shape) >= factor.shape[axis] ** 2;
+  let turns = factor.isSigned && !factor.prior && cellCount(factor.shape) >= factor.shape[axis] ** 2;
   for (const place of factor.places) {
     const index = place.reference.indices[axis];
     if (place.observed.indices.includes(index)) return undefined;
@@ -57,7 +81,7 @@ function moveAlong(problem: Problem, factor: Factor, axis: number): Move | undef
       .filter((end) => end.factor.places.every((its) => factor.places.some((own) => meets(own, axis, its, end.axis))))
       .sort((a, b) => depthOf(problem, b.factor) - depthOf(problem, a.factor));
     if (!taker || depthOf(problem, taker.factor) < depthOf(problem, factor)) return undefined;
-    turns &&= sharers.length === 1 && taker.factor.isSigned && allowsNegative(place.observed);
+    turns &&= sharers.length === 1 && taker.factor.isSigned && !taker.factor.prior && allowsNegative(place.observed);
     if (!takers.some((each) => each.factor === taker.factor)) takers.push(taker);
   }
   const count = takers.reduce((total, { factor: { places } }) => total + places.length, 0);
@@ -102,5 +126,39 @@ export function applyMove(workspace: Workspace, script: Script, move: Move, size
   for (const [end, by] of [[move, whitening] as const, ...takers.map((taker) => [taker, root] as const)]) {
     const target = fieldAt(workspace, end, NEW);
     script.assign(target, einsum(script, [fieldAt(workspace, end, OLD), by], target.axes));
+  }
+}
+
+/**
+ * Where the factors that share a hidden index all have ridges, gives each component the scales at which its penalty is least.
+ * Updates alone creep there, the more slowly the weaker the ridges are.
+ */
+export function balanceRidges(script: Script, sites: readonly Site[]): void {
+  const ridged = sites.filter(({ factor, penalty }) => penalty.precision && factor.places.length === 1);
+  for (const [product, index] of new Map(
+    ridged.flatMap(({ factor }) =>
+      hiddenOf(factor).map((own) => [
+        `${factor.places[0].product[0].at} ${own}`,
+        [factor.places[0].product, own] as const,
+      ]),
+    ),
+  ).values()) {
+    const sharers = product
+      .filter(({ indices }) => indices.includes(index))
+      .map(({ name }) => ridged.find(({ factor }) => factor.name === name));
+    if (sharers.length < 2 || !sharers.every((site) => site !== undefined)) continue;
+    const fields = sharers.map(({ workspace, factor }) => workspace.field(factor));
+    const penalties = sharers.map(({ penalty }, n) =>
+      script.evaluate(mul(penalty.precision, sum(script, square(fields[n]), [index]))),
+    );
+    const logarithms = penalties.map((penalty) => log(max(penalty, LEAST_SQUARE)));
+    const mean = script.evaluate(div(add(...logarithms), logarithms.length));
+    const least = penalties.reduce<Expr>((a, b) => min(a, b), toExpr(1));
+    fields.forEach((field, n) =>
+      script.assign(
+        field,
+        mul(field, script.evaluate(ifLess(LEAST_SQUARE, least, exp(mul(0.5, sub(mean, logarithms[n]))), 1))),
+      ),
+    );
   }
 }

@@ -1,5 +1,5 @@
 /** Multiplicative updates (Yılmaz 2012), with the exponent that keeps the loss from rising. */
-import { add, div, ifLess, max, min, mul, type Value } from '../../kernels/formulas/expr.js';
+import { add, div, ifLess, max, min, mul, type Expr, type Value } from '../../kernels/formulas/expr.js';
 import { power } from '../../kernels/formulas/functions.js';
 import type { Script } from '../plan/script.js';
 import { multiplicity, type Problem } from '../problem/problem.js';
@@ -41,13 +41,18 @@ export function multiply(site: Site, script: Script, N: Value, D: Value, exponen
   script.assign(Z, ifLess(0, numerator, ifLess(0, denominator, updated, Z), 0));
 }
 
+/** The numerator and the denominator of the data's slope. */
+export function ratioOf({ workspace, factor }: Site, script: Script): Expr[] {
+  return workspace.delta(script, factor, (observed) => {
+    const { numerator, denominator } = observed.likelihood.ratio!(observed);
+    return [numerator, denominator];
+  });
+}
+
 export const multiplicative: Planner = (site) => ({
   floor: floorOf(site),
   record(script) {
-    const [N, D] = site.workspace.delta(script, site.factor, (observed) => {
-      const { numerator, denominator } = observed.likelihood.ratio!(observed);
-      return [numerator, denominator];
-    });
+    const [N, D] = ratioOf(site, script);
     multiply(site, script, N, D, site.settings.exponent);
   },
 });

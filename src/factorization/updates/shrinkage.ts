@@ -13,7 +13,16 @@ import { pick } from '../plan/field.js';
 import type { Script } from '../plan/script.js';
 import { sum } from '../plan/sums.js';
 import { twin } from '../plan/systems.js';
-import { observationsOf, othersAt, type Factor, type Observed, type Place, type Problem } from '../problem/problem.js';
+import {
+  hiddenOf,
+  isUnpenalised,
+  observationsOf,
+  othersAt,
+  type Factor,
+  type Observed,
+  type Place,
+  type Problem,
+} from '../problem/problem.js';
 import { takesPrior } from '../problem/untouched.js';
 import type { Site } from './contract.js';
 
@@ -27,10 +36,11 @@ const hasGaps = ({ summary, likelihood }: Observed): boolean =>
 function needsShrinking({ factors }: Problem, factor: Factor): boolean {
   const isPlainProduct = ({ product }: Place): boolean => {
     const free = factors.filter(({ name, fixed }) => !fixed && product.some((operand) => operand.name === name));
-    return free.length > 1 && !free.some(takesPrior);
+    return free.length > 1 && free.every(isUnpenalised);
   };
   const observations = observationsOf(factor);
   return (
+    !takesPrior(factor) &&
     observations.every(({ likelihood }) => likelihood.hasNoise) &&
     observations.some(hasGaps) &&
     factor.places.every(isPlainProduct)
@@ -55,9 +65,7 @@ export function planShrinkage(workspace: Workspace, factor: Factor): Site['shrin
   const name = `${factor.name}.shrinkage`;
   if (!problem.held?.[name] && !needsShrinking(problem, factor)) return undefined;
   const Z = workspace.field(factor);
-  const hidden = factor.indices.filter((_, axis) =>
-    factor.places.every(({ observed, reference }) => !observed.indices.includes(reference.indices[axis])),
-  );
+  const hidden = hiddenOf(factor);
   const ridge = workspace.parameter(name, { extent: pick(Z.extent, hidden) });
   if (ridge.state === 'held') return () => ridge.field;
 

@@ -39,8 +39,17 @@ export interface StepRule {
   readonly mostLength: number;
 }
 
+/** Penalties and constraints beyond the site's. */
+export interface Restraint {
+  /** Of the penalties that have one. */
+  readonly slope: Value;
+  addPenalties(Z: Field, addToTotal: AddToTotal): void;
+  /** Where a step to this value ends, if it was `length` times the slope. */
+  nearest(value: Expr, length: Expr): Field;
+}
+
 /** The part of the loss that depends on the factor, with `Z` in its place. */
-function lossWith({ workspace, factor, penalty }: Site, script: Script, Z: Field): Field {
+function lossWith({ workspace, factor, penalty }: Site, script: Script, Z: Field, restraint?: Restraint): Field {
   const parts: Expr[] = [];
   const addToTotal: AddToTotal = (value, scale = 1) => {
     if (value.op !== 'constant') parts.push(mul(scale, sum(script, value)));
@@ -49,6 +58,7 @@ function lossWith({ workspace, factor, penalty }: Site, script: Script, Z: Field
   for (const observed of observationsOf(factor))
     workspace.addCells(script, addToTotal, observed, lossOf(observed), values);
   addPenalty(penalty, factor, Z, addToTotal);
+  restraint?.addPenalties(Z, addToTotal);
   return script.evaluate(add(...parts));
 }
 
@@ -61,14 +71,21 @@ function bestMultiple(change: Expr, promised: Expr): Expr {
 }
 
 /** Tries the last sweep's length, then the best one by interpolation, and keeps whichever of them and no step is lowest. */
-export function stepDownhill(site: Site, script: Script, rule: StepRule): void {
+export function stepDownhill(site: Site, script: Script, rule: StepRule, restraint?: Restraint): void {
   const { workspace, factor } = site;
   const Z = workspace.field(factor);
   const hold = (value: Value): Field => script.like(Z, value);
   const [ofData] = workspace.delta(script, factor, (observed) => [observed.likelihood.gradient(observed).downhill]);
   const { shape, rate, precision } = site.penalty;
   const positive = max(Z, 1e-15);
-  const downhill = hold(add(ofData, -rate, mul(-precision, Z), shape > 1 ? div(shape - 1, positive) : 0));
+  const downhill = hold(
+    add(
+      restraint ? sub(ofData, restraint.slope) : ofData,
+      -rate,
+      mul(-precision, Z),
+      shape > 1 ? div(shape - 1, positive) : 0,
+    ),
+  );
   const curvature = add(max(rule.curvature, 0), precision, shape > 1 ? div(shape - 1, square(positive)) : 0);
   // Without curvature there is no data, and only a gamma prior's rate pulls on the entry.
   const direction = hold(ifLess(TINY, curvature, div(downhill, curvature), rate ? neg(Z) : 0));
@@ -77,13 +94,14 @@ export function stepDownhill(site: Site, script: Script, rule: StepRule): void {
   const trial = (length: Expr): { length: Field; point: Field; loss: Field } => {
     const held = script.evaluate(min(length, rule.mostLength));
     const moved = add(Z, mul(held, direction));
-    const point = hold(least ? max(moved, least) : moved);
-    return { length: held, point, loss: lossWith(site, script, point) };
+    const point = restraint?.nearest(moved, div(held, curvature)) ?? hold(least ? max(moved, least) : moved);
+    return { length: held, point, loss: lossWith(site, script, point, restraint) };
   };
   const remembered = workspace.stateField(`${factor.name}.step`);
-  const now = lossWith(site, script, Z);
+  const now = lossWith(site, script, Z, restraint);
   const first = trial(ifLess(0, remembered, remembered, rule.firstLength));
-  const promised = sum(script, mul(downhill, sub(first.point, Z)));
+  const step = sub(first.point, Z);
+  const promised = sum(script, restraint ? div(mul(curvature, square(step)), first.length) : mul(downhill, step));
   const second = trial(mul(first.length, bestMultiple(sub(first.loss, now), promised)));
 
   const lower = ifLess(first.loss, now, first.loss, now);

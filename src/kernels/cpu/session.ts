@@ -9,6 +9,7 @@ import { emitGather } from './gather.js';
 import { HEAP_BYTES, type Block } from './heap.js';
 import { ITEM_BYTES } from './lanes.js';
 import { MAX_BATCHES, Pool, type Compiled, type Job } from './pool.js';
+import { emitProject } from './project.js';
 import { emitSmooth } from './smooth.js';
 import { emitSolve } from './solve.js';
 import type { WasmKernel } from './wasm-kernel.js';
@@ -32,6 +33,8 @@ function emit(kernel: Kernel, known: Map<string, WasmKernel>): WasmKernel {
       return emitGather(kernel);
     case 'solve':
       return emitSolve(kernel);
+    case 'project':
+      return emitProject(kernel);
     case 'smooth':
       return emitSmooth(kernel);
     default:

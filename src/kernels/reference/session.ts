@@ -5,6 +5,7 @@ import type { Storage } from '../storage.js';
 import { runContract, runMap, runReduce } from './dense.js';
 import { runGather } from './gather.js';
 import type { Memory } from './loops.js';
+import { runProject } from './project.js';
 import { runSmooth } from './smooth.js';
 import { runSolve } from './solve.js';
 
@@ -20,6 +21,8 @@ function runKernel(kernel: Kernel, memory: Memory): void {
       return runGather(kernel, memory);
     case 'solve':
       return runSolve(kernel, memory);
+    case 'project':
+      return runProject(kernel, memory);
     case 'smooth':
       return runSmooth(kernel, memory);
   }

@@ -12,6 +12,7 @@ import { resolveLimits, type Limits } from './limits.js';
 import { dispatchMap } from './map.js';
 import { arrayFor, Memory } from './memory.js';
 import { buildRound } from './program.js';
+import { dispatchProject } from './project.js';
 import { Queue } from './queue.js';
 import { dispatchReduce, type Scratch } from './reduce.js';
 import { dispatchSmooth } from './smooth.js';
@@ -31,6 +32,8 @@ export function dispatchKernel(kernel: Kernel, limits: Limits, scratch: Scratch 
       return dispatchGather(kernel, limits);
     case 'solve':
       return dispatchSolve(kernel, limits);
+    case 'project':
+      return dispatchProject(kernel, limits);
     case 'smooth':
       return dispatchSmooth(kernel, limits);
   }
