@@ -19,6 +19,10 @@ export * from './models/ratings/index.js';
 export * from './models/counts/index.js';
 export * from './models/tucker-gp/index.js';
 export type { FoldInOptions } from './factorization/tasks/fold-in.js';
+export { components, type Components } from './factorization/result/components.js';
+export { factorMatch } from './factorization/result/factor-match.js';
+export type { SliceDiagnostics } from './factorization/result/slices.js';
+export type { SplitHalf, SplitHalfOptions } from './factorization/tasks/split-half.js';
 export { decodeModel, encodeModel } from './factorization/result/model-file.js';
 export {
   convolutiveNmf,
@@ -36,3 +40,9 @@ export { parafac2, sliceProfiles } from './models/parafac2.js';
 export const explain = lazy(async () => (await import('./factorization/tasks/explain.js')).explain);
 /** Fits the rows of new items along one index, with all else held as it was fitted. */
 export const foldIn = lazy(async () => (await import('./factorization/tasks/fold-in.js')).foldIn);
+/** How far the best Tucker core for a CP fit's factors is from the superdiagonal: 100 if it is that. */
+export const coreConsistency = lazy(async () => (await import('./factorization/result/core-consistency.js')).coreConsistency);
+/** The leverage and the residual of each slice of the data, along each of its axes. */
+export const sliceDiagnostics = lazy(async () => (await import('./factorization/result/slices.js')).sliceDiagnostics);
+/** Fits the model again to two halves of the slices, and tells how well their components agree. */
+export const splitHalf = lazy(async () => (await import('./factorization/tasks/split-half.js')).splitHalf);

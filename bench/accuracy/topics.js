@@ -2,7 +2,7 @@
 import { execFileSync } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
 import { lda, streamingLda } from 'polyad';
-import { bestMatching } from '../../dist/factorization/tasks/select/agreement.js';
+import { bestMatching } from '../../dist/math/matching.js';
 import { Random } from '../../dist/math/random.js';
 import { plantedCorpus, topicDistance } from '../../test/support/planted.js';
 import { overStarts } from './starts.js';

@@ -98,3 +98,13 @@ export function readOptions<T extends object>(
   }
   return options as T;
 }
+
+/** The same for a function whose result has no warnings: it refuses what would have been one. */
+export function strictOptions<T extends object>(owner: string, table: OptionTable, given: T | undefined): T {
+  if (given && typeof given !== 'object')
+    throw new PolyadError(`the options of ${owner} must be an object, not ${show(given)}`);
+  const warnings: string[] = [];
+  const options = readOptions(owner, table, given, warnings);
+  if (warnings.length) throw new PolyadError(warnings[0]);
+  return options;
+}

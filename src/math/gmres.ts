@@ -1,7 +1,5 @@
 /** GMRES (Saad and Schultz 1986), for a matrix that is known only by its products. */
-import { addScaled, multiply } from './linalg.js';
-
-const dot = (a: Float64Array, b: Float64Array): number => multiply(a, b, 1, a.length, 1)[0];
+import { addScaled, dot } from './linalg.js';
 
 /** An x with A x = b, and the length of its residual over that of b. `times` is given vectors of unit length. */
 export async function gmres(

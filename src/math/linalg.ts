@@ -2,6 +2,12 @@
 
 type Numbers = ArrayLike<number>;
 
+export function dot(a: Numbers, b: Numbers): number {
+  let sum = 0;
+  for (let i = 0; i < a.length; i++) sum += a[i] * b[i];
+  return sum;
+}
+
 export function diagonalMatrix(n: number, value = 1): Float64Array {
   const matrix = new Float64Array(n * n);
   for (let i = 0; i < n; i++) matrix[i * n + i] = value;

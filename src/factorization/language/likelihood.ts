@@ -42,6 +42,8 @@ export interface LikelihoodForms {
   readonly size?: number;
   /** The power of the estimate that the variance follows, if it follows one. */
   readonly power?: number;
+  /** The estimate at which the data have this mean, if that is not the mean itself. */
+  link?(mean: number): number;
   /** Tests for values that the data may not hold, each with the reason. Give only those that the summary leaves open. */
   forbids?(facts: CellFacts): [test: (x: number) => boolean, reason: string][];
   /** The cell loss d(x, y). */

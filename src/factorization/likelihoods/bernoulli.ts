@@ -10,6 +10,7 @@ export const bernoulli: LikelihoodKind = {
   formsOf: () => ({
     estimate: 'nonnegative',
     power: 1,
+    link: (mean) => -Math.log1p(-mean),
     forbids: () => [[(x) => x === x && x !== 0 && x !== 1, 'bernoulli data is 0 or 1']],
     loss: (facts) => ({
       at: (x, y) => ifLess(0, x, neg(log(chanceOf(floored(facts, y)))), atZero(facts, ESTIMATE.zero, y)),

@@ -1,11 +1,11 @@
 /** The indices whose sizes are the user's choice, and the count of parameters that follows from them. */
 import { cellCount } from '../../tensor/shape.js';
-import { operandsOf } from '../language/model.js';
+import { operandsOf, type Model } from '../language/model.js';
 import { indexSets } from './indices.js';
 import { freeFactors, isNormalised, normalisedIndices, type Problem } from './problem.js';
 
 /** The sets of indices that no observation and no known operand has. */
-export function hiddenSets({ model, known }: Problem): string[][] {
+export function hiddenSets({ model, known }: { model: Model; known: { has(name: string): boolean } }): string[][] {
   const operands = operandsOf(model);
   const given = [...model.observations, ...operands.filter(({ name }) => known.has(name))];
   const seen = new Set(given.flatMap(({ indices }) => indices));

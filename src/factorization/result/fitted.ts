@@ -13,6 +13,8 @@ export class Fitted {
   /** Each over the indices of its first appearance in the model. */
   readonly factors: Record<string, DenseTensor>;
   readonly loss: number;
+  /** By observation, the share of Σ x² that the estimate explains or, if the data is not Gaussian, of the deviance. */
+  readonly explained: Record<string, number>;
   /** The loss at each check, and at the last sweep. */
   readonly history: number[];
   readonly iterations: number;
@@ -40,6 +42,7 @@ export class Fitted {
     this.model = record.model;
     this.factors = record.factors;
     this.loss = record.loss;
+    this.explained = record.explained ?? {};
     this.history = record.history;
     this.iterations = record.iterations;
     this.converged = record.converged;

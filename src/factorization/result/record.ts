@@ -66,6 +66,8 @@ export interface FitRecord extends Outcome {
   method: string;
   backend: BackendName;
   loss: number;
+  /** By observation. A checkpoint has none. */
+  explained?: Record<string, number>;
   history: number[];
   iterations: number;
   converged: boolean;

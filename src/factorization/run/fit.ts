@@ -4,11 +4,12 @@ import type { Workspace } from '../delta/workspace.js';
 import { onAnyRank } from '../plan/shard.js';
 import type { Problem } from '../problem/problem.js';
 import { farEstimates } from '../result/far-estimates.js';
+import { explainedBy } from '../result/explained.js';
 import { Fitted } from '../result/fitted.js';
 import type { Attempts, FitRecord } from '../result/record.js';
 import type { Outcome } from '../solvers/run.js';
 import { checkTask, planJob, type Job, type Task } from './job.js';
-import { drive, type Hooks } from './loop.js';
+import { bestOf, drive, resultOf, type Hooks } from './loop.js';
 import type { FitOptions, Recipe } from './options.js';
 import { checkpointOf, recordOf } from './result.js';
 
@@ -70,8 +71,9 @@ export async function runJob(
     resume && checkpointOf(resume.record, job),
   );
   const { record } = fitted(attempts, aborted);
+  const explained = await explainedBy(job.workspace, resultOf(bestOf(attempts)).outcome);
   const doubts = aborted ? [] : await doubtsAbout(record, job.solver.problem);
-  return new Fitted({ ...record, warnings: [...record.warnings, ...doubts] });
+  return new Fitted({ ...record, explained, warnings: [...record.warnings, ...doubts] });
 }
 
 /** Runs a task on the back end that its options choose. `run` stands in for `runJob`. */

@@ -1,7 +1,7 @@
 /** What is large is loaded on first use, which keeps the start of a small fit short. */
 import { lazy } from '../../base/lazy.js';
 import { outside, readOptions, wholeNumber } from '../../base/options.js';
-import type { Component, ComponentOptions } from '../../factorization/result/components.js';
+import type { Component, ComponentOptions } from '../../factorization/result/strongest-components.js';
 import type { Fitted } from '../../factorization/result/fitted.js';
 import type { Batch, MinibatchOptions } from '../../factorization/tasks/minibatch.js';
 import type { Selection, SelectOptions } from '../../factorization/tasks/select/select.js';
@@ -63,5 +63,5 @@ export const concentrationSensitivity = lazy(
 
 /** The components of a nonnegative fit, from the one that explains most counts down, each with its leading labels. */
 export const strongestComponents = lazy(
-  async () => (await import('../../factorization/result/components.js')).strongestComponents,
+  async () => (await import('../../factorization/result/strongest-components.js')).strongestComponents,
 );

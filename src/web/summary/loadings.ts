@@ -1,10 +1,10 @@
 /** A factor as a table: a row for each label, and a column for each component. */
-import { credibleIntervals, hasIntervals } from '../../factorization/result/intervals.js';
 import type { Model, Reference } from '../../factorization/language/model.js';
+import { credibleIntervals, hasIntervals } from '../../factorization/result/intervals.js';
+import { slicesOf } from '../../factorization/result/layout.js';
 import type { FitRecord } from '../../factorization/result/record.js';
-import { contiguous } from '../../tensor/dense.js';
 import { cellCount, unravel } from '../../tensor/shape.js';
-import type { DenseTensor, Floats } from '../../tensor/types.js';
+import type { Floats } from '../../tensor/types.js';
 import { inOrder, timesOf } from './order.js';
 
 /** Values by label, with the ends of their intervals if they have any. */
@@ -37,14 +37,6 @@ export const rounded = (value: number): number => Number(value.toPrecision(5));
 /** A recommender's draws are means of blocks of draws, so their spread is not the posterior's. */
 export const trueDraws = (record: FitRecord): FitRecord['draws'] =>
   record.attachments?.recommender ? undefined : record.draws;
-
-/** The tensor's slices along one axis; or, for the axis −1, the whole of it. */
-export function slicesOf(tensor: DenseTensor, axis: number): Floats[] {
-  const [shape, stride] = [tensor.shape, tensor.stride].map((list) => list.filter((_, other) => other !== axis));
-  return Array.from({ length: tensor.shape[axis] ?? 1 }, (_, k) =>
-    contiguous({ data: tensor.data, shape, stride, offset: tensor.offset + k * (tensor.stride[axis] ?? 0) }),
-  );
-}
 
 /** All rows if they are few, and else each column's largest. */
 function largestRows(columns: readonly Floats[]): number[] {

@@ -1,9 +1,10 @@
 /** All that is drawn of a fit, as plain data. It is made in Node for a report, and in a worker for the playground. */
 import type { Model, Reference } from '../../factorization/language/model.js';
+import { slicesOf } from '../../factorization/result/layout.js';
 import type { FitRecord } from '../../factorization/result/record.js';
 import { fitAgainstSample } from '../../factorization/result/sample.js';
 import { parseModel } from '../../factorization/solvers/vocabulary.js';
-import { loadingsOf, rounded, slicesOf, type Loadings } from './loadings.js';
+import { loadingsOf, rounded, type Loadings } from './loadings.js';
 import { structureOf, type Structure } from './structure.js';
 
 export interface LossPoint {

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { bestMatching } from '../../../src/factorization/tasks/select/agreement.js';
+import { bestMatching } from '../../../src/math/matching.js';
 import { fit, select } from '../../../src/index.js';
 import { Random } from '../../../src/math/random.js';
 import { hide, plantedCp } from '../../support/planted.js';

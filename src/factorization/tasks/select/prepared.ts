@@ -1,9 +1,9 @@
 /** The candidates of a selection, as tasks. A model is bound to its data once, and then planned at any sizes. */
-import { withSession, type BackendOptions } from '../../../kernels/open.js';
-import { Workspace } from '../../delta/workspace.js';
+import type { BackendOptions } from '../../../kernels/open.js';
 import { operandsOf, type Model } from '../../language/model.js';
 import { settleIndices } from '../../problem/indices.js';
 import type { Problem, Tensors } from '../../problem/problem.js';
+import { withFactors } from '../../result/against-data.js';
 import { checkTask, taskOf, type Task } from '../../run/job.js';
 import type { FitOptions } from '../../run/options.js';
 import { planHeldOutLoss } from '../../solvers/held-out.js';
@@ -52,13 +52,9 @@ export function entrantsOf(structures: readonly Structure[], options: FitOptions
 
 /** For each observation, w Σ d(x, x̂) at these factors, without their priors. */
 export function divergences(problem: Problem, factors: Tensors, options: BackendOptions): Promise<number[]> {
-  return withSession(options, 0, async (session) => {
-    const workspace = new Workspace(problem, session.limits.storageLength);
-    const totals = problem.observations.map((observed) => planHeldOutLoss(workspace, [observed]));
-    workspace.attach(session);
-    for (const factor of problem.factors) workspace.write(workspace.field(factor), factors[factor.name]);
+  return withFactors(problem, factors, options, async (workspace) => {
     const values = [];
-    for (const total of totals) values.push(await total());
+    for (const observed of problem.observations) values.push(await planHeldOutLoss(workspace, [observed])());
     return values;
   });
 }

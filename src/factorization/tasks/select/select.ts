@@ -10,7 +10,6 @@ import { hasValidation, passing, type FitOptions, type Recipe } from '../../run/
 import { HAS_FORM } from '../../solvers/forms.js';
 import { parseModel } from '../../solvers/vocabulary.js';
 import { search } from '../search.js';
-import { factorMatchScore } from './agreement.js';
 import {
   gridOf,
   requireComparable,
@@ -20,6 +19,7 @@ import {
   type Structure,
 } from './candidates.js';
 import { divergences, entrantsOf, type Entrant } from './prepared.js';
+import { agreementOf } from './soundness.js';
 
 const CRITERIA = ['bound', 'bic', 'heldout'] as const;
 export type Criterion = (typeof CRITERIA)[number];
@@ -163,7 +163,7 @@ async function selectAmong(
         const onAttempt = (start: Fitted): unknown => starts!.push(start);
         return options.mpi ? fitRecipe(recipe, onAttempt) : runTask({ ...task, recipe }, onAttempt);
       },
-      async score({ name, sizes }, { model, iterations, converged, loss, factors }) {
+      async score({ name, sizes }, { model, iterations, converged, loss }) {
         const { problem } = task!.solver;
         const parameters = parameterCount(problem);
         const scores: number[] = [];
@@ -172,10 +172,7 @@ async function selectAmong(
           else scores.push(bic(problem, await divergences(problem, start.factors, options), parameters));
         }
         const kept = starts!.findIndex((start) => start.loss === loss);
-        const matches = starts!.flatMap((other, n) =>
-          n === kept ? [] : (factorMatchScore(problem, factors, other.factors) ?? []),
-        );
-        const agreement = matches.length ? matches.reduce((sum, match) => sum + match) / matches.length : undefined;
+        const agreement = agreementOf(starts![kept], starts!.toSpliced(kept, 1), task!.recipe.options.fixed);
         return { name, model, sizes, score: scores[kept], scores, agreement, parameters, iterations, converged };
       },
       onScored: (candidate) => options.onCandidate?.(candidate, entrants.length),

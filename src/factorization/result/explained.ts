@@ -1,0 +1,53 @@
+/** The share of each observation's loss that a fit explains, against an estimate that is the same at every cell. */
+import { toExpr } from '../../kernels/formulas/expr.js';
+import { interpret } from '../../kernels/reference/formula.js';
+import type { Values } from '../delta/delta.js';
+import type { Workspace } from '../delta/workspace.js';
+import { lossOf, type CellTerm } from '../language/likelihood.js';
+import type { Observed } from '../problem/problem.js';
+import type { Outcome } from '../solvers/run.js';
+
+/** Gives Σ d(x, x̂) over an observation's cells. */
+export type Misfit = (observed: Observed) => Promise<number>;
+
+/** The model's `weight=` is left out, so that an observation of weight 0 has a share too. */
+export function planCellTotal(
+  workspace: Workspace,
+  observed: Observed,
+  term: CellTerm,
+  values?: Values,
+): () => Promise<number> {
+  return workspace.total('explained', (script, addToTotal) =>
+    workspace.addCells(script, (value) => addToTotal(value), observed, term, values),
+  );
+}
+
+/** The loss of estimating zero where the estimate is the data's own signed value, and else that of the data's mean. */
+function baselineOf(observed: Observed): CellTerm | undefined {
+  const { likelihood, summary, origin = 0 } = observed;
+  const isZero = likelihood.estimate === 'signed' && !likelihood.link;
+  if (!summary.observed || (!isZero && summary.min === summary.max)) return undefined;
+  const mean = summary.sum / summary.observed;
+  const y = toExpr(isZero ? -origin : (likelihood.link?.(mean) ?? mean));
+  const loss = lossOf(observed);
+  const [scale] = interpret([loss.at(toExpr(0), y)])([]);
+  return { at: (x) => loss.at(x, y), zero: { scale, power: 0 } };
+}
+
+/** By observation. It overwrites the workspace's factors, so the run must be over. */
+export async function explainedBy(workspace: Workspace, { factors, draws }: Outcome): Promise<Record<string, number>> {
+  const { problem } = workspace;
+  for (const factor of problem.factors) workspace.write(workspace.field(factor), factors[factor.name]);
+  const averaged = draws && (await (await import('./averaged-misfit.js')).averagedMisfit(workspace, draws));
+  const shares: [string, number][] = [];
+  for (const observed of problem.observations) {
+    const baseline = baselineOf(observed);
+    if (!baseline) continue;
+    // A learned noise would only scale both sums.
+    workspace.weights.delete(observed);
+    const left = await (averaged?.(observed) ?? planCellTotal(workspace, observed, lossOf(observed))());
+    const share = 1 - Math.max(left, 0) / (await planCellTotal(workspace, observed, baseline)());
+    if (Number.isFinite(share)) shares.push([observed.name, share]);
+  }
+  return Object.fromEntries(shares);
+}

@@ -1,0 +1,130 @@
+/** Split-half analysis: real components are found again in each half of the slices, and those that fit noise are not. */
+import { checkChoice, PolyadError } from '../../base/errors.js';
+import { Random } from '../../math/random.js';
+import type { TensorInput } from '../../tensor/convert.js';
+import { operandsOf, timeOf, type Model, type Reference } from '../language/model.js';
+import { align, checkAgainstIndices } from '../problem/align.js';
+import { namedTensors } from '../problem/bind.js';
+import { indexSets } from '../problem/indices.js';
+import { loadingsOf, matchesOf, meanOf, type Loading } from '../result/factor-match.js';
+import type { Fitted } from '../result/fitted.js';
+import { recordIn, type Shaped } from '../result/layout.js';
+import type { Saveable } from '../result/model-file.js';
+import type { FitRecord } from '../result/record.js';
+import { fitRecipe } from '../run/fit.js';
+import type { FitOptions } from '../run/options.js';
+import { parseModel } from '../solvers/vocabulary.js';
+import { reasonOf } from './search.js';
+
+export interface SplitHalfOptions extends Omit<FitOptions, 'data' | 'sizes' | 'resume' | 'onCheckpoint'> {
+  /** The index whose slices are dealt into halves. By default the longest of the first observation. */
+  index?: string;
+}
+
+export interface SplitHalf {
+  index: string;
+  /** The factor match score of the halves, in the factors that lack that index. */
+  agreement: number;
+  /** The score of each pair of components, best first. */
+  matches: number[];
+  halves: [Fitted, Fitted];
+  warnings: string[];
+}
+
+const referencesOf = (model: Model): Reference[] => [...model.observations, ...operandsOf(model)];
+
+/** The loadings that both halves have whole, and fit. */
+function sharedBy(fit: Shaped, cut: readonly string[], fixed: readonly string[] = []): Required<Loading>[] {
+  return loadingsOf(fit).filter(
+    ({ name, tensor }) => !fixed.includes(name) && !tensor.axes!.some((axis) => cut.includes(axis)),
+  );
+}
+
+/** The indices of the first observation that can be split, longest first. */
+export function splittable(record: FitRecord, fixed?: readonly string[]): string[] {
+  const model = parseModel(record.model);
+  const sets = indexSets(referencesOf(model));
+  const sizeOf = (index: string): number => record.indices[index].size;
+  return model.observations[0].indices
+    .filter((index) => sizeOf(index) > 1 && sharedBy(record, sets.get(index)!, fixed).length)
+    .filter((index) => !model.priors.some((prior) => sets.get(index)!.includes(timeOf(prior)!)))
+    .sort((a, b) => sizeOf(b) - sizeOf(a));
+}
+
+/** Neighbours go to different halves, so both cover an ordered axis; which goes where is random, so no period is missed. */
+function deal(size: number, seed: number): number[][] {
+  const random = new Random(seed, 'halves');
+  const halves: number[][] = [[], []];
+  for (let at = 0, side = 0; at < size; at++) halves[(side = at % 2 ? 1 - side : random.integer(2))].push(at);
+  return halves;
+}
+
+/** Fits the model of `record` to each half of the tensors in `options`, from new starts. */
+export async function fitHalves(record: FitRecord, index: string, options: FitOptions): Promise<SplitHalf> {
+  const references = referencesOf(parseModel(record.model));
+  const cut = indexSets(references).get(index)!;
+  const { size, labels: given } = record.indices[index];
+  const labels = given ?? Array.from({ length: size }, (_, at) => `${at}`);
+  const halfOf = (option: 'data' | 'init' | 'validation', positions: number[]): FitOptions['data'] => {
+    const half = { size: positions.length, labels: positions.map((at) => labels[at]) };
+    const tensors = namedTensors(
+      option,
+      options[option] as FitOptions['data'],
+      references.map(({ name }) => name),
+    );
+    const halves = [...tensors].map(([name, tensor]) => {
+      const { indices } = references.find((each) => each.name === name)!;
+      const whole = indices.map((each) => record.indices[each]);
+      checkAgainstIndices(`${option} ${name}`, tensor, whole);
+      const named = indices.map((each, axis) => tensor.labels?.[axis] ?? (cut.includes(each) ? labels : null));
+      const own = indices.map((each, axis) =>
+        cut.includes(each) ? half : { size: tensor.shape[axis], labels: tensor.labels?.[axis] ?? null },
+      );
+      return [name, align({ ...tensor, labels: named }, own, Object.hasOwn(record.known, name) ? 0 : NaN)];
+    });
+    return Object.fromEntries(halves);
+  };
+  const sizes = Object.entries(record.indices).flatMap(([each, { size }]) =>
+    cut.includes(each) ? [] : [[each, size]],
+  );
+  const seed = options.seed ?? record.settings.seed;
+  const halves: Fitted[] = [];
+  for (const positions of deal(size, seed)) {
+    const own = {
+      ...options,
+      data: halfOf('data', positions),
+      init: halfOf('init', positions),
+      validation: typeof options.validation === 'object' ? halfOf('validation', positions) : options.validation,
+      sizes: Object.fromEntries(sizes),
+      // With one seed, the two would start alike in the factors that are compared.
+      seed: seed + 1 + halves.length,
+    };
+    halves.push(await fitRecipe({ text: record.model, options: own }));
+    if (halves.at(-1)!.aborted) throw reasonOf(options.signal);
+  }
+  const [a, b] = halves.map((half) => sharedBy(half.record, cut, options.fixed));
+  const matches = matchesOf(a, b);
+  return {
+    index,
+    agreement: meanOf(matches.map(meanOf)),
+    matches: matches.flat().sort((x, y) => y - x),
+    halves: halves as SplitHalf['halves'],
+    warnings: [...new Set(halves.flatMap(({ warnings }) => warnings))],
+  };
+}
+
+/** `data` is the first observation, or all of them by name. The halves are fitted with the settings of `fitted`. */
+export async function splitHalf(
+  fitted: Saveable,
+  data: TensorInput | FitOptions['data'],
+  { index, ...options }: SplitHalfOptions = {},
+): Promise<SplitHalf> {
+  const record = recordIn(fitted);
+  const choices = splittable(record, options.fixed);
+  if (!choices.length) throw new PolyadError('no index can be split so that the halves have a factor to compare');
+  const [{ name }] = parseModel(record.model).observations;
+  const named = Object.hasOwn(Object(data), name) ? (data as FitOptions['data']) : { [name]: data as TensorInput };
+  const { checkpointEvery: _, patience: __, ...settings } = record.settings;
+  const all = { ...settings, ...options, data: { ...record.known, ...named } };
+  return fitHalves(record, checkChoice('index', index ?? choices[0], choices), all);
+}
