@@ -2,7 +2,7 @@
 import { concatenate } from '../../base/arrays.js';
 import { PolyadError } from '../../base/errors.js';
 import { gmres } from '../../math/gmres.js';
-import { transpose } from '../../math/linalg.js';
+import { multiply, transpose } from '../../math/linalg.js';
 import type { TensorInput } from '../../tensor/convert.js';
 import { unravel } from '../../tensor/shape.js';
 import { extentOfTensor } from '../delta/cells.js';
@@ -12,9 +12,9 @@ import type { Observation, Product } from '../language/model.js';
 import { gaussian } from '../likelihoods/gaussian.js';
 import { Field, sizeOf, without } from '../plan/field.js';
 import type { Observed } from '../problem/problem.js';
-import { multiply } from '../../math/linalg.js';
 import { againstData, basisOf, planSums, type AgainstOptions } from './against-data.js';
 import { arrange } from './components.js';
+import { planCellTotal } from './explained.js';
 import { unitColumns } from './factor-match.js';
 import { familiesOf, principalOf, recordIn, type Family, type Shaped } from './layout.js';
 import type { Saveable } from './model-file.js';
@@ -52,12 +52,18 @@ function turned(tensor: Float64Array, rows: readonly Float64Array[]): Float64Arr
   return multiply(transpose(tensor, rows.length, rest), matrix, rest, rows.length, rows[0].length);
 }
 
+export interface Consistency {
+  readonly percent: number;
+  /** What it lacks of 100, over what independent noise of the residual's size would take from it. */
+  readonly overNoise: number;
+}
+
 /** Undefined where it has no meaning. The workspace holds the factors. */
 export async function consistencyIn(
   workspace: Workspace,
   observed: Observed,
   fit: Shaped,
-): Promise<number | undefined> {
+): Promise<Consistency | undefined> {
   const found = modesOf(fit, observed);
   if (typeof found === 'string') return undefined;
   const { family, modes, product } = found;
@@ -95,7 +101,17 @@ export async function consistencyIn(
   // The core depends on which factors hold the weights. An even share favours no axis.
   const shares = weights.map((weight) => Math.abs(weight) ** (1 / modes.length));
   const scaleAt = (at: number): number => unravel(at, shape).reduce((scale, k) => scale * shares[k], 1);
-  return 100 * (1 - excess.reduce((sum, value, at) => sum + (value / scaleAt(at)) ** 2, 0) / family.size);
+  const distance = excess.reduce((sum, value, at) => sum + (value / scaleAt(at)) ** 2, 0);
+
+  const { observed: count, cells } = observed.summary;
+  const squares = await planCellTotal(workspace, observed, gaussian.formsOf({}).loss(observed))();
+  const gains = bases.map(({ mixing }) =>
+    mixing.reduce((sum, row) => row.reduce((all, x, k) => all + (x / shares[k]) ** 2, sum), 0),
+  );
+  const ofNoise = gains.reduce((product, gain) => product * gain, ((2 * squares) / count) * (cells / count));
+  return Number.isFinite(distance)
+    ? { percent: 100 * (1 - distance / family.size), overNoise: distance / ofNoise }
+    : undefined;
 }
 
 /** 100 if the data has no interactions between the components. It falls, often below 0, once there are too many. */
@@ -103,7 +119,7 @@ export async function coreConsistency(fitted: Saveable, X: TensorInput, options?
   const record = recordIn(fitted);
   return againstData('coreConsistency', record, X, options, async (workspace, observed) => {
     const consistency = await consistencyIn(workspace, observed, record);
-    if (consistency !== undefined) return consistency;
+    if (consistency) return consistency.percent;
     const reason = modesOf(record, observed);
     throw new PolyadError(
       `there is no core consistency: ${typeof reason === 'string' ? reason : 'a component is zero; fit fewer'}`,

@@ -6,8 +6,11 @@ import { pathText, type Path } from '../../io/files.js';
 import { inFile, reworded } from '../../io/messages.js';
 import { writeTensor } from '../../io/node.js';
 import { dense } from '../../tensor/dense.js';
+import type { DenseTensor } from '../../tensor/types.js';
+import { arrange } from './components.js';
 import type { Fitted } from './fitted.js';
 import { decodeModel, encodeModel, type Saveable } from './model-file.js';
+import type { FitRecord } from './record.js';
 
 /** Writes a model file. An old file is replaced whole or not at all. The arguments may come in either order. */
 export function saveModel(path: Path, model: Saveable): Promise<void>;
@@ -27,15 +30,13 @@ export async function loadModel(path: Path): Promise<Fitted> {
   }
 }
 
-/** Writes each factor as labelled CSV, `NAME.csv`, in a folder. Gives the paths. */
-export async function exportFactors(folder: Path, fitted: Fitted): Promise<string[]> {
-  const directory = pathText(folder);
+async function writeTables(directory: string, tensors: [name: string, DenseTensor][]): Promise<string[]> {
   await mkdir(directory, { recursive: true }).catch((error) => {
     throw fileError(error, (cause) => `cannot make the folder ${directory}: ${cause}`);
   });
   const taken = new Set<string>();
   const paths: string[] = [];
-  for (const [name, factor] of Object.entries(fitted.factors)) {
+  for (const [name, factor] of tensors) {
     // Factors `b` and `B` would be one file where letter case does not count.
     let stem = name;
     while (taken.has(stem.toLowerCase())) stem += '_';
@@ -43,5 +44,39 @@ export async function exportFactors(folder: Path, fitted: Fitted): Promise<strin
     paths.push(join(directory, `${stem}.csv`));
     await writeTensor(paths.at(-1)!, factor.shape.length ? factor : dense([factor.data[0]]));
   }
+  return paths;
+}
+
+/** The arranged factors with their components numbered from 1, and for each hidden index a table of its weights. */
+function componentTables(record: FitRecord): [string, DenseTensor][] {
+  const { factors, sorted } = arrange(record);
+  const numbers = (length: number): string[] => Array.from({ length }, (_, k) => `${k + 1}`);
+  const isHidden = (index?: string): boolean => sorted.some(({ family }) => family.names.includes(index!));
+  const weights = sorted.flatMap(({ family: { names, size }, positions, terms }, _, all): [string, DenseTensor][] => {
+    const header = [
+      ...terms.map(({ factors: own }, n) => (n ? `weight ${n + 1} (${own.join(' ')})` : 'weight')),
+      'position',
+    ];
+    const rows = positions.map((position, k) => [...terms.map((term) => term.weights[k]), position]);
+    const name = all.filter((each) => each.terms.length).length > 1 ? `weights-${names[0]}` : 'weights';
+    return terms.length ? [[name, dense(rows, undefined, { labels: [numbers(size), header] })]] : [];
+  });
+  const numbered = Object.entries(factors).map(([name, tensor]): [string, DenseTensor] => {
+    const labels = tensor.shape.map(
+      (size, axis) => tensor.labels?.[axis] ?? (isHidden(tensor.axes?.[axis]) ? numbers(size) : null),
+    );
+    return [name, { ...tensor, labels }];
+  });
+  return weights.length ? [...weights, ...numbered] : [];
+}
+
+/**
+ * Writes each factor as it was fitted to `NAME.csv` in a folder, and gives those paths. The folder `components` within it
+ * gets them as `components` and a report have them.
+ */
+export async function exportFactors(folder: Path, fitted: Fitted): Promise<string[]> {
+  const paths = await writeTables(pathText(folder), Object.entries(fitted.factors));
+  const tables = fitted.record ? componentTables(fitted.record) : [];
+  if (tables.length) await writeTables(join(pathText(folder), 'components'), tables);
   return paths;
 }

@@ -13,6 +13,8 @@ export interface Search<Candidate, Scored extends { score: number }> {
   fit(candidate: Candidate, hooks: SearchHooks, place: number): Promise<Fitted>;
   /** Plain data, which checkpoints hold. */
   score(candidate: Candidate, fitted: Fitted): Scored | Promise<Scored>;
+  /** Whether the first is to be kept rather than the second. By default, if its score is lower. */
+  prefers?(scored: Scored, leader: Scored): boolean;
   onScored?(scored: Scored): void;
 }
 
@@ -42,6 +44,7 @@ export async function search<Candidate, Scored extends { score: number }>(
   const earlier = (resume?.record?.attachments?.search ?? { tried: [] }) as Reached<Scored>;
   const tried: Scored[] = [];
   let { leader } = earlier;
+  const { prefers = (scored, other) => scored.score < other.score } = steps;
   let aborted = false;
   for (const candidate of steps.candidates(tried)) {
     if (tried.length < earlier.tried.length) {
@@ -62,7 +65,7 @@ export async function search<Candidate, Scored extends { score: number }>(
     aborted = !fitted || fitted.aborted;
     if (aborted) break;
     const scored = await steps.score(candidate, fitted!);
-    if (!leader || scored.score < tried[leader.place].score) leader = { place: tried.length, record: fitted!.record };
+    if (!leader || prefers(scored, tried[leader.place])) leader = { place: tried.length, record: fitted!.record };
     tried.push(scored);
     steps.onScored?.(scored);
   }

@@ -59,8 +59,12 @@ function deal(size: number, seed: number): number[][] {
   return halves;
 }
 
-/** Fits the model of `record` to each half of the tensors in `options`, from new starts. */
-export async function fitHalves(record: FitRecord, index: string, options: FitOptions): Promise<SplitHalf> {
+/** Fits the model of `record` to each half of the tensors in `options`. Gives the fits, and the loadings to compare. */
+export async function fitHalves(
+  record: FitRecord,
+  index: string,
+  options: FitOptions,
+): Promise<{ halves: Fitted[]; loadings: Required<Loading>[][] }> {
   const references = referencesOf(parseModel(record.model));
   const cut = indexSets(references).get(index)!;
   const { size, labels: given } = record.indices[index];
@@ -102,22 +106,14 @@ export async function fitHalves(record: FitRecord, index: string, options: FitOp
     halves.push(await fitRecipe({ text: record.model, options: own }));
     if (halves.at(-1)!.aborted) throw reasonOf(options.signal);
   }
-  const [a, b] = halves.map((half) => sharedBy(half.record, cut, options.fixed));
-  const matches = matchesOf(a, b);
-  return {
-    index,
-    agreement: meanOf(matches.map(meanOf)),
-    matches: matches.flat().sort((x, y) => y - x),
-    halves: halves as SplitHalf['halves'],
-    warnings: [...new Set(halves.flatMap(({ warnings }) => warnings))],
-  };
+  return { halves, loadings: halves.map((half) => sharedBy(half.record, cut, options.fixed)) };
 }
 
 /** `data` is the first observation, or all of them by name. The halves are fitted with the settings of `fitted`. */
 export async function splitHalf(
   fitted: Saveable,
   data: TensorInput | FitOptions['data'],
-  { index, ...options }: SplitHalfOptions = {},
+  { index: given, ...options }: SplitHalfOptions = {},
 ): Promise<SplitHalf> {
   const record = recordIn(fitted);
   const choices = splittable(record, options.fixed);
@@ -126,5 +122,14 @@ export async function splitHalf(
   const named = Object.hasOwn(Object(data), name) ? (data as FitOptions['data']) : { [name]: data as TensorInput };
   const { checkpointEvery: _, patience: __, ...settings } = record.settings;
   const all = { ...settings, ...options, data: { ...record.known, ...named } };
-  return fitHalves(record, checkChoice('index', index ?? choices[0], choices), all);
+  const index = checkChoice('index', given ?? choices[0], choices);
+  const { halves, loadings } = await fitHalves(record, index, all);
+  const matches = matchesOf(loadings[0], loadings[1]);
+  return {
+    index,
+    agreement: meanOf(matches.map(meanOf)),
+    matches: matches.flat().sort((a, b) => b - a),
+    halves: halves as SplitHalf['halves'],
+    warnings: [...new Set(halves.flatMap(({ warnings }) => warnings))],
+  };
 }

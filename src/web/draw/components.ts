@@ -19,14 +19,16 @@ function loadingsFigure(table: Loadings, position: number): HTMLElement {
 }
 
 function componentCard({ components, tables }: Family, place: number): HTMLElement {
-  const { position, share } = components[place];
-  const percent =
-    share !== undefined && element('span', {}, ` ${(100 * share).toFixed(share < 0.1 ? 1 : 0)}% of the total`);
+  const { weight, share } = components[place];
+  const sizes = [
+    ...(weight === undefined ? [] : [`weight ${formatNumber(weight, 4)}`]),
+    ...(share === undefined ? [] : [`${(100 * share).toFixed(share < 0.1 ? 1 : 0)}% of the total`]),
+  ];
   const card = element(
     'article',
     { className: 'card component' },
-    element('h4', {}, `Component ${position + 1}`, percent),
-    box('charts', ...tables.map((table) => loadingsFigure(table, position))),
+    element('h4', {}, `Component ${place + 1}`, element('span', {}, ` ${sizes.join(', ')}`)),
+    box('charts', ...tables.map((table) => loadingsFigure(table, place))),
   );
   card.style.setProperty('--tint', `var(--tint-${place % TINTS})`);
   return card;
@@ -87,7 +89,7 @@ export function componentsSection({ families, others }: FitSummary): HTMLElement
   );
   const [search, found] = labelSearch(tables);
   const legend = hint(
-    'Largest first. Bars show the labels with the largest loadings, and curves follow an ordered axis.',
+    'Largest first, with loadings of unit length. Bars show the labels with the largest loadings, and curves follow an ordered axis.',
     hasNegatives && ' Orange bars are negative.',
     hasIntervals && ` Lines under bars, and bands, are ${100 * LEVEL}% credible intervals.`,
   );

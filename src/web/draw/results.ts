@@ -19,10 +19,12 @@ function agreementFigure(agreement: Agreement): HTMLElement {
   return figure(`Fit to ${name}`, aside, agreementChart(agreement));
 }
 
-function facts({ loss, iterations, converged, aborted, method, backend, learned }: FitSummary): HTMLElement {
+function facts(summary: FitSummary): HTMLElement {
+  const { loss, explained = {}, iterations, converged, aborted, method, backend, learned } = summary;
   const ending = converged ? ', converged' : aborted ? ', stopped' : '';
   const pairs = [
     ['Loss', formatNumber(loss, 5)],
+    ...Object.entries(explained).map(([name, share]) => [`Explained of ${name}`, `${formatNumber(100 * share, 5)}%`]),
     ['Sweeps', formatNumber(iterations) + ending],
     ['Method', `${method} on ${backend}`],
     ...Object.entries(learned ?? {}).map(([name, value]) => [name, formatNumber(value)]),

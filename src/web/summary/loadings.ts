@@ -1,5 +1,6 @@
 /** A factor as a table: a row for each label, and a column for each component. */
 import type { Model, Reference } from '../../factorization/language/model.js';
+import type { Arrangement } from '../../factorization/result/components.js';
 import { credibleIntervals, hasIntervals } from '../../factorization/result/intervals.js';
 import { slicesOf } from '../../factorization/result/layout.js';
 import type { FitRecord } from '../../factorization/result/record.js';
@@ -64,9 +65,10 @@ export function spacedRows(columns: readonly ArrayLike<number>[], times: readonl
   });
 }
 
-/** `hidden` lists the indices that no data has. `component` is the one that gives the columns, if any does. */
+/** `hidden` lists the indices that no data has. `component` is the one that gives the columns, if any does. The fit is seen as arranged. */
 export function loadingsOf(
   record: FitRecord,
+  { factors, view }: Arrangement,
   model: Model,
   { name, indices }: Reference,
   { hidden, component }: { hidden: readonly string[]; component?: string },
@@ -74,7 +76,7 @@ export function loadingsOf(
   const axis = indices.indexOf(component!);
   const along = indices.filter((index) => index !== component);
   const shape = along.map((index) => record.indices[index].size);
-  const columns = slicesOf(record.factors[name], axis);
+  const columns = slicesOf(factors[name], axis);
   const isOneAxis = along.length === 1 && !hidden.includes(along[0]);
   const times = isOneAxis ? timesOf(model, along[0], record.indices[along[0]], columns) : undefined;
   const rows = times ? spacedRows(columns, times) : largestRows(columns);
@@ -85,7 +87,11 @@ export function loadingsOf(
   const kept = (column: Floats): number[] => rows.map((row) => rounded(column[row]));
   const beliefs = { factors: record.factors, posterior: record.posterior, draws: trueDraws(record) };
   const ends = hasIntervals(beliefs, name) ? credibleIntervals(beliefs, name, { level: LEVEL }) : undefined;
-  const [lower, upper] = [ends?.lower, ends?.upper].map((end) => end && slicesOf(end, axis).map(kept));
+  const [one, other] = [ends?.lower, ends?.upper].map((end) => end && slicesOf(view(name, end), axis).map(kept));
+  // The ends of a column that was turned over have changed places.
+  const [lower, upper] = [Math.min, Math.max].map((pick) =>
+    one?.map((column, k) => column.map((value, row) => pick(value, other![k][row]))),
+  );
   return {
     factor: name,
     axis: along.join(' × '),

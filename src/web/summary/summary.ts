@@ -1,6 +1,6 @@
 /** All that is drawn of a fit, as plain data. It is made in Node for a report, and in a worker for the playground. */
-import type { Model, Reference } from '../../factorization/language/model.js';
-import { slicesOf } from '../../factorization/result/layout.js';
+import { arrange, sharesOf, type Arrangement, type Sorted } from '../../factorization/result/components.js';
+import { loadingsIn } from '../../factorization/result/layout.js';
 import type { FitRecord } from '../../factorization/result/record.js';
 import { fitAgainstSample } from '../../factorization/result/sample.js';
 import { parseModel } from '../../factorization/solvers/vocabulary.js';
@@ -16,8 +16,8 @@ export interface LossPoint {
 /** The factors that share one hidden index. */
 export interface Family {
   index: string;
-  /** Largest first. `share` is of the estimate's total, where the estimate is a plain sum of the components. */
-  components: { position: number; share?: number }[];
+  /** As `components` gives them. `share` is of the estimate's total, where that is a plain sum of the components. */
+  components: { position: number; weight?: number; share?: number }[];
   tables: Loadings[];
 }
 
@@ -29,7 +29,16 @@ export interface Agreement {
 
 export interface FitSummary extends Pick<
   FitRecord,
-  'model' | 'method' | 'backend' | 'loss' | 'iterations' | 'converged' | 'aborted' | 'warnings' | 'learned'
+  | 'model'
+  | 'method'
+  | 'backend'
+  | 'loss'
+  | 'iterations'
+  | 'converged'
+  | 'aborted'
+  | 'warnings'
+  | 'learned'
+  | 'explained'
 > {
   structure: Structure;
   sizes: [index: string, size: number][];
@@ -50,51 +59,38 @@ function lossesOf({ history, iterations, validation, settings }: FitRecord): Los
   }));
 }
 
-/** A component's size is the product of the absolute sums of its slices, in the first product that has it. */
-function componentsOf(record: FitRecord, model: Model, index: string): Family['components'] {
-  const holds = ({ indices }: Reference): boolean => indices.includes(index);
-  const observation = model.observations.find(({ products }) => products.flat().some(holds))!;
-  const product = observation.products.find((each) => each.some(holds))!;
-  const slices = product
-    .filter(holds)
-    .map(({ name, indices }) => slicesOf(record.factors[name], indices.indexOf(index)));
-  const sizes = slices[0].map((_, k) =>
-    slices.reduce((size, own) => size * (own[k] as Float64Array).reduce((sum, x) => sum + Math.abs(x), 0), 1),
-  );
-  const total = sizes.reduce((sum, size) => sum + size, 0);
-  const others = product.flatMap(({ indices }) => indices).filter((each) => each !== index);
-  const isPlainSum =
-    total > 0 &&
-    observation.products.length === 1 &&
-    observation.likelihood.name !== 'bernoulli' &&
-    product.every(holds) &&
-    new Set(others).size === others.length &&
-    slices.flat().every((slice) => slice.every((x) => x >= 0));
-  return [...sizes.keys()]
-    .sort((a, b) => sizes[b] - sizes[a])
-    .map((position) => ({ position, share: isPlainSum ? sizes[position] / total : undefined }));
+function componentsOf(arrangement: Arrangement, sorted: Sorted): Family['components'] {
+  const shares = sharesOf(arrangement, sorted);
+  return sorted.positions.map((position, k) => ({ position, weight: sorted.terms[0]?.weights[k], share: shares?.[k] }));
 }
 
 export async function summarizeFit(record: FitRecord): Promise<FitSummary> {
   const model = parseModel(record.model);
   const structure = structureOf(model, Object.keys(record.known));
   const { hidden } = structure;
-  const families = new Map<string, Family>();
-  const others: Loadings[] = [];
-  for (const factor of structure.operands.filter(({ isKnown }) => !isKnown)) {
-    const [component, ...more] = factor.indices.filter((index) => hidden.includes(index));
-    if (!component || more.length || factor.indices.length === 1) {
-      others.push(loadingsOf(record, model, factor, { hidden }));
-      continue;
-    }
-    if (!families.has(component)) {
-      families.set(component, { index: component, components: componentsOf(record, model, component), tables: [] });
-    }
-    families.get(component)!.tables.push(loadingsOf(record, model, factor, { hidden, component }));
-  }
-  const { method, backend, loss, iterations, converged, aborted, warnings, learned } = record;
+  const arrangement = arrange(record);
+  const factors = structure.operands.filter(({ isKnown }) => !isKnown);
+  const left = new Set(factors);
+  const families = arrangement.sorted.flatMap((sorted): Family[] => {
+    const tables = loadingsIn(sorted.family).map(({ name, axis }) => {
+      const factor = factors.find((each) => each.name === name)!;
+      left.delete(factor);
+      return loadingsOf(record, arrangement, model, factor, { hidden, component: factor.indices[axis] });
+    });
+    return tables.length
+      ? [{ index: sorted.family.names[0], components: componentsOf(arrangement, sorted), tables }]
+      : [];
+  });
+  // A factor that is only a weight for each component has gone into the components' weights.
+  const weighing = arrangement.sorted.flatMap(({ family, terms }) =>
+    terms.length && loadingsIn(family).length ? family.carriers : [],
+  );
+  const others = [...left]
+    .filter(({ name }) => !weighing.some((carrier) => carrier.name === name && carrier.role === 'weight'))
+    .map((factor) => loadingsOf(record, arrangement, model, factor, { hidden }));
+  const { method, backend, loss, explained, iterations, converged, aborted, warnings, learned } = record;
   return {
-    ...{ model: record.model, method, backend, loss, iterations, converged, aborted, warnings, learned },
+    ...{ model: record.model, method, backend, loss, explained, iterations, converged, aborted, warnings, learned },
     structure,
     sizes: Object.entries(record.indices).map(([index, { size }]) => [index, size]),
     losses: lossesOf(record),
@@ -103,7 +99,7 @@ export async function summarizeFit(record: FitRecord): Promise<FitSummary> {
       observed,
       estimated: estimated.map(rounded),
     })),
-    families: [...families.values()],
+    families,
     others,
   };
 }

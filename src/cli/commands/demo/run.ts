@@ -1,13 +1,17 @@
 import { readFile } from 'node:fs/promises';
-import { fit } from '../../../factorization/run/fit.js';
+import { arrange, sharesOf } from '../../../factorization/result/components.js';
 import type { Fitted } from '../../../factorization/result/fitted.js';
+import { slicesOf } from '../../../factorization/result/layout.js';
+import { fit } from '../../../factorization/run/fit.js';
 import { readTensor } from '../../../io/node.js';
+import { inOrder } from '../../../web/summary/order.js';
 import type { BackendOptions } from '../../../kernels/open.js';
+import { poissonDeviance } from '../../../math/metrics.js';
 import { toDense } from '../../../tensor/convert.js';
 import { holdOut } from '../../../tensor/holdout.js';
-import { poissonDeviance } from '../../../math/metrics.js';
 import { forEachOffset, unravel } from '../../../tensor/shape.js';
-import type { DenseTensor, SparseTensor } from '../../../tensor/types.js';
+import type { DenseTensor, Floats, SparseTensor } from '../../../tensor/types.js';
+import { leaders, percent, profile } from '../../shared/components.js';
 import { print, table } from '../../shared/output.js';
 import { withProgress } from '../../shared/progress.js';
 
@@ -18,42 +22,23 @@ const LEAST_RATE = 0.001;
 
 const dataFile = (name: string): URL => new URL(`../../../../data/${name}`, import.meta.url);
 const total = (values: readonly number[]): number => values.reduce((a, b) => a + b, 0);
-const percent = (share: number): string => `${Math.round(100 * share)}%`;
-const column = ({ data, shape }: DenseTensor, r: number): number[] =>
-  Array.from({ length: shape[0] }, (_, row) => data[row * RANK + r]);
 
-/** The labels with the largest loadings of a component. */
-function leaders(factor: DenseTensor, r: number, count: number): string {
-  const loadings = column(factor, r);
-  const rows = [...loadings.keys()].sort((a, b) => loadings[b] - loadings[a]).slice(0, count);
-  return rows.map((row) => factor.labels![0]![row]).join(' ');
-}
-
-/** A component's profile over the day, as a row of bars. */
-function profile(factor: DenseTensor, r: number): string {
-  const loadings = column(factor, r);
-  const hours = [...loadings.keys()].sort((a, b) => factor.labels![0]![a].localeCompare(factor.labels![0]![b]));
-  return hours.map((hour) => '▁▂▃▄▅▆▇█'[Math.round((7 * loadings[hour]) / Math.max(...loadings))]).join('');
-}
-
-function describeComponents({ factors: { From, To, When, Late } }: Fitted): string {
-  const flights = Array.from(
-    { length: RANK },
-    (_, r) => total(column(From, r)) * total(column(To, r)) * total(column(When, r)),
-  );
+function describeComponents({ record }: Fitted): string {
+  const arrangement = arrange(record);
+  const shares = sharesOf(arrangement, arrangement.sorted[0])!;
+  const { From, To, When, Late } = arrangement.factors;
+  const [from, to, when, late] = [From, To, When, Late].map((factor) => slicesOf(factor, 1));
+  const airports = (column: Floats, { labels }: DenseTensor): string =>
+    leaders(column, (row) => labels![0]![row], 4).join(' ');
+  const hours = inOrder(When.labels![0]!.map((hour) => parseInt(hour)));
   const isLate = Late.labels![0]!.map((band) => parseInt(band) >= 15);
-  const rows = [...flights.keys()]
-    .sort((a, b) => flights[b] - flights[a])
-    .map((r) => {
-      const late = total(column(Late, r).filter((_, band) => isLate[band])) / total(column(Late, r));
-      return [
-        percent(flights[r] / total(flights)),
-        leaders(From, r, 4),
-        leaders(To, r, 4),
-        profile(When, r),
-        percent(late),
-      ];
-    });
+  const rows = shares.map((share, r) => [
+    percent(share),
+    airports(from[r], From),
+    airports(to[r], To),
+    profile(when[r], hours),
+    percent(total([...late[r]].filter((_, band) => isLate[band])) / total([...late[r]])),
+  ]);
   return table([['share', 'from', 'to', '0h    6h    12h   18h', '15+ min late'], ...rows]);
 }
 
@@ -85,7 +70,9 @@ export async function runDemo(options: BackendOptions): Promise<void> {
   const fitted = await withProgress((hooks) =>
     fit(model, { data: { flights: train, delays }, sizes: { r: RANK }, ...options, ...hooks }),
   );
-  print(`${RANK} components, after ${fitted.iterations} sweeps on ${fitted.backend}:\n`);
+  print(
+    `${RANK} components, after ${fitted.iterations} sweeps on ${fitted.backend}, explain ${percent(fitted.explained.flights)} of the flights' deviance:\n`,
+  );
   print(describeComponents(fitted));
 
   const cells = Array.from(test.values, (_, cell) => test.coords.map((list, axis) => test.labels![axis]![list[cell]]));

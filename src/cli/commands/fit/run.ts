@@ -7,6 +7,7 @@ import type { Saveable } from '../../../factorization/result/model-file.js';
 import { fitRecipe } from '../../../factorization/run/fit.js';
 import { fileError } from '../../../io/atomic.js';
 import { formatShape } from '../../../tensor/shape.js';
+import { componentTables, formatShare } from '../../shared/components.js';
 import type { FitCommandFlags } from '../../shared/fit-flags.js';
 import { note, print, printJson, table, warn } from '../../shared/output.js';
 import { formatNumber, withProgress } from '../../shared/progress.js';
@@ -38,6 +39,7 @@ export function printFit(fitted: Fitted, seconds: number, json = false, { fields
     const factors = Object.fromEntries(shapes);
     return printJson({
       loss,
+      explained: fitted.explained,
       iterations,
       converged,
       aborted,
@@ -56,6 +58,7 @@ export function printFit(fitted: Fitted, seconds: number, json = false, { fields
   print(
     table([
       ['loss', formatNumber(loss)],
+      ...Object.entries(fitted.explained).map(([name, share]) => ['explained', `${formatShare(share)} of ${name}`]),
       ...(validation ? [['held-out loss', `${formatNumber(validation.loss)} at sweep ${validation.iteration}`]] : []),
       ['sweeps', `${iterations} (${ending})`],
       ['method', `${method} on ${backend}, ${seconds.toFixed(2)} s`],
@@ -63,6 +66,7 @@ export function printFit(fitted: Fitted, seconds: number, json = false, { fields
       ...shapes.map(([name, shape]) => [name, formatShape(shape)]),
     ]),
   );
+  for (const text of componentTables(fitted)) print(`\n${text}`);
 }
 
 /** Writes what the flags ask for. An interrupted fit is always kept. */

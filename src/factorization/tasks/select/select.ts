@@ -19,7 +19,7 @@ import {
   type Structure,
 } from './candidates.js';
 import { divergences, entrantsOf, type Entrant } from './prepared.js';
-import { agreementOf } from './soundness.js';
+import { soundnessOf, type Soundness } from './soundness.js';
 
 const CRITERIA = ['bound', 'bic', 'heldout'] as const;
 export type Criterion = (typeof CRITERIA)[number];
@@ -35,17 +35,17 @@ export interface SelectOptions extends Omit<FitOptions, 'sizes'> {
   onCandidate?: (candidate: Candidate, count: number) => void;
 }
 
-export interface Candidate {
+export interface Candidate extends Soundness {
   name: string;
   /** The model's text. */
   model: string;
   sizes: Record<string, number>;
-  /** The negative bound, the BIC or the held-out loss of the best start. The lowest is chosen. */
+  /** The negative bound, the BIC or the held-out loss of the best start. The lower, the better. */
   score: number;
   /** The score of each start. */
   scores: number[];
-  /** The mean factor match score of the other starts with the best, from 0 to 1. Absent with one start. */
-  agreement?: number;
+  /** As in the fit. */
+  explained: Record<string, number>;
   parameters: number;
   iterations: number;
   converged: boolean;
@@ -53,6 +53,9 @@ export interface Candidate {
 
 export interface Selection {
   criterion: Criterion;
+  /** The one with the lowest score of those that are in no `doubt`, or of all if each is. */
+  recommended: Candidate;
+  /** The recommended one if BIC is only the default criterion, and otherwise the one with the lowest score. */
   best: Candidate;
   /** The best start of the best candidate. */
   fitted: Fitted;
@@ -65,8 +68,8 @@ export interface Selection {
 
 const DEFAULT_RESTARTS = 3;
 const DEFAULT_HELD_OUT = 0.1;
-/** An exact fit leaves about this share of the data's mean square, in rounding. */
-const LEAST_DISPERSION = 1e-12;
+/** An exact fit stops with up to this share of the data's mean square left. */
+const LEAST_DISPERSION = 1e-10;
 
 const OWN_OPTIONS = passing(['criterion', 'onCandidate']);
 
@@ -105,15 +108,26 @@ function bic({ observations }: Problem, divergences: readonly number[], paramete
   return deviance + parameters * Math.log(cells);
 }
 
-function warningsOn({ best, fitted }: Pick<Selection, 'best' | 'fitted'>, candidates: readonly Candidate[]): string[] {
+export const describeCandidate = ({ name, sizes }: Candidate): string =>
+  [name, ...Object.entries(sizes).map(([index, size]) => `${index}=${size}`)].join(' ');
+
+const scoresLower = (a: Candidate, b: Candidate): boolean => a.score < b.score;
+const isSounder = (a: Candidate, b: Candidate): boolean => (!a.doubt === !b.doubt ? scoresLower(a, b) : !a.doubt);
+const firstBy = (prefers: typeof isSounder, candidates: readonly Candidate[]): Candidate =>
+  candidates.reduce((leader, candidate) => (prefers(candidate, leader) ? candidate : leader));
+
+function warningsOn({ best, recommended, fitted, candidates }: Omit<Selection, 'warnings'>): string[] {
   const rivals = candidates.filter(({ name }) => name === best.name);
   const atEdge = Object.entries(best.sizes).filter(([index, size]) => {
     const tried = rivals.map(({ sizes }) => sizes[index]);
     return size === Math.max(...tried) && size > Math.min(...tried);
   });
-
+  const lowest = firstBy(scoresLower, candidates);
+  const advice =
+    lowest === recommended ? 'every candidate is in doubt' : `${describeCandidate(recommended)} is recommended`;
   return [
     ...fitted.warnings,
+    ...(lowest.doubt ? [`${describeCandidate(lowest)} has the lowest score, but ${lowest.doubt}; ${advice}`] : []),
     ...atEdge.map(([index, size]) => `${index} = ${size} is the largest that was tried; a larger one may be better`),
   ];
 }
@@ -163,7 +177,8 @@ async function selectAmong(
         const onAttempt = (start: Fitted): unknown => starts!.push(start);
         return options.mpi ? fitRecipe(recipe, onAttempt) : runTask({ ...task, recipe }, onAttempt);
       },
-      async score({ name, sizes }, { model, iterations, converged, loss }) {
+      async score({ name, sizes }, fitted) {
+        const { model, iterations, converged, loss, explained } = fitted;
         const { problem } = task!.solver;
         const parameters = parameterCount(problem);
         const scores: number[] = [];
@@ -172,14 +187,28 @@ async function selectAmong(
           else scores.push(bic(problem, await divergences(problem, start.factors, options), parameters));
         }
         const kept = starts!.findIndex((start) => start.loss === loss);
-        const agreement = agreementOf(starts![kept], starts!.toSpliced(kept, 1), task!.recipe.options.fixed);
-        return { name, model, sizes, score: scores[kept], scores, agreement, parameters, iterations, converged };
+        const soundness = await soundnessOf(task!, fitted, starts!.toSpliced(kept, 1));
+        return {
+          name,
+          model,
+          sizes,
+          score: scores[kept],
+          scores,
+          explained,
+          ...soundness,
+          parameters,
+          iterations,
+          converged,
+        };
       },
+      // BIC rewards any structure in the noise, so by itself it is no default.
+      prefers: criterion === 'bic' && !options.criterion ? isSounder : scoresLower,
       onScored: (candidate) => options.onCandidate?.(candidate, entrants.length),
     },
     options,
   );
-  return { criterion, ...found, candidates: tried, warnings: warningsOn(found, tried) };
+  const selection = { criterion, ...found, recommended: firstBy(isSounder, tried), candidates: tried };
+  return { ...selection, warnings: warningsOn(selection) };
 }
 
 export async function select(models: Models, options: SelectOptions): Promise<Selection> {
