@@ -41,7 +41,9 @@ export const explain = lazy(async () => (await import('./factorization/tasks/exp
 /** Fits the rows of new items along one index, with all else held as it was fitted. */
 export const foldIn = lazy(async () => (await import('./factorization/tasks/fold-in.js')).foldIn);
 /** How far the best Tucker core for a CP fit's factors is from the superdiagonal: 100 if it is that. */
-export const coreConsistency = lazy(async () => (await import('./factorization/result/core-consistency.js')).coreConsistency);
+export const coreConsistency = lazy(
+  async () => (await import('./factorization/result/core-consistency.js')).coreConsistency,
+);
 /** The leverage and the residual of each slice of the data, along each of its axes. */
 export const sliceDiagnostics = lazy(async () => (await import('./factorization/result/slices.js')).sliceDiagnostics);
 /** Fits the model again to two halves of the slices, and tells how well their components agree. */

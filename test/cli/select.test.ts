@@ -14,10 +14,11 @@ describe('polyad select', () => {
   beforeAll(() => writeTensor(counts, X));
 
   test('ranks a named model, and saves the best fit', async () => {
-    const { best, candidates } = JSON.parse(
+    const { best, recommended, candidates } = JSON.parse(
       output('select', 'cp', counts, '--loss', 'poisson', '--size', 'r=2..4', '--out', saved, '--json'),
     );
     expect([best.sizes.r, candidates.length, (await loadModel(saved)).loss]).toEqual([3, 3, best.score]);
+    expect([recommended, best.coreConsistency > 80]).toEqual([best, true]);
   });
 
   test('prints a table of several models', async () => {
@@ -31,7 +32,9 @@ describe('polyad select', () => {
       '--restarts',
       '1',
     ];
-    expect(output('select', CP, ...flags)).toMatch(/model 1 r=3 .* best[^]*model 2 [^]*best: model 1 r=3/);
+    expect(output('select', CP, ...flags)).toMatch(
+      /model 1 r=3 .* best[^]*model 2 [^]*best: model 1 r=3\nrecommended: model 1 r=3/,
+    );
   });
 
   test('says what a list of sizes looks like', async () => {

@@ -18,7 +18,14 @@ import { reloaded } from '../support/reloaded.js';
 import { fittedOf, SHORT, SUBJECTS } from './subjects.js';
 
 const run = (subject, more = {}) => subject.run(polyad, { ...SHORT, ...more });
-const bitsOf = ({ factors, draws, history, learned, posterior }) => ({ factors, draws, history, learned, posterior });
+const bitsOf = ({ factors, draws, history, learned, posterior, explained }) => ({
+  factors,
+  draws,
+  history,
+  learned,
+  posterior,
+  explained,
+});
 const observedBy = ({ model }) => /^\w+/.exec(model)![0];
 const estimateOf = async (fitted) => Array.from((await fitted.reconstruct(observedBy(fitted))).data as Float32Array);
 
@@ -81,6 +88,12 @@ const FEATURES = {
     const opened = await reloaded(whole);
     expect(bitsOf(opened)).toEqual(bitsOf(whole));
     expect(await estimateOf(opened)).toEqual(await estimateOf(whole));
+  },
+
+  async 'explained share'(subject, whole) {
+    // A stream's cells are gone by the end.
+    if (subject.streams) return expect(whole.explained).toEqual({});
+    expect(whole.explained[observedBy(whole)]).toBeLessThanOrEqual(1);
   },
 
   async 'fold-in'(subject, whole) {
@@ -165,7 +178,12 @@ describeMpi('under MPI', () => {
       expect(bitsOf(resumed), name).toEqual(bitsOf(whole));
       expect(validated.validation.loss, name).toBeGreaterThan(0);
       // Ranks draw other numbers than one process does; test/factorization/mpi compares those chains' posteriors.
-      if (!whole.draws) expectLoss(whole.loss, fittedOf(await run(SUBJECTS[name])).loss, 1e-2, name);
+      const alone = fittedOf(await run(SUBJECTS[name]));
+      expect(Object.keys(whole.explained), name).toEqual(Object.keys(alone.explained));
+      if (whole.draws) continue;
+      expectLoss(whole.loss, alone.loss, 1e-2, name);
+      for (const [each, share] of Object.entries<number>(alone.explained))
+        expect(whole.explained[each], name).toBeCloseTo(share, 1);
     }
     for (const name of all.filter((each) => !names.includes(each)))
       expect((await run(SUBJECTS[name], { mpi: {} })).warnings.join()).toMatch(SUBJECTS[name].refuses.MPI);

@@ -1,6 +1,6 @@
 /**
  * Every method and named model, on tiny data. `run` takes the library and more options. `rows` is data to fold in along an
- * index, `refuses` has the message of each feature that the mathematics rules out, and `searches` marks a model that
+ * index, `streams` marks a fit of batches, `refuses` has the message of each feature that the mathematics rules out, and `searches` marks a model that
  * compares several fits, and so rejects on an abort.
  */
 import * as data from '../cases/v1/data.js';
@@ -42,7 +42,7 @@ function streaming(run, index) {
     MPI: /"mpi" is not used: each step follows from the last/,
   };
   const own = (polyad, { iterations, tolerance: _, checkEvery: __, ...more }) => run(polyad, batches(iterations), more);
-  return { run: own, select: own, rows: firstRows(COUNTS, index), refuses };
+  return { run: own, select: own, rows: firstRows(COUNTS, index), refuses, streams: true };
 }
 
 const [POISSON, GAUSSIAN] = ['poisson', 'gaussian'].map((name) => `X[i,j] ~ ${name}(W[i,r] H[j,r])`);

@@ -28,20 +28,30 @@ test('components come largest first, with their shares of the total, whichever a
     ],
   });
   expect(families[0].components).toEqual([
-    { position: 1, share: 0.75 },
-    { position: 0, share: 0.25 },
+    { position: 1, weight: expect.closeTo(Math.sqrt(50), 9), share: expect.closeTo(0.75, 9) },
+    { position: 0, weight: expect.closeTo(2, 9), share: expect.closeTo(0.25, 9) },
   ]);
   const columns = families[0].tables.map((table) => table.columns.map(({ values }) => values));
   expect(columns).toEqual([
     [
-      [1, 1],
-      [2, 1],
+      [0.89443, 0.44721],
+      [0.70711, 0.70711],
     ],
     [
-      [1, 1],
-      [3, 1],
+      [0.94868, 0.31623],
+      [0.70711, 0.70711],
     ],
   ]);
+});
+
+test('an interval is turned and scaled with its column', async () => {
+  const X = noise(6, 5);
+  const init = { W: [-1, -2, -1, -2, -1, -2].map((x) => [x]), H: [Array(5).fill(-1)] };
+  const options = { data: { X }, init, method: 'vb', burnIn: 0, iterations: 5 } as const;
+  const fitted = await fit('X[i,j] ~ gaussian(W[i,r] H[r,j], weight=100)', options);
+  expect(fitted.factors.W.data[0]).toBeLessThan(0);
+  const [{ values, lower, upper }] = (await summarizeFit(fitted.record)).families[0].tables[0].columns;
+  expect(values.every((value, row) => value > 0 && lower![row] < value && value < upper![row])).toBe(true);
 });
 
 test('a Tucker model has components along each hidden index, no shares, and its core apart', async () => {
@@ -64,11 +74,20 @@ test("a long factor is cut to each component's largest rows, and a long curve ke
   W.data[2 * 77_777 + 1] = 9;
   H.data[1234] = 8;
   const X = { coords: [[0], [0]], values: [1], shape: [150_000, 5000], absent: 'zero' };
-  const [bars, curve] = (await unfitted(X, { W, H })).families[0].tables;
+  const [
+    {
+      tables: [bars, curve],
+      components,
+    },
+  ] = (await unfitted(X, { W, H })).families;
+  const peakOf = ({ labels, columns }, position) => {
+    const { values } = columns[components.findIndex((each) => each.position === position)];
+    return labels[values.indexOf(values.reduce((a, b) => Math.max(a, b)))];
+  };
   expect(bars.labels.length).toBeLessThan(bars.rows);
-  expect(bars.columns[1].values[bars.labels.indexOf('77777')]).toBe(9);
+  expect(peakOf(bars, 1)).toBe('77777');
   expect(curve.times).toHaveLength(2000);
-  expect(curve.columns[0].values[curve.labels.indexOf('1234')]).toBe(8);
+  expect(peakOf(curve, 0)).toBe('1234');
 });
 
 test('losses stand at the sweeps where they were taken', async () => {

@@ -6,6 +6,7 @@ import { operandsOf, timeOf, type Model, type Reference } from '../language/mode
 import { align, checkAgainstIndices } from '../problem/align.js';
 import { namedTensors } from '../problem/bind.js';
 import { indexSets } from '../problem/indices.js';
+import type { Tensors } from '../problem/problem.js';
 import { loadingsOf, matchesOf, meanOf, type Loading } from '../result/factor-match.js';
 import type { Fitted } from '../result/fitted.js';
 import { recordIn, type Shaped } from '../result/layout.js';
@@ -59,21 +60,25 @@ function deal(size: number, seed: number): number[][] {
   return halves;
 }
 
-/** Fits the model of `record` to each half of the tensors in `options`. Gives the fits, and the loadings to compare. */
+/**
+ * Fits the model of `record` to each half of the tensors in `options`. Gives the fits, and the loadings to compare.
+ * With `endsWarm`, the last start of each is the fit of the whole.
+ */
 export async function fitHalves(
   record: FitRecord,
   index: string,
   options: FitOptions,
+  endsWarm = false,
 ): Promise<{ halves: Fitted[]; loadings: Required<Loading>[][] }> {
   const references = referencesOf(parseModel(record.model));
   const cut = indexSets(references).get(index)!;
-  const { size, labels: given } = record.indices[index];
-  const labels = given ?? Array.from({ length: size }, (_, at) => `${at}`);
-  const halfOf = (option: 'data' | 'init' | 'validation', positions: number[]): FitOptions['data'] => {
+  const { size, labels: own } = record.indices[index];
+  const labels = own ?? Array.from({ length: size }, (_, at) => `${at}`);
+  const halfOf = (option: string, given: FitOptions['init'], positions: number[]): FitOptions['data'] => {
     const half = { size: positions.length, labels: positions.map((at) => labels[at]) };
     const tensors = namedTensors(
       option,
-      options[option] as FitOptions['data'],
+      given,
       references.map(({ name }) => name),
     );
     const halves = [...tensors].map(([name, tensor]) => {
@@ -81,10 +86,10 @@ export async function fitHalves(
       const whole = indices.map((each) => record.indices[each]);
       checkAgainstIndices(`${option} ${name}`, tensor, whole);
       const named = indices.map((each, axis) => tensor.labels?.[axis] ?? (cut.includes(each) ? labels : null));
-      const own = indices.map((each, axis) =>
+      const targets = indices.map((each, axis) =>
         cut.includes(each) ? half : { size: tensor.shape[axis], labels: tensor.labels?.[axis] ?? null },
       );
-      return [name, align({ ...tensor, labels: named }, own, Object.hasOwn(record.known, name) ? 0 : NaN)];
+      return [name, align({ ...tensor, labels: named }, targets, Object.hasOwn(record.known, name) ? 0 : NaN)];
     });
     return Object.fromEntries(halves);
   };
@@ -94,16 +99,21 @@ export async function fitHalves(
   const seed = options.seed ?? record.settings.seed;
   const halves: Fitted[] = [];
   for (const positions of deal(size, seed)) {
-    const own = {
+    const ofHalf = {
       ...options,
-      data: halfOf('data', positions),
-      init: halfOf('init', positions),
-      validation: typeof options.validation === 'object' ? halfOf('validation', positions) : options.validation,
+      data: halfOf('data', options.data, positions),
+      init: halfOf('init', options.init, positions),
+      validation:
+        typeof options.validation === 'object'
+          ? halfOf('validation', options.validation, positions)
+          : options.validation,
       sizes: Object.fromEntries(sizes),
       // With one seed, the two would start alike in the factors that are compared.
       seed: seed + 1 + halves.length,
     };
-    halves.push(await fitRecipe({ text: record.model, options: own }));
+    const startsOf = (restart: number): Tensors =>
+      endsWarm && restart + 1 === options.restarts ? (halfOf('init', record.factors, positions) as Tensors) : {};
+    halves.push(await fitRecipe({ text: record.model, options: ofHalf, startsOf }));
     if (halves.at(-1)!.aborted) throw reasonOf(options.signal);
   }
   return { halves, loadings: halves.map((half) => sharedBy(half.record, cut, options.fixed)) };

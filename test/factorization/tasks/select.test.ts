@@ -1,7 +1,8 @@
 import { describe, expect, test } from 'vitest';
 import { bestMatching } from '../../../src/math/matching.js';
-import { fit, select } from '../../../src/index.js';
+import { cp, fit, select } from '../../../src/index.js';
 import { Random } from '../../../src/math/random.js';
+import { lowRank } from '../../support/low-rank.js';
 import { hide, plantedCp } from '../../support/planted.js';
 
 const CP = 'X[i,j,k] ~ poisson(A[i,r] B[j,r] C[k,r])';
@@ -24,6 +25,36 @@ describe('select', () => {
     const noisy = { ...X, data: data.map((mean) => 1000 * (mean + 0.3 * random.normal())) };
     const { criterion, best } = await select(CP.replace('poisson', 'gaussian'), { ...quick, data: { X: noisy } });
     expect([criterion, best.sizes.r, best.parameters]).toEqual(['bic', 3, 3 * (36 - 2)]);
+  });
+
+  test.each([
+    ['an exact matrix', [20, 15], 3, () => 0],
+    ['an exact tensor', [9, 8, 7], 2, () => 0],
+    ['a noisy matrix', [30, 20], 2, (_, random) => 0.3 * random.normal()],
+    ['a noisy tensor of four axes', [6, 6, 5, 5], 3, (_, random) => 0.3 * random.normal()],
+    [
+      'a tensor with missing cells',
+      [10, 9, 8],
+      4,
+      (_, random) => (random.uniform() < 0.2 ? NaN : 0.1 * random.normal()),
+    ],
+  ])('recommends the rank of %s', async (_, shape, rank, noise) => {
+    const data = lowRank(shape, rank, (x, random) => x + noise(x, random));
+    const { best, recommended } = await cp.select(data, { among: { rank: [rank - 1, rank, rank + 1] } });
+    expect([recommended.sizes.r, recommended.doubt, best]).toEqual([rank, undefined, recommended]);
+    expect(recommended.splitHalf).toBeGreaterThan(0.9);
+    if (shape.length > 2) expect(recommended.coreConsistency).toBeGreaterThan(90);
+    else expect(recommended.coreConsistency).toBeUndefined();
+  });
+
+  test('passes over components that fit uneven noise, unless BIC is asked for by name', async () => {
+    const data = lowRank([14, 13, 12], 2, (x, random) => x * (1 + 0.4 * random.normal()));
+    const among = { rank: [1, 2, 3, 4] };
+    const [usual, named] = [await cp.select(data, { among }), await cp.select(data, { among, criterion: 'bic' })];
+    expect([usual.best.sizes.r, usual.fitted.factors.A.shape[1], named.recommended.sizes.r]).toEqual([2, 2, 2]);
+    expect(named.best.sizes.r).toBeGreaterThan(2);
+    expect(named.best.score).toBe(Math.min(...named.candidates.map(({ score }) => score)));
+    expect(usual.warnings.join()).toMatch(/r=\d has the lowest score, but .*; model r=2 is recommended/);
   });
 
   test('compares structures on the same held-out cells', async () => {

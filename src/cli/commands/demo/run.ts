@@ -32,13 +32,15 @@ function describeComponents({ record }: Fitted): string {
     leaders(column, (row) => labels![0]![row], 4).join(' ');
   const hours = inOrder(When.labels![0]!.map((hour) => parseInt(hour)));
   const isLate = Late.labels![0]!.map((band) => parseInt(band) >= 15);
-  const rows = shares.map((share, r) => [
-    percent(share),
-    airports(from[r], From),
-    airports(to[r], To),
-    profile(when[r], hours),
-    percent(total([...late[r]].filter((_, band) => isLate[band])) / total([...late[r]])),
-  ]);
+  const rows = inOrder(shares)
+    .reverse()
+    .map((r) => [
+      percent(shares[r]),
+      airports(from[r], From),
+      airports(to[r], To),
+      profile(when[r], hours),
+      percent(total([...late[r]].filter((_, band) => isLate[band])) / total([...late[r]])),
+    ]);
   return table([['share', 'from', 'to', '0h    6h    12h   18h', '15+ min late'], ...rows]);
 }
 

@@ -17,7 +17,10 @@ const SIZES_HELP = `
 export function addSelectCommands(program: Command): void {
   addFitFlags(program.command('select').description('compare sizes and models, and keep the best fit'))
     .option('--versus <model>', 'another model to compare', repeatedFlag)
-    .option('--criterion <name>', 'bound, bic or heldout (default: bound for counts, else bic)')
+    .option(
+      '--criterion <name>',
+      'bound, bic or heldout (default: bound for counts, else bic among the sound candidates)',
+    )
     .option('--out <model.npz>', 'save the best fit')
     .addHelpText('after', SIZES_HELP)
     .action(async (model: string, file: string | undefined, flags: SelectFlags) => {

@@ -1,14 +1,16 @@
+import { PolyadError, show } from '../../../base/errors.js';
 import { saveModel } from '../../../factorization/result/model-file-node.js';
 import { MOST_CANDIDATES } from '../../../factorization/tasks/select/candidates.js';
 import {
+  describeCandidate as describe,
   select,
   type Candidate,
   type Selection,
   type SelectOptions,
 } from '../../../factorization/tasks/select/select.js';
 import { readTensor } from '../../../io/node.js';
-import { PolyadError, show } from '../../../base/errors.js';
 import type { Tensor } from '../../../tensor/types.js';
+import { formatShare } from '../../shared/components.js';
 import { NAMED_MODELS, namedValues } from '../../shared/fit-flags.js';
 import { note, plain, print, printJson, table, warn } from '../../shared/output.js';
 import { formatNumber, withProgress } from '../../shared/progress.js';
@@ -72,20 +74,23 @@ async function readChoices(
   return { texts: Object.fromEntries(texts), options: options! };
 }
 
-function describe({ name, sizes }: Candidate): string {
-  return [name, ...Object.entries(sizes).map(([index, size]) => `${index}=${size}`)].join(' ');
-}
-
-function printTable({ criterion, best, candidates }: Selection): void {
-  const rows = candidates.map((candidate) => [
-    describe(candidate),
-    formatNumber(candidate.score),
-    candidate === best ? 'best' : formatNumber(candidate.score - best.score),
-    candidate.agreement?.toFixed(3) ?? '',
-    `${candidate.iterations}${candidate.converged ? '' : ' (the limit)'}`,
-  ]);
-  print(table([['candidate', HEADINGS[criterion], 'behind by', 'agreement', 'sweeps'], ...rows]));
-  print(`\nbest: ${plain(describe(best))}`);
+function printTable({ criterion, best, recommended, candidates }: Selection): void {
+  const lowest = Math.min(...candidates.map(({ score }) => score));
+  const columns: [string, (candidate: Candidate) => string | undefined][] = [
+    ['candidate', describe],
+    [HEADINGS[criterion], ({ score }) => formatNumber(score)],
+    ['behind by', (each) => (each.score > lowest ? formatNumber(each.score - lowest) : each === best ? 'best' : '0')],
+    ['explained', ({ explained }) => Object.values(explained).map(formatShare).join(' ')],
+    ['core consistency', ({ coreConsistency: value }) => (value! < 0 ? 'below 0' : value?.toFixed(1))],
+    ['agreement', ({ agreement }) => agreement?.toFixed(3)],
+    ['split half', ({ splitHalf }) => splitHalf?.toFixed(3)],
+    ['sweeps', ({ iterations, converged }) => `${iterations}${converged ? '' : ' (the limit)'}`],
+    ['', ({ doubt }) => doubt && 'in doubt'],
+  ];
+  const shown = columns.filter(([, cellOf]) => candidates.some(cellOf));
+  const rows = candidates.map((candidate) => shown.map(([, cellOf]) => cellOf(candidate) ?? ''));
+  print(table([shown.map(([heading]) => heading), ...rows]));
+  print(`\nbest: ${plain(describe(best))}\nrecommended: ${plain(describe(recommended))}`);
 }
 
 export async function runSelect(model: string, file: string | undefined, flags: SelectFlags): Promise<void> {

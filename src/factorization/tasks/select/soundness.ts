@@ -20,17 +20,17 @@ export interface Soundness {
   doubt?: string;
 }
 
-/** Below this, a pair of components has more apart than in common. */
-const FOUND_AGAIN = 0.5;
-/** Bro and Kiers call a core consistency about this low problematic. */
+/** A pair of components that scores below the first has more apart than in common. One above the second is clearly one. */
+const [FOUND_AGAIN, FOUND_CLEARLY] = [0.5, 0.8];
+/** A core consistency below this is nearer to no superdiagonal than to a whole one. */
 const CONSISTENT = 50;
-/** Noise alone lowers it where columns are much alike. So it counts only beside weak halves, or far beyond the noise. */
-const [FOUND_CLEARLY, BEYOND_NOISE] = [0.8, 20];
+/** Independent noise seldom takes this many times its expected toll of the core consistency. */
+const BEYOND_NOISE = 5;
 
-function agreementOf(best: Fitted, others: readonly Fitted[], fixed: readonly string[] = []): number | undefined {
+/** The scores of each other start's components with the best one's, by family. Fixed loadings are left out. */
+function matchesWith(best: Fitted, others: readonly Fitted[], fixed: readonly string[] = []): number[][][] {
   const free = ({ record }: Fitted): Loading[] => loadingsOf(record).filter(({ name }) => !fixed.includes(name));
-  if (!others.length || !free(best).length) return undefined;
-  return meanOf(others.map((other) => meanOf(matchesOf(free(best), free(other)).map(meanOf))));
+  return free(best).length ? others.map((other) => matchesOf(free(best), free(other))) : [];
 }
 
 /** The cosine of the widest angle between the spans of two loadings. */
@@ -44,15 +44,14 @@ function spanMatch(...pair: Required<Loading>[]): number {
   return Math.sqrt(Math.min(1, Math.max(0, values.at(-1) ?? 0)));
 }
 
-/** The halves start from the whole fit, so it is their data that parts them, and not a seed or a poor optimum. */
+/** One start of each half is the whole fit, so it is their data that parts them, and not a seed or a poor optimum. */
 async function weakestMatch({ recipe }: Task, { record }: Fitted): Promise<number | undefined> {
   const [index] = splittable(record, recipe.options.fixed);
   if (!index || record.draws || recipe.finish) return undefined;
   const quiet = { onProgress: undefined, onCheckpoint: undefined, resume: undefined, validation: undefined };
-  const options = { ...recipe.options, ...quiet, init: record.factors, restarts: 1, start: undefined };
-  const {
-    loadings: [a, b],
-  } = await fitHalves(record, index, options);
+  // A mean field's warm-up would make a new start as costly as the candidate's own.
+  const options = { ...recipe.options, ...quiet, restarts: record.posterior ? 1 : 2 };
+  const [a, b] = (await fitHalves(record, index, options, true)).loadings;
   // Between two factors a rotation can pass, and only their spans are settled.
   const turning = familiesOf(record).filter(
     ({ carriers, isSum }) => !isSum || carriers.filter(({ role }) => role !== 'weight').length < 3,
@@ -65,14 +64,16 @@ async function weakestMatch({ recipe }: Task, { record }: Fitted): Promise<numbe
   );
 }
 
-function doubtOf(consistency?: Consistency, splitHalf = 1): string | undefined {
-  if (
-    consistency &&
-    consistency.percent < CONSISTENT &&
-    (splitHalf < FOUND_CLEARLY || consistency.overNoise > BEYOND_NOISE)
-  )
-    return `its core consistency is ${consistency.percent < 0 ? 'below 0' : consistency.percent.toFixed(0)}`;
-  return splitHalf < FOUND_AGAIN ? 'two halves of the data do not agree on one of its components' : undefined;
+/** `isDisputed` says that a start which fits about as well has another component. */
+function doubtOf(consistency: Consistency | undefined, isDisputed: boolean, splitHalf = 1): string | undefined {
+  const { percent = 100, overNoise = 0 } = consistency ?? {};
+  // A residual with structure of its own repays any further component, and both halves have that structure.
+  const isStructured = overNoise > BEYOND_NOISE;
+  // Where columns are much alike, noise alone lowers the core consistency of the true rank. So it needs a second sign.
+  if (percent < CONSISTENT && (isStructured || isDisputed || splitHalf < FOUND_CLEARLY))
+    return `its core consistency is ${percent < 0 ? 'below 0' : percent.toFixed(0)}`;
+  if (isStructured && isDisputed) return 'starts that fit about as well find other components';
+  return splitHalf < FOUND_AGAIN ? 'two halves of the data do not agree on a component' : undefined;
 }
 
 /** `others` are the starts that lost. */
@@ -81,12 +82,17 @@ export async function soundnessOf(task: Task, fitted: Fitted, others: readonly F
   const consistency = await withFactors(problem, fitted.factors, options, (workspace) =>
     consistencyIn(workspace, problem.observations[0], fitted.record),
   );
+  const matches = matchesWith(fitted, others, options.fixed);
+  // A start with twice the loss has only failed, which says nothing of the rank.
+  const isDisputed = matches.some(
+    (scores, n) => others[n].loss - fitted.loss <= Math.abs(fitted.loss) && Math.min(...scores.flat()) < FOUND_CLEARLY,
+  );
   const splitHalf = await weakestMatch(task, fitted);
   return {
-    agreement: agreementOf(fitted, others, options.fixed),
+    agreement: matches.length ? meanOf(matches.map((scores) => meanOf(scores.map(meanOf)))) : undefined,
     coreConsistency: consistency?.percent,
     splitHalf,
-    doubt: doubtOf(consistency, splitHalf),
+    doubt: doubtOf(consistency, isDisputed, splitHalf),
     ...{ overNoise: consistency?.overNoise },
   };
 }

@@ -21,15 +21,17 @@ function sizesBetween(from: number, to: number): number[] {
 
 function scoresCard(index: string, scoreName: string, candidates: readonly Candidate[], best?: number): HTMLElement {
   const scores = candidates.map(({ sizes, score }) => ({ size: sizes[index], score }));
-  const rows = candidates.map(({ sizes, score, agreement }) => [
-    `${sizes[index]}${sizes[index] === best ? ' (best)' : ''}`,
+  const rows = candidates.map(({ sizes, score, coreConsistency, agreement, splitHalf, doubt }) => [
+    `${sizes[index]}${sizes[index] === best ? ' (recommended)' : doubt ? ' (in doubt)' : ''}`,
     formatNumber(score, 5),
+    coreConsistency! < 0 ? 'below 0' : (coreConsistency?.toFixed(1) ?? ''),
     agreement?.toFixed(2) ?? '',
+    splitHalf?.toFixed(2) ?? '',
   ]);
   return box(
     'card charts wide',
     figure(`By ${scoreName}`, 'lower is better', scoreChart(index, scoreName, scores, best)),
-    table('Scores', [index, scoreName, 'agreement of starts'], rows),
+    table('Scores', [index, scoreName, 'core consistency', 'agreement of starts', 'of halves'], rows),
   );
 }
 
@@ -57,20 +59,24 @@ export function setUpRanks(setup: Setup): void {
       candidates.push(candidate);
       fill(scores, scoresCard(index, scoreName, candidates));
     };
-    const { best, aborted, warnings } = await call(
+    const { best, recommended, aborted, warnings } = await call(
       'compare',
       { task, index, sizes, criterion },
       { signal, onProgress },
     );
-    const size = best.sizes[index];
-    const use = element('button', { className: 'starts-job' }, `Fit with ${index} = ${size}`);
-    use.onclick = () => {
-      setup.settings.setSize(index, size);
-      byId('fit').focus();
-      byId('fit').click();
-    };
-    fill(scores, warningList(warnings), scoresCard(index, scoreName, candidates, size), box('row', use));
-    return `${aborted ? 'Stopped. So far,' : 'Of these,'} ${index} = ${size} scores best.`;
+    const [size, lowest] = [recommended.sizes[index], best.sizes[index]];
+    const buttons = [...new Set([size, lowest])].map((each) => {
+      const use = element('button', { className: 'starts-job' }, `Fit with ${index} = ${each}`);
+      use.onclick = () => {
+        setup.settings.setSize(index, each);
+        byId('fit').focus();
+        byId('fit').click();
+      };
+      return use;
+    });
+    fill(scores, warningList(warnings), scoresCard(index, scoreName, candidates, size), box('row', ...buttons));
+    const advice = size === lowest ? '' : `, but ${index} = ${size} is recommended`;
+    return `${aborted ? 'Stopped. So far,' : 'Of these,'} ${index} = ${lowest} scores best${advice}.`;
   }
   byId('compare').onclick = () => runJob('Comparing…', compare, (error) => fill(scores, errorNote(error)));
 }

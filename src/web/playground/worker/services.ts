@@ -68,10 +68,10 @@ export async function fitModel(task: Task, hooks: Hooks<Progress>): Promise<Outc
 export async function compare(
   { task, index, sizes, criterion }: { task: Task; index: string; sizes: number[]; criterion: Criterion },
   { signal, onProgress: onCandidate }: Hooks<Candidate>,
-): Promise<Pick<Selection, 'best' | 'aborted' | 'warnings'>> {
+): Promise<Pick<Selection, 'best' | 'recommended' | 'aborted' | 'warnings'>> {
   const options = { ...(await optionsOf(task)), sizes: { ...task.sizes, [index]: sizes }, criterion };
-  const { best, aborted, warnings } = await select(task.model, { ...options, signal, onCandidate });
-  return { best, aborted, warnings };
+  const { best, recommended, aborted, warnings } = await select(task.model, { ...options, signal, onCandidate });
+  return { best, recommended, aborted, warnings };
 }
 
 /** Undefined if the file is an archive of plain arrays, which is then data. */
