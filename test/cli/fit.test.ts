@@ -147,8 +147,7 @@ test('--center and --scale take positions, columns and indices, and predictions 
 });
 
 test('fit prints the explained share, and each component by its labels', () => {
-  const { cwd, output } = commandLine();
-  writeFileSync(join(cwd, 'sales.csv'), 'shop,item,sold\nnorth,tea,3\nsouth,tea,4\neast,jam,12');
+  const { output } = commandLine({ 'sales.csv': 'shop,item,sold\nnorth,tea,3\nsouth,tea,4\neast,jam,12' });
   const text = output('fit', 'nmf', 'sales.csv', '--rank', '2', '--absent', 'zero');
   expect(text).toMatch(/explained +100\.0+% of X/);
   expect(text).toMatch(/r +weight +share +W by i +H by j\n1 +12 +63% +east.* jam.*\n2 +5 +37% +south, north.* tea/);

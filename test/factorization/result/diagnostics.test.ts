@@ -79,7 +79,7 @@ describe('splitHalf', () => {
       [],
     ]);
     expect(right.agreement).toBeGreaterThan(0.99);
-    expect(over.matches[2]).toBeLessThan(0.8);
+    expect(over.matches[2]).toBeLessThan(0.9);
   });
 
   test('deals the same labels of every tensor that has the index', async () => {

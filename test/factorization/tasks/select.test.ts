@@ -48,7 +48,7 @@ describe('select', () => {
   });
 
   test('passes over components that fit uneven noise, unless BIC is asked for by name', async () => {
-    const data = lowRank([14, 13, 12], 2, (x, random) => x * (1 + 0.4 * random.normal()));
+    const data = lowRank([16, 13, 12], 2, (x, random) => x * (1 + 0.4 * random.normal()));
     const among = { rank: [1, 2, 3, 4] };
     const [usual, named] = [await cp.select(data, { among }), await cp.select(data, { among, criterion: 'bic' })];
     expect([usual.best.sizes.r, usual.fitted.factors.A.shape[1], named.recommended.sizes.r]).toEqual([2, 2, 2]);

@@ -93,6 +93,5 @@ export async function soundnessOf(task: Task, fitted: Fitted, others: readonly F
     coreConsistency: consistency?.percent,
     splitHalf,
     doubt: doubtOf(consistency, isDisputed, splitHalf),
-    ...{ overNoise: consistency?.overNoise },
   };
 }
