@@ -92,7 +92,7 @@ const FEATURES = {
 
   async 'explained share'(subject, whole) {
     // A stream's cells are gone by the end.
-    if (subject.streams) return expect(whole.explained).toEqual({});
+    if (subject.streams) return void expect(whole.explained).toEqual({});
     expect(whole.explained[observedBy(whole)]).toBeLessThanOrEqual(1);
   },
 

@@ -35,7 +35,7 @@ export interface Sorted extends Pick<Components, 'positions' | 'terms'> {
 
 /** Component k becomes the one at `positions[k]`, times `scales.get(name)[k]` in each factor. */
 interface Step extends Sorted {
-  readonly scales: ReadonlyMap<string, readonly number[]>;
+  readonly scales: ReadonlyMap<string, number[]>;
 }
 
 export interface Arrangement {
@@ -115,6 +115,8 @@ export function arrange(fit: Shaped, families = familiesOf(fit), chosen = princi
   let { factors } = fit;
   const take = (family: Family, keeper?: string): void => {
     const step = stepFor(family, factors, keeper);
+    // Memberships that sum to 1 make their core a table of rates or chances, so they are only sorted.
+    if (keeper && family.carriers.some(({ isNormalised }) => isNormalised)) step.scales.forEach((own) => own.fill(1));
     factors = Object.fromEntries(Object.entries(factors).map(([name, tensor]) => [name, moved(name, tensor, step)]));
     done.push(step);
   };

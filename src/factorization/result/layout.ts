@@ -2,8 +2,9 @@
 import { listOf, PolyadError, show } from '../../base/errors.js';
 import { contiguous } from '../../tensor/dense.js';
 import type { DenseTensor, Floats } from '../../tensor/types.js';
-import type { Observation, Product } from '../language/model.js';
+import { priorOf, type Observation, type Product } from '../language/model.js';
 import { hiddenSets } from '../problem/hidden.js';
+import { isNormalised } from '../problem/problem.js';
 import { parseModel } from '../solvers/vocabulary.js';
 import { Fitted } from './fitted.js';
 import type { Saveable } from './model-file.js';
@@ -18,6 +19,8 @@ export interface Carrier {
   readonly axis: number;
   /** A loading has a column of rows for each component. A core has another hidden index, and a weight has no other. */
   readonly role: 'loading' | 'core' | 'weight';
+  /** Whether its prior has it sum to 1. */
+  readonly isNormalised: boolean;
 }
 
 /** A product that has a hidden index, and those of its operands that have it. */
@@ -52,7 +55,13 @@ export function familiesOf(fit: Shaped): Family[] {
     const byName = new Map(terms.flatMap(({ operands }) => operands.map(({ name, indices }) => [name, indices])));
     const carriers = [...byName].map(([name, indices]): Carrier => {
       const isCore = indices.filter((index) => sets.flat().includes(index)).length > 1;
-      return { name, axis: indices.findIndex(isOwn), role: isCore ? 'core' : indices[1] ? 'loading' : 'weight' };
+      const role = isCore ? 'core' : indices[1] ? 'loading' : 'weight';
+      return {
+        name,
+        axis: indices.findIndex(isOwn),
+        role,
+        isNormalised: isNormalised({ prior: priorOf(model, name) }),
+      };
     });
     const isSum = terms.every(({ operands }) => new Set(operands.flatMap((o) => o.indices.filter(isOwn))).size === 1);
     return { names, size: fit.factors[carriers[0].name].shape[carriers[0].axis], carriers, terms, isSum };

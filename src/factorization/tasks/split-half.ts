@@ -7,7 +7,7 @@ import { align, checkAgainstIndices } from '../problem/align.js';
 import { namedTensors } from '../problem/bind.js';
 import { indexSets } from '../problem/indices.js';
 import type { Tensors } from '../problem/problem.js';
-import { loadingsOf, matchesOf, meanOf, type Loading } from '../result/factor-match.js';
+import { loadingsOf, matchesOf, meanOf, unitColumns, type Loading } from '../result/factor-match.js';
 import type { Fitted } from '../result/fitted.js';
 import { recordIn, type Shaped } from '../result/layout.js';
 import type { Saveable } from '../result/model-file.js';
@@ -52,12 +52,21 @@ export function splittable(record: FitRecord, fixed?: readonly string[]): string
     .sort((a, b) => sizeOf(b) - sizeOf(a));
 }
 
-/** Neighbours go to different halves, so both cover an ordered axis; which goes where is random, so no period is missed. */
-function deal(size: number, seed: number): number[][] {
+/**
+ * Slices are grouped by the component that is largest in them, and dealt in turn from the largest down. So a component
+ * that lies in only a few is in both halves. With no loading along the index, the order is random.
+ */
+function deal(record: FitRecord, index: string, seed: number): number[][] {
   const random = new Random(seed, 'halves');
-  const halves: number[][] = [[], []];
-  for (let at = 0, side = 0; at < size; at++) halves[(side = at % 2 ? 1 - side : random.integer(2))].push(at);
-  return halves;
+  const loading = loadingsOf(record).find(({ tensor }) => tensor.shape.length === 2 && tensor.axes!.includes(index));
+  const columns = loading ? unitColumns(loading.tensor, loading.axis) : [];
+  const slices = Array.from({ length: record.indices[index].size }, (_, at) => {
+    const sizes = columns.map((column) => Math.abs(column[at]));
+    const size = Math.max(0, ...sizes);
+    return { at, size, group: sizes.indexOf(size), lot: random.uniform() };
+  });
+  slices.sort((a, b) => a.group - b.group || b.size - a.size || a.lot - b.lot);
+  return [0, 1].map((half) => slices.flatMap(({ at }, n) => (n % 2 === half ? at : [])).sort((a, b) => a - b));
 }
 
 /**
@@ -98,7 +107,7 @@ export async function fitHalves(
   );
   const seed = options.seed ?? record.settings.seed;
   const halves: Fitted[] = [];
-  for (const positions of deal(size, seed)) {
+  for (const positions of deal(record, index, seed)) {
     const ofHalf = {
       ...options,
       data: halfOf('data', options.data, positions),

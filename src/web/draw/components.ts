@@ -89,7 +89,7 @@ export function componentsSection({ families, others }: FitSummary): HTMLElement
   );
   const [search, found] = labelSearch(tables);
   const legend = hint(
-    'Largest first, with loadings of unit length. Bars show the labels with the largest loadings, and curves follow an ordered axis.',
+    'Largest first. Bars show the labels with the largest loadings, and curves follow an ordered axis.',
     hasNegatives && ' Orange bars are negative.',
     hasIntervals && ` Lines under bars, and bands, are ${100 * LEVEL}% credible intervals.`,
   );

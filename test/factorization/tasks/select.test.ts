@@ -31,7 +31,7 @@ describe('select', () => {
     ['an exact matrix', [20, 15], 3, () => 0],
     ['an exact tensor', [9, 8, 7], 2, () => 0],
     ['a noisy matrix', [30, 20], 2, (_, random) => 0.3 * random.normal()],
-    ['a noisy tensor of four axes', [6, 6, 5, 5], 3, (_, random) => 0.3 * random.normal()],
+    ['a noisy tensor of four axes', [8, 6, 5, 5], 3, (_, random) => 0.3 * random.normal()],
     [
       'a tensor with missing cells',
       [10, 9, 8],
@@ -45,6 +45,15 @@ describe('select', () => {
     expect(recommended.splitHalf).toBeGreaterThan(0.9);
     if (shape.length > 2) expect(recommended.coreConsistency).toBeGreaterThan(90);
     else expect(recommended.coreConsistency).toBeUndefined();
+  });
+
+  test('keeps components that lie in two slices each', async () => {
+    const random = new Random(4);
+    const profiles = Array.from({ length: 5 }, () => Array.from({ length: 16 }, () => random.normal()));
+    const cellOf = (i, j, k) => profiles[i % 5][j] * profiles[i % 5][8 + k] + 0.02 * random.normal();
+    const data = Float64Array.from({ length: 640 }, (_, at) => cellOf(at >> 6, (at >> 3) % 8, at % 8));
+    const { best } = await cp.select({ data, shape: [10, 8, 8] }, { among: { rank: [4, 5, 6] } });
+    expect([best.sizes.r, best.splitHalf]).toEqual([5, expect.closeTo(1, 1)]);
   });
 
   test('passes over components that fit uneven noise, unless BIC is asked for by name', async () => {

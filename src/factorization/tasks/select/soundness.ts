@@ -26,6 +26,8 @@ const [FOUND_AGAIN, FOUND_CLEARLY] = [0.5, 0.8];
 const CONSISTENT = 50;
 /** Independent noise seldom takes this many times its expected toll of the core consistency. */
 const BEYOND_NOISE = 5;
+/** In data with no axis this long, halves differ and cores wander whatever the rank, so nothing is doubted. */
+const LEAST_SLICES = 8;
 
 /** The scores of each other start's components with the best one's, by family. Fixed loadings are left out. */
 function matchesWith(best: Fitted, others: readonly Fitted[], fixed: readonly string[] = []): number[][][] {
@@ -48,19 +50,20 @@ function spanMatch(...pair: Required<Loading>[]): number {
 async function weakestMatch({ recipe }: Task, { record }: Fitted): Promise<number | undefined> {
   const [index] = splittable(record, recipe.options.fixed);
   if (!index || record.draws || recipe.finish) return undefined;
+  // Between two factors a rotation can pass, and only their spans are settled. It takes as many slices to settle one.
+  const turning = familiesOf(record).filter(
+    ({ carriers, isSum }) => !isSum || carriers.filter(({ role }) => role !== 'weight').length < 3,
+  );
+  if (record.indices[index].size < Math.max(LEAST_SLICES, ...turning.map(({ size }) => 2 * size + 2))) return undefined;
   const quiet = { onProgress: undefined, onCheckpoint: undefined, resume: undefined, validation: undefined };
   // A mean field's warm-up would make a new start as costly as the candidate's own.
   const options = { ...recipe.options, ...quiet, restarts: record.posterior ? 1 : 2 };
   const [a, b] = (await fitHalves(record, index, options, true)).loadings;
-  // Between two factors a rotation can pass, and only their spans are settled.
-  const turning = familiesOf(record).filter(
-    ({ carriers, isSum }) => !isSum || carriers.filter(({ role }) => role !== 'weight').length < 3,
-  );
   const turns = ({ family }: Required<Loading>): boolean => turning.some(({ names }) => names.includes(family));
-  const [fixedA, fixedB] = [a, b].map((list) => list.filter((each) => !turns(each)));
+  const [ownA, ownB] = [a, b].map((list) => list.filter((each) => !turns(each)));
   return Math.min(
     ...a.flatMap((each, n) => (turns(each) ? spanMatch(each, b[n]) : [])),
-    ...(fixedA.length ? matchesOf(fixedA, fixedB).flat() : []),
+    ...(ownA.length ? matchesOf(ownA, ownB).flat() : []),
   );
 }
 
@@ -88,10 +91,11 @@ export async function soundnessOf(task: Task, fitted: Fitted, others: readonly F
     (scores, n) => others[n].loss - fitted.loss <= Math.abs(fitted.loss) && Math.min(...scores.flat()) < FOUND_CLEARLY,
   );
   const splitHalf = await weakestMatch(task, fitted);
+  const canTell = problem.observations[0].data.shape.some((size) => size >= LEAST_SLICES);
   return {
     agreement: matches.length ? meanOf(matches.map((scores) => meanOf(scores.map(meanOf)))) : undefined,
     coreConsistency: consistency?.percent,
     splitHalf,
-    doubt: doubtOf(consistency, isDisputed, splitHalf),
+    doubt: canTell ? doubtOf(consistency, isDisputed, splitHalf) : undefined,
   };
 }
