@@ -23,7 +23,13 @@ const CASES = [
   ['1% outliers', CUBE, normal, (...cell) => noisy(cell[2].uniform() < 0.01 ? 5 : 0.05)(...cell)],
   ['Gamma data', CUBE, positive, (x, _, random) => (x * random.gamma(25)) / 25, { loss: 'gamma' }],
   ['Poisson counts', CUBE, positive, counts, { loss: 'poisson' }],
-  ['Overdispersed counts', CUBE, positive, (x, _, random) => counts((x * random.gamma(5)) / 5, _, random), { loss: 'poisson' }],
+  [
+    'Overdispersed counts',
+    CUBE,
+    positive,
+    (x, _, random) => counts((x * random.gamma(5)) / 5, _, random),
+    { loss: 'poisson' },
+  ],
 ];
 
 function planted(random, shape, rank, entry, cell) {

@@ -31,7 +31,7 @@ function baselineOf(observed: Observed): CellTerm | undefined {
   const y = toExpr(isZero ? -origin : (likelihood.link?.(mean) ?? mean));
   const loss = lossOf(observed);
   const [scale] = interpret([loss.at(toExpr(0), y)])([]);
-  return { at: (x) => loss.at(x, y), zero: { scale, power: 0 } };
+  return { at: (x, _, ...rest) => loss.at(x, y, ...rest), zero: { scale, power: 0 } };
 }
 
 /** By observation. It overwrites the workspace's factors, so the run must be over. */
