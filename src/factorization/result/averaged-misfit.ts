@@ -6,13 +6,16 @@ import { lossOf } from '../language/likelihood.js';
 import { Field, pick } from '../plan/field.js';
 import { inMemoryOrder } from '../plan/plan.js';
 import { localPart, onAnyRank } from '../plan/shard.js';
-import type { Tensors } from '../problem/problem.js';
-import { planCellTotal, type Misfit } from './explained.js';
+import type { Observed, Tensors } from '../problem/problem.js';
+import { planCellTotal } from './cell-total.js';
 import { Recast } from './recast.js';
 
 const DRAW = '#draw';
 /** The memory that this may take beyond what the fit did, in bytes. */
 const SPARE_BYTES = 2 ** 26;
+
+/** Gives Σ d(x, x̂) over an observation's cells. */
+type Misfit = (observed: Observed) => Promise<number>;
 
 function planAverage(fit: Workspace, draws: readonly Tensors[]): { workspace: Workspace; misfit: Misfit } {
   const { factors, observations, known } = fit.problem;

@@ -1,26 +1,11 @@
 /** The share of each observation's loss that a fit explains, against an estimate that is the same at every cell. */
 import { toExpr } from '../../kernels/formulas/expr.js';
 import { interpret } from '../../kernels/reference/formula.js';
-import type { Values } from '../delta/delta.js';
 import type { Workspace } from '../delta/workspace.js';
 import { lossOf, type CellTerm } from '../language/likelihood.js';
 import type { Observed } from '../problem/problem.js';
 import type { Outcome } from '../solvers/run.js';
-
-/** Gives Σ d(x, x̂) over an observation's cells. */
-export type Misfit = (observed: Observed) => Promise<number>;
-
-/** The model's `weight=` is left out, so that an observation of weight 0 has a share too. */
-export function planCellTotal(
-  workspace: Workspace,
-  observed: Observed,
-  term: CellTerm,
-  values?: Values,
-): () => Promise<number> {
-  return workspace.total('explained', (script, addToTotal) =>
-    workspace.addCells(script, (value) => addToTotal(value), observed, term, values),
-  );
-}
+import { planCellTotal } from './cell-total.js';
 
 /** The loss of estimating zero where the estimate is the data's own signed value, and else that of the data's mean. */
 function baselineOf(observed: Observed): CellTerm | undefined {
