@@ -157,3 +157,13 @@ export function preprocess(
     preprocessing,
   };
 }
+
+/** A fit's steps, for other rows along some indices. Means and sizes that belong to its own rows are taken anew. */
+export function stepsForNewRows(
+  byObservation: Readonly<Record<string, readonly PreprocessingStep[]>> = {},
+  fresh: readonly string[],
+): Record<string, AskedStep[]> {
+  const asked = ({ values, ...step }: PreprocessingStep): AskedStep =>
+    values.axes!.some((index) => fresh.includes(index)) ? step : { ...step, values };
+  return Object.fromEntries(Object.entries(byObservation).map(([name, steps]) => [name, steps.map(asked)]));
+}

@@ -2,8 +2,7 @@
 import { PolyadError } from '../../base/errors.js';
 import { strictOptions } from '../../base/options.js';
 import { BACKEND_OPTIONS, withSession, type BackendOptions } from '../../kernels/open.js';
-import { dot } from '../../math/linalg.js';
-import { addScaled, symmetricEigen } from '../../math/linalg.js';
+import { addScaled, dot, symmetricEigen } from '../../math/linalg.js';
 import { toTensor, type TensorInput } from '../../tensor/convert.js';
 import type { Values } from '../delta/delta.js';
 import { Workspace } from '../delta/workspace.js';
@@ -12,7 +11,15 @@ import type { Product } from '../language/model.js';
 import { Field, type Extent } from '../plan/field.js';
 import { align, checkAgainstIndices } from '../problem/align.js';
 import { bindProblem } from '../problem/bind.js';
-import { withSigns, type Factor, type Observed, type Problem, type Tensors } from '../problem/problem.js';
+import { preprocess } from '../problem/preprocessing.js';
+import {
+  withObservations,
+  withSigns,
+  type Factor,
+  type Observed,
+  type Problem,
+  type Tensors,
+} from '../problem/problem.js';
 import { parseModel } from '../solvers/vocabulary.js';
 import { observationNamed } from './estimate.js';
 import type { FitRecord } from './record.js';
@@ -40,7 +47,9 @@ function problemOf(record: FitRecord, X: TensorInput, name?: string): Problem {
     { data, init: used(record.factors) },
   );
   if (!problem.observations[0].summary.observed) throw new PolyadError(`data ${observation.name} has no observed cell`);
-  return withSigns(problem, ({ init }) => init!.data.some((x) => x < 0));
+  const steps = record.preprocessing?.[observation.name];
+  const observations = problem.observations.map((each) => (steps ? preprocess(problem, each, steps, []) : each));
+  return withSigns(withObservations(problem, observations), ({ init }) => init!.data.some((x) => x < 0));
 }
 
 /** Runs a job on a workspace that holds these factors. */

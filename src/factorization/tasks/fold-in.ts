@@ -8,7 +8,7 @@ import { PRIORS } from '../priors/index.js';
 import { align, checkAgainstIndices } from '../problem/align.js';
 import { namedTensors } from '../problem/bind.js';
 import { indexSets } from '../problem/indices.js';
-import type { AskedStep } from '../problem/preprocessing.js';
+import { stepsForNewRows } from '../problem/preprocessing.js';
 import { isNormalised, normalisedIndices } from '../problem/problem.js';
 import type { MethodName } from '../problem/settings.js';
 import type { Fitted } from '../result/fitted.js';
@@ -124,15 +124,10 @@ export async function foldIn(fitted: Fitted, options: FoldInOptions): Promise<Fi
   const hidden = operands.flatMap(({ indices }) => indices).filter((index) => !fresh.includes(index));
   // The method that `auto` fell back on may be needed for a factor that is now held, or that is left out.
   const method = isPlain(METHODS[record.method as MethodName]) ? record.settings.method : (record.method as MethodName);
-  // Means and sizes that belong to the old rows are taken from the new ones. The others are held.
-  const stepsOf = ({ name }: Reference): AskedStep[] =>
-    (record.preprocessing?.[name] ?? []).map(({ values, ...step }) =>
-      values.axes!.some((index) => fresh.includes(index)) ? step : { ...step, values },
-    );
   return fitRecipe({
     text: formatModel(part),
     warnings,
-    preprocessing: Object.fromEntries(part.observations.map((each) => [each.name, stepsOf(each)])),
+    preprocessing: stepsForNewRows(record.preprocessing, fresh),
     held: { ...record.learned, ...record.parameters },
     options: {
       method,

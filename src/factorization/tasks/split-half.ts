@@ -6,6 +6,7 @@ import { operandsOf, timeOf, type Model, type Reference } from '../language/mode
 import { align, checkAgainstIndices } from '../problem/align.js';
 import { namedTensors } from '../problem/bind.js';
 import { indexSets } from '../problem/indices.js';
+import { stepsForNewRows } from '../problem/preprocessing.js';
 import type { Tensors } from '../problem/problem.js';
 import { loadingsOf, matchesOf, meanOf, unitColumns, type Loading } from '../result/factor-match.js';
 import type { Fitted } from '../result/fitted.js';
@@ -106,6 +107,8 @@ export async function fitHalves(
     cut.includes(each) ? [] : [[each, size]],
   );
   const seed = options.seed ?? record.settings.seed;
+  // Each half has means and sizes of its own only where they lie along the split, so the halves' loadings are in one unit.
+  const preprocessing = stepsForNewRows(record.preprocessing, cut);
   const halves: Fitted[] = [];
   for (const positions of deal(record, index, seed)) {
     const ofHalf = {
@@ -122,7 +125,7 @@ export async function fitHalves(
     };
     const startsOf = (restart: number): Tensors =>
       endsWarm && restart + 1 === options.restarts ? (halfOf('init', record.factors, positions) as Tensors) : {};
-    halves.push(await fitRecipe({ text: record.model, options: ofHalf, startsOf }));
+    halves.push(await fitRecipe({ text: record.model, options: ofHalf, startsOf, preprocessing }));
     if (halves.at(-1)!.aborted) throw reasonOf(options.signal);
   }
   return { halves, loadings: halves.map((half) => sharedBy(half.record, cut, options.fixed)) };

@@ -97,6 +97,15 @@ describe('splitHalf', () => {
   });
 });
 
+test('a centred and scaled fit is read in the units that it was fitted in', async () => {
+  const X = { ...NOISY, data: NOISY.data.map((x) => x + 50) };
+  const fitted = await cp(X, { rank: 2, center: 0, scale: 1 });
+  expect(await coreConsistency(fitted, X)).toBeGreaterThan(99);
+  const { residual } = (await sliceDiagnostics(fitted, X)).j;
+  expect(residual.reduce((a, b) => a + b) / (2 * fitted.loss)).toBeCloseTo(1, 3);
+  expect((await splitHalf(fitted, X)).agreement).toBeGreaterThan(0.98);
+});
+
 describeShared('the amino acid data', () => {
   const read = () => readTensor(sharedPath('data/amino/amino.mat:X'));
   const near = (values, digits) => values.map((value) => expect.closeTo(value, digits));
