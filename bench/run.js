@@ -1,7 +1,7 @@
 // Runs the benchmark suites named as arguments, or all of them, and prints a Markdown table for each.
 import { cpus } from 'node:os';
 
-const SUITES = ['sweeps', 'scaling', 'gpu', 'load', 'kalman', 'ratings', 'mpi'];
+const SUITES = ['sweeps', 'fits', 'scaling', 'gpu', 'load', 'kalman', 'ratings', 'mpi'];
 const names = process.argv.length > 2 ? process.argv.slice(2) : SUITES;
 const unknown = names.find((name) => !SUITES.includes(name));
 if (unknown) throw new Error(`there is no suite "${unknown}"; there are ${SUITES.join(', ')}`);

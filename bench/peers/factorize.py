@@ -63,6 +63,29 @@ def bayesian_cp():
     return "bptf", lambda sweeps: BPTF(shape, rank).fit(data, max_iter=sweeps, tol=0, verbose=False)
 
 
+def whole_fit(name, ranks):
+    """Prints the time and the loss of one fit with TensorLy's defaults."""
+    import tensorly
+    import tensorly.decomposition
+
+    values = array("values")
+    observed = ~np.isnan(values)
+    data, mask = np.where(observed, values, 0), None if observed.all() else observed.astype(values.dtype)
+    start = time.perf_counter()
+    result = getattr(tensorly.decomposition, name)(data, ranks, mask=mask)
+    total = 1000 * (time.perf_counter() - start)
+    residuals = (result.to_tensor() - data)[observed].astype(float)
+    print(json.dumps({"peer": f"TensorLy {tensorly.__version__}", "total": total, "loss": residuals @ residuals / 2}))
+
+
+WHOLE_FITS = {"whole-cp": ("parafac", rank), "whole-tucker": ("tucker", [rank] * 3)}
+if case in WHOLE_FITS:
+    try:
+        whole_fit(*WHOLE_FITS[case])
+    except ImportError:
+        sys.exit(3)
+    sys.exit(0)
+
 # For each case: how to set it up, and few and many sweeps.
 CASES = {
     "poisson-cp": (poisson_cp, 1, 3),

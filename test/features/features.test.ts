@@ -151,9 +151,9 @@ describe.each(Object.entries<any>(SUBJECTS))('%s', (_, subject) => {
   });
 
   test('names an unknown option in its warnings, and none of its own', async () => {
-    const { warnings } = await run(subject, { iterations: 2, orthogonal: true });
+    const { warnings } = await run(subject, { iterations: 2, verbosity: 2 });
     expect(warnings.filter((warning) => warning.startsWith('option'))).toEqual([
-      expect.stringContaining('"orthogonal"'),
+      expect.stringContaining('"verbosity"'),
     ]);
   });
 });

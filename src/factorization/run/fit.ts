@@ -3,8 +3,9 @@ import { DeviceError, type Session } from '../../kernels/session.js';
 import type { Workspace } from '../delta/workspace.js';
 import { onAnyRank } from '../plan/shard.js';
 import type { Problem } from '../problem/problem.js';
-import { farEstimates } from '../result/far-estimates.js';
+import { cancellingComponents } from '../result/cancelling.js';
 import { explainedBy } from '../result/explained.js';
+import { farEstimates } from '../result/far-estimates.js';
 import { Fitted } from '../result/fitted.js';
 import type { Attempts, FitRecord } from '../result/record.js';
 import type { Outcome } from '../solvers/run.js';
@@ -43,8 +44,9 @@ export function plannedFor<T extends { workspace: Workspace }>(
 
 /** What a result's numbers show that a user should know. */
 async function doubtsAbout(record: FitRecord, { observations }: Problem): Promise<string[]> {
-  const doubts: string[] = [];
-  for (const observed of record.iterations ? observations : []) doubts.push(...(await farEstimates(record, observed)));
+  if (!record.iterations) return [];
+  const doubts = cancellingComponents(record);
+  for (const observed of observations) doubts.push(...(await farEstimates(record, observed)));
   return doubts;
 }
 

@@ -99,6 +99,14 @@ const CASES = [
   fitOf(cp('poisson'), 'auto', { X }),
   fitOf(`${cp('poisson')}; B ~ normal()`, 'auto', { X: ratings }, { iterations: 2 }),
   fitOf(cp('gaussian'), 'auto', { X: toDense(X) }),
+  fitOf(cp('gaussian'), 'als', { X }, { start: 'svd' }),
+  fitOf('X[i,j,k] ~ gaussian(A[i,r] B[j,r] C[k,r])', 'auto', { X: holdOut(syntheticDense([9, 14, 8]), 0.6).train }),
+  fitOf(
+    'X[i,j,k] ~ gaussian(A[i,p] B[p,j,r] C[r,k])',
+    'auto',
+    { X: syntheticDense([9, 14, 8]) },
+    { sizes: { p: 2, r: 2 } },
+  ),
   // Enough work for sparse checks in all, though not on any one of several ranks.
   fitOf(cp('poisson'), 'auto', { X: syntheticCounts([300, 200, 50], 20_000) }, { sizes: { r: 24 } }),
   fitOf(cp('gamma'), 'mu', { X: syntheticDense([6, 9, 11]) }, { iterations: 200, tolerance: 1e-2 }),

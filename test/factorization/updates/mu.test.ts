@@ -15,7 +15,7 @@ const sweeps = (iterations: number) => ({ method: 'mu', iterations, tolerance: 0
 /** Rows that the warnings call untouched must be so. They take the mean of the other rows, as the manual says. */
 function fillUntouched({ text, observations, init }, { factors, evidence }, warnings: string[]) {
   const operands = observations.flatMap(({ products }) => products.flat());
-  for (const warning of warnings) {
+  for (const warning of warnings.filter((each) => !each.includes('far outside'))) {
     const [, name, index, list] = /touches (\w+) at (\w+) = (.*);/.exec(warning) ?? expect.fail(`${warning}: ${text}`);
     const { shape } = init[name];
     const axis = operands.find((operand) => operand.name === name).indices.indexOf(index);
