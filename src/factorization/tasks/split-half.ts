@@ -42,15 +42,16 @@ function sharedBy(fit: Shaped, cut: readonly string[], fixed: readonly string[] 
   );
 }
 
-/** The indices of the first observation that can be split, longest first. */
+/** The indices of the first observation that can be split, longest first. One that a constraint runs over comes last. */
 export function splittable(record: FitRecord, fixed?: readonly string[]): string[] {
   const model = parseModel(record.model);
   const sets = indexSets(referencesOf(model));
   const sizeOf = (index: string): number => record.indices[index].size;
+  const isBound = (index: string): number => Number(model.priors.some(({ options }) => options.over === index));
   return model.observations[0].indices
     .filter((index) => sizeOf(index) > 1 && sharedBy(record, sets.get(index)!, fixed).length)
     .filter((index) => !model.priors.some((prior) => sets.get(index)!.includes(timeOf(prior)!)))
-    .sort((a, b) => sizeOf(b) - sizeOf(a));
+    .sort((a, b) => isBound(a) - isBound(b) || sizeOf(b) - sizeOf(a));
 }
 
 /**
