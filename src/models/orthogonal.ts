@@ -1,5 +1,5 @@
 /** A Tucker model in its standard form: orthonormal factors, and a core whose slices are orthogonal and in falling order. */
-import { emptyLike } from '../factorization/mpi/communicator.js';
+
 import type { FitRecord } from '../factorization/result/record.js';
 import { addScaled, multiply, symmetricEigen, transpose } from '../math/linalg.js';
 import { Random } from '../math/random.js';
@@ -64,7 +64,7 @@ export function inStandardForm(record: FitRecord, names: readonly string[]): Fit
   });
 
   const factors = [...values, core].map((cells, n): [string, DenseTensor] => {
-    const data = emptyLike(tensors[n].data, cells.length);
+    const data = contiguous(tensors[n]).slice();
     data.set(cells);
     return [names[n], { ...tensors[n], ...rowMajor(data, tensors[n].shape) }];
   });

@@ -1,11 +1,13 @@
 /** Projections of lines. An invocation takes one line. */
-import { ERROR, LENGTH, MEAN, RECORD } from '../kernels/project.js';
+
 import { wgsl } from './template.js';
 
 export interface ProjectHoles {
   readonly size: number;
   readonly workgroupSize: number;
   readonly least: string;
+  /** Where a record of the room keeps each of its fields, and its length. */
+  readonly fields: Readonly<Record<'MEAN' | 'LENGTH' | 'ERROR' | 'RECORD', number>>;
 }
 
 const frame = ({ size, workgroupSize }: ProjectHoles, work: string): string => wgsl`
@@ -45,6 +47,7 @@ fn project(line: u32) {
 }
 
 export function unimodalShader(holes: ProjectHoles): string {
+  const { MEAN, LENGTH, ERROR, RECORD } = holes.fields;
   const work = wgsl`
 const LEAST = ${holes.least};
 

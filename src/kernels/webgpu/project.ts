@@ -1,5 +1,5 @@
 import { simplexShader, unimodalShader } from '../../shaders/project.js';
-import type { ProjectKernel } from '../project.js';
+import { ERROR, LENGTH, MEAN, RECORD, type ProjectKernel } from '../project.js';
 import type { Dispatch, ShaderLimits } from './dispatch.js';
 import { floatLiteral } from './formula.js';
 
@@ -12,6 +12,7 @@ export function dispatchProject(kernel: ProjectKernel, limits: ShaderLimits): Di
     size,
     workgroupSize,
     least: floatLiteral(least),
+    fields: { MEAN, LENGTH, ERROR, RECORD },
   });
   const arrays = { lines: inputs[0], projections: outputs[0], ...(outputs[1] && { room: outputs[1] }) };
   const groups = Math.ceil(count / workgroupSize);

@@ -231,7 +231,8 @@ test('the command line takes constraints, orthogonal and parafac2', () => {
   const { run, output } = commandLine({ 'X.tns': cells.join('\n') });
   const fitted = (...args) =>
     JSON.parse(output('fit', ...args, 'X.tns', '--rank', '3', '--absent', 'missing', '--json'));
-  expect(fitted('cp', '--constraint', '1:unimodal,smooth=2', '--constraint', '0:simplex=rows').model).toContain(
+  const flags = ['--constraint', '1:unimodal,smooth=2', '--constraint', '0:simplex=rows'];
+  expect(output('explain', 'cp', 'X.tns', '--rank', '3', '--absent', 'missing', ...flags)).toContain(
     'A ~ simplex(over=r); B ~ smooth(over=j, weight=2); B ~ unimodal(over=j); C ~ unit(over=k)',
   );
   expect(fitted('tucker', '--orthogonal').factors.G).toEqual([3, 3, 3]);
