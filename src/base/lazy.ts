@@ -4,3 +4,9 @@ export function lazy<Arguments extends unknown[], Result>(
 ): (...args: Arguments) => Promise<Result> {
   return async (...args) => (await load())(...args);
 }
+
+/** A value that is made when it is first asked for. */
+export function once<T>(make: () => T): () => T {
+  let made: T | undefined;
+  return () => (made ??= make());
+}

@@ -1,4 +1,5 @@
 /** The observed cells of a tensor, as a back end holds them. */
+import { once } from '../../base/lazy.js';
 import { DeviceError } from '../../kernels/session.js';
 import { toDense, toSparse } from '../../tensor/convert.js';
 import { contiguous } from '../../tensor/dense.js';
@@ -9,6 +10,7 @@ import { lossOf } from '../language/likelihood.js';
 import { Entries, SparseField } from '../plan/entries.js';
 import { Field, sizeOf, type Extent, type Window } from '../plan/field.js';
 import type { Observed } from '../problem/problem.js';
+import { boxOf, type Box } from './box.js';
 
 /** A block of cells that is contiguous in row-major order. Pointwise results exist for one slab at a time. */
 export interface Slab {
@@ -23,12 +25,24 @@ export interface DenseSlab extends Slab {
   readonly mask?: Field;
 }
 
-export type Cells = { readonly observed: Observed; readonly extent: Extent } & (
-  | { readonly kind: 'dense'; readonly slabs: readonly DenseSlab[] }
-  | { readonly kind: 'listed'; readonly listed: SparseField }
-  /** Every cell is observed and zero, but the listed ones, the missing ones, and slices that are not `present`. */
-  | { readonly kind: 'zeros'; readonly listed: SparseField; readonly missing?: SparseField; readonly present: Field[] }
-);
+export type Cells = { readonly observed: Observed; readonly extent: Extent } &
+  /** It has a `box` if any cell is missing. With `fillsGaps` its gaps count as observed, for terms that are free of the data. */
+  (
+    | {
+        readonly kind: 'dense';
+        readonly slabs: readonly DenseSlab[];
+        readonly box?: () => Box;
+        readonly fillsGaps?: boolean;
+      }
+    | { readonly kind: 'listed'; readonly listed: SparseField }
+    /** Every cell is observed and zero, but the listed ones, the missing ones, and slices that are not `present`. */
+    | {
+        readonly kind: 'zeros';
+        readonly listed: SparseField;
+        readonly missing?: SparseField;
+        readonly present: Field[];
+      }
+  );
 
 const SLAB_CELLS = 2 ** 23;
 const MOST_SLABS = 2 ** 13;
@@ -61,25 +75,31 @@ export function slabsOf(name: string, extent: Extent, storageLength: number): Sl
   return cut({ window: new Map(), extent }, [...extent.keys()]);
 }
 
+function copyObserved(cells: Floats, target: Floats | Uint32Array): void {
+  for (let i = 0; i < cells.length; i++) if (cells[i] === cells[i]) target[i] = cells[i];
+}
+
+function markObserved(cells: Floats, target: Floats | Uint32Array): void {
+  for (let i = 0; i < cells.length; i++) target[i] = +(cells[i] === cells[i]);
+}
+
 function denseSlab(slab: Slab, tensor: () => DenseTensor, hasMissing: boolean): DenseSlab {
   const axes = [...slab.extent.keys()];
   const shape = [...slab.extent.values()];
-  const field = (convert?: (x: number) => number): Field => {
+  const field = (copy: (cells: Floats, target: Floats | Uint32Array) => void): Field => {
     const fill = (target: Floats | Uint32Array): void => {
       const whole = tensor();
       const offset = axes.reduce(
         (sum, axis, i) => sum + (slab.window.get(axis)?.[0] ?? 0) * whole.stride[i],
         whole.offset,
       );
-      const cells = contiguous({ ...whole, shape, offset });
-      if (!convert) target.set(cells);
-      else for (let i = 0; i < cells.length; i++) target[i] = convert(cells[i]);
+      copy(contiguous({ ...whole, shape, offset }), target);
     };
     return new Field({ type: 'float', length: cellCount(shape), fill }, axes, shape);
   };
   return hasMissing
-    ? { ...slab, values: field((x) => x || 0), mask: field((x) => Number(x === x)) }
-    : { ...slab, values: field() };
+    ? { ...slab, values: field(copyObserved), mask: field(markObserved) }
+    : { ...slab, values: field((cells, target) => target.set(cells)) };
 }
 
 function densified({ data, present }: Observed): DenseTensor {
@@ -139,12 +159,16 @@ function prepare(observed: Observed, storageLength: number): Cells {
   const extent = extentOfTensor(indices, observed.data);
   const data = asEntries(observed);
   if (!data) {
-    let tensor: DenseTensor | undefined;
+    const tensor = once(() => densified(observed));
     const hasMissing = summary.observed < summary.cells;
-    const slabs = slabsOf(name, extent, storageLength).map((slab) =>
-      denseSlab(slab, () => (tensor ??= densified(observed)), hasMissing),
-    );
-    return { kind: 'dense', observed, extent, slabs };
+    const slabs = slabsOf(name, extent, storageLength).map((slab) => denseSlab(slab, tensor, hasMissing));
+    return {
+      kind: 'dense',
+      observed,
+      extent,
+      slabs,
+      box: hasMissing ? once(() => boxOf(observed, tensor)) : undefined,
+    };
   }
 
   const isMarked = (entry: number): boolean => Number.isNaN(data.values[entry]);

@@ -1,5 +1,6 @@
 /** The Δ-functions: sums over the observed cells of a cell formula times other operands. */
 import {
+  abs,
   add,
   ifLess,
   input,
@@ -9,17 +10,31 @@ import {
   toExpr,
   usesInput,
   type Expr,
+  type Value,
 } from '../../kernels/formulas/expr.js';
+import { PIVOT_SHARE } from '../../kernels/solve.js';
 import { atZero, isPolynomial, type CellTerm } from '../language/likelihood.js';
 import type { Product } from '../language/model.js';
-import { einsum, einsumAndFinish, einsumWeighed, keyOfOperand, type Operand } from '../plan/einsum.js';
+import { einsum, einsumAndFinish, einsumCost, einsumWeighed, keyOfOperand, type Operand } from '../plan/einsum.js';
 import type { SparseField } from '../plan/entries.js';
-import { Field, numberFields, pick, replaceFields, sizeOf, unite, without, type Extent } from '../plan/field.js';
+import {
+  byPrecision,
+  Field,
+  numberFields,
+  pick,
+  replaceFields,
+  sizeOf,
+  unite,
+  without,
+  type Extent,
+} from '../plan/field.js';
+import { UNCACHED_STORE_COST } from '../plan/order.js';
 import { acrossRanks } from '../plan/ranks.js';
 import type { Script } from '../plan/script.js';
 import { windowOf } from '../plan/shard.js';
 import { evaluateAll } from '../plan/sums.js';
 import type { Observed } from '../problem/problem.js';
+import type { Box } from './box.js';
 import { ENTRY, numbered, slabsOf, type Cells, type DenseSlab, type Slab } from './cells.js';
 
 /** The array that each factor and known operand stands for. Its axes are in the order of the operand's indices. */
@@ -39,6 +54,15 @@ export interface DrawnTerm extends CellTerm {
 
 /** Terms that are used again stay in memory meanwhile, so those of more slabs than this are computed again. */
 const KEPT_SLABS = 8;
+
+/** Under this many cells, weighing one plan against another takes longer than either. */
+const FEW_CELLS = 2 ** 12;
+
+/** A sum less a part of it, or zero where no digit of that is left. */
+function remainder(whole: Value, part: Value): Expr {
+  const difference = sub(whole, part);
+  return ifLess(abs(difference), mul(byPrecision(PIVOT_SHARE), abs(whole)), 0, difference);
+}
 
 const numberings = new WeakMap<SparseField, SparseField>();
 
@@ -75,6 +99,7 @@ class CellSum {
 
   of(terms: readonly DrawnTerm[]): Expr[] {
     const { cells } = this;
+    if (cells.kind === 'dense' && cells.fillsGaps) return terms.map((term) => this.overBox(term, cells.box!(), true));
     if (cells.kind === 'listed')
       return this.overEntries(
         cells.listed,
@@ -82,12 +107,33 @@ class CellSum {
         terms[0].drawsOf,
       );
     if (cells.kind === 'zeros') return this.withAbsentZeros(cells, terms);
-    const isComplete = !cells.slabs[0].mask;
-    const visited = terms.filter((term) => !isComplete || uses(term, 'data') || !isPolynomial(term.zero));
+    const needsCells = (term: CellTerm): boolean => uses(term, 'data') || !isPolynomial(term.zero);
+    const visited = terms.filter((term) => needsCells(term) || (cells.slabs[0].mask && !this.prefersBox(cells, term)));
     const sums = this.overSlabs(cells.slabs, (slab) =>
       this.slabValues(slab, visited, cells.slabs.length <= KEPT_SLABS),
     );
-    return terms.map((term) => (visited.includes(term) ? sums[visited.indexOf(term)] : this.byFactors(term, [])));
+    return terms.map((term) =>
+      visited.includes(term) ? sums[visited.indexOf(term)] : this.overBox(term, cells.box?.()),
+    );
+  }
+
+  /** Whether a term that is free of the data costs less over the box and its lists than over the mask. */
+  private prefersBox({ slabs, box, extent }: Cells & { kind: 'dense' }, { zero }: CellTerm): boolean {
+    const { script, others, keep } = this;
+    if (!box || sizeOf(extent) < FEW_CELLS) return false;
+    const [{ mask, window }] = slabs;
+    const ofSlab = einsumCost(script, [mask!, ...others.map((operand) => operand.slice(window))], keep);
+    const ofEstimate = zero.power && UNCACHED_STORE_COST * sizeOf(extent);
+    return einsumCost(script, [box().standIn, ...others], keep) < slabs.length * ofSlab + ofEstimate / 2;
+  }
+
+  /** A term that is free of the data, over the observed cells or, with `fillsGaps`, over the gaps of the box too. */
+  private overBox(term: CellTerm, box?: Box, fillsGaps = false): Expr {
+    if (!box) return this.byFactors(term, []);
+    const over = (list: () => SparseField): Field => this.overEntries(list(), [term.at])[0];
+    const all = box.present && this.byFactors(term, box.present);
+    const inside = all && (fillsGaps ? all : remainder(all, over(box.gaps)));
+    return add(inside ?? 0, box.strays ? over(box.strays) : 0);
   }
 
   /** Every cell as if it were zero, plus what the listed cells add to that, less the missing cells. */
@@ -117,7 +163,7 @@ class CellSum {
     };
     return terms.map((term) => {
       const zeros = term.zero.scale ? everyCell(term) : 0;
-      const observedZeros = missing && term.zero.scale ? sub(zeros, removed[ofZeros.indexOf(term)]) : zeros;
+      const observedZeros = missing && term.zero.scale ? remainder(zeros, removed[ofZeros.indexOf(term)]) : zeros;
       return add(observedZeros, added[ofData.indexOf(term)] ?? 0);
     });
   }

@@ -1,7 +1,7 @@
 /** The quadratic part of the loss in one factor, in expectation over the factors that are uncertain. */
 import type { Uniforms } from '../../kernels/formulas/draws.js';
-import { add, mul, neg, sub, type Expr } from '../../kernels/formulas/expr.js';
-import { ONE, type CellTerm, type Likelihood, type Mode } from '../language/likelihood.js';
+import { add, mul, neg, sub, type Expr, type Value } from '../../kernels/formulas/expr.js';
+import { ESTIMATE, ONE, type CellTerm, type Likelihood, type Mode } from '../language/likelihood.js';
 import type { Product, Reference } from '../language/model.js';
 import { einsum, type Operand } from '../plan/einsum.js';
 import { Entries, SparseField } from '../plan/entries.js';
@@ -10,6 +10,8 @@ import type { Script } from '../plan/script.js';
 import { equalPositions, twin, type Equations } from '../plan/systems.js';
 import { othersAt, type Factor, type Observed, type Place, type Problem } from '../problem/problem.js';
 import { selectedCount } from '../problem/selectors.js';
+import type { Box } from './box.js';
+import type { Cells } from './cells.js';
 import { operandsIn, renameAxes, sumOverCells, uses, type DrawnTerm, type Values } from './delta.js';
 import { Margin } from './margins.js';
 import { Moments, secondName, summedAxes } from './moments.js';
@@ -72,6 +74,24 @@ export function unknownsOf(workspace: Workspace, factor: Factor, options: Equati
   );
 }
 
+/** Beyond this share of missing cells, imputing them takes too many more sweeps. */
+const MOST_IMPUTED = 1 / 3;
+/** Exact matrices are kept while they take fewer multiply-adds than this, or than half a pass over the data. */
+const CHEAP_MATRICES = 2 ** 24;
+
+/**
+ * The box of an observation, if its gaps are to be filled with their current estimates, as EM does. The rows then share
+ * the complete tensor's matrix. The slope is still exact, and the loss cannot rise.
+ */
+function imputedBox(workspace: Workspace, observed: Observed, size: number): Box | undefined {
+  const cells = workspace.cellsOf(observed);
+  const { observed: count } = observed.summary;
+  if (!workspace.allowsBounds || cells.kind !== 'dense' || count * size ** 2 < CHEAP_MATRICES) return undefined;
+  const box = cells.box?.();
+  if (!box?.present || box.missingShare > MOST_IMPUTED) return undefined;
+  return box.missingShare * count * size ** 2 > Math.max(CHEAP_MATRICES, (count * size) / 2) ? box : undefined;
+}
+
 const squares = new WeakMap<Entries, Entries>();
 
 export function squared({ entries, axes }: SparseField): SparseField {
@@ -113,16 +133,25 @@ export class NormalEquations {
     return Margin.allOf(script, workspace.cellsOf(observed), this.values).find((margin) => margin.holds(product));
   }
 
+  private imputedAt(place: Place): Box | undefined {
+    const isPlain = this.termsOf(place.observed).weight === ONE && !this.marginAt(place);
+    return isPlain ? imputedBox(this.workspace, place.observed, sizeOf(this.unknowns)) : undefined;
+  }
+
   /** w Σ over the observed cells of a term × operands, over the factor's own indices and any `twins`. */
   private sum(
     place: Place,
     term: DrawnTerm,
     operands: readonly Operand[],
-    { products = place.observed.products, twins = new Map<string, string>() } = {},
+    {
+      products = place.observed.products,
+      twins = new Map<string, string>(),
+      over = this.workspace.cellsOf(place.observed),
+    } = {},
   ): Expr {
     const { workspace, script } = this;
     const { observed, reference } = place;
-    const cells = { ...workspace.cellsOf(observed), observed: { ...observed, products } };
+    const cells = { ...over, observed: { ...observed, products } };
     const kept = [...reference.indices, ...twins.keys()];
     const margin = this.marginAt(place);
     const sums = margin
@@ -154,7 +183,8 @@ export class NormalEquations {
       ...new Moments(this.script, values, workspace.uncertain).expected(observed, firsts, seconds),
       ...operandsIn(othersAt(row).filter(selects), values).map((operand) => squared(operand as SparseField)),
     ];
-    return mul(this.sum(row, this.termsOf(observed).weight, operands, { twins }), ...diagonals);
+    const over = { ...workspace.cellsOf(observed), fillsGaps: Boolean(this.imputedAt(row)) };
+    return mul(this.sum(row, this.termsOf(observed).weight, operands, { twins, over }), ...diagonals);
   }
 
   /** The target with a draw for each cell. All places of the factor see the same draws. */
@@ -168,13 +198,25 @@ export class NormalEquations {
     return { ...target, drawsOf };
   }
 
+  private isSolved(place: Place, product: Product): boolean {
+    const { members = [this.factor.name] } = this.options;
+    return this.isExact ? product.some(({ name }) => members.includes(name)) : product === place.product;
+  }
+
+  /** Δ_Z at one place, of the products that are solved for, at the cells that they stand in for. */
+  private imputed(place: Place): Value {
+    const { observed } = place;
+    const listed = this.imputedAt(place)?.gaps();
+    if (!listed) return 0;
+    const products = observed.products.filter((product) => this.isSolved(place, product));
+    const over: Cells = { kind: 'listed', observed, extent: listed.extent, listed };
+    return this.sum(place, ESTIMATE, operandsIn(othersAt(place), this.values), { products, over });
+  }
+
   /** Δ_Z at one place, of the target less the products that are not solved for. */
   private projected(place: Place): Expr {
     const { observed } = place;
-    const { members = [this.factor.name] } = this.options;
-    const isSolved = (product: Product): boolean =>
-      this.isExact ? product.some(({ name }) => members.includes(name)) : product === place.product;
-    const products = observed.products.filter((product) => !isSolved(product));
+    const products = observed.products.filter((product) => !this.isSolved(place, product));
     const { weight, target } = this.termsOf(observed);
     const others = operandsIn(othersAt(place), this.values);
     const zero = { scale: -weight.zero.scale, power: 1 };
@@ -196,7 +238,7 @@ export class NormalEquations {
 
   /** The loss of the data is Z' A Z / 2 − h' Z and a constant. This is h. No prior is in it. */
   right(): Expr {
-    return add(...this.factor.places.map((place) => this.projected(place)));
+    return add(...this.factor.places.map((place) => add(this.projected(place), this.imputed(place))));
   }
 
   /** And this is A. */
@@ -228,8 +270,13 @@ export function systemSize(workspace: Workspace, factor: Factor): SystemSize {
   const unknowns = unknownsOf(workspace, factor);
   const varies = (axis: number, place: Place): boolean => {
     const cells = workspace.cellsOf(place.observed);
-    const isComplete = cells.kind === 'dense' ? !cells.slabs[0].mask : cells.kind === 'zeros' && !cells.missing;
-    const flags = cells.kind === 'zeros' ? cells.present : [];
+    const box = imputedBox(workspace, place.observed, sizeOf(unknowns));
+    const isComplete = box
+      ? !box.strays
+      : cells.kind === 'dense'
+        ? !cells.slabs[0].mask
+        : cells.kind === 'zeros' && !cells.missing;
+    const flags = box?.present ?? (cells.kind === 'zeros' ? cells.present : []);
     const axes = [...flags.flatMap((each) => each.axes), ...othersAt(place).flatMap(({ indices }) => indices)];
     return !isComplete || axes.includes(place.reference.indices[axis]);
   };

@@ -84,6 +84,8 @@ export class Workspace extends Plan {
   /** Where a factor has a posterior, its field holds the mean. Counts need exp(E[log Z]) too, and squares a covariance. */
   readonly geometric = new Map<string, Field>();
   readonly uncertain = new Map<string, Uncertainty>();
+  /** Whether normal equations may be those of a cheaper quadratic, which lies above the loss and touches it at the factor. */
+  allowsBounds = false;
 
   constructor(
     readonly problem: Problem,

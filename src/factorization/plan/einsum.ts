@@ -168,7 +168,14 @@ export function einsum(script: Script, operands: readonly Operand[], keep: reado
   return acrossRanks(script, split, keep, () => contraction.run(contraction.search.dense(contraction.search.all)))[0];
 }
 
-/** The same with a sparse operand whose values are replaced by weights; one result for each, from one pass. */
+/** What `einsum` would cost, in multiply-adds of a dense product. */
+export function einsumCost(script: Script, operands: readonly Operand[], keep: readonly string[]): number {
+  // Operand 0 is left as it is, since it may be a stand-in.
+  const { search } = new Contraction(script, operands, keep, operands[0] instanceof Field ? undefined : () => []);
+  return search.dense(search.all).cost;
+}
+
+/** The same as `einsum` with a sparse operand whose values are replaced by weights; one result for each, from one pass. */
 export function einsumWeighed(
   script: Script,
   sparse: SparseField,

@@ -33,7 +33,7 @@ export interface Hints {
 /** Costs count multiply-adds. Storing a cell and reading it back takes about this many of them. */
 const STORE_COST = 8;
 /** The same for an array of more than `CACHED_CELLS`. */
-const UNCACHED_STORE_COST = 32;
+export const UNCACHED_STORE_COST = 32;
 /** An operation on gathered rows takes about this many of a tiled dense one. */
 const ENTRY_COST = 4;
 /** Multiplying two rows item by item, with no sum, takes less. */

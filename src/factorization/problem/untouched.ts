@@ -23,13 +23,37 @@ function countAlong(tensor: Tensor, axis: number, test: (value: number) => boole
   return counts;
 }
 
+const missingCounts = new WeakMap<Tensor, Float64Array[]>();
+
+/** The same for NaN. A dense tensor is read once for all its axes. */
+function missingAlong(tensor: Tensor, axis: number): Float64Array {
+  if (isSparse(tensor)) return countAlong(tensor, axis, Number.isNaN);
+  if (!missingCounts.has(tensor)) {
+    const { shape } = tensor;
+    const [cells, strides] = [storedValues(tensor), rowMajorStrides(shape)];
+    const counts = shape.map((size) => new Float64Array(size));
+    const last = counts.at(-1)!;
+    for (let first = 0; first < cells.length; first += last.length) {
+      let total = 0;
+      for (let i = 0; i < last.length; i++) {
+        const missing = +(cells[first + i] !== cells[first + i]);
+        last[i] += missing;
+        total += missing;
+      }
+      for (let n = 0; total && n < shape.length - 1; n++) counts[n][Math.floor(first / strides[n]) % shape[n]] += total;
+    }
+    missingCounts.set(tensor, counts);
+  }
+  return missingCounts.get(tensor)![axis];
+}
+
 /** For each position of an axis, the number of observed cells. */
 export function observedAlong({ data, summary, present, share }: Observed, axis: number): Float64Array {
   if (share) return share.observedAlong[axis];
   if (isSparse(data) && data.absent === 'missing') return countAlong(data, axis, (x) => x === x);
   const sizes = present.map((flags, other) => flags?.reduce((a, b) => a + b) ?? data.shape[other]);
   const slice = cellCount(sizes.toSpliced(axis, 1));
-  const marked = summary.marked ? countAlong(data, axis, Number.isNaN) : new Float64Array(data.shape[axis]);
+  const marked = summary.marked ? missingAlong(data, axis) : new Float64Array(data.shape[axis]);
   return marked.map((count, i) => (present[axis]?.[i] ?? 1) * slice - count);
 }
 

@@ -68,6 +68,7 @@ export class Sweep {
     const { problem, method, choices } = solver;
     const isVariational = choices.some(({ mode }) => mode === 'meanField');
     const workspace = (this.workspace = new Workspace(problem, storageLength, isVariational));
+    workspace.allowsBounds = Boolean(method.isAdaptive) && choices.length > 1;
     this.mode = isVariational ? 'meanField' : method.mode;
     this.scales = scalesOf(solver);
     this.streams = new Streams(workspace);

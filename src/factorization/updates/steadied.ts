@@ -4,7 +4,7 @@
  */
 import { add, ifLess, max, min, mul, sqrt, sub, toExpr, type Expr, type Value } from '../../kernels/formulas/expr.js';
 import { inverseNormalCdf } from '../../kernels/formulas/normal.js';
-import { Field, unite } from '../plan/field.js';
+import { byPrecision, Field, unite } from '../plan/field.js';
 import type { Script } from '../plan/script.js';
 import { sum } from '../plan/sums.js';
 import {
@@ -23,11 +23,7 @@ const DOUBTFUL = { f32: 1e-4, f64: 1e-10 };
 /** The pull, as a share of that. It is still some hundreds of roundings. */
 const PULL = 0.3;
 
-function doubtfulShare(): Field {
-  const fill: Field['storage']['fill'] = (target) =>
-    target.fill(DOUBTFUL[target instanceof Float64Array ? 'f64' : 'f32']);
-  return new Field({ type: 'float', length: 1, fill }, [], []);
-}
+const doubtfulShare = (): Field => byPrecision(DOUBTFUL);
 
 /**
  * The equations under a normal prior, and under a pull D wherever that is too weak to keep their pivots sound. `towards`
