@@ -26,23 +26,22 @@ export interface Box {
 }
 
 /** The cells that are missing inside the box or, if not `areGaps`, observed outside it. */
-function listOf(tensor: DenseTensor, flags: readonly Float32Array[], areGaps: boolean): Entries {
+function listCells(tensor: DenseTensor, flags: readonly Float32Array[], areGaps: boolean, expected: number): Entries {
   const [cells, { shape }] = [contiguous(tensor), tensor];
   const [last, length] = [shape.length - 1, shape.at(-1)!];
   const [alongLast, cell, found] = [flags[last], shape.map(() => 0), new Uint32Array(length + 1)];
-  let coords = shape.map(() => new Uint32Array(length));
+  let coords = shape.map(() => new Uint32Array(Math.max(length, expected)));
   let count = 0;
   for (let first = 0; first < cells.length; first += length) {
     const isInside = cell.every((position, axis) => axis === last || flags[axis][position]);
     const added = findAlong(cells, first, alongLast, Number(isInside), areGaps ? 2 : 0, found);
     if (count + added > coords[0].length) coords = coords.map((list) => doubled(list));
-    coords.forEach((list, axis) => {
-      for (let n = 0; n < added; n++) list[count + n] = axis === last ? found[n] : cell[axis];
-    });
+    for (let axis = 0; axis < last; axis++) coords[axis].fill(cell[axis], count, count + added);
+    coords[last].set(found.subarray(0, added), count);
     count += added;
     for (let axis = last - 1; axis >= 0 && ++cell[axis] === shape[axis]; axis--) cell[axis] = 0;
   }
-  return new Entries({ coords: coords.map((list) => list.slice(0, count)), values: new Float32Array(count), shape });
+  return new Entries({ coords: coords.map((list) => list.subarray(0, count)), values: new Float32Array(count), shape });
 }
 
 /** Finds the cells of one line where being inside and being missing add up to `wanted`. A branch would be guessed wrong often. */
@@ -86,7 +85,7 @@ export function boxOf(observed: Observed, tensor: () => DenseTensor): Box {
   const values = new Float32Array(Math.ceil((fewer * cellCount(data.shape)) / summary.cells));
   const hasStrays = counts.some((along, axis) => along.some((count, i) => count && !whole[axis][i]));
   const list = (areGaps: boolean): (() => SparseField) =>
-    once(() => new SparseField(listOf(tensor(), flags, areGaps), indices));
+    once(() => new SparseField(listCells(tensor(), flags, areGaps, areGaps ? values.length : 0), indices));
   return {
     present: hasStrays && whole.some((along) => !along.includes(1)) ? undefined : present,
     missingShare: 1 - summary.observed / cellCount(occupied),

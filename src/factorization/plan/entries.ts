@@ -1,7 +1,7 @@
 /** Sparse entries, sorted and cut into chunks for the gather kernel. */
 import { CHUNK_HEADER } from '../../kernels/kernel.js';
 import { DeviceError } from '../../kernels/session.js';
-import { indices, type Storage } from '../../kernels/storage.js';
+import { floats, indices, type Storage } from '../../kernels/storage.js';
 import { formatShape, cellCount, rowMajorStrides } from '../../tensor/shape.js';
 import { filterEntries } from '../../tensor/sparse.js';
 import type { Floats, SparseTensor } from '../../tensor/types.js';
@@ -116,8 +116,12 @@ export class Entries {
     const owners: number[] = [];
     let tables: number[][] = [[], []];
     let first = 0;
+    const isZero = values.every((value) => value === 0);
     const closeShard = (end: number): void => {
-      const shard = { coords: sorted('index', others, first, end), values: sorted('float', [values], first, end) };
+      const shard = {
+        coords: sorted('index', others, first, end),
+        values: isZero ? floats(end - first) : sorted('float', [values], first, end),
+      };
       tables.forEach((table, isPartial) => {
         let entryCount = 0;
         for (let at = 0; at < table.length; at += recordLength) entryCount += table[at + 1] - table[at];

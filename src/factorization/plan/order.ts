@@ -38,6 +38,8 @@ export const UNCACHED_STORE_COST = 32;
 const ENTRY_COST = 4;
 /** Multiplying two rows item by item, with no sum, takes less. */
 const ITEMWISE_COST = 2;
+/** Adding up outer products of two rows is a tiled product itself. */
+const OUTER_COST = 1.5;
 /** Starting and ending one row of a gather's result. */
 const ROW_COST = 500;
 /** Fetching an entry's row from an array of more than `CACHED_CELLS`, which waits for main memory. */
@@ -127,10 +129,8 @@ export class OrderSearch {
       const { entries, axes: own } = this.operands[operand];
       const rest = set ^ (1 << operand);
       if (entries !== undefined) {
-        const local = rest ? this.term(rest, { axes: own, entries }) : undefined;
-        const rows = this.cells(own.filter((axis) => axes.includes(axis)));
-        const cost =
-          (local?.cost ?? 0) + ENTRY_COST * entries * this.cells(local?.axes ?? []) + ROW_COST * rows + store;
+        const { local, cost: ofTerm } = this.term(rest, { axes: own, entries });
+        const cost = ofTerm + ROW_COST * this.cells(own.filter((axis) => axes.includes(axis))) + store;
         consider({ kind: 'gather', set, axes, cost, operand, local });
       } else if (!rest) {
         consider({ kind: 'operand', set, axes, cost: axes.length < own.length ? this.cells(own) : 0, operand });
@@ -147,13 +147,19 @@ export class OrderSearch {
   }
 
   /** What a pass adds up. An outer product is formed in the sum itself: stored, its rows would not stay in a cache. */
-  private term(set: number, sparse: Required<OperandShape>): LocalTree {
+  private term(set: number, sparse: Required<OperandShape>): { local?: LocalTree; cost: number } {
+    if (!set) return { cost: ENTRY_COST * sparse.entries };
     const local = this.local(set, sparse);
-    if (local.kind !== 'row' || local.dense.kind !== 'pair') return local;
-    const [left, right] = [local.dense.left, local.dense.right].map((half) => this.local(half.set, sparse));
-    const [rows, columns] = [this.cells(left.axes), this.cells(right.axes)];
-    const isOuter = rows * columns === this.cells(local.axes) && rows * columns > OUTER_GROWTH * (rows + columns);
-    return isOuter ? { kind: 'pair', set, axes: local.axes, cost: left.cost + right.cost, left, right } : local;
+    const items = this.cells(local.axes);
+    let best = { local, cost: local.cost + ENTRY_COST * sparse.entries * items };
+    for (const half of this.splits(set)) {
+      const [left, right] = [this.local(half, sparse), this.local(set ^ half, sparse)];
+      const [rows, columns] = [this.cells(left.axes), this.cells(right.axes)];
+      if (rows * columns !== items || items <= OUTER_GROWTH * (rows + columns)) continue;
+      const cost = left.cost + right.cost + sparse.entries * (OUTER_COST * items + ENTRY_COST * (rows + columns));
+      if (cost < best.cost) best = { local: { kind: 'pair', set, axes: local.axes, cost, left, right }, cost };
+    }
+    return best;
   }
 
   /** The best way to a set's result at each entry of a sparse operand outside it. */
