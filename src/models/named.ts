@@ -1,6 +1,6 @@
 /** A named model is a function that writes a model text and its options, and then `fit`. */
 import { checkChoice, checkInteger, PolyadError, show } from '../base/errors.js';
-import { oneOf, readOptions, unused, within, type OptionTable } from '../base/options.js';
+import { oneOf, POSITIVE, readOptions, unused, within, type OptionTable } from '../base/options.js';
 import type { Fitted } from '../factorization/result/fitted.js';
 import { fitRecipe } from '../factorization/run/fit.js';
 import {
@@ -15,17 +15,20 @@ import type { SearchHooks } from '../factorization/tasks/search.js';
 import type { Choices, Selection } from '../factorization/tasks/select/select.js';
 import { constraintStatements, type ConstraintOptions } from './constraints.js';
 
-export const LOSSES = ['gaussian', 'poisson', 'gamma', 'tweedie', 'bernoulli', 'probit'] as const;
+export const LOSSES = ['gaussian', 'poisson', 'gamma', 'tweedie', 'bernoulli', 'probit', 'huber'] as const;
 
 export interface NamedOptions extends Omit<FitOptions, 'data' | 'sizes'>, ConstraintOptions {
-  /** The likelihood. Default `'gaussian'`; `'tweedie'` takes `power`. */
+  /** The likelihood. Default `'gaussian'`; `'tweedie'` takes `power`, and `'huber'` may take `delta`. */
   loss?: (typeof LOSSES)[number];
   power?: number;
+  delta?: number;
 }
 
 export const LOSS_OPTIONS: OptionTable = {
   loss: { ...oneOf(LOSSES), default: 'gaussian' },
   power: {},
+  delta: POSITIVE,
+  weights: {},
   nonnegative: {},
   constraints: {},
 };
@@ -33,6 +36,7 @@ export const COMMON_OPTIONS: OptionTable = {
   ...FIT_OPTIONS,
   ...unused(['data', 'sizes'], 'the model sets it from its arguments'),
   ...unused(PREPROCESSING, 'the model answers in units that it settles itself'),
+  ...unused(['weights'], 'the model arranges its own cells; use fit'),
 };
 
 /** The arguments of a named model, with lists of values to try in place of some options. */
@@ -127,15 +131,18 @@ export function attachmentOf<T>(fitted: Fitted, name: string): T {
 export function observe(
   left: string,
   products: string,
-  { loss = 'gaussian', power }: NamedOptions,
+  { loss = 'gaussian', power, delta }: NamedOptions,
   weight = 1,
 ): string {
   checkChoice('loss', loss, LOSSES);
   if ((loss === 'tweedie') !== Number.isFinite(power)) {
     throw new PolyadError(`loss 'tweedie', and no other, takes a number as power; power is ${show(power)}`);
   }
+  if (delta !== undefined && loss !== 'huber')
+    throw new PolyadError(`loss 'huber', and no other, takes delta; loss is ${show(loss)}`);
   const options = [
     ...(loss === 'tweedie' ? [`power=${power}`] : []),
+    ...(delta ? [`delta=${delta}`] : []),
     ...(weight === 1 ? [] : [`weight=${Number(weight)}`]),
   ];
   return `${left} ~ ${loss}(${[products, ...options].join(', ')})`;

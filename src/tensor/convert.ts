@@ -16,10 +16,14 @@ function namingOf({ labels, axes }: Tensor): Pick<Tensor, 'labels' | 'axes'> {
 }
 
 export function toDense(tensor: Tensor): DenseTensor {
-  if (!isSparse(tensor)) return tensor;
-  const { coords, values, shape, absent } = tensor;
+  return isSparse(tensor) ? filledWith(tensor, tensor.absent === 'missing' ? NaN : 0) : tensor;
+}
+
+/** The dense tensor with `unlisted` in the cells that have no entry. */
+export function filledWith(tensor: SparseTensor, unlisted: number): DenseTensor {
+  const { coords, values, shape } = tensor;
   const result = zeros(shape);
-  if (absent === 'missing') result.data.fill(NaN);
+  if (unlisted !== 0) result.data.fill(unlisted);
   for (let entry = 0; entry < values.length; entry++) {
     let offset = 0;
     for (let axis = 0; axis < shape.length; axis++) offset += coords[axis][entry] * result.stride[axis];

@@ -46,7 +46,11 @@ function checkCoordinates(list: ArrayLike<number>, axis: number, count: number, 
 }
 
 /** Calls `visit` for each entry whose cell an earlier entry names, with the first such entry. */
-function forEachRepeat(coords: Uint32Array[], count: number, visit: (entry: number, first: number) => void): void {
+export function forEachRepeat(
+  coords: Uint32Array[],
+  count: number,
+  visit: (entry: number, first: number) => void,
+): void {
   const slots = new Int32Array(2 ** Math.ceil(Math.log2(1.5 * count + 1)));
   const mask = slots.length - 1;
   const order = coords.length;

@@ -12,8 +12,9 @@ import { addReadFlags, type ReadFlags } from './read-flags.js';
 export const NAMED_MODELS = ['cp', 'tucker', 'nmf', 'tensorTrain', 'paratuck2', 'parafac2'] as const;
 
 export interface FitFlags
-  extends ReadFlags, SettingOptions, BackendOptions, Pick<NamedOptions, 'loss' | 'power' | 'nonnegative'> {
+  extends ReadFlags, SettingOptions, BackendOptions, Pick<NamedOptions, 'loss' | 'power' | 'delta' | 'nonnegative'> {
   data?: string[];
+  weights?: string[];
   size?: string[];
   init?: string[];
   fixed?: string[];
@@ -55,10 +56,12 @@ export function addFitFlags(command: Command): Command {
     .argument('<model>', `a model file, the model's text, or ${listOf(NAMED_MODELS)}`)
     .argument('[file]', 'the data of a named model, or of a model that observes one tensor')
     .option('--data <NAME=FILE...>', 'an observed or known tensor; FILE:NAME picks an array of a .mat or .npz file')
+    .option('--weights <FILE|NAME=FILE>', 'a weight for each cell; reading flags know it as "weights"', repeatedFlag)
     .option('--size <INDEX=N>', 'the size of an index that the data does not settle', repeatedFlag)
     .option('--rank <n>', 'the rank of a named model; 8,4,2 gives one for each hidden index')
     .option('--loss <name>', `the likelihood of a named model: ${listOf(LOSSES)}`)
     .option('--power <p>', 'the power of --loss tweedie', numberFlag)
+    .option('--delta <size>', 'the threshold of --loss huber (default: from the residuals)', numberFlag)
     .option('--nonnegative', 'keep the factors of a named model nonnegative')
     .option('--constraint <[axis:]list>', 'constraints of a named model, such as 1:unimodal,smooth=10', repeatedFlag)
     .option('--orthogonal', 'give tucker orthonormal factors')

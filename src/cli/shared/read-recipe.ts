@@ -83,15 +83,20 @@ function constraintsIn(values: readonly string[] | undefined): NamedOptions['con
 }
 
 async function commonOptions(flags: FitFlags): Promise<Omit<FitOptions, 'data'>> {
-  const { size, init, validation, fixed } = flags;
+  const { size, init, validation, fixed, weights } = flags;
   const sizes = [...namedValues('--size', size, 'INDEX=N')].map(([index, text]) => [index, numberIn('--size', text)]);
   const isShare = validation?.length === 1 && !validation[0].includes('=');
   const heldOut = (name: string): ReadOptions => ({ ...readOptions(flags, name), absent: 'missing' });
+  const ofWeights = (): ReadOptions => ({ absent: 'missing', ...readOptions(flags, 'weights'), nonnegative: true });
+  const isBare = weights?.length === 1 && !weights[0].includes('=');
   return {
     ...(within({ ...SETTINGS, ...BACKEND_OPTIONS }, flags) as SettingOptions),
     fixed,
     center: modesIn('--center', [...(flags.center ?? []), ...(flags.centre ?? [])]),
     scale: modesIn('--scale', flags.scale ?? []),
+    weights: isBare
+      ? await readTensor(weights[0], ofWeights())
+      : weights && (await readAll(namedValues('--weights', weights), ofWeights, readTensor)),
     sizes: Object.fromEntries(sizes),
     init: await readAll(namedValues('--init', init), () => ({ absent: 'zero' }), readTensor),
     validation: isShare
@@ -107,7 +112,7 @@ function dataPaths(file: string | undefined, flags: FitFlags, observed: readonly
     throw new PolyadError(`${show(file)} is one file too many; --data gives every observation`);
   if (file !== undefined) paths.set(lacking.shift()!, file);
   if (lacking.length) throw new PolyadError(`there is no data for ${lacking[0]}; give it as --data ${lacking[0]}=FILE`);
-  checkReadFlags(flags, [...paths.keys()]);
+  checkReadFlags(flags, [...paths.keys(), ...(flags.weights ? ['weights'] : [])]);
   return paths;
 }
 
@@ -123,7 +128,7 @@ export async function readRecipe(
     const { sizes, ...options } = await commonOptions(flags);
     const ranks = flags.rank?.split(/[,x×]/).map((text) => numberIn('--rank', text)) ?? Object.values(sizes!);
     if (!ranks.length) throw new PolyadError(`${named} needs a rank, such as --rank 8`);
-    const nonnegative = isNonnegativeMethod || (flags.loss ?? 'gaussian') !== 'gaussian';
+    const nonnegative = isNonnegativeMethod || !['gaussian', 'huber'].includes(flags.loss ?? 'gaussian');
     const paths = dataPaths(file, flags, ['X']);
     const { X, ...others } = await readAll(paths, (name) => ({ ...readOptions(flags, name), nonnegative }), read);
     if (Object.keys(others).length)
@@ -137,6 +142,7 @@ export async function readRecipe(
           ...options,
           loss: flags.loss,
           power: flags.power,
+          delta: flags.delta,
           nonnegative: flags.nonnegative,
           rank,
         }),
@@ -146,7 +152,7 @@ export async function readRecipe(
   }
 
   const model = await readModel(argument);
-  const stray = (['rank', 'loss', 'power', 'nonnegative', 'constraint', 'orthogonal'] as const).find(
+  const stray = (['rank', 'loss', 'power', 'delta', 'nonnegative', 'constraint', 'orthogonal'] as const).find(
     (flag) => flags[flag] !== undefined,
   );
   if (stray)
@@ -158,7 +164,8 @@ export async function readRecipe(
     const options = readOptions(flags, name);
     // A known operand has no missing cells, so its absent ones can only be zero.
     if (!observation) return { ...options, absent: 'zero', nonnegative: isNonnegativeMethod };
-    return { ...options, nonnegative: isNonnegativeMethod || observation.likelihood.power !== 0 };
+    const { power, isRobust } = observation.likelihood;
+    return { ...options, nonnegative: isNonnegativeMethod || (power !== 0 && !isRobust) };
   };
   const options = await commonOptions(flags);
   const paths = dataPaths(

@@ -1,15 +1,17 @@
 /** The observed cells of a tensor, as a back end holds them. */
 import { once } from '../../base/lazy.js';
 import { DeviceError } from '../../kernels/session.js';
-import { toDense, toSparse } from '../../tensor/convert.js';
-import { contiguous } from '../../tensor/dense.js';
+import { toSparse } from '../../tensor/convert.js';
+import { contiguous, rowMajor } from '../../tensor/dense.js';
 import { cellCount, formatShape } from '../../tensor/shape.js';
 import { filterEntries } from '../../tensor/sparse.js';
 import { isSparse, type DenseTensor, type Floats, type SparseTensor, type Tensor } from '../../tensor/types.js';
 import { lossOf } from '../language/likelihood.js';
 import { Entries, SparseField } from '../plan/entries.js';
 import { Field, sizeOf, type Extent, type Window } from '../plan/field.js';
+import { densified } from '../problem/align.js';
 import type { Observed } from '../problem/problem.js';
+import { weightsAt, weightsOf } from '../problem/weights.js';
 import { boxOf, type Box } from './box.js';
 
 /** A block of cells that is contiguous in row-major order. Pointwise results exist for one slab at a time. */
@@ -23,26 +25,52 @@ export interface DenseSlab extends Slab {
   readonly values: Field;
   /** 1 for each observed cell; absent if all are. */
   readonly mask?: Field;
+  /** Zero at missing cells; absent if all others weigh 1. */
+  readonly weights?: Field;
 }
 
-export type Cells = { readonly observed: Observed; readonly extent: Extent } &
-  /** It has a `box` if any cell is missing. With `fillsGaps` its gaps count as observed, for terms that are free of the data. */
-  (
-    | {
-        readonly kind: 'dense';
-        readonly slabs: readonly DenseSlab[];
-        readonly box?: () => Box;
-        readonly fillsGaps?: boolean;
-      }
-    | { readonly kind: 'listed'; readonly listed: SparseField }
-    /** Every cell is observed and zero, but the listed ones, the missing ones, and slices that are not `present`. */
-    | {
-        readonly kind: 'zeros';
-        readonly listed: SparseField;
-        readonly missing?: SparseField;
-        readonly present: Field[];
-      }
-  );
+interface CellsOfAnyKind {
+  readonly observed: Observed;
+  readonly extent: Extent;
+  /** The threshold that the likelihood learns. */
+  readonly threshold?: Field;
+}
+
+export interface DenseCells extends CellsOfAnyKind {
+  readonly kind: 'dense';
+  readonly slabs: readonly DenseSlab[];
+  /** Set if any cell is missing. */
+  readonly box?: () => Box;
+  /** Whether the gaps of the box count as observed. It then serves only terms that are free of the data. */
+  readonly fillsGaps?: boolean;
+}
+
+interface ListedCells extends CellsOfAnyKind {
+  readonly kind: 'listed';
+  readonly listed: SparseField;
+  /** One for each listed entry, if they have weights. */
+  readonly weights?: Field;
+}
+
+/** Every cell is observed, zero and of weight 1, but the listed ones, the missing ones, and slices that are not `present`. */
+export interface ZeroCells extends Omit<ListedCells, 'kind'> {
+  readonly kind: 'zeros';
+  readonly missing?: SparseField;
+  readonly present: Field[];
+}
+
+export type Cells = DenseCells | ListedCells | ZeroCells;
+
+export function isWeighted(cells: Cells): boolean {
+  return Boolean(cells.kind === 'dense' ? cells.slabs[0].weights : cells.weights);
+}
+
+/** The same cells, each of weight 1. */
+export function unweighted(cells: Cells): Cells {
+  if (!isWeighted(cells)) return cells;
+  if (cells.kind !== 'dense') return { ...cells, weights: undefined };
+  return { ...cells, slabs: cells.slabs.map((slab) => ({ ...slab, weights: undefined })) };
+}
 
 const SLAB_CELLS = 2 ** 23;
 const MOST_SLABS = 2 ** 13;
@@ -75,6 +103,8 @@ export function slabsOf(name: string, extent: Extent, storageLength: number): Sl
   return cut({ window: new Map(), extent }, [...extent.keys()]);
 }
 
+const copyAll = (cells: Floats, target: Floats | Uint32Array): void => target.set(cells);
+
 function copyObserved(cells: Floats, target: Floats | Uint32Array): void {
   for (let i = 0; i < cells.length; i++) if (cells[i] === cells[i]) target[i] = cells[i];
 }
@@ -83,12 +113,17 @@ function markObserved(cells: Floats, target: Floats | Uint32Array): void {
   for (let i = 0; i < cells.length; i++) target[i] = +(cells[i] === cells[i]);
 }
 
-function denseSlab(slab: Slab, tensor: () => DenseTensor, hasMissing: boolean): DenseSlab {
+function denseSlab(
+  slab: Slab,
+  tensor: () => DenseTensor,
+  hasMissing: boolean,
+  weighing?: () => DenseTensor,
+): DenseSlab {
   const axes = [...slab.extent.keys()];
   const shape = [...slab.extent.values()];
-  const field = (copy: (cells: Floats, target: Floats | Uint32Array) => void): Field => {
+  const field = (source: () => DenseTensor, copy = copyAll): Field => {
     const fill = (target: Floats | Uint32Array): void => {
-      const whole = tensor();
+      const whole = source();
       const offset = axes.reduce(
         (sum, axis, i) => sum + (slab.window.get(axis)?.[0] ?? 0) * whole.stride[i],
         whole.offset,
@@ -97,19 +132,18 @@ function denseSlab(slab: Slab, tensor: () => DenseTensor, hasMissing: boolean): 
     };
     return new Field({ type: 'float', length: cellCount(shape), fill }, axes, shape);
   };
+  const weights = weighing && field(weighing);
   return hasMissing
-    ? { ...slab, values: field(copyObserved), mask: field(markObserved) }
-    : { ...slab, values: field((cells, target) => target.set(cells)) };
+    ? { ...slab, weights, values: field(tensor, copyObserved), mask: field(tensor, markObserved) }
+    : { ...slab, weights, values: field(tensor) };
 }
 
-function densified({ data, present }: Observed): DenseTensor {
-  const tensor = toDense(data);
-  present.forEach((flags, axis) => {
-    if (!flags) return;
-    const [stride, size] = [tensor.stride[axis], tensor.shape[axis]];
-    for (let i = 0; i < tensor.data.length; i++) if (!flags[Math.floor(i / stride) % size]) tensor.data[i] = NaN;
-  });
-  return tensor;
+function denseWeights(weights: Tensor, data: DenseTensor): DenseTensor {
+  const cells = contiguous(data);
+  return rowMajor(
+    weightsAt(weights, data).map((weight, n) => (cells[n] === cells[n] ? weight : 0)),
+    data.shape,
+  );
 }
 
 /** The data as entries, or undefined where it is quicker dense. */
@@ -121,7 +155,7 @@ function asEntries(observed: Observed): SparseTensor | undefined {
   if (isSparse(data)) return stored < DENSE_FROM * cells || data.keepsRepeats ? data : undefined;
   if (isRectified) return undefined;
   if (summary.observed < SPARSE_BELOW * cells) return toSparse(data, 'missing');
-  return likelihood.power === 1 && summary.nonzero + summary.marked < SPARSE_BELOW * cells
+  return likelihood.power === 1 && !weightsOf(observed) && summary.nonzero + summary.marked < SPARSE_BELOW * cells
     ? toSparse(data, 'zero')
     : undefined;
 }
@@ -143,8 +177,15 @@ export function cellsOf(observed: Observed, storageLength: number): Cells {
 export const ENTRY = '#';
 
 export function numbered({ coords, values, shape }: Entries['list'], axes: readonly string[]): SparseField {
-  const list = { coords: [Uint32Array.from(values.keys()), ...coords], values, shape: [values.length, ...shape] };
+  const places = new Uint32Array(values.length).map((_, entry) => entry);
+  const list = { coords: [places, ...coords], values, shape: [Math.max(1, values.length), ...shape] };
   return new SparseField(new Entries(list), [ENTRY, ...axes]);
+}
+
+/** The weights of some entries of an observation, along `ENTRY`. */
+export function entryWeights(observed: Observed, list: SparseTensor): Field | undefined {
+  const [weights, { length }] = [weightsOf(observed), list.values];
+  return weights && Field.of(new Map([[ENTRY, Math.max(1, length)]]), length ? weightsAt(weights, list) : [0]);
 }
 
 /** Every observed cell as an entry. */
@@ -161,7 +202,9 @@ function prepare(observed: Observed, storageLength: number): Cells {
   if (!data) {
     const tensor = once(() => densified(observed));
     const hasMissing = summary.observed < summary.cells;
-    const slabs = slabsOf(name, extent, storageLength).map((slab) => denseSlab(slab, tensor, hasMissing));
+    const weights = weightsOf(observed);
+    const weighing = weights && once(() => denseWeights(weights, tensor()));
+    const slabs = slabsOf(name, extent, storageLength).map((slab) => denseSlab(slab, tensor, hasMissing, weighing));
     return {
       kind: 'dense',
       observed,
@@ -173,12 +216,13 @@ function prepare(observed: Observed, storageLength: number): Cells {
 
   const isMarked = (entry: number): boolean => Number.isNaN(data.values[entry]);
   const asField = (list: SparseTensor): SparseField => new SparseField(new Entries(list), indices);
-  const listed = asField(summary.marked ? filterEntries(data, (entry) => !isMarked(entry)) : data);
-  if (data.absent === 'missing') return { kind: 'listed', observed, extent, listed };
+  const list = summary.marked ? filterEntries(data, (entry) => !isMarked(entry)) : data;
+  const entries = { observed, extent, listed: asField(list), weights: entryWeights(observed, list) };
+  if (data.absent === 'missing') return { kind: 'listed', ...entries };
   const marked = summary.marked ? filterEntries(data, isMarked) : undefined;
   const missing = marked && asField({ ...marked, values: new Float32Array(marked.values.length) });
   const present = observed.present.flatMap((flags, axis) =>
     flags ? [Field.of(new Map([[indices[axis], flags.length]]), flags)] : [],
   );
-  return { kind: 'zeros', observed, extent, listed, missing, present };
+  return { kind: 'zeros', ...entries, missing, present };
 }

@@ -19,6 +19,7 @@ import { einsum, einsumAndFinish, einsumCost, einsumWeighed, keyOfOperand, type 
 import type { SparseField } from '../plan/entries.js';
 import {
   byPrecision,
+  extentOf,
   Field,
   numberFields,
   pick,
@@ -35,7 +36,17 @@ import { windowOf } from '../plan/shard.js';
 import { evaluateAll } from '../plan/sums.js';
 import type { Observed } from '../problem/problem.js';
 import type { Box } from './box.js';
-import { ENTRY, numbered, slabsOf, type Cells, type DenseSlab, type Slab } from './cells.js';
+import {
+  ENTRY,
+  isWeighted,
+  numbered,
+  slabsOf,
+  type Cells,
+  type DenseCells,
+  type DenseSlab,
+  type Slab,
+  type ZeroCells,
+} from './cells.js';
 
 /** The array that each factor and known operand stands for. Its axes are in the order of the operand's indices. */
 export type Values = ReadonlyMap<string, Operand>;
@@ -65,6 +76,11 @@ function remainder(whole: Value, part: Value): Expr {
 }
 
 const numberings = new WeakMap<SparseField, SparseField>();
+
+function numberingOf(listed: SparseField): SparseField {
+  if (!numberings.has(listed)) numberings.set(listed, numbered(listed.entries.list, listed.axes));
+  return numberings.get(listed)!;
+}
 
 /** Operands are whole along an index that is not local, and this rank's cells meet only some of their rows. */
 function ownRowsOf(script: Script, { share }: Observed): (operand: Operand) => Operand {
@@ -97,17 +113,22 @@ class CellSum {
     this.extent = unite([cells.extent, ...this.others.map((operand) => operand.extent)]);
   }
 
-  of(terms: readonly DrawnTerm[]): Expr[] {
+  of(given: readonly DrawnTerm[]): Expr[] {
     const { cells } = this;
+    const terms = given.map((term): DrawnTerm => ({ ...term, at: (x, y, u) => term.at(x, y, u, cells.threshold) }));
     if (cells.kind === 'dense' && cells.fillsGaps) return terms.map((term) => this.overBox(term, cells.box!(), true));
     if (cells.kind === 'listed')
       return this.overEntries(
         cells.listed,
-        terms.map((term) => term.at),
+        terms.map(
+          ({ at }) =>
+            (x, y, u) =>
+              mul(at(x, y, u), cells.weights ?? 1),
+        ),
         terms[0].drawsOf,
       );
     if (cells.kind === 'zeros') return this.withAbsentZeros(cells, terms);
-    const needsCells = (term: CellTerm): boolean => uses(term, 'data') || !isPolynomial(term.zero);
+    const needsCells = (term: CellTerm): boolean => isWeighted(cells) || uses(term, 'data') || !isPolynomial(term.zero);
     const visited = terms.filter((term) => needsCells(term) || (cells.slabs[0].mask && !this.prefersBox(cells, term)));
     const sums = this.overSlabs(cells.slabs, (slab) =>
       this.slabValues(slab, visited, cells.slabs.length <= KEPT_SLABS),
@@ -118,7 +139,7 @@ class CellSum {
   }
 
   /** Whether a term that is free of the data costs less over the box and its lists than over the mask. */
-  private prefersBox({ slabs, box, extent }: Cells & { kind: 'dense' }, { zero }: CellTerm): boolean {
+  private prefersBox({ slabs, box, extent }: DenseCells, { zero }: CellTerm): boolean {
     const { script, others, keep } = this;
     if (!box || sizeOf(extent) < FEW_CELLS) return false;
     const [{ mask, window }] = slabs;
@@ -137,11 +158,13 @@ class CellSum {
   }
 
   /** Every cell as if it were zero, plus what the listed cells add to that, less the missing cells. */
-  private withAbsentZeros({ listed, missing, present }: Cells & { kind: 'zeros' }, terms: readonly CellTerm[]): Expr[] {
+  private withAbsentZeros({ listed, weights, missing, present }: ZeroCells, terms: readonly CellTerm[]): Expr[] {
     const ofZero = ({ zero }: CellTerm, y: Expr): Expr => atZero(this.cells.observed, zero, y);
-    const excess = (term: CellTerm): CellTerm['at'] =>
-      term.zero.scale ? (term.excess ?? ((x, y) => sub(term.at(x, y), ofZero(term, y)))) : term.at;
-    const ofData = terms.filter((term) => uses(term, 'data'));
+    const excess = (term: CellTerm): CellTerm['at'] => {
+      const own: CellTerm['at'] = (x, y) => mul(term.at(x, y), weights ?? 1);
+      return term.zero.scale ? (!weights && term.excess) || ((x, y) => sub(own(x, y), ofZero(term, y))) : own;
+    };
+    const ofData = terms.filter((term) => weights || uses(term, 'data'));
     const ofZeros = terms.filter((term) => term.zero.scale);
     const added = this.overEntries(listed, ofData.map(excess));
     const removed = missing
@@ -174,16 +197,18 @@ class CellSum {
     drawsOf?: DrawnTerm['drawsOf'],
   ): Field[] {
     if (!formulas.length) return [];
-    const { count, list } = listed.entries;
-    const draws = count ? drawsOf?.(listed, new Map([[ENTRY, count]])) : undefined;
-    if (draws && !numberings.has(listed)) numberings.set(listed, numbered(list, listed.axes));
+    const { count } = listed.entries;
+    const draws = (count && drawsOf?.(listed, new Map([[ENTRY, count]]))) || toExpr(0.5);
+    const isNumbered = extentOf(formulas.map((at) => at(input(0), input(1), draws))).has(ENTRY);
     return einsumWeighed(
       this.script,
-      draws ? numberings.get(listed)! : listed,
+      isNumbered ? numberingOf(listed) : listed,
       ({ value, estimate }) => {
         const y = formulas.some((at) => uses({ at }, 'estimate')) ? estimate(this.products) : toExpr(0);
-        const u = draws ? estimate([[draws]]) : toExpr(0.5);
-        return formulas.map((at) => at(value, y, u));
+        return replaceFields(
+          formulas.map((at) => at(value, y, draws)),
+          (field) => estimate([[field]]),
+        );
       },
       this.others,
       this.keep,
@@ -210,12 +235,13 @@ class CellSum {
   /** The terms at each cell of a slab, with zero at missing cells. */
   private slabValues(slab: DenseSlab, terms: readonly DrawnTerm[], isKept: boolean): Field[] {
     const { script } = this;
-    const { window, extent, values, mask } = slab;
+    const { window, extent, values, weights, mask } = slab;
     const draws = terms[0]?.drawsOf?.(slab, extent);
     const masked = (term: CellTerm, y: Expr): Expr => {
       const value = term.at(values, y, draws);
-      if (!mask || !term.zero.scale) return value;
-      return value.op === 'constant' ? mul(value, mask) : ifLess(0, mask, value, 0);
+      const weighed = mul(value, weights ?? 1);
+      if (!mask || !term.zero.scale) return weighed;
+      return value.op === 'constant' ? mul(value, weights ?? mask) : ifLess(0, weights ?? mask, weighed, 0);
     };
     const estimated = terms.filter((term) => uses(term, 'estimate'));
     const products = this.products.map((product) => product.map((operand) => operand.slice(window)));
@@ -223,14 +249,19 @@ class CellSum {
     let fields: Field[] | undefined;
     const compute = (n: number): Field => (fields ??= einsumAndFinish(script, products, extent, finish))[n];
     // The places of a tied factor ask for the same terms.
-    const { fields: read, formulas } = numberFields(finish(input(0)), 1);
-    const operands = [...products, read].map((product) => product.map((operand) => keyOfOperand(script, operand)));
-    const key = `${script.nameOf(slab)} ${operands.join(' + ')} ${keyOfFormulas(formulas)}`;
+    const keyOf = (roots: Expr[]): string => {
+      const { fields: read, formulas } = numberFields(roots, 1);
+      return `${read.map((field) => script.keyOf(field))} ${keyOfFormulas(formulas)}`;
+    };
+    const operands = products.map((product) => product.map((operand) => keyOfOperand(script, operand)));
+    const key = `${script.nameOf(slab)} ${operands.join(' + ')} ${keyOf(finish(input(0)))}`;
     const fused = estimated.map((_, n) => (isKept ? script.once(`${key} ${n}`, () => compute(n)) : compute(n)));
     return terms.map((term) => {
       if (estimated.includes(term)) return fused[estimated.indexOf(term)];
       const value = masked(term, toExpr(0));
-      return value instanceof Field ? value : evaluateAll(script, [value], extent)[0];
+      if (value instanceof Field) return value;
+      const evaluate = (): Field => evaluateAll(script, [value], extent)[0];
+      return isKept ? script.once(`${script.nameOf(slab)} ${keyOf([value])}`, evaluate) : evaluate();
     });
   }
 
@@ -277,9 +308,10 @@ export function cellTotals(script: Script, cells: Cells, values: Values, term: C
     const rows = script.ranks!.local.has(split.index) ? split.end - split.begin : split.size;
     return script.evaluate(byRow, new Map([[split.index, rows]]));
   }
-  const axes = [...cells.extent.keys()];
-  const key = cells.kind === 'dense' ? undefined : cells.listed.entries.firstKey;
-  const keep = key?.map((axis) => axes[axis]) ?? (cells.kind === 'dense' ? axes.slice(0, 1) : []);
+  const listed = cells.kind === 'dense' ? undefined : cells.weights ? numberingOf(cells.listed) : cells.listed;
+  const keep = listed
+    ? (listed.entries.firstKey ?? []).map((axis) => listed.axes[axis])
+    : [...cells.extent.keys()].slice(0, 1);
   return script.evaluate(sumOverCells(script, cells, values, [term], [], keep)[0], pick(cells.extent, keep));
 }
 

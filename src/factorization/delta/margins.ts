@@ -9,7 +9,7 @@ import { einsum, keyOfOperand } from '../plan/einsum.js';
 import { Field } from '../plan/field.js';
 import type { Script } from '../plan/script.js';
 import { observedAlong } from '../problem/untouched.js';
-import type { Cells } from './cells.js';
+import { isWeighted, type Cells } from './cells.js';
 import { operandsIn, sumOverCells, type Values } from './delta.js';
 
 export class Margin {
@@ -33,7 +33,7 @@ export class Margin {
   /** Those of an observation whose loss is a plain sum of squares. */
   static allOf(script: Script, cells: Cells, values: Values): Margin[] {
     const { indices, likelihood } = cells.observed;
-    if (!likelihood.hasNoise || indices.length < 2) return [];
+    if (!likelihood.hasNoise || indices.length < 2 || isWeighted(cells)) return [];
     return indices.map((index) => new Margin(script, cells, values, index)).filter(({ within }) => within.length > 1);
   }
 

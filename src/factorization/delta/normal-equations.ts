@@ -11,7 +11,7 @@ import { equalPositions, twin, type Equations } from '../plan/systems.js';
 import { othersAt, type Factor, type Observed, type Place, type Problem } from '../problem/problem.js';
 import { selectedCount } from '../problem/selectors.js';
 import type { Box } from './box.js';
-import type { Cells } from './cells.js';
+import { isWeighted, type Cells } from './cells.js';
 import { operandsIn, renameAxes, sumOverCells, uses, type DrawnTerm, type Values } from './delta.js';
 import { Margin } from './margins.js';
 import { Moments, secondName, summedAxes } from './moments.js';
@@ -74,6 +74,10 @@ export function unknownsOf(workspace: Workspace, factor: Factor, options: Equati
   );
 }
 
+/** Whether every observed cell has the same weight in the equations. */
+const isEven = (cells: Cells): boolean =>
+  !isWeighted(cells) && cells.observed.likelihood.quadratic?.('point').weight === ONE;
+
 /** Beyond this share of missing cells, imputing them takes too many more sweeps. */
 const MOST_IMPUTED = 1 / 3;
 /** Exact matrices are kept while they take fewer multiply-adds than this, or than half a pass over the data. */
@@ -86,7 +90,8 @@ const CHEAP_MATRICES = 2 ** 24;
 function imputedBox(workspace: Workspace, observed: Observed, size: number): Box | undefined {
   const cells = workspace.cellsOf(observed);
   const { observed: count } = observed.summary;
-  if (!workspace.allowsBounds || cells.kind !== 'dense' || count * size ** 2 < CHEAP_MATRICES) return undefined;
+  if (!workspace.allowsBounds || cells.kind !== 'dense' || !isEven(cells) || count * size ** 2 < CHEAP_MATRICES)
+    return undefined;
   const box = cells.box?.();
   if (!box?.present || box.missingShare > MOST_IMPUTED) return undefined;
   return box.missingShare * count * size ** 2 > Math.max(CHEAP_MATRICES, (count * size) / 2) ? box : undefined;
@@ -134,8 +139,7 @@ export class NormalEquations {
   }
 
   private imputedAt(place: Place): Box | undefined {
-    const isPlain = this.termsOf(place.observed).weight === ONE && !this.marginAt(place);
-    return isPlain ? imputedBox(this.workspace, place.observed, sizeOf(this.unknowns)) : undefined;
+    return this.marginAt(place) ? undefined : imputedBox(this.workspace, place.observed, sizeOf(this.unknowns));
   }
 
   /** w Σ over the observed cells of a term × operands, over the factor's own indices and any `twins`. */
@@ -228,6 +232,16 @@ export class NormalEquations {
       .flatMap((product) => moments.between(observed, othersAt(place), product))
       .map(({ covariance, others: operands }) => neg(this.sum(place, weight, [covariance, ...operands])));
     if (!products.length) return this.sum(place, this.drawn(observed, target), others);
+    if (uses(weight, 'estimate')) {
+      // The weight needs the whole estimate, so the other products go in as operands.
+      const rests = products.map((product) =>
+        operandsIn(product, this.values).map((operand) => operand.renamed((index) => secondName(observed, index))),
+      );
+      return add(
+        this.sum(place, target, others),
+        ...rests.map((rest) => neg(this.sum(place, weight, [...others, ...rest]))),
+      );
+    }
     if (uses(target, 'estimate') || uses(weight, 'data')) {
       const ofTarget = this.sum(place, this.drawn(observed, target), others);
       return add(ofTarget, this.sum(place, ofRest, others, { products }), ...corrections);
@@ -278,7 +292,7 @@ export function systemSize(workspace: Workspace, factor: Factor): SystemSize {
         : cells.kind === 'zeros' && !cells.missing;
     const flags = box?.present ?? (cells.kind === 'zeros' ? cells.present : []);
     const axes = [...flags.flatMap((each) => each.axes), ...othersAt(place).flatMap(({ indices }) => indices)];
-    return !isComplete || axes.includes(place.reference.indices[axis]);
+    return !isComplete || !isEven(cells) || axes.includes(place.reference.indices[axis]);
   };
   const batch = factor.indices.filter(
     (index, axis) => !unknowns.has(index) && factor.places.some((place) => varies(axis, place)),

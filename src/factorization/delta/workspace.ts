@@ -81,6 +81,8 @@ export class Workspace extends Plan {
   readonly parameters = new Map<string, Parameter>();
   /** The weights of the observations whose noise is a parameter. */
   readonly weights = new Map<Observed, Expr>();
+  /** The thresholds that robust likelihoods learn. */
+  readonly thresholds = new Map<Observed, Field>();
   /** Where a factor has a posterior, its field holds the mean. Counts need exp(E[log Z]) too, and squares a covariance. */
   readonly geometric = new Map<string, Field>();
   readonly uncertain = new Map<string, Uncertainty>();
@@ -142,7 +144,8 @@ export class Workspace extends Plan {
   }
 
   cellsOf(observed: Observed): Cells {
-    return cellsOf(observed, this.storageLength);
+    const [cells, threshold] = [cellsOf(observed, this.storageLength), this.thresholds.get(observed)];
+    return threshold ? { ...cells, threshold } : cells;
   }
 
   weightOf(observed: Observed): Value {

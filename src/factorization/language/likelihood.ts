@@ -1,13 +1,13 @@
 /** What a likelihood gives the engine: formulas of one cell. Each form that it has lets more methods serve it. */
 import type { OptionTable } from '../../base/options.js';
-import { ifLess, max, mul, toExpr, type Expr } from '../../kernels/formulas/expr.js';
+import { ifLess, max, mul, toExpr, type Expr, type Value } from '../../kernels/formulas/expr.js';
 import { power } from '../../kernels/formulas/functions.js';
 import type { Random } from '../../math/random.js';
 
 /** A formula of a cell's value x and estimate y. */
 export interface CellTerm {
-  /** `u` is a uniform draw for the cell, which only a sampler's terms have. */
-  at(x: Expr, y: Expr, u?: Expr): Expr;
+  /** `u` is a uniform draw for the cell, which only a sampler's terms have. Only the fitted cells have a learned `threshold`. */
+  at(x: Expr, y: Expr, u?: Expr, threshold?: Value): Expr;
   /**
    * `at(0, y)` is `scale × y^power`. That lets the absent zeros of sparse data be summed without a visit. The power is
    * NaN if it has no such form.
@@ -36,6 +36,13 @@ export interface CellFacts {
 /** A method seeks a point, a posterior that is a product over the factors, or draws. */
 export type Mode = 'point' | 'meanField' | 'draw';
 
+/** A size of residuals, in the data's units, that is learned after each sweep from the mean of a statistic over the cells. */
+export interface Threshold {
+  readonly name: string;
+  readonly statistic: CellTerm;
+  from(mean: Expr): Expr;
+}
+
 export interface LikelihoodForms {
   readonly estimate: 'signed' | 'nonnegative';
   /** The usual size of the estimate, if that is not the size of the data. */
@@ -54,12 +61,15 @@ export interface LikelihoodForms {
   gradient(facts: CellFacts): { downhill: CellTerm; curvature: CellTerm };
   /** That slope as `numerator − denominator`, both nonnegative. It needs a `power`. */
   ratio?(facts: CellFacts): { numerator: CellTerm; denominator: CellTerm };
-  /** The loss, its bound, or its part given a latent draw, as `weight × y² / 2 − target × y`. The weight is free of y. */
+  /** The loss, its bound at the current estimate, or its part given a latent draw, as `weight × y² / 2 − target × y`. */
   quadratic?(mode: Mode): { weight: CellTerm; target: CellTerm };
   /** For data that is made of Poisson counts of mean y: a draw of the count behind a cell. It needs a `ratio`. */
   counts?(x: number, y: number, random: Random): number;
   /** Whether x is y plus normal noise of variance 1 / weight, which can be learned. */
   readonly hasNoise?: boolean;
+  /** Whether the data may hold gross errors, so that its moments and singular vectors say nothing. It has no posterior. */
+  readonly isRobust?: boolean;
+  readonly threshold?: Threshold;
 }
 
 export interface Likelihood extends LikelihoodForms {

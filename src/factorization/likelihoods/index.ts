@@ -3,6 +3,7 @@ import { between } from '../../base/options.js';
 import type { LikelihoodKind } from '../language/likelihood.js';
 import { bernoulli } from './bernoulli.js';
 import { gaussian } from './gaussian.js';
+import { huber } from './huber.js';
 import { poisson } from './poisson.js';
 import { probit } from './probit.js';
 import { nonnegativeTweedie } from './tweedie.js';
@@ -19,4 +20,5 @@ export const LIKELIHOODS: Record<string, LikelihoodKind> = {
   tweedie,
   bernoulli,
   probit,
+  huber,
 };

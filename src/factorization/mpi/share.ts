@@ -17,6 +17,9 @@ export function reordered(values: Floats, from: Index['labels'] | undefined, to:
   return align({ ...rowMajor(values, [values.length]), labels: [from ?? null] }, [to], 0).data;
 }
 
+const ownWeighting = ({ weighting }: Observed, axis: number, split: Split): Observed['weighting'] =>
+  weighting && { ...weighting, tensor: ownRows(weighting.tensor, axis, split) };
+
 /** Brings this rank its rows of a part, and checks them. The result may hold other rows too. */
 export async function bindPart(
   observation: Observed,
@@ -32,7 +35,8 @@ export async function bindPart(
     // Positions stand in as labels, so that a message names the cell of the file.
     const own = labels?.slice(begin, end) ?? Array.from({ length: end - begin }, (_, row) => String(begin + row));
     const tensor = await part.rows(axis, begin, end);
-    return bindObservation(observation, tensor, indices.with(axis, { size: end - begin, labels: own }));
+    const cut = { ...observation, weighting: ownWeighting(observation, axis, split) };
+    return bindObservation(cut, tensor, indices.with(axis, { size: end - begin, labels: own }));
   }
   if (!(part instanceof EntriesPart)) return bindObservation(observation, await part.whole(), indices);
   const owners = new Float32Array(size);
@@ -48,7 +52,8 @@ export function shareOf(world: Communicator, observed: Observed, split: Split): 
   const data = isCut ? observed.data : ownRows(observed.data, axis, split);
   const present = observed.present.with(axis, observed.present[axis]?.subarray(split.begin, split.end) ?? null);
   const cells = cellCount(present.map((flags, n) => flags?.reduce((a, b) => a + b) ?? data.shape[n]));
-  const own = { ...observed, data, present, summary: summarize(data, cells) };
+  const weighting = isCut ? observed.weighting : ownWeighting(observed, axis, split);
+  const own = { ...observed, data, present, weighting, summary: summarize(data, cells) };
 
   const along = data.shape.map((size, n) => {
     const counts = new Float64Array(n === axis ? split.size : size);

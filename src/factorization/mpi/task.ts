@@ -4,12 +4,13 @@ import { toTensor } from '../../tensor/convert.js';
 import { contiguous, rowMajor } from '../../tensor/dense.js';
 import { holdOut } from '../../tensor/holdout.js';
 import { cellCount } from '../../tensor/shape.js';
-import type { DenseTensor, Tensor } from '../../tensor/types.js';
+import { isSparse, type DenseTensor, type Tensor } from '../../tensor/types.js';
 import { ModelError, type Model, type Observation } from '../language/model.js';
 import type { Ranks, Split } from '../plan/shard.js';
 import { namedTensors } from '../problem/bind.js';
 import { withObservations, type Index, type Observed, type Problem } from '../problem/problem.js';
 import { summarize } from '../problem/summary.js';
+import { weightsByName } from '../problem/weights.js';
 import { checkRecipe, taskOf, type Task } from '../run/job.js';
 import type { FitOptions, Recipe } from '../run/options.js';
 import { bindWithValidation } from '../run/validation.js';
@@ -40,8 +41,9 @@ function withHeldOut({ observations: [{ name }] }: Model, options: FitOptions, s
 /** Observations become parts, and every other tensor whole. */
 async function prepared(world: Communicator, model: Model, options: FitOptions): Promise<FitOptions> {
   const copies: Record<string, unknown> = {};
-  const prepare = async (option: 'data' | 'init' | 'validation'): Promise<Record<string, Tensor>> => {
-    const inputs = Object.entries(options[option] ?? {}).filter(([, input]) => input !== undefined);
+  const given = { ...options, weights: weightsByName(model, options.weights) };
+  const prepare = async (option: 'data' | 'weights' | 'init' | 'validation'): Promise<Record<string, Tensor>> => {
+    const inputs = Object.entries(given[option] ?? {}).filter(([, input]) => input !== undefined);
     requireSame(world, { [`the names in ${option}`]: inputs.map(([name, input]) => [name, input instanceof Part]) });
     const tensors: [string, Tensor][] = [];
     for (const [name, input] of inputs) {
@@ -54,8 +56,13 @@ async function prepared(world: Communicator, model: Model, options: FitOptions):
     return Object.fromEntries(tensors);
   };
   const tensors = { data: await prepare('data'), init: await prepare('init'), validation: await prepare('validation') };
+  const weights = await prepare('weights');
+  // A part does not show its absent zeros, beside which the cells that the weights do not list weigh 1.
+  for (const [name, tensor] of Object.entries(weights))
+    if ((tensors.data[name] as Part)?.hasAbsentZeros && isSparse(tensor))
+      weights[name] = { ...tensor, absent: 'missing' };
   requireSame(world, copies, "a plain tensor or one file must be the same on all; give a rank's own entries as a part");
-  return { ...options, ...tensors };
+  return { ...options, ...tensors, weights };
 }
 
 function joinRows(world: Communicator, own: DenseTensor, axis: number, bounds: readonly number[]): DenseTensor {

@@ -7,6 +7,7 @@ import { pick, type Field } from '../plan/field.js';
 import type { Script } from '../plan/script.js';
 import { sum } from '../plan/sums.js';
 import { isNormalised, normalisedIndices, type Factor, type Place, type Problem } from '../problem/problem.js';
+import { weightsOf } from '../problem/weights.js';
 import type { Site, Update } from '../updates/contract.js';
 import { LEAST_MEAN } from './divergences.js';
 
@@ -31,6 +32,7 @@ export function isConjugate({ factors, indices: all }: Problem, factor: Factor):
     return leaf < 0 ? !shares(others, summedOver(reference)) : isEven(reference, others.toSpliced(leaf, 1));
   };
   const isEvenAt = ({ observed, product, reference }: Place): boolean =>
+    !weightsOf(observed) &&
     observed.summary.observed === cellCount(observed.indices.map((index) => all.get(index)!.size)) &&
     isEven(reference, product.toSpliced(product.indexOf(reference), 1));
   return factor.places.every(isEvenAt);

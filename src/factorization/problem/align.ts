@@ -1,11 +1,12 @@
 /** Reorders a tensor to follow the joined labels of its indices. */
-import { rowMajor, zeros } from '../../tensor/dense.js';
 import { PolyadError, show } from '../../base/errors.js';
+import { toDense } from '../../tensor/convert.js';
+import { rowMajor, zeros } from '../../tensor/dense.js';
 import { LabelIndex } from '../../tensor/labels.js';
 import { formatShape } from '../../tensor/shape.js';
 import { filterEntries } from '../../tensor/sparse.js';
 import { isSparse, type DenseTensor, type SparseTensor, type Tensor } from '../../tensor/types.js';
-import type { Index } from './problem.js';
+import type { Index, Observed } from './problem.js';
 
 /** Where each position of an axis goes, with −1 for a label that the index lacks; null if nothing moves. */
 type Moves = Int32Array | null;
@@ -58,6 +59,17 @@ export function mentioned(tensor: Tensor, indices: readonly Index[]): (Float32Ar
     const own = new Set(tensor.labels!.flatMap((labels, other) => (indices[other] === index && labels) || []));
     return own.size === index.size ? null : Float32Array.from(index.labels!, (label) => Number(own.has(label)));
   });
+}
+
+/** The data as a dense tensor, with NaN in the slices that are not present. */
+export function densified({ data, present }: Pick<Observed, 'data' | 'present'>): DenseTensor {
+  const tensor = toDense(data);
+  present.forEach((flags, axis) => {
+    if (!flags) return;
+    const [stride, size] = [tensor.stride[axis], tensor.shape[axis]];
+    for (let i = 0; i < tensor.data.length; i++) if (!flags[Math.floor(i / stride) % size]) tensor.data[i] = NaN;
+  });
+  return tensor;
 }
 
 /** Refuses a tensor that has a size or a label which settled indices do not. */

@@ -17,10 +17,13 @@ import { align, mentioned } from './align.js';
 import { settleIndices } from './indices.js';
 import type { Factor, Index, Known, Observed, Problem } from './problem.js';
 import { findCell, storedValues, summarize, type Summary } from './summary.js';
+import { joinWeights, weighed, weightsByName, type WeightsInput } from './weights.js';
 
 export interface ProblemOptions {
   /** The observed tensors, and the known operands, by name. */
   data: Readonly<Record<string, TensorInput>>;
+  /** By observation, a weight for each cell, which multiplies its loss. A tensor alone is for the first observation. */
+  weights?: WeightsInput;
   /** Sizes of the indices that the data does not settle, such as the rank. */
   sizes?: Readonly<Record<string, number>>;
   /** Starts for factors, used as given. A labelled start is matched by label. */
@@ -86,12 +89,15 @@ function shifted(tensor: Tensor, origin?: number): Tensor {
 }
 
 export function bindObservation(
-  observation: Observation & Pick<Observed, 'origin'>,
+  observation: Observation & Pick<Observed, 'origin' | 'weighting'>,
   tensor: Tensor,
   indices: readonly Index[],
 ): Observed {
-  const data = shifted(align(tensor, indices), observation.origin);
-  const present = isSparse(tensor) && tensor.absent === 'zero' ? mentioned(tensor, indices) : indices.map(() => null);
+  const { name, origin, weighting } = observation;
+  const aligned = shifted(align(tensor, indices), origin);
+  let present = isSparse(tensor) && tensor.absent === 'zero' ? mentioned(tensor, indices) : indices.map(() => null);
+  const data = weighting ? weighed(name, aligned, weighting, present) : aligned;
+  if (!isSparse(data)) present = indices.map(() => null);
   const cells = cellCount(present.map((flags, axis) => flags?.reduce((a, b) => a + b) ?? indices[axis].size));
   const observed = { ...observation, data, present, summary: summarize(data, cells) };
   checkSupport(observed);
@@ -164,9 +170,15 @@ export function bindProblem(model: Model, options: ProblemOptions, centres = fal
     warnings.push(`there is no data for ${input.name}, which a prior names, so it is taken to be all ones`);
   }
   const fixed = new Map([...init].filter(([name]) => centres && options.fixed?.includes(name)));
+  const weights = namedTensors(
+    'weights',
+    weightsByName(model, options.weights),
+    model.observations.map(({ name }) => name),
+  );
   const observations = model.observations.map((each) => {
-    const tensor = data.get(each.name)!;
-    return bindObservation({ ...each, ...centred(each, tensor, fixed) }, tensor, indicesOf(each));
+    const [tensor, own] = [data.get(each.name)!, weights.get(each.name)];
+    const weighting = own && joinWeights(each.name, own, tensor, indicesOf(each), warnings);
+    return bindObservation({ ...each, ...centred(each, tensor, fixed), weighting }, tensor, indicesOf(each));
   });
   const known = new Map<string, Known>();
   for (const name of names.filter((each) => data.has(each))) {

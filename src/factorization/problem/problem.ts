@@ -12,11 +12,21 @@ export interface Index {
   readonly labels: string[] | null;
 }
 
+/** The weights that were given for the cells of an observation. */
+export interface Weighting {
+  /** In the order of the indices. Unlisted cells weigh 0 if its absent cells are zero, and else 1. */
+  readonly tensor: Tensor;
+  readonly summary: Summary;
+  /** Whether all are 0 or 1, and so say only which cells are missing. */
+  readonly isMask: boolean;
+}
+
 export interface Observed extends Observation {
   readonly data: Tensor;
   readonly summary: Summary;
   /** For sparse data whose absent cells are zero: per axis, 0 where a whole slice is missing, or null if none is. */
   readonly present: readonly (Float32Array | null)[];
+  readonly weighting?: Weighting;
   /** See `CellFacts`. */
   readonly isRectified?: boolean;
   /** The value of a fixed scalar term, which has been taken out of `products` and off `data`. */
@@ -24,7 +34,7 @@ export interface Observed extends Observation {
   /** The centring and scaling that `data` has had, in order, and its summary before them. */
   readonly preprocessing?: readonly PreprocessingStep[];
   readonly givenSummary?: Summary;
-  /** Set where `data` and `present` hold one rank's rows alone. The summary is then that of the whole tensor. */
+  /** Set where `data`, `present` and the weights hold one rank's rows alone. The summary is then that of the whole tensor. */
   readonly share?: { readonly split: Split; readonly observedAlong: readonly Float64Array[] };
 }
 

@@ -5,6 +5,7 @@ import { cellCount } from '../../tensor/shape.js';
 import type { DenseTensor } from '../../tensor/types.js';
 import type { Factor, Problem } from './problem.js';
 import { summarize, type Summary } from './summary.js';
+import { typicalSize } from './typical-size.js';
 
 const BALANCING_ROUNDS = 30;
 
@@ -29,7 +30,9 @@ export function startScales(
   );
 
   for (let round = 0; round < BALANCING_ROUNDS; round++) {
-    for (const { products, indices, summary, likelihood } of problem.observations.toReversed()) {
+    for (const observed of problem.observations.toReversed()) {
+      const { products, indices, summary, likelihood } = observed;
+      const stated = likelihood.isRobust ? typicalSize(problem, observed) : likelihood.size;
       for (const product of products) {
         // Nonnegative terms add up; signed ones add up in their squares.
         const isSum = !product.some(({ name }) => signed.has(name));
@@ -42,7 +45,7 @@ export function startScales(
           isSum ? terms : Math.sqrt(terms),
         );
         const free = product.filter(({ name }) => !given.has(name));
-        const correction = ((likelihood.size ?? magnitude(summary, isSum)) / size) ** (1 / free.length);
+        const correction = ((stated ?? magnitude(summary, isSum)) / size) ** (1 / free.length);
         for (const { name } of free) scales.set(name, scales.get(name)! * correction);
       }
     }

@@ -114,7 +114,7 @@ export const HOOKS = passing(['onProgress', 'signal', 'onCheckpoint', 'resume'])
 export const PREPROCESSING = ['center', 'centre', 'scale'];
 
 export const FIT_OPTIONS: OptionTable = {
-  ...passing(['data', 'sizes', 'init', 'fixed', 'validation', 'mpi', ...PREPROCESSING, ...Object.keys(SETTINGS)]),
+  ...passing(['data', 'weights', 'sizes', 'init', 'fixed', 'validation', 'mpi', ...PREPROCESSING, ...Object.keys(SETTINGS)]),
   ...HOOKS,
   ...BACKEND_OPTIONS,
 };
@@ -158,7 +158,7 @@ const FOREIGN = {
   randomstate: 'seed',
 };
 /** Near misses of these have always passed, and so get only a warning. */
-const TOLERATED = ['start', 'draws', 'checkpointEvery', 'deviceLimits', 'mpi', ...PREPROCESSING];
+const TOLERATED = ['weights', 'start', 'draws', 'checkpointEvery', 'deviceLimits', 'mpi', ...PREPROCESSING];
 
 /** A near miss of a common option would change the result, so it is refused. */
 export function refuseMisspelling(options: object | undefined): void {

@@ -19,6 +19,9 @@ function fingerprintOf({ observations, known, indices }: Problem): number[] {
       const { observed: n, sum, squares } = givenSummary;
       return [n, sum + n * c, squares + c * (2 * sum + n * c)];
     }),
+    ...observations.flatMap(({ weighting }) =>
+      weighting?.isMask === false ? [weighting.summary.sum, weighting.summary.squares] : [],
+    ),
   ];
 }
 
@@ -39,7 +42,9 @@ export function checkpointOf(record: FitRecord | undefined, { solver: { problem 
   // Sums taken in another order differ in their last digits.
   const differs = (value: number, n: number): boolean =>
     !(Math.abs(value - record.checkpoint!.fingerprint[n]) <= 1e-9 * Math.abs(value));
-  if (fingerprintOf(problem).some(differs)) refuse('the earlier fit has other data or sizes');
+  const fingerprint = fingerprintOf(problem);
+  if (fingerprint.length !== record.checkpoint.fingerprint.length || fingerprint.some(differs))
+    refuse('the earlier fit has other data or sizes, or other weights');
   return record.checkpoint;
 }
 

@@ -21,7 +21,8 @@ function bindHeldOut(problem: Problem, cells: FitOptions['data']): Observed[] {
     const indices = observation.indices.map((index) => problem.indices.get(index)!);
     checkAgainstIndices(`validation ${name}`, tensor, indices);
     const heldOut = bindObservation(observation, tensor, indices);
-    if (!heldOut.summary.observed) throw new PolyadError(`validation ${name} has no observed cell; hold out more`);
+    const kind = observation.weighting ? 'cell of weight above 0' : 'cell';
+    if (!heldOut.summary.observed) throw new PolyadError(`validation ${name} has no observed ${kind}; hold out more`);
     return heldOut;
   });
 }

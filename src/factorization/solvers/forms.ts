@@ -1,5 +1,5 @@
 /** What each form of evidence asks of the likelihoods and of the data. */
-import type { LikelihoodForms } from '../language/likelihood.js';
+import type { LikelihoodForms, Mode } from '../language/likelihood.js';
 import {
   allowsNegative,
   multiplicity,
@@ -9,6 +9,7 @@ import {
   type Problem,
 } from '../problem/problem.js';
 import { findCell } from '../problem/summary.js';
+import { weightsOf } from '../problem/weights.js';
 import type { Form, Need } from '../updates/contract.js';
 import { givesCounts } from '../updates/evidence.js';
 
@@ -68,6 +69,14 @@ function countsFault(problem: Problem, observed: Observed): Fault | undefined {
   return cell ? { cell, reason: 'allocates whole counts' } : undefined;
 }
 
+function posteriorFault(observed: Observed, mode: Mode, isVariational: boolean): Fault | undefined {
+  const { name, likelihood, at } = observed;
+  if (likelihood.isRobust && (mode !== 'point' || isVariational))
+    return { reason: `has no posterior for ${name}, which is ${likelihood.name}`, at };
+  if (mode === 'draw' && weightsOf(observed) && !likelihood.hasNoise)
+    return { reason: `has no sampler for ${likelihood.name} data with weights other than 0 and 1`, at };
+}
+
 /** Whether the factor's likelihoods all have the form. Only a factor with some of each kind has mixed evidence. */
 export function hasForm(factor: Factor, form: Form): boolean {
   const observations = observationsOf(factor);
@@ -81,7 +90,9 @@ export function formFault({ problem, factor, form, mode, isVariational }: Need):
     const isCounted = BY_COUNTS.includes(form) && givesCounts(observed);
     const needsSigns = isCounted || form === 'ratio' || (form === 'latent' && !allowsNegative(observed));
     const fault =
-      (needsSigns && signFault(problem, observed)) || (isCounted && mode === 'draw' && countsFault(problem, observed));
+      (needsSigns && signFault(problem, observed)) ||
+      (isCounted && mode === 'draw' && countsFault(problem, observed)) ||
+      posteriorFault(observed, mode, isVariational);
     if (fault) return fault;
   }
   // Beside a posterior, a tied factor takes a share of a step. Nothing else has equations for one.

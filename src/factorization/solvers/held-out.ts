@@ -1,6 +1,6 @@
 /** The loss at held-out cells: Σ w Σ d(x, x̂). */
 import { add, mul, sub, toExpr, type Expr } from '../../kernels/formulas/expr.js';
-import { ENTRY, listedCells, numbered } from '../delta/cells.js';
+import { ENTRY, entryWeights, listedCells, numbered } from '../delta/cells.js';
 import { estimateAtEntries } from '../delta/delta.js';
 import type { Workspace } from '../delta/workspace.js';
 import { lossOf } from '../language/likelihood.js';
@@ -25,7 +25,7 @@ export function planAveragedLoss(
   const lists = heldOut.map((observed) => {
     const cells = listedCells(observed);
     const x = cells.values.length ? Field.of(new Map([[ENTRY, cells.values.length]]), cells.values) : undefined;
-    return { observed, cells, x, mean: x?.blank() };
+    return { observed, cells, x, mean: x?.blank(), weights: entryWeights(observed, cells) ?? 1 };
   });
   const average = workspace.routine('held-out mean', (script) => {
     for (const { observed, cells, mean } of lists) {
@@ -40,8 +40,8 @@ export function planAveragedLoss(
     }
   });
   const total = workspace.total('held-out loss', (script, addToTotal) => {
-    for (const { observed, x, mean } of lists) {
-      const own = (): Expr[] => [x ? sum(script, lossOf(observed).at(x, mean!)) : toExpr(0)];
+    for (const { observed, x, mean, weights } of lists) {
+      const own = (): Expr[] => [x ? sum(script, mul(weights, lossOf(observed).at(x, mean!))) : toExpr(0)];
       addToTotal(acrossRanks(script, observed.share?.split, [], own)[0], observed.likelihood.weight);
     }
   });

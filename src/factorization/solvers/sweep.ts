@@ -16,6 +16,7 @@ import { Noise } from '../updates/noise.js';
 import { wholePenalty } from '../updates/penalty.js';
 import { DISPERSION, planShrinkage } from '../updates/shrinkage.js';
 import { Streams } from '../updates/streams.js';
+import { planThreshold } from '../updates/threshold.js';
 import type { Solver } from './choose.js';
 import { isPlain } from './methods.js';
 import type { Outcome } from './run.js';
@@ -57,6 +58,7 @@ export class Sweep {
   readonly noises: readonly Noise[];
   readonly scales: ReadonlyMap<string, number>;
   readonly isWarm = scalar();
+  private readonly thresholds: readonly ((script: Script) => void)[];
   private readonly streams: Streams;
   private readonly mode: Mode;
 
@@ -72,6 +74,9 @@ export class Sweep {
     this.mode = isVariational ? 'meanField' : method.mode;
     this.scales = scalesOf(solver);
     this.streams = new Streams(workspace);
+    this.thresholds = problem.observations.flatMap((each) =>
+      each.likelihood.threshold ? planThreshold(workspace, each) : [],
+    );
     const { scales, streams, isWarm } = this;
     const settings = { ...given, exponent: method.options.includes('exponent') ? given.exponent : undefined };
     const allowsParts = Boolean(method.balances) || method.mode === 'draw';
@@ -173,6 +178,7 @@ export class Sweep {
       noise.measure(script);
       if (mode !== 'meanField') noise.learn(script, streams);
     }
+    for (const learn of this.thresholds) learn(script);
     if (workspace.state.has('step')) script.assign(streams.step, add(streams.step, 1));
   }
 

@@ -1,9 +1,9 @@
 /** The plan of a fit, without running it. */
 import { formatBytes } from '../../base/errors.js';
 import { cellCount, formatShape } from '../../tensor/shape.js';
-import type { Cells } from '../delta/cells.js';
-import { checkTask, planJob } from '../run/job.js';
+import { isWeighted, type Cells } from '../delta/cells.js';
 import { formatReference } from '../language/model.js';
+import { checkTask, planJob } from '../run/job.js';
 import type { FitOptions } from '../run/options.js';
 
 export interface PlanStep {
@@ -39,7 +39,7 @@ function formatCount(count: number): string {
 
 function describeCells(cells: Cells): string {
   const { data, likelihood, summary } = cells.observed;
-  const head = `${likelihood.name}, ${formatShape(data.shape)}`;
+  const head = `${likelihood.name}, ${formatShape(data.shape)}${isWeighted(cells) ? ', weighted' : ''}`;
   if (cells.kind === 'dense') return `${head}, dense, ${cellCount(data.shape) - summary.observed} cells missing`;
   const entries = `${head}, ${cells.listed.entries.count} entries`;
   if (cells.kind === 'listed') return `${entries}, the rest missing`;

@@ -1,6 +1,7 @@
 /** The size of the normal noise of an observation: stated, learned, or held. */
 import { add, div, ifLess, log, max, mul, sqrt, square, sub, type Expr } from '../../kernels/formulas/expr.js';
 import { cellCount } from '../../tensor/shape.js';
+import { unweighted } from '../delta/cells.js';
 import { cellTotals, sumOverCells } from '../delta/delta.js';
 import { Margin } from '../delta/margins.js';
 import { Moments } from '../delta/moments.js';
@@ -11,6 +12,7 @@ import type { AddToTotal } from '../plan/plan.js';
 import type { Script } from '../plan/script.js';
 import { sum } from '../plan/sums.js';
 import { observationsOf, type Observed, type Tensors } from '../problem/problem.js';
+import { meanWeight } from '../problem/weights.js';
 import { kindOf } from './contract.js';
 import type { Streams } from './streams.js';
 
@@ -48,6 +50,7 @@ export class Noise {
   /** Half the expected sum of squared residuals, after the last sweep. */
   private readonly misfit?: Field;
   private readonly meanSquare: number;
+  /** That of the data, times the mean weight of a cell, as the noise of a cell of weight 1 is. */
   private readonly variance: number;
   /** Half the sums of the squared residual r² and of r² s², and the sum of s², where s is the size of a cell. */
   private sums: (() => Promise<number>)[] = [];
@@ -64,10 +67,9 @@ export class Noise {
     const isLeftOpen = likelihood.options.weight === undefined && integrated.length > 0;
     const isStated = !summary.observed || !(isLeftOpen || likelihood.options.weight === 'learn');
     this.meanSquare = summary.squares / summary.observed || 1;
-    this.variance = Math.max(
-      this.meanSquare - (summary.sum / summary.observed) ** 2 || 0,
-      LEAST_SHARE * this.meanSquare,
-    );
+    this.variance =
+      meanWeight(observed) *
+      Math.max(this.meanSquare - (summary.sum / summary.observed) ** 2 || 0, LEAST_SHARE * this.meanSquare);
     this.sd = workspace.parameter(`${name}.sd`, {
       stated: isStated && (likelihood.options.weight || !held?.[`${name}.sd`]) ? likelihood.weight ** -0.5 : undefined,
       first: Math.sqrt((mode === 'draw' ? 1 : FIRST_SHARE) * this.variance),
@@ -101,9 +103,10 @@ export class Noise {
     const size = (x: Expr, y: Expr): Expr => mul(x, y, 1 / this.meanSquare);
     const weighed = (x: Expr, y: Expr): Expr => mul(square(sub(x, y)), size(x, y), 1 / 2);
     const terms = [lossOf(observed), { at: weighed, zero: VANISHES }, { at: size, zero: VANISHES }];
+    const cells = workspace.cellsOf(observed);
     this.sums = (this.needsTrial ? terms : []).map((term) =>
       workspace.total('trial', (script, add) =>
-        add(cellTotals(script, workspace.cellsOf(observed), workspace.values, term)),
+        add(cellTotals(script, term.at === size ? unweighted(cells) : cells, workspace.values, term)),
       ),
     );
     const isAssumed = this.sd.state === 'stated' && !likelihood.options.weight && summary.observed >= TELLING_CELLS;
@@ -132,7 +135,7 @@ export class Noise {
     const { misfit, mode, sd } = this;
     if (!misfit) return;
     const { observed: count } = this.observed.summary;
-    const best = sqrt(max(mul(misfit, 2 / count), LEAST_SHARE * this.meanSquare));
+    const best = sqrt(max(mul(misfit, 2 / count), LEAST_SHARE * this.meanSquare * meanWeight(this.observed)));
     if (mode === 'draw') script.assign(sd.field, streams.sd(count, mul(2, misfit), PRIOR_SHARE * this.variance ** 0.5));
     else script.assign(sd.field, mode === 'point' ? best : ifLess(0, streams.step, best, sd.field));
   }

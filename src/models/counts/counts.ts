@@ -47,6 +47,7 @@ export const GAMMA_OPTIONS: OptionTable = {
 const DECOMPOSITION_OPTIONS: OptionTable = {
   ...GAMMA_OPTIONS,
   rank: {},
+  weights: {},
   loss: { ...oneOf(['poisson', 'bernoulli']), default: 'poisson' },
 };
 export const LDA_OPTIONS: OptionTable = {

@@ -5,7 +5,7 @@ import { passing, type Recipe } from '../../factorization/run/options.js';
 import { toTensor, type TensorInput } from '../../tensor/convert.js';
 import { modeNames, namedModel, rankSizes, requireOrder, type NamedOptions } from '../named.js';
 
-export interface DynamicCpOptions extends Omit<NamedOptions, 'loss' | 'power' | 'nonnegative'> {
+export interface DynamicCpOptions extends Omit<NamedOptions, 'loss' | 'power' | 'delta' | 'nonnegative'> {
   rank: number;
   /** The axis of time, by position from 0 or by name. By default, the last. */
   time?: number | string;

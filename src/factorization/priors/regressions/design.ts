@@ -2,7 +2,7 @@
 import { add, div, max, mul, sqrt, square, sub, type Expr, type Value } from '../../../kernels/formulas/expr.js';
 import { cellCount } from '../../../tensor/shape.js';
 import type { Block } from '../../delta/block.js';
-import { extentOfTensor } from '../../delta/cells.js';
+import { extentOfTensor, unweighted } from '../../delta/cells.js';
 import { sumOverCells } from '../../delta/delta.js';
 import { squared } from '../../delta/normal-equations.js';
 import { ONE } from '../../language/likelihood.js';
@@ -75,7 +75,7 @@ export class Design {
     const partners = asSeen(observed).indices.filter((index) => index !== row);
     const norms = Field.of(pick(block.extent, [row]));
     const over = (script: Script, operands: Field[], keep: string[]): Expr =>
-      sumOverCells(script, workspace.cellsOf(observed), workspace.values, [ONE], operands, keep)[0];
+      sumOverCells(script, unweighted(workspace.cellsOf(observed)), workspace.values, [ONE], operands, keep)[0];
     this.add('patternWeights', partners, (count) => ({
       strengths: oneStrength(site, `${site.factor.name}.patternStrength`, count),
       measure(script) {

@@ -3,6 +3,7 @@ import type { BackendOptions } from '../../../kernels/open.js';
 import { operandsOf, type Model } from '../../language/model.js';
 import { settleIndices } from '../../problem/indices.js';
 import type { Problem, Tensors } from '../../problem/problem.js';
+import { weightsByName } from '../../problem/weights.js';
 import { withFactors } from '../../result/against-data.js';
 import { checkTask, taskOf, type Task } from '../../run/job.js';
 import type { FitOptions } from '../../run/options.js';
@@ -22,7 +23,15 @@ function optionsFor(model: Model, all: readonly Model[], options: FitOptions): F
   const isKept = (name: string): boolean => names(model).includes(name) || !all.flatMap(names).includes(name);
   const kept = (tensors: FitOptions['init'] = {}): FitOptions['data'] =>
     Object.fromEntries(Object.entries(tensors).filter(([name]) => isKept(name)));
-  return { ...options, data: kept(options.data), init: kept(options.init), fixed: options.fixed?.filter(isKept) };
+  return {
+    ...options,
+    weights: kept(
+      weightsByName({ observations: [model, ...all].flatMap((each) => each.observations) }, options.weights),
+    ),
+    data: kept(options.data),
+    init: kept(options.init),
+    fixed: options.fixed?.filter(isKept),
+  };
 }
 
 function resized({ recipe, solver: { problem: first }, heldOut, settings }: Task, sizes: Record<string, number>): Task {

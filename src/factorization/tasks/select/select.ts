@@ -82,15 +82,15 @@ function criterionOf(
   const mayUseVb = method === 'auto' || method === 'vb';
   const hasBound = mayUseVb && observations.every(({ likelihood }) => HAS_FORM.mixed(likelihood));
   const prefersBound = method === 'vb' || observations.every(({ likelihood }) => likelihood.counts);
-  const usual = isValidated || method === 'gibbs' ? 'heldout' : hasBound && prefersBound ? 'bound' : 'bic';
+  const robust = observations.find(({ likelihood }) => likelihood.isRobust)?.likelihood;
+  const needsCells = isValidated ? 'validation' : method === 'gibbs' ? "method 'gibbs'" : robust?.name;
+  const usual = needsCells ? 'heldout' : hasBound && prefersBound ? 'bound' : 'bic';
   const chosen = checkChoice('criterion', criterion ?? usual, CRITERIA);
   if (chosen === 'bound' && !hasBound) {
     throw new PolyadError("the bound needs method 'vb', and data that it serves; use criterion 'bic' or 'heldout'");
   }
   if (chosen !== 'heldout' && usual === 'heldout') {
-    throw new PolyadError(
-      `${isValidated ? 'validation' : "method 'gibbs'"} goes with criterion 'heldout', not '${chosen}'`,
-    );
+    throw new PolyadError(`${needsCells} goes with criterion 'heldout', not '${chosen}'`);
   }
   return chosen;
 }
