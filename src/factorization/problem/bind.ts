@@ -16,7 +16,7 @@ import {
 import { align, mentioned } from './align.js';
 import { settleIndices } from './indices.js';
 import type { Factor, Index, Known, Observed, Problem } from './problem.js';
-import { findCell, storedValues, summarize, type Summary } from './summary.js';
+import { findCell, storedValues, summarize, withValues, type Summary } from './summary.js';
 import { joinWeights, weighed, weightsByName, type WeightsInput } from './weights.js';
 
 export interface ProblemOptions {
@@ -85,7 +85,7 @@ function centred(observation: Observation, tensor: Tensor, fixed: ReadonlyMap<st
 function shifted(tensor: Tensor, origin?: number): Tensor {
   if (!origin) return tensor;
   const values = Float64Array.from(storedValues(tensor)).map((value) => value - origin);
-  return isSparse(tensor) ? { ...tensor, values } : { ...tensor, ...rowMajor(values, tensor.shape) };
+  return withValues(tensor, values);
 }
 
 export function bindObservation(

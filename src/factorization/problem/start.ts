@@ -3,9 +3,9 @@ import { Random } from '../../math/random.js';
 import { contiguous, dense, rowMajor } from '../../tensor/dense.js';
 import { cellCount } from '../../tensor/shape.js';
 import type { DenseTensor } from '../../tensor/types.js';
+import { typicalSize } from './gross-errors.js';
 import type { Factor, Problem } from './problem.js';
 import { summarize, type Summary } from './summary.js';
-import { typicalSize } from './typical-size.js';
 
 const BALANCING_ROUNDS = 30;
 

@@ -1,4 +1,4 @@
-import { contiguous } from '../../tensor/dense.js';
+import { contiguous, rowMajor } from '../../tensor/dense.js';
 import { formatCell } from '../../tensor/labels.js';
 import { cellCount, unravel } from '../../tensor/shape.js';
 import { isSparse, type Floats, type Tensor } from '../../tensor/types.js';
@@ -19,6 +19,11 @@ export interface Summary {
 }
 
 export const storedValues = (tensor: Tensor): Floats => (isSparse(tensor) ? tensor.values : contiguous(tensor));
+
+/** The tensor with others in place of its stored values. */
+export function withValues(tensor: Tensor, values: Floats): Tensor {
+  return isSparse(tensor) ? { ...tensor, values } : { ...tensor, ...rowMajor(values, tensor.shape) };
+}
 
 /** `cells` is how many cells are not missing by label. */
 export function summarize(tensor: Tensor, cells = cellCount(tensor.shape)): Summary {

@@ -1,15 +1,15 @@
 /** Weights by cell. Each multiplies its cell's loss, and a cell of weight 0 is missing. */
-import { PolyadError } from '../../base/errors.js';
 import { concatenate } from '../../base/arrays.js';
+import { PolyadError } from '../../base/errors.js';
 import { filledWith, type TensorInput } from '../../tensor/convert.js';
-import { contiguous, rowMajor } from '../../tensor/dense.js';
+import { contiguous } from '../../tensor/dense.js';
 import { formatShape } from '../../tensor/shape.js';
 import { filterEntries, forEachRepeat } from '../../tensor/sparse.js';
 import { isSparse, type Floats, type SparseTensor, type Tensor } from '../../tensor/types.js';
 import type { Model } from '../language/model.js';
 import { align, checkAgainstIndices, densified } from './align.js';
 import type { Index, Observed, Weighting } from './problem.js';
-import { findCell, storedValues, summarize } from './summary.js';
+import { findCell, storedValues, summarize, withValues } from './summary.js';
 
 export type WeightsInput = TensorInput | Readonly<Record<string, TensorInput>>;
 
@@ -119,16 +119,23 @@ function withWeightedZeros(data: SparseTensor, weights: Tensor, present: Observe
 export function weighed(name: string, given: Tensor, { tensor }: Weighting, present: Observed['present']): Tensor {
   const data = hasAbsentZeros(given) ? withWeightedZeros(given, tensor, present) : given;
   const [values, weights] = [storedValues(data), weightsAt(tensor, data)];
-  const like = (own: Floats): Tensor =>
-    isSparse(data) ? { ...data, values: own } : { ...data, ...rowMajor(own, data.shape) };
+
   if (weights.includes(NaN)) {
     const cell = findCell(
       `weights ${name}`,
-      like(weights.map((weight, n) => (values[n] === values[n] ? weight : 0))),
+      withValues(
+        data,
+        weights.map((weight, n) => (values[n] === values[n] ? weight : 0)),
+      ),
       Number.isNaN,
     );
     if (cell)
       throw new PolyadError(`${cell} or not given, but that cell of ${name} is observed; give it 0 to leave it out`);
   }
-  return weights.includes(0) ? like(values.map((value, n) => (weights[n] ? value : NaN))) : data;
+  return weights.includes(0)
+    ? withValues(
+        data,
+        values.map((value, n) => (weights[n] ? value : NaN)),
+      )
+    : data;
 }

@@ -114,7 +114,17 @@ export const HOOKS = passing(['onProgress', 'signal', 'onCheckpoint', 'resume'])
 export const PREPROCESSING = ['center', 'centre', 'scale'];
 
 export const FIT_OPTIONS: OptionTable = {
-  ...passing(['data', 'weights', 'sizes', 'init', 'fixed', 'validation', 'mpi', ...PREPROCESSING, ...Object.keys(SETTINGS)]),
+  ...passing([
+    'data',
+    'weights',
+    'sizes',
+    'init',
+    'fixed',
+    'validation',
+    'mpi',
+    ...PREPROCESSING,
+    ...Object.keys(SETTINGS),
+  ]),
   ...HOOKS,
   ...BACKEND_OPTIONS,
 };

@@ -8,13 +8,14 @@ import type { Session } from '../../kernels/session.js';
 import { Random } from '../../math/random.js';
 import { contiguous, rowMajor } from '../../tensor/dense.js';
 import { rowMajorStrides } from '../../tensor/shape.js';
-import { cellsOf, extentOfTensor, type Cells } from '../delta/cells.js';
+import { cellsOf, extentOfTensor, unweighted, type Cells } from '../delta/cells.js';
 import { operandsIn, sumOverCells } from '../delta/delta.js';
 import { DATA, type CellTerm } from '../language/likelihood.js';
 import type { Product, Reference } from '../language/model.js';
 import { einsum } from '../plan/einsum.js';
 import { Field, pick, sizeOf, unite, without, type Extent } from '../plan/field.js';
 import type { Script } from '../plan/script.js';
+import { withoutGrossErrors } from '../problem/gross-errors.js';
 import type { Factor, Observed, Problem, Tensors } from '../problem/problem.js';
 import { planOn, singularVectors, wholeExtent } from './singular-vectors.js';
 
@@ -55,7 +56,7 @@ async function computed(
 /** The data, with the guess's estimate in the missing cells where that is to be had. */
 async function filledIn(context: StartContext, observed: Observed): Promise<Cells> {
   const { guess, session } = context;
-  const data = cellsOf(observed, session.limits.storageLength);
+  const data = unweighted(cellsOf(withoutGrossErrors(context.problem, observed), session.limits.storageLength));
   const [extent, operands] = [wholeExtent(data), observed.products.flat()];
   const isSmall = sizeOf(extent) <= Math.min(MANY_CELLS, session.limits.storageLength);
   if (!guess || !isSmall || !operands.every(({ name }) => Object.hasOwn(guess, name))) return data;

@@ -58,7 +58,7 @@ export class Sweep {
   readonly noises: readonly Noise[];
   readonly scales: ReadonlyMap<string, number>;
   readonly isWarm = scalar();
-  private readonly thresholds: readonly ((script: Script) => void)[];
+  private readonly thresholds: readonly ReturnType<typeof planThreshold>[];
   private readonly streams: Streams;
   private readonly mode: Mode;
 
@@ -178,7 +178,7 @@ export class Sweep {
       noise.measure(script);
       if (mode !== 'meanField') noise.learn(script, streams);
     }
-    for (const learn of this.thresholds) learn(script);
+    for (const learn of this.thresholds) learn(script, 'sweep');
     if (workspace.state.has('step')) script.assign(streams.step, add(streams.step, 1));
   }
 
@@ -193,6 +193,7 @@ export class Sweep {
       for (const { update } of this.parts) update.start?.(script);
       this.sharpen(script);
       for (const noise of this.noises) noise.measure(script);
+      for (const learn of this.thresholds) learn(script, 'start');
     });
     return async (factors, seed, isAgain = false) => {
       for (const factor of workspace.problem.factors) workspace.write(workspace.field(factor), factors[factor.name]);
