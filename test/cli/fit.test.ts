@@ -152,3 +152,17 @@ test('fit prints the explained share, and each component by its labels', () => {
   expect(text).toMatch(/explained +100\.0+% of X/);
   expect(text).toMatch(/r +weight +share +W by i +H by j\n1 +12 +63% +east.* jam.*\n2 +5 +37% +south, north.* tea/);
 });
+
+test('weights come from a file or from a column of the data, and huber takes negative data', () => {
+  const { run, output } = commandLine({
+    'x.csv': 'i,j,x,w\na,p,-4,1\na,q,0,3\nb,p,2,1\nb,q,900,0\n',
+    'w.csv': 'i,j,w\nb,q,0\na,q,3\n',
+    'bad.csv': 'i,j,w\na,q,-3\n',
+  });
+  const common = ['x.csv', '--axes', 'i,j', '--value', 'X=x', '--value', 'weights=w', '--absent', 'missing', '--json'];
+  const lossOf = (model, ...more) => JSON.parse(output('fit', model, ...common, ...more)).loss;
+  for (const weights of ['x.csv', 'X=w.csv'])
+    expect(lossOf('X[i,j] ~ gaussian(m[i])', '--weights', weights)).toBeCloseTo(6, 4);
+  expect(lossOf('cp', '--rank', '1', '--loss', 'huber', '--delta', '2', '--weights', 'w.csv')).toBeCloseTo(0, 3);
+  expect(run('fit', 'cp', ...common, '--rank', '1', '--weights', 'bad.csv').stderr).toMatch(/bad.csv line 2/);
+});

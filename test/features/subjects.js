@@ -58,6 +58,7 @@ const GP_ROWS = { index: 'x1', data: { y: NEWCOMER } };
 export const SUBJECTS = {
   auto: method('auto', POISSON, COUNTS, NO_POSTERIOR),
   mu: method('mu', POISSON, COUNTS, NO_POSTERIOR),
+  huber: method('als', 'X[i,j] ~ huber(W[i,r] H[j,r])', REALS, NO_POSTERIOR),
   em: method('em', GAUSSIAN, REALS, NO_POSTERIOR),
   additive: method('additive', GAUSSIAN, REALS, NO_POSTERIOR),
   als: method('als', LEARNED, REALS, NO_POSTERIOR),

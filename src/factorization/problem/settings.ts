@@ -11,7 +11,7 @@ export interface SettingOptions {
   /** Sweeps between losses. Default 1 for a small job, else 10. */
   checkEvery?: number;
   seed?: number;
-  /** Fits from this many starts, and keeps the best. Default 1. */
+  /** Fits from this many starts, and keeps the best. Default 1, or 3 where `'auto'` learns the threshold of `huber`. */
   restarts?: number;
   /** How factors without an `init` start. Default `'auto'`: under method `'auto'`, `'svd'` where that is better. */
   start?: 'auto' | 'random' | 'svd';

@@ -37,13 +37,23 @@ function modelFor(model: Model, data: FitOptions['data'] | undefined): Model {
   );
 }
 
+/** A robust fit can lose a weak component, or spend one on a gross error. Its threshold then stays high, and so does its loss. */
+function usualRestarts({ observations }: Model, { method = 'auto', init, resume }: FitOptions): Partial<Settings> {
+  const isOpen = method === 'auto' && !resume && !Object.keys(init ?? {}).length;
+  return isOpen && observations.some(({ likelihood }) => likelihood.threshold) ? { restarts: 3 } : {};
+}
+
 /** The recipe with only the options that a fit knows, and a warning for each other one. */
 export function checkRecipe(recipe: Recipe): { recipe: Recipe; model: Model; settings: Settings } {
   const model = modelFor(parseModel(recipe.text), recipe.options?.data);
   refuseMisspelling(recipe.options);
   const warnings = [...(recipe.warnings ?? [])];
   const options = readOptions('fit', FIT_OPTIONS, recipe.options, warnings);
-  return { recipe: { ...recipe, options, warnings }, model, settings: settingsOf(options) };
+  return {
+    recipe: { ...recipe, options, warnings },
+    model,
+    settings: settingsOf({ ...usualRestarts(model, options), ...options }),
+  };
 }
 
 export function checkTask(given: Recipe): Task {

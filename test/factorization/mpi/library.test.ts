@@ -86,7 +86,15 @@ const EMPTY_SHARDS = [
   fitOf(MATRIX, 'mu', { X: syntheticDense([2, 2]) }, { sizes: { r: 1 } }),
 ];
 
+const cube = syntheticDense([24, 20, 18]);
+const gapped = { ...cube, data: cube.data.map((x, at) => (at % 97 && (at > 700 || at % 5 === 0) ? x : NaN)) };
+const confidences = { ...X, values: X.values.map((_, entry) => entry % 4) };
+
 const CASES = [
+  fitOf(cp('gaussian'), 'als', { X: gapped }, { sizes: { r: 6 }, iterations: 3 }),
+  fitOf(cp('gaussian'), 'als', { X: gapped }, { weights: cube, validation: 0.1 }),
+  fitOf(cp('poisson'), 'mu', { X }, { weights: { X: confidences } }),
+  fitOf(cp('huber'), 'als', { X: gapped }),
   fitOf(cp('poisson'), 'mu', { X }),
   fitOf(cp('gaussian'), 'als', { X }),
   fitOf(`${cp('poisson')}; ${GAMMAS}`, 'vb', { X }),
