@@ -75,7 +75,7 @@ export function unknownsOf(workspace: Workspace, factor: Factor, options: Equati
 }
 
 /** Whether every observed cell has the same weight in the equations. */
-const isEven = (cells: Cells): boolean =>
+export const isEven = (cells: Cells): boolean =>
   !isWeighted(cells) && cells.observed.likelihood.quadratic?.('point').weight === ONE;
 
 /** Beyond this share of missing cells, imputing them takes too many more sweeps. */
@@ -87,7 +87,7 @@ const CHEAP_MATRICES = 2 ** 24;
  * The box of an observation, if its gaps are to be filled with their current estimates, as EM does. The rows then share
  * the complete tensor's matrix. The slope is still exact, and the loss cannot rise.
  */
-function imputedBox(workspace: Workspace, observed: Observed, size: number): Box | undefined {
+export function imputedBox(workspace: Workspace, observed: Observed, size: number): Box | undefined {
   const cells = workspace.cellsOf(observed);
   const { observed: count } = observed.summary;
   if (!workspace.allowsBounds || cells.kind !== 'dense' || !isEven(cells) || count * size ** 2 < CHEAP_MATRICES)

@@ -103,9 +103,19 @@ export function multiplicity({ name, places }: Factor): number {
 /** Σ w x² over the observations of normal noise. */
 export const squaresOf = ({ observations }: Problem): number =>
   observations.reduce(
-    (sum, { likelihood, summary }) => sum + (likelihood.hasNoise ? likelihood.weight * summary.squares : 0),
+    (sum, each) => sum + (each.likelihood.hasNoise ? each.likelihood.weight * weightedSquares(each) : 0),
     0,
   );
+
+/** About the mean weight of an observed cell, or of `count` of them that include those with weights of their own. */
+export function meanWeight({ weighting, summary }: Observed, count = summary.observed): number {
+  const { sum = 0, nonzero = 0 } = weighting?.summary ?? {};
+  return (sum + Math.max(0, count - nonzero)) / Math.max(1, count, nonzero) || 1;
+}
+
+/** About the sum of each cell's square times its weight. */
+export const weightedSquares = (observed: Observed): number =>
+  meanWeight(observed, observed.summary.nonzero) * observed.summary.squares;
 
 export const allowsNegative = ({ likelihood }: Observation): boolean => likelihood.estimate === 'signed';
 

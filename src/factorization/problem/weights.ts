@@ -65,12 +65,6 @@ export function joinWeights(
 export const weightsOf = ({ weighting }: Observed): Tensor | undefined =>
   weighting?.isMask ? undefined : weighting?.tensor;
 
-/** About the mean weight of an observed cell. */
-export function meanWeight({ weighting, summary }: Observed): number {
-  const { sum = 0, nonzero = 0 } = weighting?.summary ?? {};
-  return (sum + Math.max(0, summary.observed - nonzero)) / Math.max(1, summary.observed, nonzero) || 1;
-}
-
 /** For each entry of `cells`, the entry of `list` that names the same cell, or −1. */
 function placesIn(list: SparseTensor, cells: SparseTensor): Int32Array {
   const [count, places] = [list.values.length, new Int32Array(cells.values.length)];

@@ -79,6 +79,10 @@ export function withPreprocessing(bound: Bound, recipe: Recipe, method: MethodNa
       const fault = faultOf(step, observed, { ...problem, held: recipe.held }, method);
       if (fault) throw new PolyadError(`${title} cannot be ${describeStep(step)}: ${fault}`);
     }
+    if (observed.likelihood.isRobust)
+      warnings.push(
+        `${observed.name} is centred or scaled by plain means, which gross errors spoil; prefer terms of the model`,
+      );
     return preprocess(problem, observed, steps, warnings);
   };
   const observations = problem.observations.map((observed) =>

@@ -8,7 +8,7 @@ import { mul } from '../../kernels/formulas/expr.js';
 import type { Workspace } from '../delta/workspace.js';
 import { lossOf } from '../language/likelihood.js';
 import { parameterCount } from '../problem/hidden.js';
-import { freeFactors, isUnpenalised, squaresOf, type Observed } from '../problem/problem.js';
+import { freeFactors, isUnpenalised, squaresOf, weightedSquares, type Observed } from '../problem/problem.js';
 import { DAMPING, DISPERSION } from '../updates/shrinkage.js';
 
 /** The residuals are taken to show at least this share of the noise, though there be more parameters than cells. */
@@ -46,7 +46,7 @@ export function planAnnealing(workspace: Workspace): Annealing | undefined {
       });
   const ofZero = workspace.weights.size
     ? workspace.total('squares', (_, addToTotal) => {
-        for (const each of observations) addToTotal(mul(workspace.weightOf(each), 1), each.summary.squares);
+        for (const each of observations) addToTotal(mul(workspace.weightOf(each), 1), weightedSquares(each));
       })
     : async () => squaresOf(problem);
 

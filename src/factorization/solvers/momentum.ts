@@ -8,7 +8,7 @@ import type { DenseTensor } from '../../tensor/types.js';
 import type { Workspace } from '../delta/workspace.js';
 import type { Field } from '../plan/field.js';
 import { totalOver } from '../plan/shard.js';
-import { freeFactors, type Factor } from '../problem/problem.js';
+import { freeFactors, weightedSquares, type Factor } from '../problem/problem.js';
 import { checkInterval, type Settings } from '../problem/settings.js';
 import type { Update } from '../updates/contract.js';
 import { planAnnealing } from './annealing.js';
@@ -39,7 +39,7 @@ function extrapolated({ isSigned }: Factor, { floor }: Update, Z: Field, before:
 function roundingOf(workspace: Workspace): number {
   return workspace.problem.observations
     .filter((observed) => observed.likelihood.hasNoise && workspace.cellsOf(observed).kind === 'zeros')
-    .reduce((total, { likelihood, summary }) => total + ROUNDING * likelihood.weight * summary.squares, 0);
+    .reduce((total, each) => total + ROUNDING * each.likelihood.weight * weightedSquares(each), 0);
 }
 
 export function withMomentum(plain: Sweep, settings: Settings): Stepper {

@@ -21,10 +21,10 @@ export interface StartOptions {
   startsOf?(restart: number): Tensors;
 }
 
-/** Singular vectors are what least squares would find, so they suit the factors of Gaussian data. */
+/** Singular vectors are what least squares would find, so they suit the factors of Gaussian data, gross errors aside. */
 function gainsByVectors({ solver, workspace }: Sweep, factor: Factor): boolean {
   const suits = (observed: Observed): boolean =>
-    Boolean(observed.likelihood.hasNoise) &&
+    Boolean(observed.likelihood.hasNoise || observed.likelihood.isRobust) &&
     (workspace.cellsOf(observed).kind === 'dense' ||
       observed.indices.length < 3 ||
       observed.summary.stored <= MOST_UNFOLDED);

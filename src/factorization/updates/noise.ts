@@ -11,8 +11,7 @@ import type { Field } from '../plan/field.js';
 import type { AddToTotal } from '../plan/plan.js';
 import type { Script } from '../plan/script.js';
 import { sum } from '../plan/sums.js';
-import { observationsOf, type Observed, type Tensors } from '../problem/problem.js';
-import { meanWeight } from '../problem/weights.js';
+import { meanWeight, observationsOf, type Observed, type Tensors } from '../problem/problem.js';
 import { kindOf } from './contract.js';
 import type { Streams } from './streams.js';
 

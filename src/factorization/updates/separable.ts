@@ -1,15 +1,16 @@
 /**
- * A core of complete data has a matrix that is the Kronecker product of a small one for each of its indices. It is solved
+ * A core of complete or imputed data has a matrix that is the Kronecker product of a small one for each of its indices. It is solved
  * an index at a time, so its size is no obstacle, and it loses the digits of one small matrix and not of their product.
  */
 
 import { add, div, sub } from '../../kernels/formulas/expr.js';
+import type { Box } from '../delta/box.js';
 import { operandsIn } from '../delta/delta.js';
+import { imputedBox, isEven, unknownsOf } from '../delta/normal-equations.js';
 import type { Workspace } from '../delta/workspace.js';
-import { ONE } from '../language/likelihood.js';
 import type { Reference } from '../language/model.js';
 import { einsum } from '../plan/einsum.js';
-import { pick } from '../plan/field.js';
+import { pick, sizeOf, type Field } from '../plan/field.js';
 import type { Script } from '../plan/script.js';
 import { substitute, twin } from '../plan/systems.js';
 import { othersAt, type Factor } from '../problem/problem.js';
@@ -21,6 +22,8 @@ import { tethered } from './steadied.js';
 interface Branch {
   readonly operands: readonly Reference[];
   readonly unknowns: readonly string[];
+  /** 0 for the slices of the data along them that are missing. */
+  readonly present: readonly Field[];
 }
 
 /** The branches around a factor whose equations separate, if there are several. */
@@ -29,8 +32,12 @@ export function branchesOf(workspace: Workspace, factor: Factor): Branch[] | und
   const { observed, reference } = place;
   const { summary, likelihood, indices } = observed;
   if (another || workspace.isVariational || !factor.isSigned || takesPrior(factor)) return undefined;
-  if (summary.observed < summary.cells || !likelihood.weight || likelihood.quadratic?.('point').weight !== ONE)
-    return undefined;
+  if (!likelihood.weight || !isEven(workspace.cellsOf(observed))) return undefined;
+  const box: Partial<Box> | undefined =
+    summary.observed < summary.cells
+      ? imputedBox(workspace, observed, sizeOf(unknownsOf(workspace, factor)))
+      : { present: [] };
+  if (!box?.present || box.strays) return undefined;
 
   let groups: Reference[][] = [];
   for (const operand of othersAt(place)) {
@@ -41,9 +48,11 @@ export function branchesOf(workspace: Workspace, factor: Factor): Branch[] | und
   const branches = groups.map((operands) => ({
     operands,
     unknowns: reference.indices.filter((index) => operands.some((operand) => operand.indices.includes(index))),
+    present: box.present!.filter(({ axes }) => operands.some((operand) => operand.indices.includes(axes[0]))),
   }));
   const joined = branches.flatMap(({ unknowns }) => unknowns);
   const isSeparable =
+    branches.flatMap(({ present }) => present).length === box.present.length &&
     branches.every(({ unknowns }) => unknowns.length) &&
     reference.indices.every((index) => joined.includes(index) !== indices.includes(index)) &&
     indices.every((index) => [reference, ...groups.flat()].some((operand) => operand.indices.includes(index)));
@@ -59,10 +68,10 @@ export function solveByBranches(
 ): void {
   const [{ observed }] = factor.places;
   const Z = workspace.field(factor);
-  const matrices = branches.map(({ operands, unknowns }) => {
+  const matrices = branches.map(({ operands, unknowns, present }) => {
     const own = operandsIn(operands, workspace.values);
     const copies = own.map((each) => each.renamed((index) => (observed.indices.includes(index) ? index : twin(index))));
-    return einsum(script, [...own, ...copies], [...unknowns, ...unknowns.map(twin)]);
+    return einsum(script, [...own, ...copies, ...present], [...unknowns, ...unknowns.map(twin)]);
   });
   const twinned = Z.renamed((index) => (observed.indices.includes(index) ? index : twin(index)));
   const right = div(evidence.equations(script).right(), workspace.weightOf(observed));

@@ -16,8 +16,10 @@ import { twin } from '../plan/systems.js';
 import {
   hiddenOf,
   isUnpenalised,
+  meanWeight,
   observationsOf,
   othersAt,
+  weightedSquares,
   type Factor,
   type Observed,
   type Place,
@@ -57,7 +59,8 @@ function informationAt(workspace: Workspace, script: Script, factor: Factor, pla
   const repeats = observed.indices.filter((index) => !others.some(({ axes }) => axes.includes(index)));
   const count = cellCount(repeats.map((index) => workspace.problem.indices.get(index)!.size));
   const [total] = renameAxes([einsum(script, [...others, ...copies], kept)], kept, keep);
-  return mul(workspace.weightOf(observed), (count * observed.summary.observed) / observed.summary.cells, total);
+  const share = (meanWeight(observed) * observed.summary.observed) / observed.summary.cells;
+  return mul(workspace.weightOf(observed), count * share, total);
 }
 
 export function planShrinkage(workspace: Workspace, factor: Factor): Site['shrinkage'] {
@@ -81,7 +84,7 @@ export function planShrinkage(workspace: Workspace, factor: Factor): Site['shrin
     // What a component adds to the squares of a row's cells. One that claims more than the data holds is not believed.
     const claimed = mul(information, div(sum(script, square(Z), hidden), rows));
     const whole = add(
-      ...observationsOf(factor).map((each) => mul(workspace.weightOf(each), each.summary.squares / rows)),
+      ...observationsOf(factor).map((each) => mul(workspace.weightOf(each), weightedSquares(each) / rows)),
     );
     // A row is no better known than the noise allows, so a weak component is at most halved, and can still grow.
     const share = div(noise, max(add(min(claimed, whole), noise), 1e-37));

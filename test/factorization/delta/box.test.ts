@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { dense, explain, fit } from '../../../src/index.js';
+import { dense, explain, fit, tucker } from '../../../src/index.js';
 import { toSparse } from '../../../src/tensor/convert.js';
 import { unravel } from '../../../src/tensor/shape.js';
 import { Random } from '../../../src/math/random.js';
@@ -56,6 +56,12 @@ test('a row with three observed cells gets its own least squares in single preci
   expect(await gathers(CP, options)).toBe(true);
   const rowOn = async (backend) => (await fit(CP, { ...options, backend })).factors.A.data.slice(0, 3);
   expect(relativeError(await rowOn('cpu'), await rowOn('reference'))).toBeLessThan(2e-5);
+});
+
+test('auto solves a core of over 512 entries, though cells and a whole slice are missing', async () => {
+  const X = withGaps(lowRank([24, 22, 20], 9), ([i], u) => i === 2 || u < 0.1);
+  const { loss } = await tucker(X, { rank: 9, backend: 'cpu', iterations: 60 });
+  expect(loss).toBeLessThan(1e-7 * X.data.reduce((sum, x) => sum + (x * x || 0), 0));
 });
 
 test('the work of a sweep follows the fewer of the missing and the observed cells', async () => {

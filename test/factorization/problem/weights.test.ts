@@ -11,6 +11,7 @@ import {
   select,
   sparse,
   toDense,
+  tucker,
 } from '../../../src/index.js';
 import { Random } from '../../../src/math/random.js';
 import { toSparse } from '../../../src/tensor/convert.js';
@@ -151,6 +152,19 @@ test.each(['auto', 'vb', 'gibbs'] as const)(
     const weighted = await run(like(sds, (sd) => 1e-8 / sd ** 2));
     expect(await errorOf(weighted)).toBeLessThan((await errorOf(await run())) / 5);
     expect(Math.abs(1e4 * weighted.learned['X.sd'] - 1)).toBeLessThan(0.1);
+  },
+);
+
+test.each([cp, tucker])(
+  'a default fit is the same in any unit of weight, and a minimum of the weighted loss: %#',
+  async (model) => {
+    for (const weights of [W, like(W, (weight) => 10 ** weight)]) {
+      const run = (unit, more?) =>
+        model(X, { rank: 2, weights: like(weights, (w) => w * unit), backend: 'reference', ...more });
+      const fitted = await run(1);
+      for (const unit of [1e-6, 1e6]) expect((await run(unit)).loss / unit / fitted.loss).toBeCloseTo(1, 3);
+      expect((await run(1, { init: fitted.factors, method: 'als' })).loss / fitted.loss).toBeGreaterThan(0.99);
+    }
   },
 );
 
