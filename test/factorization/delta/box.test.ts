@@ -75,7 +75,7 @@ test('the work of a sweep follows the fewer of the missing and the observed cell
   expect(await workAt(0.9)).toBeLessThan(half / 3);
 });
 
-test.each([CP, `${CP}; A ~ nonnegative()`, 'X[i,j,k] ~ gaussian(A[i,r] B[j,r] C[k,r] + b[i])'])(
+test.each([CP, `${CP}; A ~ gamma(shape=1, rate=0.1)`, 'X[i,j,k] ~ gaussian(A[i,r] B[j,r] C[k,r] + b[i])'])(
   'auto imputes the gaps of a large tensor, and settles where als does: %s',
   async (text) => {
     const whole = lowRank([80, 70, 60], 20, (x, random) => x + 0.1 * random.normal());

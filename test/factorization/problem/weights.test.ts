@@ -8,6 +8,7 @@ import {
   fit,
   foldIn,
   lda,
+  parafac2,
   select,
   sparse,
   toDense,
@@ -245,4 +246,11 @@ test('what cannot take weights says so', async () => {
     counts,
   ].map((cells) => toSparse(dense(cells), 'zero'));
   expect((await cp(X, { rank: 1, weights: mask })).warnings.join()).toMatch('weigh 1, not 0');
+});
+
+test('parafac2 takes weights in the form of its slices', async () => {
+  const slices = [5, 7].map((rows) => lowRank([rows, 4], 3));
+  const run = (weights?) => parafac2(slices, { rank: 1, weights, method: 'als', backend: 'reference', ...sweeps(1) });
+  const weighted = await run(slices.map((slice, k) => like(slice, () => (k ? 1e-6 : 1))));
+  expect(weighted.loss).toBeLessThan((await run()).loss / 1.5);
 });
