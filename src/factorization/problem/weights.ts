@@ -29,7 +29,12 @@ export function weightsByName(
 
 const hasAbsentZeros = (tensor: Tensor): tensor is SparseTensor => isSparse(tensor) && tensor.absent === 'zero';
 
-/** Checks the weights of an observation, and puts them in the order of its indices. An axis without labels follows the data's. */
+/** An axis of weights that has no labels takes the data's. */
+export function labelledLike(weights: Tensor, data: Tensor): Tensor {
+  return { ...weights, labels: weights.shape.map((_, axis) => weights.labels?.[axis] ?? data.labels?.[axis] ?? null) };
+}
+
+/** Checks the weights of an observation, and puts them in the order of its indices. */
 export function joinWeights(
   name: string,
   given: Tensor,
@@ -46,7 +51,7 @@ export function joinWeights(
     throw new PolyadError(`${what} has shape ${formatShape(given.shape)}, but ${name} has ${formatShape(data.shape)}`);
   const stray = given.labels?.findIndex((labels, axis) => labels && !data.labels?.[axis]) ?? -1;
   if (stray >= 0) throw new PolyadError(`${what} has labels on axis ${stray}, but ${name} has none to match them with`);
-  let tensor = { ...given, labels: given.shape.map((_, axis) => given.labels?.[axis] ?? data.labels?.[axis] ?? null) };
+  let tensor = labelledLike(given, data);
   checkAgainstIndices(what, tensor, indices);
   const cell = findCell(what, tensor, (weight) => weight < 0 || weight > MOST_WEIGHT);
   if (cell) throw new PolyadError(`${cell}, but a weight must be from 0 to 1e30`);

@@ -52,16 +52,20 @@ function problemOf(record: FitRecord, X: TensorInput, name?: string): Problem {
   return withSigns(withObservations(problem, observations), ({ init }) => init!.data.some((x) => x < 0));
 }
 
-/** Runs a job on a workspace that holds these factors. */
+/** Runs a job on a workspace that holds these factors, and the thresholds that were learned with them. */
 export function withFactors<T>(
   problem: Problem,
-  factors: Tensors,
+  { factors, learned }: Pick<FitRecord, 'factors' | 'learned'>,
   options: BackendOptions,
   job: (workspace: Workspace) => Promise<T>,
 ): Promise<T> {
   return withSession(options, 0, (session) => {
     const workspace = new Workspace(problem, session.limits.storageLength);
     workspace.attach(session);
+    for (const observed of problem.observations) {
+      const threshold = learned?.[`${observed.name}.${observed.likelihood.threshold?.name}`];
+      if (threshold) workspace.thresholds.set(observed, scalar(threshold));
+    }
     for (const factor of problem.factors) workspace.write(workspace.field(factor), factors[factor.name]);
     return job(workspace);
   });
@@ -78,9 +82,7 @@ export function againstData<T>(
   const { observation, ...options } = strictOptions(owner, { ...BACKEND_OPTIONS, observation: {} }, given);
   const problem = problemOf(record, X, observation);
   const backend = options.backend ?? (record.backend === 'reference' ? 'reference' : 'cpu');
-  return withFactors(problem, record.factors, { ...options, backend }, (workspace) =>
-    job(workspace, problem.observations[0]),
-  );
+  return withFactors(problem, record, { ...options, backend }, (workspace) => job(workspace, problem.observations[0]));
 }
 
 /** Plans Σ_observed term(x, x̂) × `others`, down to the axes of an extent, and gives what runs it. */

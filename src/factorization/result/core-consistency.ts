@@ -108,7 +108,10 @@ export async function consistencyIn(
   const gains = bases.map(({ mixing }) =>
     mixing.reduce((sum, row) => row.reduce((all, x, k) => all + (x / shares[k]) ** 2, sum), 0),
   );
-  const ofNoise = gains.reduce((product, gain) => product * gain, ((2 * squares) / count) * (cells / count));
+  const ofNoise = gains.reduce(
+    (product, gain) => product * gain,
+    ((2 * squares) / count / meanWeight(observed)) * (cells / count),
+  );
   return Number.isFinite(distance)
     ? { percent: 100 * (1 - distance / family.size), overNoise: distance / ofNoise }
     : undefined;

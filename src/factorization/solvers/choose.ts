@@ -55,8 +55,9 @@ function modeFor(method: Method, { prior }: Factor): Mode {
   return method.integrates && prior && kindOf(prior).isIntegrated ? 'meanField' : method.mode;
 }
 
-function likelihoodFault({ observations }: Problem, { forms }: Method): Fault | undefined {
-  const isServed = (likelihood: LikelihoodForms): boolean => forms.some((form) => HAS_FORM[form](likelihood));
+function likelihoodFault({ observations }: Problem, { forms, mode }: Method): Fault | undefined {
+  const isServed = (likelihood: LikelihoodForms): boolean =>
+    forms.some((form) => HAS_FORM[form](likelihood)) && (mode === 'point' || !likelihood.isRobust);
   const other = observations.find(({ likelihood }) => !isServed(likelihood));
   if (!other) return undefined;
   const [first, ...rest] = Object.keys(LIKELIHOODS).filter((name) => isServed(LIKELIHOODS[name].formsOf({})));

@@ -71,7 +71,7 @@ function countsFault(problem: Problem, observed: Observed): Fault | undefined {
 
 function posteriorFault(observed: Observed, mode: Mode, isVariational: boolean): Fault | undefined {
   const { name, likelihood, at } = observed;
-  if (likelihood.isRobust && (mode !== 'point' || isVariational))
+  if (likelihood.isRobust && isVariational)
     return { reason: `has no posterior for ${name}, which is ${likelihood.name}`, at };
   if (mode === 'draw' && weightsOf(observed) && !likelihood.hasNoise)
     return { reason: `has no sampler for ${likelihood.name} data with weights other than 0 and 1`, at };

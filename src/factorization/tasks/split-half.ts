@@ -1,13 +1,14 @@
 /** Split-half analysis: real components are found again in each half of the slices, and those that fit noise are not. */
 import { checkChoice, PolyadError } from '../../base/errors.js';
 import { Random } from '../../math/random.js';
-import type { TensorInput } from '../../tensor/convert.js';
+import { toTensor, type TensorInput } from '../../tensor/convert.js';
 import { operandsOf, timeOf, type Model, type Reference } from '../language/model.js';
 import { align, checkAgainstIndices } from '../problem/align.js';
 import { namedTensors } from '../problem/bind.js';
 import { indexSets } from '../problem/indices.js';
 import { stepsForNewRows } from '../problem/preprocessing.js';
 import type { Tensors } from '../problem/problem.js';
+import { labelledLike, weightsByName } from '../problem/weights.js';
 import { loadingsOf, matchesOf, meanOf, unitColumns, type Loading } from '../result/factor-match.js';
 import type { Fitted } from '../result/fitted.js';
 import { recordIn, type Shaped } from '../result/layout.js';
@@ -81,7 +82,8 @@ export async function fitHalves(
   options: FitOptions,
   endsWarm = false,
 ): Promise<{ halves: Fitted[]; loadings: Required<Loading>[][] }> {
-  const references = referencesOf(parseModel(record.model));
+  const model = parseModel(record.model);
+  const references = referencesOf(model);
   const cut = indexSets(references).get(index)!;
   const { size, labels: own } = record.indices[index];
   const labels = own ?? Array.from({ length: size }, (_, at) => `${at}`);
@@ -110,11 +112,15 @@ export async function fitHalves(
   const seed = options.seed ?? record.settings.seed;
   // Each half has means and sizes of its own only where they lie along the split, so the halves' loadings are in one unit.
   const preprocessing = stepsForNewRows(record.preprocessing, cut);
+  const weights = [...namedTensors('weights', weightsByName(model, options.weights), Object.keys(options.data))].map(
+    ([name, tensor]) => [name, labelledLike(tensor, toTensor(options.data[name]))],
+  );
   const halves: Fitted[] = [];
   for (const positions of deal(record, index, seed)) {
     const ofHalf = {
       ...options,
       data: halfOf('data', options.data, positions),
+      weights: halfOf('weights', Object.fromEntries(weights), positions),
       init: halfOf('init', options.init, positions),
       validation:
         typeof options.validation === 'object'

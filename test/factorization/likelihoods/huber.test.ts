@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { cp, dense, fit, foldIn, tucker } from '../../../src/index.js';
+import { coreConsistency, cp, dense, fit, foldIn, tucker } from '../../../src/index.js';
 import { Random } from '../../../src/math/random.js';
 import { toSparse } from '../../../src/tensor/convert.js';
 import { BACKENDS, relativeError } from '../../support/compare.js';
@@ -50,6 +50,11 @@ test('on clean data it is nearly least squares, and its threshold is 1.345 sds i
   }
 });
 
+test('core consistency clips the residuals at the learned threshold', async () => {
+  const X = spoilt(1, 2000, 1e-6);
+  expect(await coreConsistency(await cp(X, { rank: 3, loss: 'huber' }), X)).toBeGreaterThan(99.9);
+});
+
 test.each(['als', 'additive', 'auto'] as const)('%s finds Huber’s estimate of a location', async (method) => {
   // The pulls on m = 1.5 are −1, −0.5, 0.5 and 1.
   const options = { data: { X: [0, 1, 2, 100] }, method, backend: 'reference', ...sweeps(60) } as const;
@@ -90,8 +95,8 @@ test('fold-in holds the threshold, and select compares absolute errors at held-o
 });
 
 test.each([
-  [{ method: 'vb' }, "has no posterior for X, which is huber; use method 'additive', 'als' or 'auto'"],
-  [{ method: 'gibbs' }, 'has no posterior'],
+  [{ method: 'vb' }, "and X is huber; use method 'additive', 'als' or 'auto'"],
+  [{ method: 'gibbs' }, 'and X is huber'],
   [{ delta: 0 }, 'delta must be a positive number'],
   [{ loss: 'gaussian', delta: 1 }, "loss 'huber', and no other, takes delta"],
 ])('%o is refused', (options, message) =>

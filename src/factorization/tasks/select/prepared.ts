@@ -61,7 +61,7 @@ export function entrantsOf(structures: readonly Structure[], options: FitOptions
 
 /** For each observation, w Σ d(x, x̂) at these factors, without their priors. */
 export function divergences(problem: Problem, factors: Tensors, options: BackendOptions): Promise<number[]> {
-  return withFactors(problem, factors, options, async (workspace) => {
+  return withFactors(problem, { factors }, options, async (workspace) => {
     const values = [];
     for (const observed of problem.observations) values.push(await planHeldOutLoss(workspace, [observed])());
     return values;

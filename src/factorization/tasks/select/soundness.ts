@@ -82,7 +82,7 @@ function doubtOf(consistency: Consistency | undefined, isDisputed: boolean, spli
 /** `others` are the starts that lost. */
 export async function soundnessOf(task: Task, fitted: Fitted, others: readonly Fitted[]): Promise<Soundness> {
   const [{ problem }, { options }] = [task.solver, task.recipe];
-  const consistency = await withFactors(problem, fitted.factors, options, (workspace) =>
+  const consistency = await withFactors(problem, fitted.record, options, (workspace) =>
     consistencyIn(workspace, problem.observations[0], fitted.record),
   );
   const matches = matchesWith(fitted, others, options.fixed);
