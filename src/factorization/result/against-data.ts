@@ -8,18 +8,11 @@ import type { Values } from '../delta/delta.js';
 import { Workspace } from '../delta/workspace.js';
 import type { CellTerm } from '../language/likelihood.js';
 import type { Product } from '../language/model.js';
-import { Field, type Extent } from '../plan/field.js';
+import { Field, scalar, type Extent } from '../plan/field.js';
 import { align, checkAgainstIndices } from '../problem/align.js';
 import { bindProblem } from '../problem/bind.js';
 import { preprocess } from '../problem/preprocessing.js';
-import {
-  withObservations,
-  withSigns,
-  type Factor,
-  type Observed,
-  type Problem,
-  type Tensors,
-} from '../problem/problem.js';
+import { withObservations, withSigns, type Factor, type Observed, type Problem } from '../problem/problem.js';
 import { parseModel } from '../solvers/vocabulary.js';
 import { observationNamed } from './estimate.js';
 import type { FitRecord } from './record.js';

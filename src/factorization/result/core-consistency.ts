@@ -11,7 +11,7 @@ import { ESTIMATE } from '../language/likelihood.js';
 import type { Observation, Product } from '../language/model.js';
 import { gaussian } from '../likelihoods/gaussian.js';
 import { Field, sizeOf, without } from '../plan/field.js';
-import type { Observed } from '../problem/problem.js';
+import { meanWeight, type Observed } from '../problem/problem.js';
 import { againstData, basisOf, planSums, type AgainstOptions } from './against-data.js';
 import { planCellTotal } from './cell-total.js';
 import { arrange } from './components.js';

@@ -4,12 +4,12 @@
  * found their places, and lightly ever after, which makes a spike in the missing cells dear.
  */
 
-import { mul } from '../../kernels/formulas/expr.js';
+import { mul, square } from '../../kernels/formulas/expr.js';
 import type { Workspace } from '../delta/workspace.js';
-import { lossOf } from '../language/likelihood.js';
+import { lossOf, type CellTerm } from '../language/likelihood.js';
 import { parameterCount } from '../problem/hidden.js';
-import { freeFactors, isUnpenalised, squaresOf, weightedSquares, type Observed } from '../problem/problem.js';
-import { DAMPING, DISPERSION } from '../updates/shrinkage.js';
+import { freeFactors, isUnpenalised, type Observed } from '../problem/problem.js';
+import { DAMPING, DISPERSION, isAdditive, signalOf } from '../updates/shrinkage.js';
 
 /** The residuals are taken to show at least this share of the noise, though there be more parameters than cells. */
 const LEAST_FREEDOM = 0.1;
@@ -29,26 +29,34 @@ export interface Annealing {
   adapt(loss: number, done?: number): Promise<void>;
 }
 
+/** Half of it. A robust likelihood's is clipped, as its slope is. */
+function squaredResidual(observed: Observed): CellTerm {
+  if (!observed.likelihood.isRobust) return lossOf(observed);
+  const { downhill } = observed.likelihood.gradient(observed);
+  return { ...downhill, at: (...cell) => mul(0.5, square(downhill.at(...cell))) };
+}
+
 export function planAnnealing(workspace: Workspace): Annealing | undefined {
   const [dispersion, damping] = [DISPERSION, DAMPING].map((name) => workspace.state.get(name));
   if (!dispersion || !damping) return undefined;
   const { problem } = workspace;
-  const observations = problem.observations.filter(({ likelihood }) => likelihood.hasNoise && likelihood.weight);
+  const observations = problem.observations.filter((observed) => isAdditive(observed) && observed.likelihood.weight);
   const total = (of: (observed: Observed) => number): number => observations.reduce((sum, each) => sum + of(each), 0);
   const isWholeLoss =
-    observations.length === problem.observations.length &&
+    problem.observations.every(({ likelihood }) => likelihood.hasNoise) &&
     !workspace.weights.size &&
     problem.factors.every(isUnpenalised);
   const misfit = isWholeLoss
     ? undefined
     : workspace.total('misfit', (script, addToTotal) => {
-        for (const observed of observations) workspace.addCells(script, addToTotal, observed, lossOf(observed));
+        for (const observed of observations)
+          workspace.addCells(script, addToTotal, observed, squaredResidual(observed));
       });
   const ofZero = workspace.weights.size
     ? workspace.total('squares', (_, addToTotal) => {
-        for (const each of observations) addToTotal(mul(workspace.weightOf(each), 1), weightedSquares(each));
+        for (const each of observations) addToTotal(mul(workspace.weightOf(each), 1), signalOf(problem, each));
       })
-    : async () => squaresOf(problem);
+    : async () => total((each) => each.likelihood.weight * signalOf(problem, each));
 
   const cells = total(({ summary }) => summary.observed);
   const fitted = parameterCount(problem) / cells;

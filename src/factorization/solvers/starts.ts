@@ -10,6 +10,7 @@ import {
 } from '../problem/problem.js';
 import type { Settings } from '../problem/settings.js';
 import { startOf } from '../problem/start.js';
+import { isAdditive } from '../updates/shrinkage.js';
 import { startsSigned, type Sweep } from './sweep.js';
 
 /** Sparse data of more entries than this, and of over two axes, would take longer to unfold than to fit. */
@@ -24,7 +25,7 @@ export interface StartOptions {
 /** Singular vectors are what least squares would find, so they suit the factors of Gaussian data, gross errors aside. */
 function gainsByVectors({ solver, workspace }: Sweep, factor: Factor): boolean {
   const suits = (observed: Observed): boolean =>
-    Boolean(observed.likelihood.hasNoise || observed.likelihood.isRobust) &&
+    isAdditive(observed) &&
     (workspace.cellsOf(observed).kind === 'dense' ||
       observed.indices.length < 3 ||
       observed.summary.stored <= MOST_UNFOLDED);

@@ -13,6 +13,7 @@ import { pick } from '../plan/field.js';
 import type { Script } from '../plan/script.js';
 import { sum } from '../plan/sums.js';
 import { twin } from '../plan/systems.js';
+import { typicalSize } from '../problem/gross-errors.js';
 import {
   hiddenOf,
   isUnpenalised,
@@ -31,6 +32,15 @@ import type { Site } from './contract.js';
 /** The state fields that `solvers/annealing.ts` sets: the noise variance at weight 1, and a further share to shrink by. */
 export const [DISPERSION, DAMPING] = ['dispersion', 'damping'];
 
+/** Whether the data is its estimate plus noise. Gross errors are left out of both the noise and the signal. */
+export const isAdditive = ({ likelihood }: Observed): boolean => Boolean(likelihood.hasNoise || likelihood.isRobust);
+
+/** Σ x², by the cells' own weights. */
+export function signalOf(problem: Problem, observed: Observed): number {
+  if (!observed.likelihood.isRobust) return weightedSquares(observed);
+  return meanWeight(observed) * observed.summary.nonzero * typicalSize(problem, observed) ** 2;
+}
+
 const hasGaps = ({ summary, likelihood }: Observed): boolean =>
   summary.observed < summary.cells && likelihood.weight > 0;
 
@@ -43,7 +53,7 @@ function needsShrinking({ factors }: Problem, factor: Factor): boolean {
   const observations = observationsOf(factor);
   return (
     !takesPrior(factor) &&
-    observations.every(({ likelihood }) => likelihood.hasNoise) &&
+    observations.every(isAdditive) &&
     observations.some(hasGaps) &&
     factor.places.every(isPlainProduct)
   );
@@ -84,7 +94,7 @@ export function planShrinkage(workspace: Workspace, factor: Factor): Site['shrin
     // What a component adds to the squares of a row's cells. One that claims more than the data holds is not believed.
     const claimed = mul(information, div(sum(script, square(Z), hidden), rows));
     const whole = add(
-      ...observationsOf(factor).map((each) => mul(workspace.weightOf(each), weightedSquares(each) / rows)),
+      ...observationsOf(factor).map((each) => mul(workspace.weightOf(each), signalOf(problem, each) / rows)),
     );
     // A row is no better known than the noise allows, so a weak component is at most halved, and can still grow.
     const share = div(noise, max(add(min(claimed, whole), noise), 1e-37));

@@ -206,6 +206,14 @@ describeShared('real data', () => {
     }
   });
 
+  test('so does a robust fit, though a twentieth of the rest are gross errors', async () => {
+    const X = await read(IL2);
+    for (const seed of [1, 2]) {
+      const seen = hidden({ ...X, data: X.data.map((x, cell) => (cell % 19 ? x : 30 * Math.sin(cell))) }, 0.7, seed);
+      expect(await errorOf(await cp(seen, { rank: 3, loss: 'huber', seed }), X, seen)).toBeLessThan(0.61);
+    }
+  });
+
   test('the amino acid data has its known errors under the HOSVD, orthogonal iteration and TT-SVD', async () => {
     const X = await read('amino/amino.mat:X');
     for (const [rank, iterated, truncated] of [
