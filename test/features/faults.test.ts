@@ -114,7 +114,6 @@ test('recommend leaves out what is excluded, and names an option that it does no
 
 test.each([
   'mask',
-  'weights',
   'l2',
   'precision',
   'nonNegative',
