@@ -113,7 +113,7 @@ class Constrained {
   /** The allowed point that best trades its squared distance from the value against `length` times the L1 penalty. */
   nearest(script: Script, value: Expr, length: Value = 0): Field {
     const { Z, site } = this;
-    const { l1 = 0, unimodal, simplex, unit, orthonormal } = this.constraints;
+    const { l1 = 0, unimodal, simplex, orthonormal } = this.constraints;
     const { isSigned } = site.factor;
     if (orthonormal)
       return polarFactor(script, script.like(Z, value), orthonormal, columnsOf(site.factor, orthonormal));
