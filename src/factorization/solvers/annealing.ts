@@ -72,10 +72,12 @@ export function planAnnealing(workspace: Workspace): Annealing | undefined {
       const squares = await ofZero();
       const unexplained = Math.max(0, Math.min(1, (2 * ((await misfit?.()) ?? loss)) / squares)) || 0;
       // The residuals lack the noise that the parameters have fitted.
-      workspace.write(dispersion, [(squares / cells) * Math.min(1, unexplained / Math.max(LEAST_FREEDOM, 1 - fitted))]);
+      const noise = Math.min(1, unexplained / Math.max(LEAST_FREEDOM, 1 - fitted));
+      // A start that explains nothing says nothing of what the fit will, so it is shrunk only as far as cells are scarce.
+      const isTelling = unexplained < 1;
+      workspace.write(dispersion, [(squares / cells) * (isTelling ? noise : Math.min(1, first))]);
       const heat = done < sweeps ? first * COOLING ** done : 0;
-      // A start that explains nothing says nothing of what the fit will.
-      const lasting = unexplained < 1 ? Math.min(MOST_LASTING, LASTING * scarcity) * unexplained : 0;
+      const lasting = isTelling ? Math.min(MOST_LASTING, LASTING * scarcity) * unexplained : 0;
       workspace.write(damping, [heat + lasting]);
     },
   };

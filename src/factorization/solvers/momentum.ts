@@ -5,10 +5,12 @@
 import { add, div, exp, ifLess, log, max, min, mul, sub, type Expr } from '../../kernels/formulas/expr.js';
 import { dense } from '../../tensor/dense.js';
 import type { DenseTensor } from '../../tensor/types.js';
+import { imputedBox, unknownsOf } from '../delta/normal-equations.js';
 import type { Workspace } from '../delta/workspace.js';
-import type { Field } from '../plan/field.js';
+import { sizeOf, type Field } from '../plan/field.js';
+import type { Routine } from '../plan/plan.js';
 import { totalOver } from '../plan/shard.js';
-import { freeFactors, weightedSquares, type Factor } from '../problem/problem.js';
+import { freeFactors, observationsOf, squaresOf, weightedSquares, type Factor } from '../problem/problem.js';
 import { checkInterval, type Settings } from '../problem/settings.js';
 import type { Update } from '../updates/contract.js';
 import { planAnnealing } from './annealing.js';
@@ -42,6 +44,19 @@ function roundingOf(workspace: Workspace): number {
     .reduce((total, each) => total + ROUNDING * each.likelihood.weight * weightedSquares(each), 0);
 }
 
+/**
+ * Missing cells that are imputed from a start worse than zero would pass its errors on to the weak components, for many
+ * sweeps. The first update does not otherwise need its factor's start, so this all but zeroes that.
+ */
+function planMute({ workspace, parts: [first] }: Sweep): Routine | undefined {
+  const { factor } = first.site;
+  const size = sizeOf(unknownsOf(workspace, factor));
+  const imputes = observationsOf(factor).some((observed) => imputedBox(workspace, observed, size));
+  if (!imputes || !first.site.shrinkage || !factor.isSigned || factor.init) return undefined;
+  const Z = workspace.field(factor);
+  return workspace.routine('mute', (script) => script.assign(Z, mul(Z, 1e-3)));
+}
+
 export function withMomentum(plain: Sweep, settings: Settings): Stepper {
   const { workspace, parts } = plain;
   const [age, limit] = [workspace.stateField('age'), workspace.stateField('limit')];
@@ -63,6 +78,7 @@ export function withMomentum(plain: Sweep, settings: Settings): Stepper {
   const computeLoss = planLoss(plain);
   const annealing = planAnnealing(workspace);
   const ofRounding = roundingOf(workspace);
+  const mute = annealing && planMute(plain);
   const moving = [
     ...freeFactors(workspace.problem).map((factor) => [factor.name, workspace.field(factor)] as const),
     ...[...workspace.parameters].flatMap(([name, { field, state }]) =>
@@ -108,6 +124,7 @@ export function withMomentum(plain: Sweep, settings: Settings): Stepper {
       if (!isGiven && !annealing) return;
       const loss = await computeLoss();
       await annealing?.adapt(loss);
+      if (mute && loss > squaresOf(workspace.problem) / 2) await mute.run();
       if (!isGiven || !Number.isFinite(loss)) return;
       safeLoss = loss;
       await keep.run();
