@@ -11,7 +11,7 @@ import { addReportCommands } from './commands/report/index.js';
 import { addSelectCommands } from './commands/select/index.js';
 import { addFitCommands } from './commands/fit/index.js';
 import { addPredictCommands } from './commands/predict/index.js';
-import { note, plain } from './shared/output.js';
+import { note, plain, showReadings } from './shared/output.js';
 
 const program = new Command('polyad').description('Tensor factorization from index sets, on the GPU or the CPU');
 for (const add of [
@@ -36,6 +36,7 @@ process.stdout.on('error', (error: NodeJS.ErrnoException) => {
 
 try {
   await program.parseAsync();
+  showReadings();
 } catch (error) {
   const isSystemError = error instanceof Error && 'syscall' in error;
   if (!(error instanceof PolyadError || isSystemError)) throw error;

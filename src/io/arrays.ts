@@ -58,6 +58,19 @@ export function checkedEntries(
   return { batches: [{ coords, values }], finish: () => ({ shape }), additive: true };
 }
 
+/** Tensor Toolbox's `sptensor`, whose subscripts count from 1. */
+export function readSptensor(subscripts: Numbers, values: Numbers, shape: number[], reading: Reading): EntryStream {
+  if (subscripts.length !== values.length * shape.length)
+    throw new PolyadError('its subs do not match its vals and size');
+  const lists = shape.map((_, axis) =>
+    Float64Array.from(
+      subscripts.subarray(axis * values.length, (axis + 1) * values.length),
+      (position) => position - 1,
+    ),
+  );
+  return checkedEntries(lists, values, shape, reading);
+}
+
 /** The row of each entry of a compressed sparse matrix, from where each of its `size` rows starts. */
 export function expandPointers(pointers: Numbers, size: number, available: number): Uint32Array {
   const ordered = pointers.every(
@@ -83,7 +96,7 @@ export function chooseArray<T extends NamedArray>(arrays: readonly T[], reading:
   const names = arrays.map(({ name }) => name);
   const pick = (name: string): string =>
     `pick one as in ${reading.name}:${show(name).slice(1, -1)}, or with the option "array"`;
-  const wanted = reading.options.array;
+  const wanted = reading.part;
   let chosen = arrays.find(({ name }) => name === wanted);
   if (wanted !== undefined && !chosen) {
     throw new PolyadError(`there is no array ${show(wanted)}; the file holds ${showNames(names)}`);

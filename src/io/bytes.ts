@@ -1,7 +1,7 @@
 /** Files as streams of bytes. */
 import { PolyadError, show } from '../base/errors.js';
 import { joinBytes } from './binary.js';
-import { checkBytes, MAX_BYTES, MAX_GZIP_EXPANSION, MAX_STREAM_BYTES } from './limits.js';
+import { checkBytes, checkExpansion, MAX_BYTES, MAX_STREAM_BYTES } from './limits.js';
 import { corrupt } from './messages.js';
 import type { FileContent } from './options.js';
 
@@ -26,8 +26,9 @@ export async function* chunksOf(content: FileContent): AsyncGenerator<Uint8Array
   else if (ArrayBuffer.isView(content)) yield new Uint8Array(content.buffer, content.byteOffset, content.byteLength);
   else if (content instanceof Blob) yield* readStream(content.stream());
   else if (content instanceof ReadableStream || Symbol.asyncIterator in Object(content)) {
-    for await (const piece of content instanceof ReadableStream ? readStream(content) : content) yield* chunksOf(piece);
-  } else throw new PolyadError(`expected text, bytes, a Blob or a stream, not ${show(content)}`);
+    for await (const piece of content instanceof ReadableStream ? readStream(content) : (content as Chunks))
+      yield* chunksOf(piece);
+  } else throw new PolyadError(`expected text, bytes, a Blob, a stream or an Arrow table, not ${show(content)}`);
 }
 
 /** The first `length` bytes, or all if there are fewer, and the stream again from its start. */
@@ -83,10 +84,7 @@ export async function* decompress(chunks: Chunks, format: 'gzip' | 'deflate'): A
   try {
     for await (const chunk of readStream(readable)) {
       checkBytes('the decompressed content', (size += chunk.length), MAX_STREAM_BYTES);
-      const { bytes, ratio } = MAX_GZIP_EXPANSION;
-      if (format === 'gzip' && size > bytes && size > ratio * fed) {
-        throw new PolyadError(`the gzip data expands by more than the limit of ${ratio} times; decompress it first`);
-      }
+      if (format === 'gzip') checkExpansion('the gzip data', size, fed);
       yield chunk;
     }
   } catch (error) {

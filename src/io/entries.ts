@@ -3,11 +3,13 @@ import { concatenate } from '../base/arrays.js';
 import { PolyadError } from '../base/errors.js';
 import { mix } from '../math/random.js';
 import { formatCell } from '../tensor/labels.js';
+import { asDistinct, filterEntries } from '../tensor/sparse.js';
 import type { Floats, Labels, SparseTensor } from '../tensor/types.js';
 import { checkEntryCount } from './limits.js';
 import { option } from './messages.js';
 import type { Reading, Shard } from './reading.js';
 import { cellHashes, mergeInPlace } from './repeats.js';
+import { leftOut } from './table/totals.js';
 
 export interface EntryBatch {
   coords: Uint32Array[];
@@ -23,6 +25,8 @@ export interface EntrySummary {
   base?: number[];
   labels?: Labels;
   axes?: string[];
+  /** For each axis, the position of a slice that is the sum of the others, or −1. */
+  margins?: number[];
 }
 
 export interface EntryStream {
@@ -99,8 +103,22 @@ function join(batches: readonly EntryBatch[], { shape, base }: EntrySummary): En
   return { coords, values: joined(Float64Array, pieces) };
 }
 
+function withoutSlices(tensor: SparseTensor, margins: readonly number[] = [], reading: Reading): SparseTensor {
+  const names = margins.flatMap((position, axis) => tensor.labels![axis]![position] ?? []);
+  if (!names.length) return tensor;
+  if (reading.options.totals === undefined) reading.warn(leftOut(names));
+  const kept = filterEntries(tensor, (entry) =>
+    margins.every((position, axis) => tensor.coords[axis][entry] !== position),
+  );
+  const labels = margins.map((position, axis) => tensor.labels![axis]!.filter((_, other) => other !== position));
+  const coords = kept.coords.map((list, axis) =>
+    margins[axis] < 0 ? list : list.map((i) => i - Number(i > margins[axis])),
+  );
+  return asDistinct({ ...kept, coords, labels, shape: labels.map(({ length }) => length) });
+}
+
 export async function collectEntries(stream: EntryStream, reading: Reading): Promise<SparseTensor> {
-  const { absent, shard, repeated } = reading.options;
+  const { preview, absent = preview ? 'zero' : undefined, shard, repeated } = reading.options;
   const ifWide = stream.couldBeWide ? `; if the file is a matrix, set ${option('layout')} to wide` : '';
   if (absent === undefined) {
     throw new PolyadError(
@@ -130,7 +148,8 @@ export async function collectEntries(stream: EntryStream, reading: Reading): Pro
     );
   };
   const rule = repeated ?? (absent === 'zero' || stream.additive ? 'sum' : 'error');
-  const tensor = { ...mergeInPlace({ coords, values, shape, absent }, rule, refuse), ...(labels && { labels, axes }) };
+  const merged = { ...mergeInPlace({ coords, values, shape, absent }, rule, refuse), ...(labels && { labels, axes }) };
+  const tensor = withoutSlices(merged, summary.margins, reading);
   if (!tensor.repeats) return tensor;
   if (tensor.values.includes(Infinity) || tensor.values.includes(-Infinity)) {
     throw new PolyadError('the entries of a repeated cell add up to infinity');

@@ -8,7 +8,7 @@ import type { FileContent } from './options.js';
 
 export type Path = string | URL;
 
-const BINARY_NAME = /\.(npy|npz|mat|parquet)$/i;
+const BINARY_NAME = /\.(npy|npz|mat|parquet|xlsx|zip|arrows?|feather)$/i;
 
 export function pathText(path: Path): string {
   if (path instanceof URL && path.protocol === 'file:') return fileURLToPath(path);
@@ -42,13 +42,27 @@ async function* fileChunks(path: string): AsyncGenerator<Uint8Array> {
   }
 }
 
-/** What the readers need for `FILE` or `FILE:NAME`. A file whose own name has the colon comes first. */
+let isInputTaken = false;
+
+async function* standardInput(): AsyncGenerator<Uint8Array> {
+  if (isInputTaken) throw new PolyadError('it can be read only once; give the other files by name');
+  isInputTaken = true;
+  try {
+    yield* process.stdin;
+  } catch (error) {
+    throw fileError(error, (cause) => `cannot be read: ${cause}`);
+  }
+}
+
+/** What the readers need for `FILE`, `FILE:NAME`, or `-` for standard input. A file whose own name has the colon comes first. */
 export async function locate<T extends { name?: string; array?: string }>(
   path: Path,
   options: T,
 ): Promise<[FileContent, T]> {
   const text = pathText(path);
-  const parts = /^(.+\.(?:mat|npz)(?:\.gz)?):(.+)$/is.exec(text);
+  const [piped, part = options.array] = /^-(?::(.+))?$/s.exec(text) ?? [];
+  if (piped) return [standardInput(), { ...options, name: options.name ?? 'standard input', array: part }];
+  const parts = /^(.+\.(?:mat|npz|xls[xm]|zip)(?:\.gz)?):(.+)$/is.exec(text);
   const picks = parts && !(await stat(text).catch(() => undefined));
   const [file, array] = picks ? [parts[1], parts[2]] : [text, options.array];
   return [fileChunks(file), { ...options, name: options.name ?? file, array }];

@@ -12,7 +12,7 @@ export async function parseTensor(content: FileContent, options: ReadOptions = {
   return (await understand(content, options)).tensor;
 }
 
-/** The cells of delimited text, JSON or Parquet, as text. */
+/** The cells of a table in any format, as text. */
 export async function parseTable(content: FileContent, options: TableOptions = {}): Promise<Table> {
   const { tableOf } = await import('./read.js');
   return tableOf(content, options);

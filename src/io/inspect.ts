@@ -27,7 +27,7 @@ export interface Inspection {
 }
 
 export async function inspect(content: FileContent, options: ReadOptions): Promise<Inspection> {
-  const { tensor, format, details } = await understand(content, { ...options, absent: options.absent ?? 'zero' });
+  const { tensor, format, details } = await understand(content, { ...options, preview: true });
   const listed = isSparse(tensor);
   const values = listed ? tensor.values : tensor.data;
   let [missing, nonzeros, sum, min, max] = [0, 0, 0, Infinity, -Infinity];

@@ -2,7 +2,7 @@
 import { PolyadError, show } from '../base/errors.js';
 import { checkShape, formatShape } from '../tensor/shape.js';
 import type { DenseTensor } from '../tensor/types.js';
-import { checkedDense, checkedEntries, chooseArray, expandPointers, type NamedArray } from './arrays.js';
+import { checkedDense, checkedEntries, chooseArray, expandPointers, readSptensor, type NamedArray } from './arrays.js';
 import { byteText, decodeNumbers, viewOf, type Numbers, type NumberType } from './binary.js';
 import { chunksOf, collect, decompress, peek } from './bytes.js';
 import type { EntryStream } from './entries.js';
@@ -140,18 +140,6 @@ async function fieldsOf(variable: Variable): Promise<Variable[]> {
   return size && data && fields.length === 2 ? [{ ...data, name: variable.name }] : fields;
 }
 
-function readSptensor(subscripts: Numbers, values: Numbers, shape: number[], reading: Reading): EntryStream {
-  if (subscripts.length !== values.length * shape.length)
-    throw new PolyadError('its subs do not match its vals and size');
-  const lists = shape.map((_, axis) =>
-    Float64Array.from(
-      subscripts.subarray(axis * values.length, (axis + 1) * values.length),
-      (position) => position - 1,
-    ),
-  );
-  return checkedEntries(lists, values, shape, reading);
-}
-
 function readValues(variable: Variable, parts: Elements, reading: Reading): DenseTensor | EntryStream {
   const shape = [...variable.shape];
   if (variable.kind === SPARSE) {
@@ -176,7 +164,7 @@ function readValues(variable: Variable, parts: Elements, reading: Reading): Dens
 export async function readMat(bytes: Uint8Array, reading: Reading): Promise<DenseTensor | EntryStream> {
   const resave = "in MATLAB, save it again with save(file, '-v7')";
   if (byteText(bytes.subarray(0, 10)) === 'MATLAB 7.3')
-    throw new PolyadError(`MAT 7.3 is HDF5, which is not read; ${resave}`);
+    return (await import('./mat-hdf5.js')).readMatHdf5(bytes, reading);
   const order = byteText(bytes.subarray(HEADER_BYTES - 2, HEADER_BYTES));
   if (order !== 'IM' && order !== 'MI')
     throw new PolyadError(`the header is truncated or is not that of MAT v5; ${resave}`);

@@ -5,17 +5,24 @@ import type { Tensor } from '../tensor/types.js';
 import { writeFileAtomic } from './atomic.js';
 import { locate, pathText, type Path } from './files.js';
 import { parseTable, parseTensor, type ReadOptions, type Table, type TableOptions } from './index.js';
+import type { InternalReadOptions } from './reading.js';
+import type { Frame } from './table/frame.js';
 
 const WRITERS = { csv: 'encodeCsv', tns: 'encodeTns', npy: 'encodeDenseNpy' } as const;
 
-/** The tensor in a file. `FILE:NAME` picks an array of a `.mat` or `.npz` file. */
+/** The tensor in a file. `FILE:NAME` picks an array, a sheet or a file of an archive, and `-` is standard input. */
 export async function readTensor(path: Path, options: ReadOptions = {}): Promise<Tensor> {
   return parseTensor(...(await locate(path, options)));
 }
 
-/** The cells of delimited text, JSON or Parquet, as text. */
+/** The cells of a table in any format, as text. */
 export async function readTable(path: Path, options: TableOptions = {}): Promise<Table> {
   return parseTable(...(await locate(path, options)));
+}
+
+/** The same table in columns, for the commands. */
+export async function readFrame(path: Path, options: InternalReadOptions): Promise<Frame> {
+  return (await readTable(path, options)).held.frame;
 }
 
 /** Writes CSV, `.tns` or `.npy`, as the extension says. An old file is replaced whole or not at all. */

@@ -1,7 +1,8 @@
 import type { RepeatRule } from '../tensor/sparse.js';
 import type { Absent } from '../tensor/types.js';
+import type { DateOrder } from './time/dates.js';
 
-export const FORMATS = ['csv', 'json', 'jsonl', 'parquet', 'tns', 'mtx', 'npy', 'npz', 'mat'] as const;
+export const FORMATS = ['csv', 'json', 'jsonl', 'parquet', 'xlsx', 'arrow', 'tns', 'mtx', 'npy', 'npz', 'mat'] as const;
 
 /** `'csv'` is any delimited text. */
 export type Format = (typeof FORMATS)[number];
@@ -9,9 +10,26 @@ export type Format = (typeof FORMATS)[number];
 /** A column's name, in any letter case, or its position counted from 1. */
 export type Column = string | number;
 
-/** The content of a file. A string is the text itself. */
+/** An Arrow table in memory, as Apache Arrow, DuckDB and Flechette give one. */
+export interface ArrowTable {
+  readonly numRows: number;
+  readonly schema: {
+    readonly fields: readonly { readonly name: string; readonly type: object }[];
+    readonly metadata?: ReadonlyMap<string, string> | null;
+  };
+  getChildAt(index: number): Iterable<unknown> | null;
+}
+
+/** The content of a file. A string is the text itself. An Arquero table has `toArrow`. */
 export type FileContent =
-  string | Uint8Array | ArrayBuffer | Blob | ReadableStream | AsyncIterable<Uint8Array | string>;
+  | string
+  | Uint8Array
+  | ArrayBuffer
+  | Blob
+  | ReadableStream
+  | AsyncIterable<Uint8Array | string>
+  | ArrowTable
+  | { toArrow(): ArrowTable };
 
 /** Whatever is left out is worked out from the file. */
 export interface TableOptions {
@@ -25,8 +43,22 @@ export interface TableOptions {
   decimal?: '.' | ',';
   /** Whether the first row names the columns. */
   header?: boolean;
+  /** How many rows the header has. */
+  headerRows?: number;
   /** How many lines stand above the table. */
   skip?: number;
+  /** `'long'` has one entry a row; `'wide'` is a matrix. */
+  layout?: 'long' | 'wide';
+  /** Whether rows or columns that look like totals are totals, and so are left out. */
+  totals?: boolean;
+  /** Which way a date such as `03/04/2024` is meant. */
+  dates?: DateOrder;
+  /** The column of a side table that holds the ids. */
+  idColumn?: Column;
+  /** How a matrix of ratings marks what a user has not rated. */
+  unrated?: 'blank' | 'zero';
+  /** The array of a `.mat` or `.npz` file, the sheet of a workbook, or the file in a zip archive. */
+  array?: string;
   /** Hears of guesses that deserve a look. By default they go to `console.warn`. */
   onWarning?: (message: string) => void;
 }
@@ -36,9 +68,7 @@ export interface ReadOptions extends TableOptions {
   absent?: Absent;
   /** By default `'sum'` when absent cells are zero or rows are counted, and else `'error'`. */
   repeated?: RepeatRule;
-  /** `'long'` has one entry a row; `'wide'` is a matrix. */
-  layout?: 'long' | 'wide';
-  /** The columns of a long table that label the axes. */
+  /** The columns that label the axes, or the rows of a wide table. */
   axes?: readonly Column[];
   /** The column of a long table that holds the number. */
   value?: Column;
@@ -46,8 +76,6 @@ export interface ReadOptions extends TableOptions {
   count?: boolean;
   /** Whether the first column of a wide table names the rows. */
   rowNames?: boolean;
-  /** The array to take from a `.mat` or `.npz` file. */
-  array?: string;
   /** The first position of an axis in a `.tns` file. */
   indexBase?: 0 | 1;
   /** Refuse a negative value, naming its place. */

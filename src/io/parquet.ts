@@ -1,14 +1,12 @@
 /** Parquet as a table, one row group at a time. */
 import { parquetMetadata, parquetScan, parquetSchema, type ParquetScan, type FileMetaData } from 'hyparquet';
 import { PolyadError } from '../base/errors.js';
-import { checkBytes, checkEntryCount } from './limits.js';
+import { checkBytes, checkEntryCount, checkExpansion } from './limits.js';
 import { corrupt } from './messages.js';
 import type { Reading } from './reading.js';
+import { pandasOrder } from './table/arrow.js';
 import type { TableStream } from './table/stream.js';
 import { valueTable, type ValueBatch } from './table/values.js';
-
-/** What pandas calls row names that have no name. */
-const PANDAS_INDEX = '__index_level_0__';
 
 /** Columns are read one by one: of several read at once, the failure of a second would go unhandled. */
 async function* readGroups(scan: ParquetScan, names: string[]): AsyncGenerator<ValueBatch> {
@@ -30,32 +28,35 @@ async function startScan(file: ArrayBuffer): Promise<ParquetScan> {
   const rows = groups.reduce((count, group) => count + Number(group.num_rows), 0);
   if (checkEntryCount(Number(metadata.num_rows)) !== rows) throw new Error('its counts of rows disagree');
   for (const group of groups) checkBytes('a decompressed row group', Number(group.total_byte_size));
+  const cells = groups.reduce((count, group) => count + Number(group.num_rows) * group.columns.length, 0);
+  const size = groups.reduce((total, group) => total + Number(group.total_byte_size), 0);
+  checkExpansion('the Parquet data', Math.max(size, 8 * cells), file.byteLength);
   const codecs = groups.flatMap((group) => group.columns.map((column) => column.meta_data?.codec));
   const builtIn = codecs.every((codec) => codec === 'UNCOMPRESSED' || codec === 'SNAPPY');
   const compressors = builtIn ? undefined : (await import('hyparquet-compressors')).compressors;
   return parquetScan({ file, metadata, compressors, useOffsetIndex: false });
 }
 
-/** pandas stores row names as the last columns, and they are the first of the table. */
-function columnNames(metadata: FileMetaData): string[] {
+function columnsOf(metadata: FileMetaData): ReturnType<typeof pandasOrder> {
   const names = parquetSchema(metadata).children.map(({ element }) => String(element.name));
-  const pandas = metadata.key_value_metadata?.find(({ key }) => key === 'pandas')?.value;
-  const index: unknown[] = JSON.parse(pandas ?? '{}').index_columns ?? [];
-  return names.toSorted((a, b) => Number(index.includes(b)) - Number(index.includes(a)));
+  return pandasOrder(names, metadata.key_value_metadata?.find(({ key }) => key === 'pandas')?.value);
 }
 
 export async function openParquet(bytes: Uint8Array, reading: Reading): Promise<TableStream> {
   let scan: ParquetScan;
-  let names: string[];
+  let order: ReturnType<typeof pandasOrder>;
   try {
     scan = await startScan(new Uint8Array(bytes).buffer);
-    names = columnNames(scan.metadata);
+    order = columnsOf(scan.metadata);
   } catch (error) {
     throw corrupt('the Parquet footer', error);
   }
-  const groups = readGroups(scan, names);
+  const groups = readGroups(
+    scan,
+    order.map(({ stored }) => stored),
+  );
   const first = await groups.next();
-  if (first.done || !names.length) throw new PolyadError('there are no rows of data');
-  const columns = names.map((name) => (name === PANDAS_INDEX ? '' : name));
+  if (first.done || !order.length) throw new PolyadError('there are no rows of data');
+  const columns = order.map(({ name }) => name);
   return valueTable({ columns, hasHeader: true, unit: 'record' }, first.value, groups, reading);
 }

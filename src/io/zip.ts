@@ -2,14 +2,18 @@
 import { Inflate, inflateSync } from 'fflate';
 import { PolyadError } from '../base/errors.js';
 import { joinBytes, viewOf } from './binary.js';
-import { checkBytes, MAX_DEFLATE_RATIO } from './limits.js';
+import { checkBytes, checkExpansion, MAX_DEFLATE_RATIO, MAX_STREAM_BYTES } from './limits.js';
 import { corrupt } from './messages.js';
 
 export interface ZipMember {
   name: string;
+  /** What it claims to unpack to, which is checked as it does. */
+  size: number;
   /** The start of the content, unchecked: enough for a header. */
   head(): Uint8Array;
   read(): Uint8Array;
+  /** The content in pieces, checked at its end. */
+  stream(): AsyncGenerator<Uint8Array>;
 }
 
 const SIGNATURE = { member: 0x04034b50, entry: 0x02014b50, end: 0x06054b50, end64: 0x06064b50, locator: 0x07064b50 };
@@ -17,13 +21,16 @@ const [STORED, DEFLATED] = [0, 8];
 /** A 32-bit field with this value is found in the zip64 record. */
 const IN_ZIP64 = 0xffffffff;
 
+/** Packed bytes that are inflated at once. They give at most a thousand times as many. */
+const PIECE_BYTES = 2 ** 15;
+
 const CRC_TABLE = Int32Array.from({ length: 256 }, (_, crc) => {
   for (let bit = 0; bit < 8; bit++) crc = crc & 1 ? 0xedb88320 ^ (crc >>> 1) : crc >>> 1;
   return crc;
 });
 
-function crc32(bytes: Uint8Array): number {
-  let crc = -1;
+function crc32(bytes: Uint8Array, earlier = 0): number {
+  let crc = ~earlier;
   for (let i = 0; i < bytes.length; i++) crc = CRC_TABLE[(crc ^ bytes[i]) & 255] ^ (crc >>> 8);
   return ~crc >>> 0;
 }
@@ -94,28 +101,56 @@ function memberAt(zip: Archive, entry: number): ZipMember {
   const ownName = zip.slice(offset + 30, zip.number(offset + 26, 2));
   zip.require(String(ownName) === String(nameBytes), offset);
 
-  const unpack = (inflate: (packed: Uint8Array) => Uint8Array): Uint8Array => {
-    const method = zip.number(entry + 10, 2);
+  const method = zip.number(entry + 10, 2);
+  const packedBytes = (limit?: number): Uint8Array => {
     if (zip.number(entry + 8, 2) & 1) throw new PolyadError('it is encrypted; save it without a password');
     if (method !== STORED && method !== DEFLATED)
       throw new PolyadError(`zip method ${method} is not read; use deflate`);
-    checkBytes(`its claimed size, ${size} bytes,`, size);
+    checkBytes(`its claimed size, ${size} bytes,`, size, limit);
     zip.require(size <= packedSize * MAX_DEFLATE_RATIO, entry);
-    const packed = zip.slice(offset + 30 + ownName.length + zip.number(offset + 28, 2), packedSize);
+    return zip.slice(offset + 30 + ownName.length + zip.number(offset + 28, 2), packedSize);
+  };
+  const unpack = (packed: Uint8Array, inflate: (packed: Uint8Array) => Uint8Array): Uint8Array => {
     try {
       return method === STORED ? packed : inflate(packed);
     } catch (error) {
       throw corrupt('the compressed data', error);
     }
   };
-  const read = (): Uint8Array => {
-    const content = unpack((packed) => inflateSync(packed, { out: new Uint8Array(size) }));
-    if (content.length !== size || crc32(content) !== zip.number(entry + 16, 4)) {
+  const verify = (length: number, sum: number): void => {
+    if (length !== size || sum !== zip.number(entry + 16, 4))
       throw new PolyadError('the data is corrupt: its checksum does not match');
-    }
+  };
+  const read = (): Uint8Array => {
+    const content = unpack(packedBytes(), (packed) => inflateSync(packed, { out: new Uint8Array(size) }));
+    verify(content.length, crc32(content));
     return content;
   };
-  return { name: new TextDecoder().decode(nameBytes), head: () => unpack(inflateHead), read };
+  async function* stream(): AsyncGenerator<Uint8Array> {
+    const packed = packedBytes(MAX_STREAM_BYTES);
+    checkExpansion('the zip archive', size, packedSize);
+    const pieces: Uint8Array[] = [];
+    const inflater = new Inflate((piece) => pieces.push(piece));
+    let [length, sum] = [0, 0];
+    for (let start = 0; start < packed.length && length <= size; start += PIECE_BYTES) {
+      const piece = unpack(packed.subarray(start, start + PIECE_BYTES), (part) => {
+        inflater.push(part, start + PIECE_BYTES >= packed.length);
+        return joinBytes(pieces.splice(0));
+      });
+      [length, sum] = [length + piece.length, crc32(piece, sum)];
+      // The last piece is checked first, so that damage to a small file is named as such and not as a bad row.
+      if (length >= size) verify(length, sum);
+      yield piece;
+    }
+    verify(length, sum);
+  }
+  return {
+    name: new TextDecoder().decode(nameBytes),
+    size,
+    head: () => unpack(packedBytes(), inflateHead),
+    read,
+    stream,
+  };
 }
 
 export function listZip(bytes: Uint8Array): ZipMember[] {

@@ -9,10 +9,30 @@ export interface Naming {
   axes?: readonly string[];
 }
 
+/** The label without spaces that cannot be seen or told from plain ones. */
+export function plainSpaces(label: string): string {
+  if (!/[\u00a0\u2000-\u200b\u202f\ufeff]/.test(label)) return label;
+  return label
+    .replace(/[\u200b\ufeff]/g, '')
+    .replace(/[\u00a0\u2000-\u200a\u202f]/g, ' ')
+    .trim();
+}
+
+/** Also `7` for what pandas, R and NumPy write as `7.0` or `7e+00` once it has been a float. */
+export function plainLabel(label: string): string {
+  const text = plainSpaces(label);
+  if (!/^-?(0|[1-9]\d*)(\.0+|,00?|(\.\d+)?e\+\d\d)$/.test(text)) return text;
+  const value = Number(text.replace(',', '.'));
+  return Number.isSafeInteger(value) ? String(value) : text;
+}
+
 /** Numbers labels in order of first appearance. */
 export class LabelIndex {
   readonly labels: string[] = [];
   private readonly positions = new Map<string, number>();
+  /** By their plain spelling, those of the first `searched` labels that have another. */
+  private readonly respelt = new Map<string, number>();
+  private searched = 0;
 
   constructor(labels: Iterable<Label> = []) {
     for (const label of labels) this.add(label);
@@ -25,8 +45,16 @@ export class LabelIndex {
     return position;
   }
 
+  /** The label as it is spelt, or else as another file may spell it. */
   find(label: Label): number | undefined {
-    return this.positions.get(String(label));
+    const position = this.positions.get(String(label));
+    if (position !== undefined) return position;
+    for (; this.searched < this.labels.length; this.searched++) {
+      const plain = plainLabel(this.labels[this.searched]);
+      if (plain !== this.labels[this.searched]) this.respelt.set(plain, this.searched);
+    }
+    const plain = plainLabel(String(label));
+    return this.positions.get(plain) ?? this.respelt.get(plain);
   }
 }
 

@@ -38,7 +38,7 @@ export function addFileCommands(program: Command): void {
   const command = program
     .command('inspect')
     .description('show what is understood of a data file')
-    .argument('<file>', 'the file; FILE:NAME picks an array of a .mat or .npz file')
+    .argument('<file>', 'the file; FILE:NAME picks an array, a sheet or a file of an archive, and - is standard input')
     .option('--nonnegative', 'refuse negative values, as a model of counts does')
     .option('--json', 'print one JSON object');
   addReadFlags(command).action(async (file: string, flags: ReadFlags & { json?: boolean; nonnegative?: boolean }) => {

@@ -1,7 +1,7 @@
 /** Commands that every rank of an MPI job runs. */
 import { PolyadError } from '../../base/errors.js';
 import { openWorld, type Communicator } from '../../factorization/mpi/communicator.js';
-import { note, plain } from './output.js';
+import { note, plain, showReadings } from './output.js';
 
 const showFailure = (message: string): void => note(`polyad: ${message.split('\n').map(plain).join('\n')}`);
 
@@ -16,6 +16,8 @@ export async function onRanks(work: (world: Communicator) => Promise<void>): Pro
     if (world.rank === 0) showFailure(error.message);
     process.exitCode = 1;
   }
+  // A failure stays one line, and the other ranks would only repeat what rank 0 has said.
+  showReadings(() => {});
   // The launcher ends all ranks when one exits with a failure, so none may leave before rank 0 has finished writing.
   world.close();
 }

@@ -6,7 +6,19 @@ export function plain(text: string): string {
   return text.replace(/\p{Cc}/gu, (character) => `\\x${character.charCodeAt(0).toString(16).padStart(2, '0')}`);
 }
 
+const readings: string[] = [];
+
+/** Keeps a line on how a file was read until the work is under way, so that a failure stays one line. */
+export function noteReading(line: string): void {
+  readings.push(`read ${plain(line)}`);
+}
+
+export function showReadings(show: (line: string) => void = note): void {
+  for (const line of readings.splice(0)) show(line);
+}
+
 export function print(text = ''): void {
+  showReadings();
   process.stdout.write(`${text}\n`);
 }
 

@@ -2,8 +2,9 @@
 import type { Command } from 'commander';
 import { flagOf } from '../../io/messages.js';
 import { FORMATS, type ReadOptions } from '../../io/options.js';
+import type { InternalReadOptions } from '../../io/reading.js';
 import { checkChoice, listOf, PolyadError, show } from '../../base/errors.js';
-import { repeatedFlag, warn } from './output.js';
+import { noteReading, repeatedFlag, warn } from './output.js';
 
 interface ReadFlag {
   argument: string;
@@ -25,7 +26,12 @@ const READ_FLAGS = {
   value: { argument: 'column', help: 'column that holds the number, or "none" to count rows' },
   layout: { argument: 'long|wide', help: 'one entry a row, or a matrix' },
   header: { argument: 'yes|no', help: 'whether the first row names the columns', parse: yesOrNo },
+  headerRows: { argument: 'n', help: 'rows that the header has', parse: whole },
   rowNames: { argument: 'yes|no', help: 'whether the first column of a matrix names the rows', parse: yesOrNo },
+  totals: { argument: 'yes|no', help: 'whether what looks like a total is one, and is left out', parse: yesOrNo },
+  dates: { argument: 'order', help: 'how 03/04/2024 is meant: day-first or month-first' },
+  idColumn: { argument: 'column', help: 'column of a side table that holds the ids' },
+  unrated: { argument: 'blank|zero', help: 'how a matrix of ratings marks what is not rated' },
   skip: { argument: 'lines', help: 'lines above the table', parse: whole },
   delimiter: { argument: 'text', help: 'what separates fields: a text, "tab" or "space"' },
   decimal: { argument: 'mark', help: 'decimal mark: "." or ","' },
@@ -39,12 +45,31 @@ export type ReadFlags = Partial<Record<keyof typeof READ_FLAGS, string[]>>;
 
 const entries = Object.entries(READ_FLAGS) as [keyof ReadFlags, ReadFlag][];
 
-/** Adds the reading flags, but for any that the command has defined for itself. */
-export function addReadFlags(command: Command): Command {
+type FlagName = keyof ReadFlags;
+/** Those that any table has a use for, and those that only a tensor has. */
+export const TABLE_FLAGS: readonly FlagName[] = [
+  'header',
+  'headerRows',
+  'totals',
+  'dates',
+  'skip',
+  'delimiter',
+  'decimal',
+  'encoding',
+  'format',
+];
+const TENSOR_FLAGS: readonly FlagName[] = ['absent', 'repeated', 'axes', 'value', 'layout', 'rowNames', 'indexBase'];
+
+/** Adds reading flags, but for any that the command has defined for itself. */
+export function addReadFlags(
+  command: Command,
+  names: readonly FlagName[] = [...TENSOR_FLAGS, ...TABLE_FLAGS],
+  heading = 'Reading files (put NAME= before a value to set it for one tensor):',
+): Command {
   for (const [name, { argument, help }] of entries) {
-    if (command.options.some((own) => own.long === flagOf(name))) continue;
+    if (!names.includes(name) || command.options.some((own) => own.long === flagOf(name))) continue;
     const flag = command.createOption(`${flagOf(name)} <${argument}>`, help).argParser<string[]>(repeatedFlag);
-    command.addOption(flag.helpGroup('Reading files (put NAME= before a value to set it for one tensor):'));
+    command.addOption(flag.helpGroup(heading));
   }
   return command;
 }
@@ -67,8 +92,8 @@ export function checkReadFlags(flags: ReadFlags, tensorNames: readonly string[])
 }
 
 /** The options for one file. A value given for `tensorName` goes before one given for all. Warnings are printed. */
-export function readOptions(flags: ReadFlags, tensorName?: string): ReadOptions {
-  const options: Record<string, unknown> = { onWarning: (message: string) => warn([message]) };
+export function readOptions(flags: ReadFlags, tensorName?: string): InternalReadOptions {
+  const options: Record<string, unknown> = { onWarning: (message: string) => warn([message]), onRead: noteReading };
   for (const [name, { parse }] of entries) {
     const settings = settingsOf(flags[name]);
     const setting =

@@ -98,7 +98,7 @@ async function commonOptions(flags: FitFlags): Promise<Omit<FitOptions, 'data'>>
       ? await readTensor(weights[0], ofWeights())
       : weights && (await readAll(namedValues('--weights', weights), ofWeights, readTensor)),
     sizes: Object.fromEntries(sizes),
-    init: await readAll(namedValues('--init', init), () => ({ absent: 'zero' }), readTensor),
+    init: await readAll(namedValues('--init', init), () => ({ ...readOptions({}), absent: 'zero' }), readTensor),
     validation: isShare
       ? numberIn('--validation', validation[0])
       : await readAll(namedValues('--validation', validation), heldOut, readTensor),

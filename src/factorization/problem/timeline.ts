@@ -2,7 +2,9 @@
 import { PolyadError, show } from '../../base/errors.js';
 import type { Tensor } from '../../tensor/types.js';
 import { align } from './align.js';
-import { readClock, type Clock } from '../../io/time/clock.js';
+import { option } from '../../io/messages.js';
+import { readClock, readDates, type Clock } from '../../io/time/clock.js';
+import { DATE_ORDERS } from '../../io/time/dates.js';
 
 export interface Timeline {
   /** The axis's positions, earliest first. */
@@ -13,6 +15,8 @@ export interface Timeline {
   readonly isGrid: boolean;
   /** The label of the time that is so many steps after the earliest. */
   labelAt(steps: number): string;
+  /** The days in a week, if a step is a working day. */
+  readonly workingDays?: number;
   /** Set if the labels tell no time. */
   readonly warning?: string;
 }
@@ -38,9 +42,16 @@ function snap(steps: number): number {
 export function readTimeline(name: string, size: number, labels?: readonly string[] | null): Timeline {
   const positions = Array.from({ length: size }, (_, position) => position);
   const read = labels && readClock(labels);
+  // Dates that could be day-first or month-first may still run backwards under both readings.
+  const readings = labels && !read && size ? DATE_ORDERS.flatMap((order) => readDates(labels, order) ?? []) : [];
+  const falls = readings.length > 1 && readings.every(({ times }) => times.every((time, k) => !(time >= times[k - 1])));
+  const given = falls ? labels!.toReversed() : labels;
   const unread = (time: number): string =>
-    labels?.[time] ?? (labels ? `${labels.at(-1)} + ${time - size + 1}` : `${time}`);
-  const { times, label }: Clock = read ?? { times: positions, label: unread };
+    given?.[time] ?? (given ? `${given.at(-1)} + ${time - size + 1}` : `${time}`);
+  const { times, label, workingDays }: Clock = read ?? {
+    times: falls ? positions.toReversed() : positions,
+    label: unread,
+  };
   const order = positions.toSorted((a, b) => times[a] - times[b]);
   const gaps = Float64Array.from(order.slice(1), (position, k) => times[position] - times[order[k]]);
   const tie = gaps.indexOf(0);
@@ -52,6 +63,7 @@ export function readTimeline(name: string, size: number, labels?: readonly strin
   const timeline = {
     order,
     isGrid,
+    workingDays,
     gaps: gaps.map((gap) => snap(gap / step)),
     labelAt(steps: number): string {
       const time = times[order[0]] + steps * step;
@@ -59,9 +71,13 @@ export function readTimeline(name: string, size: number, labels?: readonly strin
     },
   };
   if (!labels || read) return timeline;
+  const [cause, cure] =
+    readings.length > 1
+      ? ['could be day-first or month-first', `; set ${option('dates')}`]
+      : ['are not all numbers or dates of one form', ''];
   const warning =
-    `the labels of ${name}, such as ${show(labels[0])}, are not all numbers or year-first dates, ` +
-    'so they are taken as evenly spaced in the order given';
+    `the labels of ${name}, such as ${show(labels[0])}, ${cause}, ` +
+    `so they are taken as evenly spaced in ${falls ? 'the reverse of ' : ''}the order given${cure}`;
   return { ...timeline, warning };
 }
 

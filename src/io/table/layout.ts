@@ -1,187 +1,175 @@
-/** Decides which columns of a table are axes and which hold numbers. docs/file-formats.md states these rules. */
-import { PolyadError } from '../../base/errors.js';
-import { MAX_ORDER } from '../../tensor/shape.js';
-import { option, showNames } from '../messages.js';
+/** Whether a table is long or wide, and which columns of a wide one name its rows. docs/file-formats.md states these rules. */
+import { option } from '../messages.js';
 import type { Reading } from '../reading.js';
-import { isMissing, isNumber, parseNumber } from '../text/numbers.js';
-import { isKeyName, isMeasureName, isTimeName, isValueName, resolveColumn } from './names.js';
-import { isProgression, profileColumns, type Profile } from './profile.js';
-import { columnPhrase, type TableStream } from './stream.js';
+import { isMissing } from '../text/numbers.js';
+import { areAlike, areOneAxis, isProgression, tuplesOf, type Field } from './fields.js';
+import { isIdName, isKeyName, isMeasureName, isTotalName, isValueName, resolveColumn } from './names.js';
+import type { TableHead } from './stream.js';
 
-export interface LongLayout {
-  axes: number[];
-  /** Without it, rows are counted. */
-  value?: number;
-  /** The table is all numbers, and nothing but its few columns speaks against a matrix. */
-  couldBeWide?: boolean;
-}
-
-export type Layout = LongLayout | { rowNames: boolean };
-
-interface Field extends Profile {
-  position: number;
-  /** Empty without a header. */
-  name: string;
+export interface WideLayout {
+  /** The columns that name the rows: one for each row level. */
+  keys: Field[];
+  values: Field[];
 }
 
 /** A table of whole numbers with more columns than this is a matrix. */
-const MOST_UNNAMED_COLUMNS = 6;
+export const MOST_UNNAMED_COLUMNS = 6;
 /** Fewer rows than this show a pattern by chance. */
-const TELLING_ROWS = 50;
+export const TELLING_ROWS = 50;
 
-const magnitude = (cell: string): number => parseNumber(cell) ?? parseNumber(cell, ',') ?? NaN;
-const isKey = ({ numeric, name }: Field): boolean => !numeric || isKeyName(name);
+export const isKey = ({ numeric, name }: Field): boolean => !numeric || isKeyName(name);
+const isQuantity = ({ name }: Field): boolean => isValueName(name) || (isMeasureName(name) && !isTotalName(name));
+const neverFalls = ({ values }: Field): boolean => values.every((value, row) => !(value < values[row - 1]));
+const areDistinct = (fields: readonly Field[]): boolean => new Set(tuplesOf(fields)).size === fields[0].cells.length;
 
-/** pandas and R put row numbers under an empty name. */
-function numbersRows({ name, unique, cells }: Field): boolean {
-  return name === '' && unique && cells.every((cell) => /^\d+$/.test(cell));
-}
-
-function namesRows(fields: Field[]): boolean {
-  const [{ numeric, name, unique, cells }] = fields;
+function namesRows(fields: readonly Field[], hasHeader: boolean): boolean {
+  const [{ numeric, name, unique, cells, kind }] = fields;
   if (fields.length < 2) return false;
   if (!numeric) return true;
-  const headed = fields.some((field) => field.name);
-  return headed && (name === '' || (unique && (isKeyName(name) || (cells.length > 3 && isProgression(cells)))));
+  const own = isTotalName(cells.at(-1)!) ? cells.slice(0, -1) : cells;
+  const isKeyed =
+    isKeyName(name) || kind === 'date' || (own.length > 3 && isProgression(own, { mayFall: own.length > 7 }));
+  return hasHeader && (name === '' || (unique && (isKeyed || (kind === 'running key' && isIdName(name)))));
 }
 
-function isWide(fields: Field[]): boolean {
+/**
+ * Whether whole numbers are plainly the coordinates of entries: they recur, yet no cell does, and either they are sorted
+ * or chance would have repeated several cells.
+ */
+function listsCells(fields: readonly Field[]): boolean {
+  const keys = fields.slice(0, -1);
+  const rows = fields[0].cells.length;
+  if (keys.length < 2 || fields.length > MOST_UNNAMED_COLUMNS || areOneAxis(fields)) return false;
+  if (!keys.every(({ whole, distinct }) => whole && distinct <= rows / 2) || !areDistinct(keys)) return false;
+  const cells = keys.reduce((product, { distinct }) => product * distinct, 1);
+  return neverFalls(keys[0]) || (rows * rows) / 2 > 8 * cells;
+}
+
+/**
+ * Whether a few columns of whole numbers are more like a matrix than like entries: all hold one quantity, and they do
+ * not count through an axis. A caller who says what is absent expects entries, so it then takes one more sign.
+ */
+function isSmallMatrix(fields: readonly Field[], hasHeader: boolean, reading: Reading): boolean {
+  const keys = fields.slice(0, -1);
+  const last = fields.at(-1)!;
+  if (!last.whole || fields.some((field) => isKey(field) || isQuantity(field)) || !areAlike(fields)) return false;
+  if (neverFalls(keys[0]) || (keys.length > 1 && neverFalls(keys.at(-1)!)) || listsCells(fields)) return false;
+  const hasZeros = last.values.includes(0);
+  const covers = ({ distinct, values }: Field): boolean => distinct >= Math.max(...values) && Math.min(...values) <= 1;
+  if (last.cells.length >= 20)
+    return hasZeros && !areDistinct(keys) && (hasHeader || reading.options.absent === undefined);
+  if (keys.every(covers) && areDistinct(keys)) return false;
+  return (
+    reading.options.absent === undefined || (fields.length > 3 && (hasZeros || hasHeader || /e\+/.test(last.cells[0])))
+  );
+}
+
+/** For numbers beside at most one column of names. */
+function isMatrix(fields: readonly Field[], hasHeader: boolean, reading: Reading): boolean {
   const [first, ...rest] = fields;
   const last = fields.at(-1)!;
   if (!rest.every(({ numeric }) => numeric)) return false;
   if (!rest.length) return first.numeric;
   // An empty corner stands above row names, or else above the row numbers of a long table.
-  if (first.name === '' && last.name !== '' && (!numbersRows(first) || rest.length === 1)) return true;
-  // Columns called 2019, 2020 or day1, day2 are the labels of one axis.
-  const stems = new Set(rest.map(({ name }) => name.replace(/[\d.,]+/g, '0')));
-  if (rest.length > 1 && stems.size === 1 && /\d/.test(last.name)) return true;
+  const hasCorner = first.name === '' && last.name !== '';
+  if ((hasCorner && (first.kind !== 'row numbers' || rest.length === 1)) || areOneAxis(rest)) return true;
   const keyed = rest.slice(0, -1).some(({ name }) => isKeyName(name));
   const oneRowEach = first.unique && first.cells.length >= TELLING_ROWS && fields.length > 4;
   const valued = isValueName(last.name) && (!first.unique || rest.slice(0, -1).every(({ whole }) => whole));
   if (valued || (keyed && !oneRowEach)) return false;
-  if (namesRows(fields)) return first.unique || (first.name === '' && last.name !== '');
+  if (first.numeric && first.unique && listsCells(rest)) return false;
+  if (namesRows(fields, hasHeader)) return first.unique || hasCorner;
   if (isKeyName(first.name) && rest.length <= 2) return false;
   const couldBeKeys = fields
     .slice(0, -1)
     .every(({ whole, cells }) => whole && 20 * cells.filter(isMissing).length < cells.length);
-  return !couldBeKeys || fields.length > MOST_UNNAMED_COLUMNS;
+  if (!couldBeKeys || fields.length > MOST_UNNAMED_COLUMNS) return true;
+  if (!isSmallMatrix(fields, hasHeader, reading)) return false;
+  reading.warn(`the numbers were read as a matrix; if each row is one entry, set ${option('layout')} to long`);
+  return true;
 }
 
-/** The Unix time that ends each row of a ratings file says when, not which cell. */
-function endsInTimestamp(fields: Field[]): boolean {
-  const last = fields.at(-1)!;
-  if (fields.length < 4 || !last.cells.length) return false;
-  const isTime = (seconds: number): boolean => seconds >= 3e8 && seconds < 3e9;
-  const times = last.cells.map(magnitude);
-  if (!times.every(isTime) && !times.every((time) => isTime(time / 1000))) return false;
-  return last.name ? isTimeName(last.name) : fields.at(-2)!.cells.every((cell) => !(magnitude(cell) > 1e5));
+/** The fields without the text that stands beside a matrix. */
+function withoutRemarks(fields: readonly Field[]): readonly Field[] {
+  const numbers = fields.slice(1).filter(({ numeric }) => numeric);
+  const texts = fields.slice(1).filter(({ numeric }) => !numeric);
+  if (numbers.length < 2 || (numbers.length < 4 && fields.filter(isQuantity).length === 1)) return fields;
+  const [first] = fields;
+  const describesRow = first.unique && first.cells.length > 7 && numbers.length > 2;
+  const isRemark = ({ kind, name, position }: Field): boolean =>
+    kind === 'remark' || (!isKeyName(name) && kind !== 'date' && (describesRow || position > numbers[0].position));
+  return texts.every(isRemark) ? [first, ...numbers] : fields;
 }
 
-/** In a log of events the last column is the day: it never falls, and the same event comes on several days. */
-function endsInDay(fields: Field[]): boolean {
-  const { whole, cells, name } = fields.at(-1)!;
-  if (name || !whole || fields.length < 3 || cells.length < TELLING_ROWS || cells[0] === cells.at(-1)) return false;
-  if (cells.some((cell, row) => row > 0 && !(Number(cell) >= Number(cells[row - 1])))) return false;
-  const events = cells.map((_, row) => JSON.stringify(fields.slice(0, -1).map((field) => field.cells[row])));
-  return new Set(events).size < events.length;
-}
-
-/** Many cells such as `5%`, `$3` or `12` make a column a spoilt value, which must not be counted as labels. */
-function holdsAmounts({ cells }: Field): boolean {
-  return 4 * cells.filter((cell) => isNumber(cell.replace(/[%\p{Sc}]/gu, ''))).length >= cells.length;
-}
-
-function askForColumns(table: TableStream, cause: string): PolyadError {
-  return new PolyadError(
-    `${cause}; pick among ${showNames(table.columns)} with ${option('axes')} and ${option('value')}`,
+/** Several columns of labels, which together name each row once, and then numbers under the labels of one more axis. */
+function pivotIn(
+  fields: readonly Field[],
+  hasHeader: boolean,
+  reading: Reading,
+  isAsked: boolean,
+): WideLayout | undefined {
+  const own = fields.filter(({ kind }) => kind !== 'remark');
+  const isLevel = (field: Field): boolean => isKey(field) || field.isOutline || (hasHeader && field.name === '');
+  let count = own.findIndex((field) => !isLevel(field));
+  // Under headings such as dates, whatever has another kind of heading is a level, numbers too.
+  const series = own.findIndex(
+    (_, n) => n > 1 && n < MOST_UNNAMED_COLUMNS && areOneAxis(own.slice(n)) && !areOneAxis(own.slice(n - 1)),
   );
+  if (series > 0 && !own[0].unique && own.slice(0, series).every((field) => isLevel(field) || field.whole))
+    count = series;
+  const [keys, values] = [own.slice(0, count), own.slice(count)];
+  if (count < 2 || !values.every(({ numeric }) => numeric)) return undefined;
+  if (isAsked) return { keys, values };
+  if (values.length < 2 || own.some(isQuantity) || !hasHeader) return undefined;
+  if (!keys[0].isOutline && (!areDistinct(keys) || (keys[0].unique && keys[0].cells.length > 3))) return undefined;
+  if (areOneAxis(values) || keys.every(({ name }) => !name)) return { keys, values };
+  const measured = values.filter(({ name }) => !isTotalName(name));
+  const hasGaps = measured.filter(({ cells }) => cells.some(isMissing)).length > 1;
+  const hasMargin = isTotalName(values.at(-1)!.name) && isTotalName(keys[0].cells.at(-1)!);
+  if (values.some(({ name }) => isKeyName(name))) return undefined;
+  if (!hasMargin && !((measured.length > 2 || hasGaps) && areAlike(measured))) return undefined;
+  reading.warn(
+    `the columns of numbers were read as one more axis; if they hold different things, pick one with ${option('value')}`,
+  );
+  return { keys, values };
 }
 
-/** The field that holds the number, or none for a list of events. */
-function guessValue(fields: Field[], table: TableStream): Field | undefined {
-  const named = fields.filter(({ name }) => isValueName(name));
-  if (named.length === 1) return named[0];
-  const last = fields.at(-1);
-  if (!table.hasHeader) return last?.numeric && !endsInDay(fields) ? last : undefined;
-  const measures = fields.filter(({ name }) => isMeasureName(name));
-  if (measures.length === 1) return measures[0];
-  const numbers = fields.filter((field) => !isKey(field));
-  if (numbers.length < 2) return numbers[0];
-  const keys = fields.filter(isKey).length;
-  if (keys >= 2) return numbers[0];
-  if (numbers.slice(0, -1).every(({ whole }) => whole) && fields.length <= MOST_UNNAMED_COLUMNS) return numbers.at(-1);
-  throw askForColumns(table, 'several columns could hold the value');
+function matrixOf(fields: readonly Field[], rowNames: boolean): WideLayout {
+  return { keys: fields.slice(0, Number(rowNames)), values: fields.slice(Number(rowNames)) };
 }
 
-/** The columns before the value, and those after it that are keys too. A rating's date and comment are not. */
-function guessAxes(fields: Field[], value: Field | undefined): Field[] {
-  if (!value) return fields;
-  const before = fields.filter(({ position }) => position < value.position);
-  const after = fields.filter(({ position }) => position > value.position);
-  if (before.length < 2) return [...before, ...after.filter((field) => isKey(field) || field.whole)];
-  const isRating = /rating|star|score/i.test(value.name);
-  return [...before, ...after.filter(({ name }) => !isRating && isKeyName(name))];
-}
-
-function namesOf(fields: Field[], table: TableStream): string {
-  return showNames(fields.map(({ position }) => table.columns[position]));
-}
-
-/** Rows are counted only if no column looks like a measurement: fractions, gaps, or a spoilt value at the end. */
-function checkEvents(axes: Field[], table: TableStream): void {
-  const isMeasured = (field: Field): boolean =>
-    field.numeric ? !field.whole || field.cells.some(isMissing) : field === axes.at(-1) && holdsAmounts(field);
-  const measured = axes.find((field) => !isKeyName(field.name) && isMeasured(field));
-  if (measured) throw askForColumns(table, `${columnPhrase(table, measured.position)} could hold labels or values`);
-}
-
-function chooseLong(all: Field[], table: TableStream, reading: Reading): LongLayout {
-  const { options } = reading;
-  const pick = (column: string | number): Field => all[resolveColumn(table, column)];
-  const givenAxes = options.axes?.map(pick);
-  const givenValue = options.value === undefined ? undefined : pick(options.value);
-  const numbered = table.hasHeader && all.length > 2 && numbersRows(all[0]);
-  const fields = all.slice(numbered ? 1 : 0, endsInTimestamp(all) ? -1 : undefined);
-
-  let value = givenValue;
-  if (!value && !options.count) {
-    const free = fields.filter((field) => !givenAxes?.includes(field));
-    if (givenAxes && free.filter((field) => !isKey(field)).length > 1 && !free.some(({ name }) => isValueName(name))) {
-      throw new PolyadError(
-        `several columns could hold the value; name one of ${namesOf(free, table)} ` +
-          `with ${option('value')}, or count rows with the option "count" (--value none)`,
-      );
-    }
-    value = guessValue(table.hasHeader ? free : fields, table);
-    if (value && !free.includes(value)) value = free.find(({ numeric }) => numeric);
-  }
-  const axes = givenAxes ?? guessAxes(fields, value);
-  if (new Set([...axes, value]).size <= axes.length) throw askForColumns(table, 'a column is used twice');
-  if (!axes.length) throw askForColumns(table, 'no column is left for an axis');
-  if (axes.length > MAX_ORDER) throw askForColumns(table, `${axes.length} axes are over the limit of ${MAX_ORDER}`);
-
-  if (!givenAxes && !value && !options.count) checkEvents(axes, table);
-  const unused = fields.filter((field) => field !== value && !axes.includes(field));
-  if (!givenAxes && value && unused.length) {
-    reading.warn(
-      `read ${namesOf([value], table)} by ${namesOf(axes, table)}, leaving out ${namesOf(unused, table)}; ` +
-        `choose with ${option('axes')} and ${option('value')}`,
-    );
-  }
-  return { axes: axes.map(({ position }) => position), value: value?.position };
-}
-
-export function chooseLayout(table: TableStream, reading: Reading): Layout {
+/** Nothing if the table is long. */
+export function wideLayout(table: TableHead, all: readonly Field[], reading: Reading): WideLayout | undefined {
+  const { hasHeader, pivot } = table;
   const { layout, axes, value, count, rowNames } = reading.options;
-  const fields = profileColumns(table.sample, table.columns.length).map((profile, position) => ({
-    ...profile,
-    position,
-    name: table.hasHeader ? table.columns[position] : '',
-  }));
   const picksColumns = axes !== undefined || value !== undefined || count === true;
   const asked = layout ?? (picksColumns ? 'long' : rowNames === undefined ? undefined : 'wide');
-  if (asked ? asked === 'wide' : isWide(fields)) return { rowNames: rowNames ?? namesRows(fields) };
-  const long = chooseLong(fields, table, reading);
-  const bare = fields.every((field) => !isKey(field) && !isValueName(field.name));
-  return { ...long, couldBeWide: !asked && bare && long.value === fields.length - 1 };
+  if (asked === 'long') return undefined;
+  if (pivot) return { keys: all.slice(0, pivot.keys), values: all.slice(pivot.keys) };
+  if (axes) {
+    const keys = axes.map((column) => all[resolveColumn(table, column)]);
+    return { keys, values: all.filter((field) => !keys.includes(field) && field.kind === 'number') };
+  }
+  if (rowNames !== undefined) return matrixOf(withoutRemarks(all), rowNames);
+
+  // Row numbers name the rows only if nothing else does.
+  const isCount = ({ kind, numeric }: Field, n: number): boolean =>
+    kind === 'row numbers' || (n === 0 && kind === 'running key' && numeric && all[1]?.kind === 'label');
+  const own = all.slice(
+    Math.max(
+      0,
+      all.findIndex((field, n) => !isCount(field, n)),
+    ),
+  );
+  const levelled = pivotIn(own, hasHeader, reading, asked === 'wide' && !own[0].unique);
+  if (levelled) return levelled;
+  if (own.length < all.length) {
+    const [first, ...rest] = withoutRemarks(own);
+    const couldBeKeys = rest.slice(0, -1).every(({ whole }) => whole) && !areAlike(rest) && !areOneAxis(rest);
+    const isNamed = first.unique && (isKey(first) || first.name === '') && rest.length > 1;
+    if (isNamed && (asked || (!couldBeKeys && isMatrix([first, ...rest], hasHeader, reading))))
+      return { keys: [first], values: rest };
+  }
+  const fields = withoutRemarks(all);
+  return asked || isMatrix(fields, hasHeader, reading) ? matrixOf(fields, namesRows(fields, hasHeader)) : undefined;
 }

@@ -14,6 +14,9 @@ const KEY = oneOf(
     'relation head tail source target src dst from to origin destination doc document word term node station ' +
     'sensor store place location year month week day hour step',
 );
+const REMARK = oneOf('note comment remark description memo annotation');
+const TOTAL =
+  /^\(?((.* |sub)?tota+l(s|e|es)?|sum(me|ma|a)?|all|overall|mean|average|(ins)?gesamt(ergebnis)?|итого|всего|[合总總]计|合計):?\)?$/i;
 const OTHER = oneOf('name label title category type group tag genre country city region state gene activity feature');
 
 /** The word that says what a column is: `id` in `userId`, `user_id` and `USERID`. */
@@ -27,11 +30,30 @@ export const isValueName = (name: string): boolean => VALUE.test(lastWord(name))
 export const isMeasureName = (name: string): boolean => MEASURE.test(lastWord(name));
 export const isTimeName = (name: string): boolean => TIME.test(lastWord(name));
 export const isKeyName = (name: string): boolean => KEY.test(lastWord(name)) || isTimeName(name);
+export const isIdName = (name: string): boolean => /^(id|idx|key|no|nr|number)$/.test(lastWord(name));
+export const isRemarkName = (name: string): boolean => REMARK.test(lastWord(name));
+
+/** What pandas, R, Spark and spreadsheets call a column that had no name. */
+export const isMadeUpName = (name: string): boolean =>
+  /^(|Unnamed: \d+(\.\d+)?|__index_level_\d+__|\.\.\.\d+|row\.?names?|__null_dask_index__)$/i.test(name);
+/** Names that row numbers are given, though other columns have them too. */
+export const isCounterName = (name: string): boolean =>
+  /^(x(\.?1)?|v1|_c0|column ?[01]|level_0|index|idx|id|#|no\.?|nr\.?|row_?(id|nr|num(ber)?))$/i.test(name);
+/** A name such as `user` or `store_id`, which says that the column is an axis even if it never repeats. */
+export const isAxisName = (name: string): boolean => {
+  const stem = name.replace(/[\s_.-]?(id|idx|index|key|code)$/i, '');
+  return stem !== '' && !isCounterName(name) && isKeyName(stem);
+};
+/** A hint only: the values decide. */
+export const isTotalName = (name: string): boolean => TOTAL.test(name);
 
 /** Whether this is a word that people head columns with. `user7` is a label, not such a word. */
 export function isCommonName(name: string): boolean {
   return !/\d/.test(name) && (isKeyName(name) || [VALUE, MEASURE, OTHER].some((words) => words.test(lastWord(name))));
 }
+
+/** A name with only its letters and digits. */
+export const foldName = (name: string): string => name.toLowerCase().replace(/[^\p{L}\p{N}]/gu, '');
 
 const fold = (name: string): string => name.toLowerCase().replace(/[\s_-]/g, '');
 

@@ -1,9 +1,10 @@
-/** What delimited text, JSON and Parquet have in common: named columns, and rows that arrive in batches. */
-import { PolyadError, show } from '../../base/errors.js';
-import type { LabelIndex } from '../../tensor/labels.js';
-import { MAX_LABELS } from '../limits.js';
-import { reworded } from '../messages.js';
+/** What all sources of tables have in common: named columns, and rows that arrive in batches. */
+import { show } from '../../base/errors.js';
+import { option, reworded } from '../messages.js';
 import type { NumberStyle } from '../text/numbers.js';
+
+/** Gives a number for a text. A source that holds JavaScript values passes the value too. */
+export type Coder = (text: string, value?: unknown) => number;
 
 /** A cursor over some rows. Its failures continue a sentence about the cell, as in "is not a number". */
 export interface Rows {
@@ -13,8 +14,8 @@ export interface Rows {
   text(column: number): string;
   /** A finite number, or NaN for a missing value. */
   number(column: number): number;
-  /** The position of the cell's text in `labels`, which is the same index at every call for a column. */
-  label(column: number, labels: LabelIndex): number;
+  /** What `coder` gave for the cell's text, which is remembered. A column has the same coder at every call. */
+  code(column: number, coder: Coder): number;
 }
 
 export interface TableHead {
@@ -23,6 +24,12 @@ export interface TableHead {
   hasHeader: boolean;
   /** What the places in messages count. */
   unit: 'line' | 'record';
+  /** What messages call a column, if not that. */
+  noun?: 'field';
+  /** Set for a header of several rows: how many columns name the rows, and each row's label for the others. */
+  pivot?: { keys: number; levels: { name: string; labels: string[] }[] };
+  /** The line under the header, if it has a word where numbers follow and so may belong to the header. */
+  oddLine?: number;
 }
 
 export interface TableStream extends TableHead {
@@ -42,21 +49,16 @@ export function positionalNames(width: number): string[] {
   return Array.from({ length: width }, (_, column) => `column ${column + 1}`);
 }
 
-export function columnPhrase({ columns, hasHeader }: TableHead, column: number): string {
-  return `column ${hasHeader && columns[column] ? show(columns[column]) : column + 1}`;
+export function columnPhrase({ columns, hasHeader, noun }: TableHead, column: number): string {
+  return `${noun ?? 'column'} ${hasHeader && columns[column] ? show(columns[column]) : column + 1}`;
 }
 
 /** `line 212: "abc" in column "rating" is not a number`. */
 export function cellMessage(table: TableHead, line: number, column: number, text: string, cause: string): string {
-  return `${table.unit} ${line}: ${show(text)} in ${columnPhrase(table, column)} ${cause}`;
+  const hint = line === table.oddLine ? `; if the header has two rows, set ${option('headerRows')} to 2` : '';
+  return `${table.unit} ${line}: ${show(text)} in ${columnPhrase(table, column)} ${cause}${hint}`;
 }
 
 export function cellFailure(error: unknown, table: TableHead, rows: Rows, column: number): unknown {
   return reworded(error, (cause) => cellMessage(table, rows.line, column, rows.text(column), cause));
-}
-
-export function addLabel(labels: LabelIndex, text: string): number {
-  if (!text) throw new PolyadError('is empty, where a label is needed');
-  if (labels.labels.length >= MAX_LABELS) throw new PolyadError(`is past the limit of ${MAX_LABELS} labels on an axis`);
-  return labels.add(text);
 }

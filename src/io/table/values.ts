@@ -1,32 +1,34 @@
-/** Tables whose cells arrive as JavaScript values, from JSON and Parquet. */
-import { PolyadError } from '../../base/errors.js';
-import type { LabelIndex } from '../../tensor/labels.js';
+/** Tables whose cells arrive as JavaScript values, from JSON, Parquet, Arrow and records. */
 import { MAX_LABELS } from '../limits.js';
 import type { Reading } from '../reading.js';
 import { NumberStyle } from '../text/numbers.js';
-import { addLabel, SAMPLE_CELLS, SAMPLE_ROWS, type Rows, type TableHead, type TableStream } from './stream.js';
+import { SAMPLE_CELLS, SAMPLE_ROWS, type Coder, type Rows, type TableHead, type TableStream } from './stream.js';
 
 export interface ValueBatch {
   count: number;
   cell(row: number, column: number): unknown;
   line(row: number): number;
+  /** How a cell is written, if not as a file's is. */
+  textOf?(value: unknown): string;
 }
 
 function textOf(value: unknown): string {
   if (value === null || value === undefined) return '';
   if (typeof value !== 'object') return String(value).normalize();
-  if (!(value instanceof Date)) return Array.isArray(value) ? '[…]' : '{…}';
+  // A list of plain values is written as side tables write one.
+  if (Array.isArray(value)) return value.some((item) => typeof item === 'object') ? '[…]' : value.map(textOf).join('|');
+  if (!(value instanceof Date)) return '{…}';
   return Number.isNaN(value.getTime()) ? '' : value.toISOString().replace('T00:00:00.000Z', '');
 }
 
-class ValueRows implements Rows {
+export class ValueRows implements Rows {
   private row = -1;
 
   constructor(
     private readonly batch: ValueBatch,
     private readonly numbers: NumberStyle,
     /** For each column, the position of each value, which spares turning it into text again. */
-    private readonly known: Map<unknown, number>[],
+    private readonly known: Map<unknown, number>[] = [],
   ) {}
 
   get line(): number {
@@ -38,7 +40,7 @@ class ValueRows implements Rows {
   }
 
   text(column: number): string {
-    return textOf(this.batch.cell(this.row, column));
+    return (this.batch.textOf ?? textOf)(this.batch.cell(this.row, column));
   }
 
   number(column: number): number {
@@ -47,21 +49,22 @@ class ValueRows implements Rows {
     return typeof value === 'number' && Number.isFinite(value) ? value : this.numbers.read(textOf(value));
   }
 
-  label(column: number, labels: LabelIndex): number {
+  code(column: number, coder: Coder): number {
     const value = this.batch.cell(this.row, column);
     const key = typeof value === 'bigint' && Number.isSafeInteger(Number(value)) ? Number(value) : value;
     const known = (this.known[column] ??= new Map()).get(key);
     if (known !== undefined) return known;
-    if (typeof value === 'object' && value !== null && !(value instanceof Date)) {
-      throw new PolyadError('is a nested value, where a label is needed');
-    }
-    if (typeof value === 'number' && Math.abs(value) > Number.MAX_SAFE_INTEGER) {
-      throw new PolyadError('has lost digits by being stored as a number; store such labels as text');
-    }
-    const position = addLabel(labels, textOf(value));
+    const position = coder(this.text(column), value);
     if (typeof key !== 'object' && this.known[column].size < MAX_LABELS) this.known[column].set(key, position);
     return position;
   }
+}
+
+export function sampleOf(batch: ValueBatch, { columns }: TableHead): string[][] {
+  const length = Math.min(batch.count, SAMPLE_ROWS, Math.ceil(SAMPLE_CELLS / columns.length) + 3);
+  return Array.from({ length }, (_, row) =>
+    columns.map((_, column) => (batch.textOf ?? textOf)(batch.cell(row, column))),
+  );
 }
 
 export function valueTable(
@@ -71,12 +74,10 @@ export function valueTable(
   reading: Reading,
 ): TableStream {
   const numbers = new NumberStyle(reading.options.decimal ?? '.');
-  const length = Math.min(first.count, SAMPLE_ROWS, Math.ceil(SAMPLE_CELLS / head.columns.length) + 3);
-  const sample = Array.from({ length }, (_, row) => head.columns.map((_, column) => textOf(first.cell(row, column))));
   async function* batches(): AsyncGenerator<Rows> {
     const known: Map<unknown, number>[] = [];
     yield new ValueRows(first, numbers, known);
     for await (const batch of rest) yield new ValueRows(batch, numbers, known);
   }
-  return { ...head, sample, numbers, batches: batches() };
+  return { ...head, sample: sampleOf(first, head), numbers, batches: batches() };
 }

@@ -1,11 +1,10 @@
 import { PolyadError } from '../../base/errors.js';
-import type { LabelIndex } from '../../tensor/labels.js';
 import { peek, type Chunks } from '../bytes.js';
 import { unguard } from '../csv.js';
 import { MAX_LINE_BYTES } from '../limits.js';
 import { option } from '../messages.js';
 import type { Reading } from '../reading.js';
-import { addLabel, positionalNames, type Rows, type TableStream } from '../table/stream.js';
+import { positionalNames, type Coder, type Rows, type TableStream } from '../table/stream.js';
 import { sniffDialect, type Dialect, type TextHead } from './dialect.js';
 import { LabelCache } from './label-cache.js';
 import { NumberStyle } from './numbers.js';
@@ -44,13 +43,13 @@ class TextRows implements Rows {
     return this.scanner.number(column, this.numbers);
   }
 
-  label(column: number, labels: LabelIndex): number {
+  code(column: number, coder: Coder): number {
     const { bytes, starts, ends } = this.scanner;
-    return (this.caches[column] ?? this.openCache(column, labels)).find(bytes, starts[column], ends[column]);
+    return (this.caches[column] ?? this.openCache(column, coder)).find(bytes, starts[column], ends[column]);
   }
 
-  private openCache(column: number, labels: LabelIndex): LabelCache {
-    return (this.caches[column] = new LabelCache(() => addLabel(labels, this.text(column))));
+  private openCache(column: number, coder: Coder): LabelCache {
+    return (this.caches[column] = new LabelCache(() => coder(this.text(column))));
   }
 }
 
@@ -68,10 +67,11 @@ async function peekRows(source: Chunks): Promise<{ head: TextHead; chunks: Chunk
   }
 }
 
-export async function openDelimited(source: Chunks, reading: Reading): Promise<TableStream> {
+/** The delimiter is `known` where the text was made from another format. */
+export async function openDelimited(source: Chunks, reading: Reading, known?: string): Promise<TableStream> {
   const { head, chunks } = await peekRows(source);
-  const dialect = sniffDialect(head, reading);
-  const { delimiter, header, headerDoubt, width } = dialect;
+  const dialect = sniffDialect(head, reading, known);
+  const { delimiter, header, headerDoubt, pivot, oddLine, width } = dialect;
   const numbers = new NumberStyle(reading.options.decimal, delimiter === ';' ? ',' : '.');
   const scanner = new Scanner(delimiter, reading);
   const rows = new TextRows(scanner, dialect, numbers);
@@ -86,5 +86,6 @@ export async function openDelimited(source: Chunks, reading: Reading): Promise<T
   }
   const columns = header?.map(unguard) ?? positionalNames(width);
   const sample = dialect.sample.map((cells) => columns.map((_, column) => cells[column] ?? ''));
-  return { columns, hasHeader: header !== undefined, headerDoubt, unit: 'line', sample, numbers, batches: batches() };
+  const hasHeader = header !== undefined;
+  return { columns, hasHeader, headerDoubt, pivot, oddLine, unit: 'line', sample, numbers, batches: batches() };
 }

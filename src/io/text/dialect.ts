@@ -2,8 +2,10 @@
 import { PolyadError, show } from '../../base/errors.js';
 import { option } from '../messages.js';
 import type { Reading } from '../reading.js';
+import { profileColumns, isProgression } from '../table/fields.js';
 import { looksLikeHeader } from '../table/header.js';
-import { SAMPLE_CELLS, SAMPLE_ROWS } from '../table/stream.js';
+import { readLevels } from '../table/levels.js';
+import { SAMPLE_CELLS, SAMPLE_ROWS, type TableHead } from '../table/stream.js';
 import { isNumber } from './numbers.js';
 import { Scanner, SPACES } from './scanner.js';
 
@@ -16,9 +18,10 @@ export interface TextHead {
 interface SampleRow {
   cells: string[];
   line: number;
+  isQuoted: boolean;
 }
 
-export interface Dialect {
+export interface Dialect extends Pick<TableHead, 'pivot' | 'oddLine'> {
   delimiter: string;
   width: number;
   header?: string[];
@@ -35,6 +38,7 @@ const DELIMITER_NAMES = new Map([
   ['\\t', '\t'],
   ['space', SPACES],
 ]);
+const QUOTE = '"'.charCodeAt(0);
 const MOST_TITLE_ROWS = 30;
 const COMMENT = /^[#%]+(\s+|$)/;
 
@@ -45,7 +49,11 @@ function sampleRows(head: TextHead, delimiter: string, reading: Reading, most: n
   const rows: SampleRow[] = [];
   for (let cells = 0; rows.length < most && (cells < SAMPLE_CELLS || rows.length < 4) && scanner.next();) {
     if (scanner.line <= (reading.options.skip ?? 0)) continue;
-    rows.push({ cells: scanner.fields(), line: scanner.line });
+    rows.push({
+      cells: scanner.fields(),
+      line: scanner.line,
+      isQuoted: scanner.bytes[scanner.starts[0] - 1] === QUOTE,
+    });
     cells += scanner.width;
   }
   return rows;
@@ -101,6 +109,18 @@ const cellsOf = (rows: readonly SampleRow[]): string[][] => rows.map(({ cells })
 const isLone = (cells: readonly string[]): boolean => cells.filter(Boolean).length === 1;
 const filledWidth = (cells: readonly string[]): number => cells.findLastIndex(Boolean) + 1;
 
+/** R writes no name above the row names, so its header is one field short. */
+function lacksCorner(top: readonly string[], below: readonly string[][], width: number): boolean {
+  if (top.length !== width - 1 || !below.length) return false;
+  const [side] = profileColumns(below, 1);
+  const counts = side.cells[0] === '1' && isProgression(side.cells);
+  if (width === 2) return counts && !/\s/.test(top[0]) && !isNumber(top[0]);
+  return (
+    !top.some(isNumber) ||
+    (side.unique && (side.numeric ? counts && isProgression(top) && top[0] !== '0' : isNumber(top[0])))
+  );
+}
+
 /** How many rows stand above the table. A short row with numbers in it is a title only if a header follows. */
 function countTitleRows(rows: readonly SampleRow[], width: number): number {
   const isShort = ({ cells }: SampleRow): boolean => width > 1 && (cells.length !== width || isLone(cells));
@@ -109,29 +129,39 @@ function countTitleRows(rows: readonly SampleRow[], width: number): number {
   // An empty corner and one name is the header of a single column.
   if (width === 2 && rows[first - 1].cells[0] === '' && isNumber(rows[first].cells[1])) return first - 1;
   const [next, ...rest] = cellsOf(rows.slice(first));
-  if (looksLikeHeader(next, rest) !== false) return first;
   const { cells } = rows[first - 1];
-  const isNames = !cells.some(isNumber);
-  // NumPy writes its header as a comment, and R writes none above the row names.
-  if (isComment(rows[first - 1])) return cells.length === width && isNames ? first - 1 : first;
-  if (cells.length === width - 1 && width > 2 && isNames) return first - 1;
+  const verdict = looksLikeHeader(next, rest);
+  const isOfR = !isComment(rows[first - 1]) && lacksCorner(cells, [next, ...rest], width);
+  if (isOfR && (verdict === false || (next.slice(1).some(isNumber) && (!verdict || rows[first - 1].isQuoted))))
+    return first - 1;
+  if (verdict !== false) return first;
+  // NumPy writes its header as a comment.
+  if (isComment(rows[first - 1])) return cells.length === width && !cells.some(isNumber) ? first - 1 : first;
   const isTitle = (row: SampleRow): boolean =>
     isComment(row) ||
     (isLone(row.cells) && (row.cells.length === 1 ? !isNumber(row.cells[0]) : /\s/.test(row.cells[0])));
   return rows.slice(0, first).every(isTitle) ? first : 0;
 }
 
-export function sniffDialect(head: TextHead, reading: Reading): Dialect {
-  const delimiter = chooseDelimiter(head, reading);
+export function sniffDialect(head: TextHead, reading: Reading, delimiter = chooseDelimiter(head, reading)): Dialect {
   const all = sampleRows(head, delimiter, reading, SAMPLE_ROWS);
   if (!all.length) throw new PolyadError('there are no rows of data');
   const fullWidth = usualWidth(all.length > 2 ? all : all.slice(-1));
   const rows = all.slice(reading.options.skip === undefined ? countTitleRows(all, fullWidth) : 0);
   const [top, ...below] = cellsOf(rows);
 
-  const lacksCorner = top.length === fullWidth - 1 && !top.some(isNumber);
-  const names = lacksCorner ? ['', ...top] : [top[0].replace(/^#\s+/, ''), ...top.slice(1)];
-  const verdict = reading.options.header ?? looksLikeHeader(names, below);
+  const { header, headerRows, isData } = reading.options;
+  const isShort = lacksCorner(top, below, fullWidth) || (top.length === fullWidth - 1 && !top.some(isNumber));
+  const names = isShort ? ['', ...top] : [top[0].replace(/^#\s+/, ''), ...top.slice(1)];
+  const levels = header === false ? undefined : readLevels([names, ...below], fullWidth, reading);
+  if (levels) {
+    const { rows: count, ...head } = levels;
+    const firstLine = rows[Math.min(count, rows.length) - 1].line + 1;
+    return { ...head, delimiter, width: head.header.length, firstLine, sample: below.slice(count - 1) };
+  }
+  const look = header ?? (headerRows ? true : looksLikeHeader(names, below));
+  const known = header === undefined && !headerRows && !isShort ? isData?.(top, look) : undefined;
+  const verdict = known === undefined ? look : !known;
   if (verdict === false) {
     const title = all.find((row) => row.line < rows[0].line && !isComment(row));
     if (title) reading.warn(`line ${title.line}: ${show(title.cells[0])} was taken for a title; see ${option('skip')}`);
@@ -145,6 +175,10 @@ export function sniffDialect(head: TextHead, reading: Reading): Dialect {
     width: filledWidth(names),
     header: names.slice(0, filledWidth(names)),
     headerDoubt: verdict ? undefined : doubt,
+    oddLine:
+      below.length > 2 && below[0].every((cell) => !isNumber(cell)) && below[1].some(isNumber)
+        ? rows[1].line
+        : undefined,
     firstLine: rows[0].line + 1,
     sample: below,
   };

@@ -31,6 +31,7 @@ export class LabelCache {
   private byNumber = new Uint32Array(1024);
   private slots = new Int32Array(256 * SLOT);
   private used = 0;
+  private met = 0;
   /** The words of the long labels. */
   private store = new Uint32Array(256);
   private stored = 0;
@@ -47,7 +48,8 @@ export class LabelCache {
       let value = 0;
       let position = start;
       while (position < end && (bytes[position] - ZERO) >>> 0 < 10) value = value * 10 + bytes[position++] - ZERO;
-      if (position === end) return this.findNumber(value);
+      // The list grows only with the labels met, so that a few large numbers cost no memory.
+      if (position === end && value < 64 * (this.met + 2048)) return this.findNumber(value);
     }
     if (bytes !== this.bytes) this.view = viewOf((this.bytes = bytes));
     return length <= SHORT ? this.findShort(start, length) : this.findLong(start, length);
@@ -55,7 +57,13 @@ export class LabelCache {
 
   private findNumber(value: number): number {
     while (value >= this.byNumber.length) this.byNumber = joined(Uint32Array, [this.byNumber, new Uint32Array(value)]);
-    return (this.byNumber[value] ||= this.decode() + 1) - 1;
+    if (!this.byNumber[value]) this.byNumber[value] = this.meet() + 1;
+    return this.byNumber[value] - 1;
+  }
+
+  private meet(): number {
+    this.met++;
+    return this.decode();
   }
 
   private findShort(start: number, length: number): number {
@@ -94,7 +102,7 @@ export class LabelCache {
   }
 
   private insert(slot: number, first: number, second: number, third: number): number {
-    const position = this.decode();
+    const position = this.meet();
     this.slots.set([position + 1, first, second, third], slot);
     if (2 * SLOT * ++this.used > this.slots.length) this.grow();
     return position;

@@ -37,8 +37,16 @@ export function isNumber(text: string): boolean {
   return !Number.isNaN(parseNumber(text, '.') ?? parseNumber(text, ',') ?? NaN);
 }
 
+/** `$1.50` or `-3,20 €` as its digits and its currency. */
+export function parseAmount(text: string): { digits: string; currency?: string } {
+  const currency = /\p{Sc}/u.exec(text)?.[0];
+  return { digits: currency ? text.replace(/^(-?)\p{Sc}\s?|\s?\p{Sc}$/u, '$1') : text, currency };
+}
+
 /** The decimal mark of one file, which is settled by the first number that can be read only one way. */
 export class NumberStyle {
+  private currency?: string;
+
   /** `likely` settles `1.234` or `1,234` when that mark is the one in it. */
   constructor(
     public decimal: DecimalMark | undefined,
@@ -47,12 +55,16 @@ export class NumberStyle {
 
   learn(text: string): void {
     if (this.decimal || !/[.,]/.test(text)) return;
-    const marks = (['.', ','] as const).filter((mark) => parseNumber(text, mark) !== undefined);
+    const marks = (['.', ','] as const).filter((mark) => parseNumber(parseAmount(text).digits, mark) !== undefined);
     if (marks.length === 1) this.decimal = marks[0];
   }
 
   /** A finite number, or NaN for a missing value. A failure's message continues a sentence about the text. */
-  read(text: string): number {
+  read(cell: string): number {
+    const { digits: text, currency } = parseAmount(cell);
+    if (currency && currency !== (this.currency ??= currency)) {
+      throw new PolyadError(`is in another currency than the amounts in ${this.currency} before it`);
+    }
     this.learn(text);
     if (!this.decimal && /[.,]/.test(text) && isNumber(text)) {
       if (!text.includes(this.likely)) {

@@ -1,9 +1,26 @@
 /** Reads labels as times, and writes times as labels of the same kind. */
+import {
+  DATE_ORDERS,
+  dateWriter,
+  monthNamed,
+  MONTHS,
+  orderOf,
+  parseDate,
+  type DateOrder,
+  type Moment,
+} from './dates.js';
 
 export interface Clock {
   /** The time of each label, in the clock's own unit. */
   readonly times: number[];
   label(time: number): string;
+  /** The days in a week, if the unit is a working day. */
+  readonly workingDays?: number;
+}
+
+/** Whole days in a larger or an uneven unit. */
+interface Calendar extends Omit<Clock, 'label'> {
+  dayOf(time: number): number;
 }
 
 type Reader = (labels: readonly string[]) => Clock | undefined;
@@ -49,42 +66,83 @@ const weeks: Reader = (labels) => {
   };
 };
 
-const DATE =
-  /^((?:1[5-9]|2[0-2])\d\d)([-/]?)(\d\d)\2(\d\d)(?:([T ])(\d\d:\d\d(?::\d\d(?:\.\d+)?)?) ?(Z|[+-]\d\d:?\d\d)?)?$/;
-
-/** Minutes east of Greenwich. A time with no zone is read as UTC, so that no hour is lost to summer time. */
-function zoneMinutes(zone = 'Z'): number {
-  return zone === 'Z' ? 0 : Number(`${zone[0]}1`) * (60 * Number(zone.slice(1, 3)) + Number(zone.slice(-2)));
+/** Months differ in length, so dates that keep one day of the month, or its last, are counted in months. */
+function inMonths(days: readonly number[]): Calendar | undefined {
+  const dates = days.map((day) => new Date(day * DAY));
+  const first = dates[0].getUTCDate();
+  const keepsDay = first <= 28 && dates.every((date) => date.getUTCDate() === first);
+  if (!keepsDay && !days.every((day) => new Date((day + 1) * DAY).getUTCDate() === 1)) return undefined;
+  return {
+    times: dates.map((date) => 12 * date.getUTCFullYear() + date.getUTCMonth()),
+    dayOf: (time) => Date.UTC(Math.floor(time / 12), (time % 12) + Number(!keepsDay), keepsDay ? first : 0) / DAY,
+  };
 }
 
-const dates: Reader = (labels) => {
-  const matches = matchAll(labels, DATE);
-  if (!matches) return undefined;
-  const local = matches.map(([, year, , month, day, , time = '00:00']) => new Date(`${year}-${month}-${day}T${time}Z`));
-  if (local.some((date, k) => date.getUTCDate() !== Number(matches[k][4]))) return undefined;
-  const times = local.map((date, k) => date.getTime() - 60_000 * zoneMinutes(matches[k][7]));
-  const latest = times.reduce((best, time, k) => (time > times[best] ? k : best), 0);
-  const [, , separator, , , gap = '', clock = '', zone = ''] = matches[latest];
-  const write = (time: number): string => {
-    const [day, rest] = new Date(time).toISOString().split('T');
-    return day.replaceAll('-', separator) + gap + rest.slice(0, Math.min(clock.length, 12)) + zone;
-  };
+/** Holidays leave out a few working days. With fewer than this share, the dates are not daily. */
+const LEAST_WORKED = 0.8;
 
-  // Months differ in length, so dates that keep one day of the month, or its last, are counted in months.
-  const [first] = local;
-  const keepsDay = local.every((date) => date.getUTCDate() === first.getUTCDate()) && first.getUTCDate() <= 28;
-  const keepsEnd = local.every((date) => new Date(date.getTime() + DAY).getUTCDate() === 1);
-  const hour = ((first.getTime() % DAY) + DAY) % DAY;
-  if (labels.length > 1 && (keepsDay || keepsEnd) && local.every((date) => (date.getTime() - hour) % DAY === 0)) {
-    return {
-      times: local.map((date) => 12 * date.getUTCFullYear() + date.getUTCMonth()),
-      label: (time) =>
-        write(
-          hour + Date.UTC(Math.floor(time / 12), (time % 12) + Number(!keepsDay), keepsDay ? first.getUTCDate() : 0),
-        ),
-    };
+/** Dates that fill the same days of each week are counted in those days. One weekend shows it, or three of any other rest. */
+function inWorkingDays(days: readonly number[]): Calendar | undefined {
+  // Day 4 of 1970 was a Monday.
+  const weekOf = (day: number): number => Math.floor((day - 4) / 7);
+  const weekday = (day: number): number => day - 4 - 7 * weekOf(day);
+  const seen = [...new Set(days.map(weekday))].sort();
+  const isOffice = seen.at(-1)! < 5;
+  const weeks = new Set(days.map(weekOf)).size;
+  if (seen.length < 4 || seen.length === 7 || days.length < 6 || weeks < (isOffice ? 2 : 4)) return undefined;
+  const open = isOffice && weeks < 4 ? [0, 1, 2, 3, 4] : seen;
+  const times = days.map((day) => open.length * weekOf(day) + open.indexOf(weekday(day)));
+  const span = times.reduce((a, b) => Math.max(a, b)) - times.reduce((a, b) => Math.min(a, b)) + 1;
+  if (days.length < LEAST_WORKED * span) return undefined;
+  const dayOf = (time: number): number => 4 + 7 * Math.floor(time / open.length) + open.at(time % open.length)!;
+  return { times, dayOf, workingDays: open.length };
+}
+
+export function readDates(labels: readonly string[], order?: DateOrder): Clock | undefined {
+  const moments: Moment[] = [];
+  for (const label of labels) {
+    const moment = parseDate(label, order);
+    if (!moment) return undefined;
+    moments.push(moment);
   }
-  return { times, label: (time) => write(time + 60_000 * zoneMinutes(zone || undefined)) };
+  const times = moments.map(({ local, zone }) => local - zone);
+  const latest = times.reduce((best, time, k) => (time > times[best] ? k : best), 0);
+  // Midnight is often written without its time of day.
+  const example = [labels[latest], ...labels].find((label) => label.includes(':')) ?? labels[latest];
+  const write = dateWriter(example.trim(), labels, order);
+  const hour = ((moments[0].local % DAY) + DAY) % DAY;
+  const days = moments.map(({ local }) => (local - hour) / DAY);
+  const calendar = days.length > 1 && days.every(Number.isInteger) && (inMonths(days) ?? inWorkingDays(days));
+  if (!calendar) return { times, label: (time) => write(time + moments[latest].zone) };
+  return { ...calendar, label: (time) => write(hour + DAY * calendar.dayOf(time)) };
+}
+
+function isEven({ times }: Clock): boolean {
+  const sorted = times.toSorted((a, b) => a - b);
+  return sorted.length > 3 && sorted.slice(2).every((time, k) => time - sorted[k + 1] === sorted[1] - sorted[0]);
+}
+
+/** Where no day is over 12, the order is still settled if only one reading has even steps. */
+const dates: Reader = (labels) => {
+  const settled = readDates(labels, orderOf(labels));
+  const even = settled ? [settled] : DATE_ORDERS.flatMap((order) => readDates(labels, order) ?? []).filter(isEven);
+  return even.length === 1 ? even[0] : undefined;
+};
+
+/** `Mar 2024`, `March-2024` and `03/2024`. */
+const monthsFirst: Reader = (labels) => {
+  const matches = matchAll(labels, /^([a-z]{3,9}|0?[1-9]|1[0-2])([- /])(\d{4})$/i);
+  const months = matches?.map(([, month]) => (Number(month) ? Number(month) - 1 : monthNamed(month)));
+  if (!matches || !months || months.includes(-1)) return undefined;
+  const widths = matches.map(([, month]) => month.length);
+  const write = (month: number): string =>
+    Number(matches[0][1])
+      ? padded(month + 1, widths.includes(1) ? 1 : 2)
+      : MONTHS[month].slice(0, widths.some((width) => width > 4) ? undefined : 3);
+  return {
+    times: matches.map((match, k) => 12 * Number(match[3]) + months[k]),
+    label: (time) => write(time % 12) + matches[0][2] + Math.floor(time / 12),
+  };
 };
 
 const timesOfDay: Reader = (labels) => {
@@ -125,6 +183,7 @@ const READERS: readonly Reader[] = [
   dates,
   periods(/^((?:1[5-9]|2[0-2])\d\d)([-/M]?)(0[1-9]|1[0-2])$/, 12),
   periods(/^(\d{4})([- ]?Q)([1-4])$/i, 4),
+  monthsFirst,
   weeks,
   timesOfDay,
   numbers,
@@ -132,7 +191,7 @@ const READERS: readonly Reader[] = [
 ];
 
 export function readClock(labels: readonly string[]): Clock | undefined {
-  for (const read of READERS) {
+  for (const read of labels.length ? READERS : []) {
     const clock = read(labels);
     if (clock) return clock;
   }

@@ -4,6 +4,7 @@ import { readOptions, wholeNumber, type OptionTable } from '../../base/options.j
 import type { Fitted } from '../../factorization/result/fitted.js';
 import { passing, type Recipe } from '../../factorization/run/options.js';
 import { contiguous } from '../../tensor/dense.js';
+import { orderOf } from '../../io/time/dates.js';
 import { LabelIndex, type Label } from '../../tensor/labels.js';
 import { fromRecords } from '../../tensor/records.js';
 import { sparse } from '../../tensor/sparse.js';
@@ -51,16 +52,18 @@ const NAME = 'eventModel';
 function readRecords(
   records: Iterable<object>,
   { axes, time }: Omit<Attachment, 'bins'>,
-  scale: Scale,
-): Pick<SparseTensor, 'coords'> & { labels: string[][]; times: number[] } {
+  given: Scale,
+): Pick<SparseTensor, 'coords'> & { labels: string[][]; times: number[]; scale: Scale } {
   const rows = [...records] as Record<string, unknown>[];
+  const order = orderOf(rows.map((row) => row?.[time]).filter((value) => typeof value === 'string'));
+  const scale = order ? { ...given, order } : given;
   const times = rows.map((row, n) => readTime(row?.[time], scale, () => `record ${n + 1}: field ${show(time)}`));
   // With its place in the list as one more axis, no record is merged with another.
   const numbered = function* (): Generator<object> {
     for (const [n, row] of rows.entries()) yield { ...row, [time]: n };
   };
   const { coords, labels } = fromRecords(numbered(), { axes: [...axes, time], absent: 'zero' });
-  return { coords: coords.slice(0, -1), labels: labels!.slice(0, -1) as string[][], times };
+  return { coords: coords.slice(0, -1), labels: labels!.slice(0, -1) as string[][], times, scale };
 }
 
 function readPeriod(period: Period, scale: Scale): (number | undefined)[] {
@@ -84,8 +87,7 @@ function recipeOf(records: Iterable<object>, options: EventOptions): Recipe {
   }
   const fields = [...axes, time];
   requireOrder(NAME, fields.length, 2, 13);
-  const scale = scaleOf(options.bin);
-  const { coords, labels, times } = readRecords(records, { axes, time }, scale);
+  const { coords, labels, times, scale } = readRecords(records, { axes, time }, scaleOf(options.bin));
   if (!times.length) throw new PolyadError('there are no records to fit');
   const bins = binsOver(times, scale, ...readPeriod(options, scale));
   const given = new Map(Object.entries(options.labels ?? {}));

@@ -1,5 +1,5 @@
 /** Equal bins of time, over numbers or over dates. */
-import { readClock } from '../../io/time/clock.js';
+import { isSerial, orderFault, parseDate, serialTime, type DateOrder } from '../../io/time/dates.js';
 import { PolyadError, show } from '../../base/errors.js';
 
 export type Time = Date | string | number;
@@ -7,6 +7,8 @@ export type Time = Date | string | number;
 /** Plain data, saved with a model. Dates are in milliseconds of UTC. */
 export interface TimeBins {
   readonly isDate: boolean;
+  /** How the fitted records wrote dates such as `03/04/2024`. */
+  readonly order?: DateOrder;
   /** The time that rates are per. */
   readonly unit: number;
   readonly width: number;
@@ -14,7 +16,7 @@ export interface TimeBins {
   readonly count: number;
 }
 
-export type Scale = Pick<TimeBins, 'isDate' | 'unit' | 'width'>;
+export type Scale = Pick<TimeBins, 'isDate' | 'order' | 'unit' | 'width'>;
 
 const DAY = 86_400_000;
 const UNITS: Record<string, number> = { second: 1000, minute: 60_000, hour: 3_600_000, day: DAY, week: 7 * DAY };
@@ -31,17 +33,21 @@ export function scaleOf(bin: unknown): Scale {
   );
 }
 
-function parseTime(value: unknown, isDate: boolean): number | undefined {
-  if (!isDate)
-    return typeof value === 'number' || (typeof value === 'string' && value.trim()) ? Number(value) : undefined;
+function parseTime(value: unknown, isDate: boolean, order?: DateOrder): number | undefined {
+  const number = typeof value === 'number' || (typeof value === 'string' && value.trim()) ? Number(value) : NaN;
+  if (!isDate) return number;
   if (value instanceof Date) return value.getTime();
-  return typeof value === 'string' && /^\d{4}[-/]\d\d[-/]\d\d/.test(value) ? readClock([value])?.times[0] : undefined;
+  if (isSerial(number)) return 1000 * serialTime(number);
+  const date = typeof value === 'string' ? parseDate(value, order) : undefined;
+  return date && date.local - date.zone;
 }
 
-/** A bare number is no date, since it could count seconds as well as milliseconds. */
-export function readTime(value: unknown, { isDate }: Scale, place: () => string): number {
-  const time = parseTime(value, isDate);
+/** A bare number other than a spreadsheet's is no date, since it could count seconds as well as milliseconds. */
+export function readTime(value: unknown, { isDate, order }: Scale, place: () => string): number {
+  const time = parseTime(value, isDate, order);
   if (Number.isFinite(time)) return time!;
+  const fault = isDate && orderFault(String(value), order);
+  if (fault) throw new PolyadError(`${place()} is ${show(value)}, which ${fault}; give Dates, or write the year first`);
   const expected = isDate
     ? 'a Date or text such as 2014-03-09T12:00; for numeric times, give a number as bin'
     : "a number; for dates, give a bin such as 'day'";

@@ -1,5 +1,5 @@
 /** Works out what a column of a side table holds, and turns its cells into features. docs/ratings.md states the rules. */
-import { isMissing, parseNumber } from '../../io/text/numbers.js';
+import { isMissing, parseAmount, parseNumber } from '../../io/text/numbers.js';
 import { parseYears } from '../../io/time/dates.js';
 
 type Scale = 'number' | 'date' | 'year in text';
@@ -30,7 +30,10 @@ const FALSE = /^(0(\.0+)?|false|f|no|n)$/i;
 
 function readScale(kind: Scale, cell: string, decimal?: '.' | ','): number | undefined {
   if (kind === 'date') return parseYears(cell);
-  const value = kind === 'number' ? parseNumber(cell, decimal) : Number(/\(((?:1[5-9]|20)\d\d)\)\s*$/.exec(cell)?.[1]);
+  const value =
+    kind === 'number'
+      ? parseNumber(parseAmount(cell).digits.replace(/\s?%$/, ''), decimal)
+      : Number(/\(((?:1[5-9]|20)\d\d)\)\s*$/.exec(cell)?.[1]);
   return Number.isFinite(value) ? value : undefined;
 }
 

@@ -104,6 +104,7 @@ export function posteriorOf(
     inputs: {
       ratings: ratings.count,
       columns: ratings.columns,
+      ...(ratings.dates && { dates: ratings.dates }),
       users: tables.user?.uses ?? [],
       items: tables.item?.uses ?? [],
     },

@@ -2,7 +2,7 @@
 import type { Fitted } from '../../factorization/result/fitted.js';
 import { fitRecipe } from '../../factorization/run/fit.js';
 import type { Recipe } from '../../factorization/run/options.js';
-import type { Records } from '../features/sheet.js';
+import type { Records } from '../../io/table/records.js';
 import { selectable } from '../named.js';
 import type { RatingColumns } from './columns.js';
 import type { RecommenderOptions } from './options.js';

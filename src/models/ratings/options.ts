@@ -1,7 +1,7 @@
 import { between, oneOf, unused, wholeNumber, type OptionTable } from '../../base/options.js';
 import { passing, type FitOptions } from '../../factorization/run/options.js';
 import type { BackendOptions } from '../../kernels/open.js';
-import type { Records } from '../features/sheet.js';
+import type { Records } from '../../io/table/records.js';
 import { COMMON_OPTIONS, type Resumable } from '../named.js';
 import type { RatingColumns } from './columns.js';
 import type { Recommender } from './recommender.js';

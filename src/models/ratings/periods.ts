@@ -1,6 +1,7 @@
 /** The periods of time that share an offset: everyone's day, a user's day, and a user's ten minutes. */
+import { KeyIndex } from '../../base/key-index.js';
 import { DAY } from '../../io/time/dates.js';
-import type { Ratings } from './ratings.js';
+import { rowsWhere, type Ratings } from './ratings.js';
 
 /** Each period lies within one of every family above it. */
 const FAMILIES = [
@@ -35,17 +36,24 @@ export interface Periods {
   readonly count: number;
 }
 
-function numbered(keys: Iterable<number>): { keys: Float64Array; positions: Uint32Array } {
-  const known = new Map<number, number>();
-  const positions = Uint32Array.from(keys, (key) => known.get(key) ?? known.set(key, known.size).size - 1);
-  return { keys: Float64Array.from(known.keys()), positions };
+function numbered(keys: Float64Array): { keys: Float64Array; positions: Uint32Array } {
+  const index = new KeyIndex(keys);
+  let count = 0;
+  const positions = new Uint32Array(keys.length);
+  keys.forEach((key, n) => {
+    const first = index.find(key)!;
+    positions[n] = first === n ? count++ : positions[first];
+  });
+  const distinct = new Float64Array(count);
+  keys.forEach((key, n) => (distinct[positions[n]] = key));
+  return { keys: distinct, positions };
 }
 
 export function periodsOf({ times, coords, count }: Ratings): Periods | undefined {
-  const timed = times && Uint32Array.from(times.keys()).filter((row) => !Number.isNaN(times[row]));
+  const timed = times && rowsWhere(count, (row) => !Number.isNaN(times[row]));
   if (!timed?.length) return undefined;
   const keysAt = (family: number, rows: Uint32Array): Float64Array =>
-    Float64Array.from(rows, (row) => periodKey(family, coords.user[row], times![row]));
+    new Float64Array(rows.length).map((_, n) => periodKey(family, coords.user[rows[n]], times![rows[n]]));
   const finest = numbered(keysAt(FAMILIES.length - 1, timed));
   const ofRating = new Uint32Array(count).fill(finest.keys.length);
   const examples = new Uint32Array(finest.keys.length);

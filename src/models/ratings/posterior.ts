@@ -43,6 +43,8 @@ export interface Inputs {
   ratings: number;
   /** The names of the columns of the ratings that were read. */
   columns: Ratings['columns'];
+  /** How they wrote dates such as `03/04/2024`, if they did. */
+  dates?: Ratings['dates'];
   /** What was made of each column of the side tables. */
   users: ColumnUse[];
   items: ColumnUse[];
@@ -89,7 +91,7 @@ export function withUsers(
   const labels = [...new Set([...(ratings?.labels.user ?? []), ...attributes.keys()])].filter(
     (label) => !hasRatings(label),
   );
-  const places = labels.map((label) => userIndex.add(label));
+  const places = labels.map((label) => userIndex.find(label) ?? userIndex.add(label));
   const byUser = ratings ? rowsByUser(ratings) : [];
   const unknownItems = new Set<string>();
   const newcomers = labels.map((label, n) => {

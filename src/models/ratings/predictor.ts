@@ -1,4 +1,5 @@
 /** The predictive distribution of a rating. */
+import { KeyIndex } from '../../base/key-index.js';
 import { LabelIndex } from '../../tensor/labels.js';
 import { periodKey } from './periods.js';
 import type { Posterior } from './posterior.js';
@@ -20,7 +21,7 @@ export interface Estimate {
 
 export class Predictor {
   readonly indices: Record<Side, LabelIndex>;
-  private offsets?: Map<number, number>[];
+  private periods?: KeyIndex[];
 
   constructor(private readonly posterior: Posterior) {
     this.indices = bySide((side) => new LabelIndex(posterior[side].labels));
@@ -42,9 +43,9 @@ export class Predictor {
     const moments = momentsOf(posterior.layout, ...this.rowOf('user', user), ...this.rowOf('item', item));
     let [offset, variance] = [0, moments.variance + posterior.noiseVariance];
     posterior.times.forEach((effect, family) => {
-      const known = Number.isNaN(time) ? undefined : this.offsetsOf(family).get(periodKey(family, user ?? -1, time));
+      const known = Number.isNaN(time) ? undefined : this.periodsOf(family).find(periodKey(family, user ?? -1, time));
       if (known === undefined) variance += effect.variance;
-      else offset += known;
+      else offset += effect.offsets[known];
     });
     const knowsUser = user !== undefined && posterior.user.counts[user] > 0;
     const knowsItem = item !== undefined && posterior.item.counts[item] > 0;
@@ -65,10 +66,7 @@ export class Predictor {
     );
   }
 
-  private offsetsOf(family: number): Map<number, number> {
-    this.offsets ??= this.posterior.times.map(
-      ({ keys, offsets }) => new Map(Array.from(keys, (key, n) => [key, offsets[n]])),
-    );
-    return this.offsets[family];
+  private periodsOf(family: number): KeyIndex {
+    return (this.periods ??= this.posterior.times.map(({ keys }) => new KeyIndex(keys)))[family];
   }
 }

@@ -1,10 +1,24 @@
 /** Ratings as columns of numbers, read from a table or from records. */
-import { isMissing } from '../../io/text/numbers.js';
 import { PolyadError } from '../../base/errors.js';
-import { LabelIndex } from '../../tensor/labels.js';
-import { chooseColumns, type RatingColumns, type Role } from './columns.js';
-import { parseTime } from '../../io/time/dates.js';
-import { sheetOf, type Records, type Sheet } from '../features/sheet.js';
+import { inFile, option } from '../../io/messages.js';
+import { describeUnused } from '../../io/table/fields.js';
+import type { Frame } from '../../io/table/frame.js';
+import { ColumnLabels } from '../../io/table/labels.js';
+import { withoutMargins } from '../../io/table/margins.js';
+import { isCounterName } from '../../io/table/names.js';
+import { frameOf, type Records } from '../../io/table/records.js';
+import { columnPhrase } from '../../io/table/stream.js';
+import type { DateOrder, TimeStyle } from '../../io/time/dates.js';
+import {
+  chooseColumns,
+  isNamedAs,
+  matrixIn,
+  type Earlier,
+  type Matrix,
+  type Positions,
+  type RatingColumns,
+  type Role,
+} from './columns.js';
 
 export const SIDES = ['user', 'item'] as const;
 export type Side = (typeof SIDES)[number];
@@ -25,6 +39,14 @@ export interface RatingRecord {
   time?: Date;
 }
 
+/** The numbers below `count` that `keep` holds for. A typed array's own `filter` would gather them on the heap. */
+export function rowsWhere(count: number, keep: (row: number) => boolean): Uint32Array {
+  const rows = new Uint32Array(count);
+  let kept = 0;
+  for (let row = 0; row < count; row++) if (keep(row)) rows[kept++] = row;
+  return rows.subarray(0, kept);
+}
+
 export class Ratings {
   constructor(
     /** The ids that occur, in order of first appearance. */
@@ -35,7 +57,9 @@ export class Ratings {
     readonly times: Float64Array | undefined,
     /** The names of the columns that were read. */
     readonly columns: Partial<Record<Role, string>>,
-    readonly warnings: readonly string[] = [],
+    readonly warnings: string[] = [],
+    /** How the table wrote dates such as `03/04/2024`. */
+    readonly dates?: DateOrder,
   ) {}
 
   get count(): number {
@@ -53,7 +77,7 @@ export class Ratings {
 
   /** Some rows, with no trace of the ids that only the others have. */
   filter(keep: (row: number) => boolean): Ratings {
-    const rows = Uint32Array.from(this.values.keys()).filter(keep);
+    const rows = rowsWhere(this.count, keep);
     const labels = bySide((): string[] => []);
     const coords = bySide((side) => {
       const moved = new Int32Array(this.labels[side].length).fill(-1);
@@ -63,8 +87,9 @@ export class Ratings {
         return moved[old];
       });
     });
-    const pick = (list: Float64Array): Float64Array => Float64Array.from(rows, (row) => list[row]);
-    return new Ratings(labels, coords, pick(this.values), this.times && pick(this.times), this.columns, this.warnings);
+    const pick = (list: Float64Array): Float64Array => new Float64Array(rows.length).map((_, n) => list[rows[n]]);
+    const { values, times, columns, warnings, dates } = this;
+    return new Ratings(labels, coords, pick(values), times && pick(times), columns, warnings, dates);
   }
 }
 
@@ -73,61 +98,153 @@ export type RatingsInput = Records | Ratings;
 
 export interface RatingsReading {
   columns?: RatingColumns;
-  earlier?: Ratings['columns'];
+  earlier?: Earlier & TimeStyle;
 }
 
-function readTime(sheet: Sheet, row: number, column: number): number {
-  const text = sheet.rows[row][column];
-  const time = parseTime(text);
-  if (time !== undefined || isMissing(text)) return time ?? NaN;
-  throw sheet.error(
-    row,
-    column,
-    'is not a Unix time or a date such as 2024-03-09; to do without times, set columns.time to false (--no-time)',
-  );
+function ratingsIn(frame: Frame, column: number): Float64Array {
+  const values = frame.numbers(column);
+  const row = values.findIndex((value) => Math.abs(value) > LARGEST_RATING);
+  if (row >= 0) throw frame.error(row, column, 'is too large; rescale the ratings');
+  return values;
 }
 
-/** Pairs of a user and an item, with any times. The values are NaN unless `wanted` has the rating. */
-export function readPairs(sheet: Sheet, wanted: readonly Role[], { columns, earlier }: RatingsReading): Ratings {
-  const { length } = sheet.rows;
-  const at = length ? chooseColumns(sheet, wanted, columns, earlier) : {};
-  const indices = bySide(() => new LabelIndex());
-  const coords = bySide(() => new Uint32Array(length));
-  const values = new Float64Array(length).fill(NaN);
-  const times = at.time === undefined ? undefined : new Float64Array(length);
-  const hasValues = wanted.includes('rating');
-  for (let row = 0; row < length; row++) {
-    for (const side of SIDES) {
-      const label = sheet.rows[row][at[side]!];
-      if (!label) throw sheet.error(row, at[side]!, `is empty, where the ${side}'s id is needed`);
-      coords[side][row] = indices[side].add(label);
-    }
-    if (hasValues) values[row] = sheet.number(row, at.rating!);
-    if (Math.abs(values[row]) > LARGEST_RATING) throw sheet.error(row, at.rating!, 'is too large; rescale the ratings');
-    if (times) times[row] = readTime(sheet, row, at.time!);
-  }
-  const names = Object.entries(at).flatMap(([role, column]) =>
-    column === undefined ? [] : [[role, sheet.columns[column]]],
+const idsIn = (frame: Frame, column: number, side: Side): ReturnType<Frame['labels']> =>
+  frame.labels(column, `the ${side}'s id`, { ids: true });
+
+function readList(frame: Frame, at: Positions, hasValues: boolean, earlier?: TimeStyle, warnings?: string[]): Ratings {
+  const ids = bySide((side) => idsIn(frame, at[side]!, side));
+  const values = hasValues ? ratingsIn(frame, at.rating!) : new Float64Array(frame.length).fill(NaN);
+  const style = at.time === undefined ? undefined : frame.timeStyle(at.time, earlier);
+  const times = style && frame.times(at.time!, style, 'to do without times, set columns.time to false (--no-time)');
+
+  const roles = Object.entries(at).filter(([role, column]) => column !== undefined && (hasValues || role !== 'rating'));
+  const { head } = frame.cells;
+  const unused = frame.fields.filter(({ position }) => !roles.some(([, column]) => column === position));
+  const dates = style?.serials ? ' (spreadsheet dates)' : style?.order ? ` (${style.order})` : '';
+  const parts = roles.map(
+    ([role, column]) => `${role} in ${columnPhrase(head, column)}${role === 'time' ? dates : ''}`,
   );
+  frame.reading.tell(`${frame.length} rows, ${parts.join(', ')}${describeUnused(head, unused)}`);
+  const names = Object.fromEntries(roles.map(([role, column]) => [role, frame.columns[column]]));
   return new Ratings(
-    bySide((side) => indices[side].labels),
-    coords,
+    bySide((side) => ids[side].labels),
+    bySide((side) => ids[side].codes),
     values,
     times,
-    Object.fromEntries(names),
+    names,
+    warnings,
+    style?.order,
   );
 }
 
+/** Pairs of a user and an item, with any times. Their values are NaN. */
+export function readPairs(frame: Frame, { columns, earlier }: RatingsReading): Ratings {
+  if (frame.length) return readList(frame, chooseColumns(frame, SIDES, columns, earlier), false, earlier);
+  return new Ratings(
+    bySide(() => []),
+    bySide(() => new Uint32Array()),
+    new Float64Array(),
+    undefined,
+    {},
+  );
+}
+
+function readMatrix(frame: Frame, { key, values }: Matrix, warnings: string[]): Ratings {
+  const { unrated, totals } = frame.reading.options;
+  const cells = values.map(({ position }) => ratingsIn(frame, position));
+  const headings = values.map(({ position }, k) => (frame.hasHeader ? frame.columns[position] : String(k + 1)));
+  const names = key ? frame.texts(key.position) : Array.from({ length: frame.length }, (_, row) => String(row + 1));
+  const grid = {
+    shape: [frame.length, cells.length],
+    levels: [[names], [headings]],
+    at: (row: number, k: number) => cells[k][row],
+  };
+  const [rows, columns] = withoutMargins(grid, totals, (message) => warnings.push(inFile(frame.name, message)));
+  const holds = (value: number): boolean => columns.some((k) => rows.some((row) => Object.is(cells[k][row], value)));
+  if (!unrated && holds(0) && !holds(NaN)) {
+    throw new PolyadError(
+      `${frame.name}: the table is a matrix of ratings with no blank cell, so 0 could be a rating or the lack of one; ` +
+        `set ${option('unrated')} to zero, or to blank if 0 is a rating`,
+    );
+  }
+
+  const isRated = (value: number): boolean => !Number.isNaN(value) && (value !== 0 || unrated !== 'zero');
+  const count = columns.reduce((sum, k) => sum + rows.reduce((own, row) => own + Number(isRated(cells[k][row])), 0), 0);
+  const [down, across] = key && isNamedAs('item', key) ? (['item', 'user'] as const) : SIDES;
+  const ids = bySide(() => new ColumnLabels({ whole: true }, { ids: !frame.cells.head.noun }));
+  const [coords, ratings] = [bySide(() => new Uint32Array(count)), new Float64Array(count)];
+  const codes: number[] = [];
+  let next = 0;
+  for (const row of rows) {
+    if (!names[row]) throw frame.error(row, key!.position, `is empty, where the ${down}'s id is needed`);
+    for (const k of columns) {
+      if (!isRated(cells[k][row])) continue;
+      if (!headings[k])
+        throw frame.error(row, values[k].position, `has no heading, where the ${across}'s id is needed`);
+      coords[down][next] = ids[down].code(names[row]);
+      coords[across][next] = codes[k] ??= ids[across].code(headings[k]);
+      ratings[next++] = cells[k][row];
+    }
+  }
+  const unused = frame.fields.filter((field) => field !== key && field.kind !== 'number');
+  frame.reading.tell(
+    `wide, ${count} ratings with a row for each ${down} and a column for each ${across}${describeUnused(frame.cells.head, unused)}`,
+  );
+  const read = { [down]: key ? frame.columns[key.position] : 'rows', [across]: 'columns' };
+  return new Ratings(
+    bySide((side) => ids[side].labels),
+    coords,
+    ratings,
+    undefined,
+    read,
+    warnings,
+  );
+}
+
+/** With fewer ratings than this, a user or an item may never come again by chance. */
+const TELLING_RATINGS = 20;
+
 /** Rows whose rating is missing are left out, with a warning. */
-export function readRatings(input: RatingsInput, reading: RatingsReading = {}, name = 'ratings'): Ratings {
+export function readRatings(input: RatingsInput, { columns, earlier }: RatingsReading = {}, name = 'ratings'): Ratings {
   if (input instanceof Ratings) return input;
-  const sheet = sheetOf(input, name);
-  const all = readPairs(sheet, ['user', 'item', 'rating'], reading);
-  const rated = all.values.some(Number.isNaN) ? all.filter((row) => !Number.isNaN(all.values[row])) : all;
-  if (!rated.count) throw new PolyadError(`${sheet.name}: there are no ratings`);
-  if (rated === all) return all;
-  const warning = `${sheet.name}: left out the rows that have no rating: ${all.count - rated.count} of ${all.count}`;
-  return new Ratings(rated.labels, rated.coords, rated.values, rated.times, rated.columns, [warning]);
+  const whole = frameOf(input, name);
+  const warnings: string[] = [];
+  const warn = (message: string): number => warnings.push(inFile(whole.name, message));
+  const matrix = whole.length ? matrixIn(whole, columns) : undefined;
+  let all = matrix && readMatrix(whole, matrix, warnings);
+  if (whole.length && !all) {
+    const at = chooseColumns(whole, [...SIDES, 'rating'], columns, earlier);
+    all = readList(
+      whole.withoutTotals([at.user!, at.item!], (message) => warnings.push(message)),
+      at,
+      true,
+      earlier,
+      warnings,
+    );
+    const [first] = whole.fields;
+    if (
+      first.kind !== 'row numbers' &&
+      first.unique &&
+      !isCounterName(first.name) &&
+      !Object.values(at).includes(0) &&
+      !isNamedAs('user', whole.fields[at.user!])
+    ) {
+      warn(
+        `left out ${columnPhrase(whole.cells.head, 0)}, which never repeats; if it holds the users, set the option "columns" (--user-column)`,
+      );
+    }
+    for (const side of earlier || all.count < TELLING_RATINGS ? [] : SIDES) {
+      if (all.labels[side].length < all.count || columns?.[side] !== undefined) continue;
+      warn(
+        `${columnPhrase(whole.cells.head, at[side]!)} was read as the ${side}, but never repeats; see the option "columns" (--${side}-column)`,
+      );
+    }
+  }
+  const values = all?.values ?? new Float64Array();
+  const rated = values.includes(NaN) ? all!.filter((row) => !Number.isNaN(values[row])) : all;
+  if (!rated?.count) throw new PolyadError(`${whole.name}: there are no ratings`);
+  if (rated !== all) warn(`left out the rows that have no rating: ${values.length - rated.count} of ${values.length}`);
+  return rated;
 }
 
 /** Rows grouped by a key: those of key k are `rows[starts[k]]` up to `rows[starts[k + 1]]`, in their order. */

@@ -7,8 +7,8 @@ import { reasonOf } from '../../factorization/tasks/search.js';
 import { rowMajor } from '../../tensor/dense.js';
 import { membership } from '../../tensor/sparse.js';
 import type { SparseTensor, Tensor } from '../../tensor/types.js';
-import { sheetOf } from '../features/sheet.js';
-import { keySheet, understandSideTable } from '../features/side-table.js';
+import { frameOf } from '../../io/table/records.js';
+import { keyTable, understandSideTable } from '../features/side-table.js';
 import { unitFor, unwrapped } from '../named.js';
 import { designOf } from './design.js';
 import { posteriorOf, type Tables } from './from-chain.js';
@@ -57,6 +57,7 @@ function warningsOf(ratings: Ratings, tables: Tables): string[] {
       warnings.push(
         `the table of ${side}s has no row for ${unlisted} of the ${labels.length} ${side}s that have ratings`,
       );
+    warnings.push(...(table?.warnings ?? []));
     if (table && !table.attributes.length) warnings.push(`no column of the table of ${side}s gives a feature`);
   }
   return warnings;
@@ -73,7 +74,7 @@ export function recipeOf(ratings: Ratings, given: RecommenderOptions): Recipe {
     const records = options[`${side}s`];
     return (
       records &&
-      understandSideTable(keySheet(sheetOf(records, `${side}s`), side, ratings.labels[side], ratings.columns[side]))
+      understandSideTable(keyTable(frameOf(records, `${side}s`), side, ratings.labels[side], ratings.columns[side]))
     );
   });
 

@@ -3,17 +3,18 @@ import { outside, readOptions, wholeNumber, type OptionTable } from '../../base/
 import { Fitted } from '../../factorization/result/fitted.js';
 import type { FitRecord } from '../../factorization/result/record.js';
 import { passing } from '../../factorization/run/options.js';
+import { frameOf, type Records } from '../../io/table/records.js';
+import { isSerial } from '../../io/time/dates.js';
 import { BACKEND_OPTIONS, type BackendOptions } from '../../kernels/open.js';
 import type { BackendName } from '../../kernels/session.js';
 import { intervalWidth } from '../../math/quantiles.js';
 import type { Label } from '../../tensor/labels.js';
-import { sheetOf, type Records } from '../features/sheet.js';
-import { encodeRows, keySheet } from '../features/side-table.js';
+import { encodeRows, keyTable } from '../features/side-table.js';
 import type { RatingColumns } from './columns.js';
 import { evaluationOf, type Evaluation } from './evaluation.js';
 import { ratedItems, withUsers, type Inputs, type Posterior } from './posterior.js';
 import { Predictor, type Estimate, type Unknown } from './predictor.js';
-import { readPairs, readRatings, type Ratings, type RatingsInput, type Side } from './ratings.js';
+import { readPairs, readRatings, type Ratings, type RatingsInput, type RatingsReading, type Side } from './ratings.js';
 import { posteriorIn, withPosterior } from './saved.js';
 import { tasteVectors, topItems, type Query, type Scored } from './top.js';
 
@@ -148,13 +149,20 @@ export class Recommender {
   /** One prediction for each record of a user, an item and perhaps a time. */
   async predict(pairs: Records, options: PredictOptions = {}): Promise<Prediction[]> {
     const { level, columns } = readOptions('predict', passing(['level', 'columns']), options, this.warnings);
-    const asked = readPairs(sheetOf(pairs, 'pairs'), ['user', 'item'], this.#reading(columns));
+    const asked = readPairs(frameOf(pairs, 'pairs'), this.#reading(columns));
     return this.#predictions(asked, this.#predictor.estimateAll(asked), level);
   }
 
-  #reading(columns?: RatingColumns): { columns: RatingColumns; earlier: Inputs['columns'] } {
-    const hasTimes = this.#posterior.times.length > 0;
-    return { columns: hasTimes ? { ...columns } : { ...columns, time: false }, earlier: this.inputs.columns };
+  #reading(columns?: RatingColumns): RatingsReading {
+    const [days] = this.#posterior.times;
+    const earlier = {
+      columns: this.inputs.columns,
+      order: this.inputs.dates,
+      // A model whose days are such numbers counted them from 1970, and must go on doing so.
+      serials: !isSerial(days?.keys[0]),
+      knows: (side: Side, id: string) => this.#predictor.indices[side].find(id) !== undefined,
+    };
+    return { columns: days ? { ...columns } : { ...columns, time: false }, earlier };
   }
 
   /** Scores the predictions of held-out ratings. */
@@ -248,15 +256,21 @@ export class Recommender {
     const added = isEmpty ? undefined : readRatings(ratings, this.#reading(columns), 'new ratings');
     const keyed =
       users &&
-      keySheet(
-        sheetOf(users, 'users'),
+      keyTable(
+        frameOf(users, 'users'),
         'user',
         added?.labels.user,
         this.inputs.users.find(({ kind }) => kind === 'id')?.column,
       );
     const attributes = keyed ? encodeRows(keyed, this.#posterior.userPrior.attributes) : new Map();
     const { posterior, warnings } = withUsers(this.#posterior, added, attributes, this.#record.settings.seed);
-    const all = [...this.#record.warnings, ...ignored, ...(added?.warnings ?? []), ...warnings];
+    const all = [
+      ...this.#record.warnings,
+      ...ignored,
+      ...(added?.warnings ?? []),
+      ...(keyed?.warnings ?? []),
+      ...warnings,
+    ];
     return new Recommender(new Fitted({ ...this.#record, warnings: all, checkpoint: undefined }), posterior);
   }
 }

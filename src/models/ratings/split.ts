@@ -30,9 +30,13 @@ function shuffledShares(count: number, random: Random): Float64Array {
 /** For each time, the share of the times before it, so that equal times stay together. */
 function sharesBefore(times: Float64Array | undefined): Float64Array {
   if (!times || times.some(Number.isNaN)) throw new PolyadError('a split by time needs a time for every rating');
-  const before = new Map<number, number>();
-  times.toSorted().forEach((time, n) => before.set(time, before.get(time) ?? n));
-  return times.map((time) => before.get(time)! / times.length);
+  const sorted = times.toSorted();
+  return times.map((time) => {
+    let before = 0;
+    for (let step = 2 ** Math.floor(Math.log2(sorted.length)); step >= 1; step /= 2)
+      if (sorted[before + step - 1] < time) before += step;
+    return before / times.length;
+  });
 }
 
 /** Puts the ratings in an order, and gives the fold that holds out those from one share of it up to another. */
@@ -44,7 +48,7 @@ function folder(ratings: Ratings, { split = 'random', seed = 1 }: SplitOptions):
   else if (by === 'random') places = shuffledShares(ratings.count, random);
   else {
     const shares = shuffledShares(ratings.labels[by].length, random);
-    places = Float64Array.from(ratings.coords[by], (id) => shares[id]);
+    places = new Float64Array(ratings.count).map((_, row) => shares[ratings.coords[by][row]]);
   }
   return (from, to) => {
     const train = ratings.filter((row) => places[row] < from || (by !== 'time' && places[row] >= to));

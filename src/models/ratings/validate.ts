@@ -1,7 +1,7 @@
 /** Fits on training rows and scores on the others. */
 import { fitRecipe } from '../../factorization/run/fit.js';
 import { reasonOf, search } from '../../factorization/tasks/search.js';
-import { sheetOf } from '../features/sheet.js';
+import { frameOf } from '../../io/table/records.js';
 import { unwrapped } from '../named.js';
 import { meanEvaluation, type Evaluation } from './evaluation.js';
 import type { RecommenderOptions } from './options.js';
@@ -30,7 +30,7 @@ export async function validateFolds(ratings: Ratings, options: CrossValidationOp
   const { folds: count = 5, split, level, top, liked, onProgress, ...fitting } = options;
   checkEvaluateOptions(options);
   // An iterator of records can be read only once.
-  const [users, items] = (['users', 'items'] as const).map((name) => options[name] && sheetOf(options[name], name));
+  const [users, items] = (['users', 'items'] as const).map((name) => options[name] && frameOf(options[name], name));
   const { tried, aborted } = await search<{ train: Ratings; test: Ratings }, Fold>(
     {
       candidates: () => foldsOf(ratings, count, { split, seed: options.seed }),

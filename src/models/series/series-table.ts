@@ -1,13 +1,14 @@
 /** Finds the series in a table, and puts them on one axis of time. */
-import { readClock } from '../../io/time/clock.js';
-import { labelsAhead, readTimeline, type Timeline } from '../../factorization/problem/timeline.js';
-import type { Table } from '../../io/index.js';
-import { isTimeName } from '../../io/table/names.js';
-import { isProgression } from '../../io/table/profile.js';
-import { isMissing, isNumber } from '../../io/text/numbers.js';
-import { zeros } from '../../tensor/dense.js';
 import { PolyadError } from '../../base/errors.js';
-import { LabelIndex } from '../../tensor/labels.js';
+import { labelsAhead, readTimeline, type Timeline } from '../../factorization/problem/timeline.js';
+import { inFile, showNames } from '../../io/messages.js';
+import { describeUnused, holdsAmounts, isProgression, type Field } from '../../io/table/fields.js';
+import type { Frame } from '../../io/table/frame.js';
+import { isCounterName, isIdName, isTimeName } from '../../io/table/names.js';
+import { columnPhrase } from '../../io/table/stream.js';
+import { readClock } from '../../io/time/clock.js';
+import { isoText, isSerial, serialTime } from '../../io/time/dates.js';
+import { zeros } from '../../tensor/dense.js';
 
 export interface SeriesColumns {
   /** By default the first column, if it holds times. `'none'` takes the rows in order. */
@@ -25,22 +26,42 @@ export interface SeriesTable {
   /** From each of those times to the next, in steps. */
   gaps: number[];
   series: { name: string; values: Float64Array }[];
+  /** The days in a week, if a step is a working day. */
+  workingDays?: number;
   warnings: string[];
 }
 
-const CALENDAR_NAME = /^(|t|year|quarter|month|week|day|hour|minute|second|step|period|index)$/i;
+const CALENDAR_NAME = /^(t|year|quarter|month|week|day|hour|minute|second|step|period)$/i;
 
-function timeColumn(table: Table, { time }: SeriesColumns, free: readonly number[]): number | undefined {
-  if (time !== undefined) return time === 'none' ? undefined : table.column(time);
-  if (free.length < 2) return undefined;
-  const cellsOf = (column: number): string[] => [...new Set(table.rows.map((row) => row[column]))];
-  const isNamed = (column: number): boolean =>
-    isTimeName(table.columns[column]) || CALENDAR_NAME.test(table.columns[column]);
-  const named = free.find((column) => isNamed(column) && readClock(cellsOf(column)));
-  if (named !== undefined) return named;
-  const cells = cellsOf(free[0]);
-  const holdsText = cells.filter((cell) => !isNumber(cell) && !isMissing(cell)).length > cells.length / 2;
-  return holdsText || isProgression(cells) ? free[0] : undefined;
+/** Numbers that only count the rows are no series, and are the time only if nothing else is. */
+const countsRows = ({ kind, name }: Field): boolean =>
+  kind === 'row numbers' || (kind === 'running key' && (isCounterName(name) || isIdName(name)));
+
+function timeField(fields: readonly Field[], hasHeader: boolean): Field | undefined {
+  if (fields.length < 2) return undefined;
+  const own = fields.filter((field) => !countsRows(field));
+  const counter = fields.find((field) => countsRows(field) && (field.unique || own.length < 2));
+  if (own.length < 2) return counter;
+  // The last row may be a total.
+  const above = ({ cells }: Field): string[] => [...new Set(cells.length > 3 ? cells.slice(0, -1) : cells)];
+  const isNamed = ({ name }: Field): boolean => isTimeName(name) || CALENDAR_NAME.test(name) || (hasHeader && !name);
+  const [first] = own;
+  const isEven =
+    isProgression(above(first), { mayFall: first.cells.length > 7 }) &&
+    (first.cells.length > 4 || isProgression(first.cells));
+  return (
+    own.find((field) => isNamed(field) && readClock(above(field))) ??
+    own.find(({ kind, numeric }) => kind === 'date' && !numeric) ??
+    (first.kind === 'date' || !holdsAmounts(first) || isEven ? first : counter)
+  );
+}
+
+/** A spreadsheet's numbers for dates become dates, where the heading says that they are. */
+function withoutSerials(labels: string[], { name }: Field): string[] {
+  const days = labels.map((label) => Number(label.replace(',', '.')));
+  return /dat[eu]|day|week|month|stamp/i.test(name) && days.every(isSerial)
+    ? days.map((day) => isoText(1000 * serialTime(day)))
+    : labels;
 }
 
 /** Times on a grid get a row for each absent step. `rowOf` gives the row of each of the table's own times. */
@@ -54,48 +75,80 @@ function layOut(timeline: Timeline, labels: readonly string[]): { times: string[
   return { times, gaps: isGrid ? times.slice(1).map(() => 1) : [...timeline.gaps], rowOf };
 }
 
-export function seriesOfTable(table: Table, choice: SeriesColumns, horizon: number): SeriesTable {
-  const { rows } = table;
-  if (!rows.length) throw new PolyadError(`${table.name}: there are no rows of data`);
-  const group = choice.series === undefined ? undefined : table.column(choice.series);
-  const free = [...table.columns.keys()].filter((column) => column !== group);
-  const time = timeColumn(table, choice, free);
-  const columns = choice.columns?.map((name) => table.column(name)) ?? free.filter((column) => column !== time);
-  if (!columns.length) throw new PolyadError(`${table.name}: there is no column of values beside the time`);
+export function seriesOfTable(whole: Frame, choice: SeriesColumns, horizon: number): SeriesTable {
+  if (!whole.length) throw new PolyadError(`${whole.name}: there are no rows of data`);
+  const pick = (column: string): Field => whole.fields[whole.column(column)];
+  const group = choice.series === undefined ? undefined : pick(choice.series);
+  const given = choice.columns?.map(pick);
+  const free = whole.fields.filter((field) => field !== group);
+  const time =
+    choice.time === 'none'
+      ? undefined
+      : choice.time === undefined
+        ? timeField(free, whole.hasHeader)
+        : pick(choice.time);
+  const others = free.filter((field) => field !== time && !(countsRows(field) && free.length > 1));
+  const numbers = others.filter(
+    (field) => holdsAmounts(field) && field.kind !== 'date' && (field.values.length || !field.numeric),
+  );
+  // With no column of numbers, reading the others names the first cell at fault.
+  const columns = given ?? (numbers.length ? numbers : others);
+  if (!columns.length) throw new PolyadError(`${whole.name}: there is no column of values beside the time`);
 
-  const [groups, labels] = [new LabelIndex(), new LabelIndex()];
-  const counts: number[] = [];
-  const cells = rows.map((row, k) => {
-    const g = groups.add(group === undefined ? '' : row[group]);
-    counts[g] = (counts[g] ?? 0) + 1;
-    if (time !== undefined && !row[time]) throw table.error(k, time, 'is empty, where a time is needed');
-    return { g, position: labels.add(time === undefined ? counts[g] : row[time]) };
-  });
-  const timeName = (time !== undefined && table.hasHeader && table.columns[time]) || 'time';
-  const timeline = readTimeline(timeName, labels.labels.length, labels.labels);
-  const { times, gaps, rowOf } = layOut(timeline, labels.labels);
+  const warnings: string[] = [];
+  const keys = [time, group].flatMap((field) => field?.position ?? []);
+  const frame = whole.withoutTotals(keys, (message) => warnings.push(message));
+  const groups = group
+    ? frame.labels(group.position, "a series' name")
+    : { labels: [''], codes: new Uint32Array(frame.length) };
+  const counts = new Uint32Array(groups.labels.length);
+  const positions = time ? frame.labels(time.position, 'a time') : undefined;
+  const codes = positions?.codes ?? groups.codes.map((g) => counts[g]++);
+  const longest = counts.reduce((a, b) => Math.max(a, b));
+  const labels = positions
+    ? withoutSerials(positions.labels, time!)
+    : Array.from({ length: longest }, (_, k) => String(k + 1));
+  const timeName = time?.name || 'time';
+  const timeline = readTimeline(timeName, labels.length, labels);
+  const { times, gaps, rowOf } = layOut(timeline, labels);
 
-  const nameOf = (label: string, column: number): string =>
-    group !== undefined && columns.length === 1 ? label : `${label} ${table.columns[column]}`.trim();
+  const seen = new Uint8Array(zeros([groups.labels.length, times.length]).data.buffer);
+  const again = codes.findIndex((position, row) => seen[groups.codes[row] * times.length + position]++ > 0);
+  if (again >= 0)
+    throw frame.error(again, time!.position, 'is repeated; if a column names the series, give it as --series');
+  const nameOf = (label: string, { position }: Field): string =>
+    group && columns.length === 1 ? label : `${label} ${frame.columns[position]}`.trim();
   const series = groups.labels.flatMap((label) =>
-    columns.map((column) => ({
-      name: nameOf(label, column),
+    columns.map((field) => ({
+      name: nameOf(label, field),
       values: (zeros([times.length + horizon]).data as Float64Array).fill(NaN),
     })),
   );
-  const seen = new Set<number>();
-  cells.forEach(({ g, position }, k) => {
-    if (seen.has(g * times.length + position)) {
-      throw table.error(k, time!, 'is repeated; if a column names the series, give it as --series');
-    }
-    seen.add(g * times.length + position);
-    columns.forEach((column, c) => (series[g * columns.length + c].values[rowOf[position]] = table.number(k, column)));
-  });
+  columns.forEach(({ position }, c) =>
+    frame
+      .numbers(position)
+      .forEach((value, row) => (series[groups.codes[row] * columns.length + c].values[rowOf[codes[row]]] = value)),
+  );
+
+  const namesOf = (fields: readonly Field[]): string =>
+    showNames(fields.map(({ position }) => frame.columns[position]));
+  const skipped = given ? [] : others.filter((field) => !columns.includes(field));
+  if (skipped.length)
+    warnings.push(inFile(frame.name, `left out ${namesOf(skipped)}, for want of numbers; choose with --columns`));
+  const { head } = frame.cells;
+  const over = time
+    ? `${timeline.workingDays ? 'the working days of ' : ''}${columnPhrase(head, time.position)}`
+    : 'the rows';
+  const unused = free.filter((field) => field !== time && !columns.includes(field));
+  frame.reading.tell(
+    `${frame.length} rows, ${series.length} series of ${namesOf(columns)} over ${over}${describeUnused(head, unused)}`,
+  );
   return {
     timeName,
     times: times.concat(labelsAhead(timeline, horizon)),
     gaps: gaps.concat(Array(horizon).fill(1)),
     series,
-    warnings: timeline.warning ? [timeline.warning] : [],
+    workingDays: timeline.workingDays,
+    warnings: timeline.warning ? [...warnings, timeline.warning] : warnings,
   };
 }

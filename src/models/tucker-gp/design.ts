@@ -2,7 +2,7 @@
 import { PolyadError } from '../../base/errors.js';
 import { Random } from '../../math/random.js';
 import type { DenseTensor, SparseTensor } from '../../tensor/types.js';
-import type { Sheet } from '../features/sheet.js';
+import type { Frame } from '../../io/table/frame.js';
 import type { ColumnUse } from '../features/side-table.js';
 import { unitFor } from '../named.js';
 import { idFeatures } from './id-features.js';
@@ -39,8 +39,8 @@ export interface Design extends Omit<Structure, 'modes'> {
   readonly unit: number;
 }
 
-function idMode(sheet: Sheet, settings: ModeSettings): Mode {
-  const { side, uses, ...rest } = idFeatures(sheet, settings);
+function idMode(frame: Frame, settings: ModeSettings): Mode {
+  const { side, uses, ...rest } = idFeatures(frame, settings);
   const { columns, features } = settings;
   return { ...rest, reader: { columns, features, uses }, size: rest.labels.length, dense: side };
 }
@@ -53,23 +53,23 @@ function pointMode(settings: ModeSettings, { levels, points }: Points, lengthSca
 
 /** `earlier` holds length scales that need no search, by mode. */
 export async function designOf(
-  sheet: Sheet,
+  frame: Frame,
   structure: Structure,
   options: Options,
   earlier?: readonly ModeReader[],
 ): Promise<Design> {
-  if (!sheet.rows.length) throw new PolyadError(`${sheet.name} has no rows to fit`);
-  const target = sheet.column(options.target);
-  if (structure.modes.some(({ columns }) => columns.some((column) => sheet.column(column) === target))) {
-    throw new PolyadError(`${sheet.columns[target]} is the target, so it cannot be an input too`);
+  if (!frame.length) throw new PolyadError(`${frame.name} has no rows to fit`);
+  const target = frame.column(options.target);
+  if (structure.modes.some(({ columns }) => columns.some((column) => frame.column(column) === target))) {
+    throw new PolyadError(`${frame.columns[target]} is the target, so it cannot be an input too`);
   }
-  const values = sheet.rows.map((_, row) => sheet.number(row, target));
+  const values = [...frame.numbers(target)];
   const { mean, sd } = spreadOf(values);
   const targets = Float64Array.from(values, (value) => (value - mean) / sd);
 
   const inputs = structure.modes.map((mode): Mode | Points => {
-    if (takesIds(mode.features)) return idMode(sheet, mode);
-    const read = readPoints(sheet, mode.columns);
+    if (takesIds(mode.features)) return idMode(frame, mode);
+    const read = readPoints(frame, mode.columns);
     checkFeatureCount(mode, read.points);
     return read;
   });

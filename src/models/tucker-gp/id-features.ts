@@ -5,8 +5,9 @@ import { LabelIndex } from '../../tensor/labels.js';
 import { Random } from '../../math/random.js';
 import type { DenseTensor, SparseTensor } from '../../tensor/types.js';
 import { featureCount } from '../features/attributes.js';
-import { sheetOf, type Sheet } from '../features/sheet.js';
-import { keySheet, understandSideTable, type ColumnUse } from '../features/side-table.js';
+import type { Frame } from '../../io/table/frame.js';
+import { frameOf } from '../../io/table/records.js';
+import { keyTable, understandSideTable, type ColumnUse } from '../features/side-table.js';
 import { readIds } from './inputs.js';
 import { MOST_UNKNOWNS, type ModeSettings } from './options.js';
 
@@ -37,9 +38,9 @@ function hashesOf(labels: readonly string[], buckets: number): SparseTensor {
 }
 
 /** Adds the table's ids to the index. A level that the table lacks takes the mean of its rows. */
-function sideFeatures(table: Sheet, name: string, index: LabelIndex): Pick<IdFeatures, 'side' | 'uses'> {
+function sideFeatures(table: Frame, name: string, index: LabelIndex): Pick<IdFeatures, 'side' | 'uses'> {
   // The side's name is only text, for finding the column of ids and for messages.
-  const { attributes, uses, features } = understandSideTable(keySheet(table, name, index.labels, name));
+  const { attributes, uses, features } = understandSideTable(keyTable(table, name, index.labels, name));
   const width = attributes.reduce((total, attribute) => total + featureCount(attribute), 0);
   if (width > MOST_UNKNOWNS) {
     throw new PolyadError(
@@ -59,11 +60,11 @@ function sideFeatures(table: Sheet, name: string, index: LabelIndex): Pick<IdFea
   return { uses, side: width ? rowMajor(values, [labels.length, width]) : undefined };
 }
 
-export function idFeatures(sheet: Sheet, { columns: [column], features, size, side }: ModeSettings): IdFeatures {
+export function idFeatures(frame: Frame, { columns: [column], features, size, side }: ModeSettings): IdFeatures {
   const index = new LabelIndex();
-  const levels = Uint32Array.from(readIds(sheet, column), (id) => index.add(id));
-  const name = sheet.columns[sheet.column(column)];
-  const described = side && sideFeatures(sheetOf(side, `the side table of ${name}`), name, index);
+  const levels = Uint32Array.from(readIds(frame, column), (id) => index.add(id));
+  const name = frame.columns[frame.column(column)];
+  const described = side && sideFeatures(frameOf(side, `the side table of ${name}`), name, index);
   const labels = [...index.labels, STRANGER];
   return { levels, labels, ...described, hashes: features === 'hashed' ? hashesOf(labels, size!) : undefined };
 }

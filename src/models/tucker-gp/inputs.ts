@@ -1,6 +1,6 @@
 /** The inputs of one mode. Records that share an input share a level, so the work on its features is done once. */
 import { LabelIndex } from '../../tensor/labels.js';
-import type { Sheet } from '../features/sheet.js';
+import type { Frame } from '../../io/table/frame.js';
 
 export interface Points {
   /** Each record's level. */
@@ -8,12 +8,12 @@ export interface Points {
   readonly points: readonly (readonly number[])[];
 }
 
-export function readPoints(sheet: Sheet, columns: readonly (string | number)[]): Points {
-  const positions = columns.map((column) => sheet.column(column));
+export function readPoints(frame: Frame, columns: readonly (string | number)[]): Points {
+  const positions = columns.map((column) => frame.column(column));
   const index = new LabelIndex();
   const points: number[][] = [];
-  const levels = Uint32Array.from(sheet.rows, (_, row) => {
-    const point = positions.map((position) => sheet.number(row, position));
+  const levels = new Uint32Array(frame.length).map((_, row) => {
+    const point = positions.map((position) => frame.number(row, position));
     const level = index.add(String(point));
     points[level] = point;
     return level;
@@ -21,10 +21,10 @@ export function readPoints(sheet: Sheet, columns: readonly (string | number)[]):
   return { levels, points };
 }
 
-export function readIds(sheet: Sheet, column: string | number): string[] {
-  const position = sheet.column(column);
-  return sheet.rows.map(({ [position]: id }, row) => {
-    if (!id) throw sheet.error(row, position, 'is no id');
+export function readIds(frame: Frame, column: string | number): string[] {
+  const position = frame.column(column);
+  return frame.texts(position).map((id, row) => {
+    if (!id) throw frame.error(row, position, 'is no id');
     return id;
   });
 }

@@ -10,7 +10,7 @@ import {
   type OptionTable,
 } from '../../base/options.js';
 import { passing, settingsOf, type FitOptions } from '../../factorization/run/options.js';
-import type { Records } from '../features/sheet.js';
+import type { Records } from '../../io/table/records.js';
 import { COMMON_OPTIONS } from '../named.js';
 
 const FEATURES = ['identity', 'hashed', 'fourier', 'random-fourier', 'nystrom', 'cholesky', 'given'] as const;

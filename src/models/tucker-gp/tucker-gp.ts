@@ -9,7 +9,7 @@ import type { Choices, Selection } from '../../factorization/tasks/select/select
 import { BACKEND_OPTIONS, type BackendOptions } from '../../kernels/open.js';
 import { intervalWidth } from '../../math/quantiles.js';
 import { LabelIndex } from '../../tensor/labels.js';
-import { sheetOf, type Records } from '../features/sheet.js';
+import { frameOf, type Records } from '../../io/table/records.js';
 import type { ColumnUse } from '../features/side-table.js';
 import { selectable, unwrapped, type Resumable } from '../named.js';
 import { designOf, type ModeReader } from './design.js';
@@ -75,20 +75,20 @@ export class TuckerGP {
     const { level, ...rest } = readOptions('predict', { ...BACKEND_OPTIONS, level: {} }, options, this.warnings);
     const reach = intervalWidth(level, 0.9);
     const { backend = this.fitted.backend === 'reference' ? 'reference' : 'cpu' } = rest;
-    const sheet = sheetOf(records, 'the records');
-    if (!sheet.rows.length) return [];
+    const frame = frameOf(records, 'the records');
+    if (!frame.length) return [];
     const { record } = this.fitted;
     const [indices, known] = [{ ...record.indices }, { ...record.known }];
-    const unknown = sheet.rows.map((): TuckerGPPrediction['unknown'] => []);
+    const unknown = Array.from({ length: frame.length }, (): TuckerGPPrediction['unknown'] => []);
     const coords = this.#readers.map(({ columns, map }, d) => {
       if (map) {
-        const { levels, points } = readPoints(sheet, columns);
+        const { levels, points } = readPoints(frame, columns);
         indices[levelOf(d)] = { size: points.length, labels: null };
         known[matrixOf(d)] = featuresAt(map, points);
         return levels;
       }
       const index = new LabelIndex(indices[levelOf(d)].labels!);
-      return Uint32Array.from(readIds(sheet, columns[0]), (id, row) => {
+      return Uint32Array.from(readIds(frame, columns[0]), (id, row) => {
         if (index.find(id) === undefined) unknown[row].push(columns[0]);
         return index.find(id) ?? index.find(STRANGER)!;
       });
@@ -115,7 +115,7 @@ async function prepare(records: Records, given: Options, searched = new Map<stri
   const kernels = structure.modes.map(({ columns, features, lengthScale }) => [columns, features, lengthScale]);
   const key = JSON.stringify([options.target, options.seed, kernels]);
   const design = await designOf(
-    sheetOf(records, 'the records'),
+    frameOf(records, 'the records'),
     structure,
     options,
     earlier?.modes ?? searched.get(key),

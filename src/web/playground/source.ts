@@ -22,12 +22,15 @@ const READ_FIELDS: Partial<
   repeated: { choices: ['sum', 'mean', 'first', 'last'] },
   layout: { choices: ['long', 'wide'] },
   header: { choices: ['yes', 'no'], parse: yes },
+  headerRows: { example: '1', parse: Number },
+  totals: { choices: ['yes', 'no'], parse: yes },
+  dates: { choices: ['day-first', 'month-first'] },
   rowNames: { choices: ['yes', 'no'], parse: yes },
   skip: { example: '0', parse: Number },
   delimiter: { example: 'tab' },
   decimal: { choices: ['.', ','] },
   encoding: { example: 'utf-8' },
-  array: { example: 'X' },
+  array: { example: 'X, or a sheet' },
   indexBase: { choices: ['0', '1'], parse: Number },
 };
 
@@ -139,8 +142,14 @@ export class Source {
     this.reading = this.release().then(async () => {
       try {
         this.loaded = await call('read', request);
-        this.absentChoice.hidden = this.loaded.entries === undefined;
-        fill(this.found, hint(describe(this.loaded)), warningList(this.loaded.warnings));
+        const { entries, meaning } = this.loaded;
+        this.absentChoice.hidden = entries === undefined;
+        fill(
+          this.found,
+          hint(describe(this.loaded)),
+          meaning && hint(`Read as ${meaning}`),
+          warningList(this.loaded.warnings),
+        );
       } catch (error) {
         this.loaded = undefined;
         fill(this.found, errorNote(error));

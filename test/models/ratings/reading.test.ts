@@ -3,8 +3,8 @@ import { parseTable, splitRatings } from '../../../src/index.js';
 import { encoderOf, inferAttribute } from '../../../src/models/features/attributes.js';
 import { parseTime } from '../../../src/io/time/dates.js';
 import { readRatings } from '../../../src/models/ratings/ratings.js';
-import { sheetOf } from '../../../src/models/features/sheet.js';
-import { groupsOf, keySheet, understandSideTable } from '../../../src/models/features/side-table.js';
+import { frameOf } from '../../../src/io/table/records.js';
+import { groupsOf, keyTable, understandSideTable } from '../../../src/models/features/side-table.js';
 import { foldsOf } from '../../../src/models/ratings/split.js';
 import { simulate, withSittings } from '../../support/ratings.js';
 
@@ -102,14 +102,14 @@ describe('side tables', () => {
       b: k % 3 > 0,
       tags: ['p', 'q'].slice(k % 2),
     }));
-    const table = understandSideTable(keySheet(sheetOf(records, 'users'), 'user', ['x1', 'x2']));
+    const table = understandSideTable(keyTable(frameOf(records, 'users'), 'user', ['x1', 'x2']));
     expect(table.uses.map(({ kind }) => kind)).toEqual(['flag', 'category', 'id', 'flag', 'list']);
     expect(groupsOf(table.attributes)).toEqual([0, 0, 1, 1, 2, 2]);
     expect(table.features.get('x1').map(([position]) => position)).toEqual([1, 3, 4, 5]);
   });
 
   test('a table of other ids, or with two rows for one id, is refused', () => {
-    const key = (records) => () => keySheet(sheetOf(records, 'users'), 'user', ['1', '2']);
+    const key = (records) => () => keyTable(frameOf(records, 'users'), 'user', ['1', '2']);
     expect(key(column((n) => n).map((n, k) => ({ name: `x${n}`, flag: k % 2 })))).toThrow(
       'no column holds the user ids',
     );

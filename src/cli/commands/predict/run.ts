@@ -4,13 +4,16 @@ import type { Fitted } from '../../../factorization/result/fitted.js';
 import { loadModel } from '../../../factorization/result/model-file-node.js';
 import { parseModel } from '../../../factorization/solvers/vocabulary.js';
 import { csvLine } from '../../../io/csv.js';
-import type { Table } from '../../../io/index.js';
-import { inFile } from '../../../io/messages.js';
-import { readTable } from '../../../io/node.js';
+import { inFile, option } from '../../../io/messages.js';
+import { readFrame } from '../../../io/node.js';
 import type { Column } from '../../../io/options.js';
+import { describeUnused, type Field } from '../../../io/table/fields.js';
+import type { Frame } from '../../../io/table/frame.js';
+import { isCounterName } from '../../../io/table/names.js';
+import { columnPhrase } from '../../../io/table/stream.js';
 import type { BackendOptions } from '../../../kernels/open.js';
-import type { Label } from '../../../tensor/labels.js';
-import { printJson } from '../../shared/output.js';
+import { LabelIndex, plainLabel, type Label } from '../../../tensor/labels.js';
+import { printJson, showReadings, warn } from '../../shared/output.js';
 import { readOptions, type ReadFlags } from '../../shared/read-flags.js';
 import { predictRatings } from '../ratings/index.js';
 
@@ -19,39 +22,61 @@ export interface PredictFlags extends ReadFlags, BackendOptions {
   json?: boolean;
 }
 
-/** The columns that the flag names; else those named as in training, or as the indices are; else the first ones. */
-function keyColumns(table: Table, namings: readonly (readonly string[])[], chosen?: readonly Column[]): number[] {
-  const [indices] = namings.slice(-1);
-  const header = table.hasHeader ? table.columns.map((name) => name.toLowerCase()) : [];
-  const byName = namings.map((names) => names.map((name) => header.indexOf(name.toLowerCase())));
-  const columns =
-    chosen?.map((column) => table.column(column)) ??
-    byName.find((found) => !found.includes(-1)) ??
-    table.columns.slice(0, indices.length).map((_, column) => column);
-  if (columns.length === indices.length) return columns;
-  throw new PolyadError(
-    inFile(table.name, `a cell needs ${indices.length} columns (${indices.join(', ')}), not ${columns.length}`),
-  );
+/** The keys of one index. */
+interface Keys {
+  find(text: string): Label | undefined;
+  /** What is wrong with any other text. */
+  fault: string;
 }
 
-/** Reads a column as the keys of an index. */
-function keyReader(
-  { record }: Fitted,
-  index: string,
-  table: Table,
-  column: number,
-  base: number,
-): (row: number) => Label {
+function keysOf({ record }: Fitted, index: string, base: number): Keys {
   const { size, labels } = record.indices[index];
-  const known = labels && new Set(labels);
-  return (row) => {
-    const text = table.rows[row][column];
-    if (known?.has(text)) return text;
-    if (known) throw table.error(row, column, `is not a label of ${index} that the model was fitted with`);
-    const position = /^\d+$/.test(text) ? Number(text) - base : -1;
-    if (position >= 0 && position < size) return position;
-    throw table.error(row, column, `is not a position of ${index}, from ${base} to ${size - 1 + base}`);
+  if (labels) {
+    const known = new LabelIndex(labels);
+    return {
+      find: (text) => labels[known.find(text) ?? -1],
+      fault: `is not a label of ${index} that the model was fitted with`,
+    };
+  }
+  const find = (text: string): number | undefined => {
+    const position = /^\d+$/.test(plainLabel(text)) ? Number(plainLabel(text)) - base : -1;
+    return position >= 0 && position < size ? position : undefined;
   };
+  return { find, fault: `is not a position of ${index}, from ${base} to ${size - 1 + base}` };
+}
+
+/** The columns that the flag names; else those named as in training, or as the indices are; else the first that hold keys. */
+function keyColumns(
+  frame: Frame,
+  keys: readonly Keys[],
+  namings: readonly (readonly string[])[],
+  chosen?: readonly Column[],
+): number[] {
+  const header = frame.hasHeader ? frame.columns.map((name) => name.toLowerCase()) : [];
+  const byName = namings.map((names) => names.map((name) => header.indexOf(name.toLowerCase())));
+  const named = chosen?.map((column) => frame.column(column)) ?? byName.find((found) => !found.includes(-1));
+  const isSpare = ({ kind, name }: Field): boolean =>
+    kind === 'row numbers' || (kind === 'running key' && isCounterName(name));
+  const own = frame.fields.filter((field) => !isSpare(field));
+  const fields = own.length < keys.length ? frame.fields : own;
+  const holds = ({ cells }: Field, axis: number): boolean =>
+    cells.every((cell, row) => keys[axis].find(cell) !== undefined || (row > 1 && row === cells.length - 1));
+  const [first, next] = [0, 1].map((start) => fields.slice(start, start + keys.length));
+  const counts =
+    fields[0].unique && fields[0].whole && fields[0].values.every((value, row) => value - row === fields[0].values[0]);
+  const couldSkip = fields[0].unique && next.length === keys.length && next.every(holds);
+  if (!named && couldSkip && counts && frame.length > 2 && first.every(holds)) {
+    warn([
+      inFile(
+        frame.name,
+        `${columnPhrase(frame.cells.head, fields[0].position)} was read as part of the cell, but could number the rows; choose with ${option('axes')}`,
+      ),
+    ]);
+  }
+  const columns = named ?? (couldSkip && !first.every(holds) ? next : first).map(({ position }) => position);
+  if (columns.length === keys.length) return columns;
+  const cause = `a cell needs ${keys.length} columns (${namings.at(-1)!.join(', ')}), not ${columns.length}`;
+  throw new PolyadError(inFile(frame.name, cause));
 }
 
 export async function runPredict(modelPath: string, cellsPath: string, flags: PredictFlags): Promise<void> {
@@ -60,32 +85,40 @@ export async function runPredict(modelPath: string, cellsPath: string, flags: Pr
   const { name, indices } = observationNamed(fitted, flags.tensor ?? parseModel(fitted.model).observations[0].name);
   const options = readOptions(flags);
   const isTns = /\.tns(\.gz)?$/i.test(cellsPath);
-  const read = (header?: boolean): Promise<Table> =>
-    readTable(cellsPath, {
-      ...options,
-      header,
-      onWarning: () => {},
-      ...(isTns && { format: 'csv', delimiter: 'space' }),
-    });
-
+  const keys = indices.map((index) => keysOf(fitted, index, options.indexBase ?? Number(isTns)));
   // A list of labels has no numbers to tell a header by, but the model knows which texts are labels.
-  let table = await read(options.header ?? false);
-  const isKey = (index: string, column: number): boolean =>
-    fitted.record.indices[index].labels?.includes(table.rows[0]?.[column]) ?? /^\d+$/.test(table.rows[0]?.[column]);
-  if (options.header === undefined && !indices.some(isKey)) table = await read(true);
-  if (!table.rows.length) throw new PolyadError(inFile(table.name, 'no row names a cell that the model knows'));
+  const isData = (cells: readonly string[], looksLikeHeader?: boolean): boolean => {
+    const found = (shift: number): number =>
+      keys.filter(({ find }, axis) => find(cells[axis + shift] ?? '') !== undefined).length;
+    return cells[0] !== '' && (Math.max(found(0), found(1)) === keys.length || (found(0) > 0 && !looksLikeHeader));
+  };
+  const whole = await readFrame(cellsPath, { ...options, isData, ...(isTns && { format: 'csv', delimiter: 'space' }) });
+  if (!whole.length) throw new PolyadError(inFile(whole.name, 'no row names a cell that the model knows'));
 
   const trained = fitted.record.columns?.[name];
-  const columns = keyColumns(table, trained ? [trained, indices] : [indices], options.axes);
-  const readers = indices.map((index, axis) =>
-    keyReader(fitted, index, table, columns[axis], options.indexBase ?? Number(isTns)),
-  );
-  const predictions = await fitted.predict(
-    name,
-    table.rows.map((_, row) => readers.map((key) => key(row))),
-    flags,
-  );
+  const columns = keyColumns(whole, keys, trained ? [trained, indices] : [indices], options.axes);
+  const isCell = (row: number): boolean =>
+    keys.every(({ find }, axis) => find(whole.text(row, columns[axis])) !== undefined);
+  const frame =
+    isCell(0) && isCell(whole.length - 1) ? whole : whole.withoutTotals(columns, (message) => warn([message]));
+  const read = columns.map((column, axis) => {
+    const { labels, codes } = frame.labels(column, `a key of ${indices[axis]}`);
+    const found = labels.map(keys[axis].find);
+    const unknown = codes.findIndex((code) => found[code] === undefined);
+    if (unknown >= 0) throw frame.error(unknown, column, keys[axis].fault);
+    return { labels, codes, found };
+  });
+  const { head } = frame.cells;
+  const parts = columns.map((column, axis) => `${indices[axis]} in ${columnPhrase(head, column)}`);
+  const unused = frame.fields.filter(({ position }) => !columns.includes(position));
+  frame.reading.tell(`${frame.length} cells, ${parts.join(', ')}${describeUnused(head, unused)}`);
+
+  const cells = Array.from({ length: frame.length }, (_, row) => read.map(({ codes, found }) => found[codes[row]]!));
+  const predictions = await fitted.predict(name, cells, flags);
   if (flags.json) return printJson({ tensor: name, predictions });
-  const lines = table.rows.map((row, n) => csvLine([...columns.map((column) => row[column]), predictions[n]]));
+  showReadings();
+  const lines = cells.map((_, row) =>
+    csvLine([...read.map(({ labels, codes }) => labels[codes[row]]), predictions[row]]),
+  );
   process.stdout.write(csvLine([...(trained ?? indices), 'prediction']) + lines.join(''));
 }

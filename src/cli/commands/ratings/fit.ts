@@ -2,16 +2,18 @@
 import { PolyadError } from '../../../base/errors.js';
 import { saveModel } from '../../../factorization/result/model-file-node.js';
 import type { Cluster } from '../../../factorization/run/options.js';
-import { readTable } from '../../../io/node.js';
+import { readFrame } from '../../../io/node.js';
+import { DAY } from '../../../io/time/dates.js';
 import type { ColumnUse } from '../../../models/features/side-table.js';
 import type { Evaluation } from '../../../models/ratings/evaluation.js';
 import type { RecommenderOptions } from '../../../models/ratings/options.js';
 import type { Inputs } from '../../../models/ratings/posterior.js';
-import { readRatings, type Ratings } from '../../../models/ratings/ratings.js';
+import { bySide, readRatings, type Ratings, type RatingsReading } from '../../../models/ratings/ratings.js';
 import { train } from '../../../models/ratings/recipe.js';
 import { checkEvaluateOptions, DEFAULT_LEVEL, DEFAULT_TOP, Recommender } from '../../../models/ratings/recommender.js';
 import { holdOutRatings } from '../../../models/ratings/split.js';
 import { validateFolds, type CrossValidationOptions } from '../../../models/ratings/validate.js';
+import { LabelIndex } from '../../../tensor/labels.js';
 import type { FitCommandFlags } from '../../shared/fit-flags.js';
 import { print, printJson, table, warn } from '../../shared/output.js';
 import { withProgress } from '../../shared/progress.js';
@@ -73,16 +75,27 @@ async function crossValidate(ratings: Ratings, options: RecommenderOptions, flag
   return { inputs, warnings, scores, folds };
 }
 
+/** In seconds. Days counted from the start of a study, beside dates, are further apart than this. */
+const UNLIKE_TIMES = 40 * 365 * DAY;
+
+function earlierOf({ columns, dates, labels }: Ratings): RatingsReading['earlier'] {
+  const known = bySide((side) => new LabelIndex(labels[side]));
+  return { columns, order: dates, knows: (side, id) => known[side].find(id) !== undefined };
+}
+
 async function fitOnce(ratings: Ratings, options: RecommenderOptions, flags: RatingsFlags): Promise<Outcome> {
   const testTable = await readIfGiven(flags.test, 'test', flags);
   const columns = { ...columnsOf(flags), ...(!ratings.times && { time: false as const }) };
   const { train: training, test } = holdsOut(flags)
     ? holdOutRatings(ratings, flags)
-    : { train: ratings, test: testTable && readRatings(testTable, { columns, earlier: ratings.columns }) };
+    : { train: ratings, test: testTable && readRatings(testTable, { columns, earlier: earlierOf(ratings) }) };
   const model = await withProgress((hooks) => train(training, { ...options, ...hooks }), flags.quiet);
   const warnings = [...new Set([...model.warnings, ...(test?.warnings ?? [])])];
   if (test && training.times && !test.times) {
     warnings.push('the training ratings have times and the test ratings have none; --no-time may predict them better');
+  }
+  if (test?.times && training.times && Math.abs(test.times[0] - training.times[0]) > UNLIKE_TIMES) {
+    warnings.push('the test times lie over 40 years from the training times; do both files write them in one unit?');
   }
   for (const path of new Set(options.mpi?.rank ? [] : [flags.out, flags.checkpoint]))
     if (path) await saveModel(path, model);
@@ -156,7 +169,7 @@ export async function runRatings(path: string, flags: RatingsFlags, mpi?: Cluste
   }
   checkFlags(flags);
   await Promise.all([flags.out, flags.checkpoint].map(checkWritable));
-  const ratings = readRatings(await readTable(path, readOptions(flags, 'train')), { columns: columnsOf(flags) });
+  const ratings = readRatings(await readFrame(path, readOptions(flags, 'train')), { columns: columnsOf(flags) });
   const { rank, implicit, iterations, burnIn, seed, backend, threads } = flags;
   const [users, items] = [
     await readIfGiven(flags.users, 'users', flags),

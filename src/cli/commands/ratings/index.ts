@@ -5,20 +5,16 @@ import { numberFlag, repeatedFlag } from '../../shared/output.js';
 import type { RatingsFlags } from './fit.js';
 import type { RecommendFlags } from './recommend.js';
 import type { TableFlags } from './tables.js';
-import { addReadFlags } from '../../shared/read-flags.js';
+import { addReadFlags, TABLE_FLAGS } from '../../shared/read-flags.js';
 
 const LEVEL_HELP = 'probability of the intervals (default 0.9)';
-/** The reading flags that only a tensor has a use for. */
-const TENSOR_FLAGS = ['--absent', '--repeated', '--axes', '--value', '--layout', '--row-names', '--index-base'];
 
 function addTableFlags(command: Command, files: string): Command {
   for (const role of ['user', 'item', 'rating', 'time']) {
     command.option(`--${role}-column <column>`, `the column of the ${role}, by name or position from 1`);
   }
   const group = `Reading files (put ${files} before a value to set it for one file):`;
-  const tableFlags = addReadFlags(command.createCommand()).options.filter(({ long }) => !TENSOR_FLAGS.includes(long!));
-  for (const flag of tableFlags) command.addOption(flag.helpGroup(group));
-  return command;
+  return addReadFlags(command, [...TABLE_FLAGS, 'layout', 'unrated', 'idColumn'], group);
 }
 
 /** `polyad predict`, for a model that is a recommender. */
@@ -34,7 +30,7 @@ export function addRatingCommands(program: Command): void {
   const ratings = program
     .command('ratings')
     .description('fit a recommender to ratings, and score it')
-    .argument('<train>', 'a table of user, item, rating and perhaps time')
+    .argument('<train>', 'a table of user, item, rating and perhaps time, or a matrix of users by items')
     .option('--test <file>', 'ratings to score it on')
     .option('--users <file>', 'a table with a row for each user')
     .option('--items <file>', 'a table with a row for each item')

@@ -6,6 +6,7 @@ import { csvLine } from '../../../io/csv.js';
 import { at } from '../../../io/messages.js';
 import { readTable } from '../../../io/node.js';
 import { Recommender, type Prediction, type RecommendOptions } from '../../../models/ratings/recommender.js';
+import { LabelIndex } from '../../../tensor/labels.js';
 import { print, printJson, table, warn } from '../../shared/output.js';
 import { checkReadFlags, readOptions } from '../../shared/read-flags.js';
 import { columnsOf, readIfGiven, type TableFlags } from './tables.js';
@@ -86,13 +87,13 @@ export async function runPredictRatings(
   checkReadFlags(flags, []);
   const model = new Recommender(fitted);
   const options = readOptions(flags);
-  const doubts: string[] = [];
-  let pairs = await readTable(path, { ...options, onWarning: (message) => doubts.push(message) });
   // A list of ids has no numbers to tell a header by, but the model knows which texts are ids.
-  const isId = (text: string): boolean => model.users.includes(text) || model.items.includes(text);
-  if (options.header === undefined && pairs.hasHeader && pairs.columns.some(isId)) {
-    pairs = await readTable(path, { ...options, header: false });
-  } else warn(doubts);
+  const ids = [model.users, model.items].map((labels) => new LabelIndex(labels));
+  const count = (cells: readonly string[]): number =>
+    cells.filter((cell) => ids.some((index) => index.find(cell) !== undefined)).length;
+  options.isData = (cells, looksLikeHeader) =>
+    (count(cells) > Number(looksLikeHeader === true) && cells[0] !== '' && cells.join() !== '0,1,2') || undefined;
+  const pairs = await readTable(path, options);
 
   const [user, item, time] = options.axes ?? [];
   const results = await model.predict(pairs, { columns: { user, item, time } });

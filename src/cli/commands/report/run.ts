@@ -10,7 +10,7 @@ import { PolyadError } from '../../../base/errors.js';
 import { reportPage } from '../../../web/report/page.js';
 import { summarizeFit } from '../../../web/summary/summary.js';
 import { namedValues } from '../../shared/fit-flags.js';
-import { print, printJson } from '../../shared/output.js';
+import { print, printJson, showReadings } from '../../shared/output.js';
 import { checkReadFlags, readOptions, type ReadFlags } from '../../shared/read-flags.js';
 
 interface ReportFlags extends ReadFlags {
@@ -39,6 +39,7 @@ export async function runReport(path: string, flags: ReportFlags): Promise<void>
   for (const [name, file] of files) samples.set(name, await readSample(record, name, file, flags));
   const summary = await summarizeFit({ ...record, sample: Object.fromEntries(samples) });
   await writeFileAtomic(out, await reportPage(basename(path), summary));
+  if (!flags.json) showReadings(print);
   if (flags.json) printJson({ report: out });
   else print(`wrote ${out}`);
 }

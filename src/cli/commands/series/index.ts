@@ -1,12 +1,9 @@
 import { Option, type Command } from 'commander';
 import { addBackendFlags } from '../../shared/fit-flags.js';
 import { numberFlag, repeatedFlag } from '../../shared/output.js';
-import { addReadFlags } from '../../shared/read-flags.js';
+import { addReadFlags, TABLE_FLAGS } from '../../shared/read-flags.js';
 
 const listFlag = (text: string): string[] => text.split(',');
-
-/** The other reading flags say how a table becomes a tensor. */
-const TABLE_FLAGS = ['header', 'skip', 'delimiter', 'decimal', 'encoding', 'format'];
 
 function addResultFlags(command: Command): Command {
   return addBackendFlags(command)
@@ -33,9 +30,7 @@ export function addDynamicCommands(program: Command): void {
     )
     .option('--learn <parts>', 'with --system: any of transition,processNoise,observationNoise', listFlag)
     .option('--forecast <steps>', 'go on past the last time', numberFlag);
-  for (const option of addReadFlags(program.createCommand()).options) {
-    if (TABLE_FLAGS.includes(option.name())) smooth.addOption(option.helpGroup('Reading the file:'));
-  }
+  addReadFlags(smooth, TABLE_FLAGS, 'Reading the file:');
   addResultFlags(smooth).action(async (file, flags) => (await import('./smooth.js')).smooth(file, flags));
 
   const forecast = program

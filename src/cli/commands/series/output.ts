@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { writeFileAtomic } from '../../../io/atomic.js';
 import { csvLine } from '../../../io/csv.js';
-import { plain, printJson } from '../../shared/output.js';
+import { plain, printJson, showReadings } from '../../shared/output.js';
 
 export interface OutputFlags {
   out?: string;
@@ -24,6 +24,7 @@ function* csvPieces(columns: Row, rows: Iterable<Row>, shown: (row: Row) => Row)
 
 /** The rows go to the file that `--out` names, or else to standard output: as CSV, or in the object of `--json`. */
 export async function deliver(flags: OutputFlags, columns: Row, rows: Iterable<Row>, summary: object): Promise<void> {
+  showReadings();
   if (flags.out)
     await writeFileAtomic(
       flags.out,

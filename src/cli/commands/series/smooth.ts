@@ -4,7 +4,7 @@ import { checkInteger, PolyadError } from '../../../base/errors.js';
 import type { StateSpace } from '../../../factorization/kalman/system.js';
 import type { Learnable } from '../../../factorization/tasks/learn-system.js';
 import { fileError } from '../../../io/atomic.js';
-import { readTable } from '../../../io/node.js';
+import { readFrame } from '../../../io/node.js';
 import type { BackendOptions } from '../../../kernels/open.js';
 import { congruence, multiply } from '../../../math/linalg.js';
 import { intervalWidth } from '../../../math/quantiles.js';
@@ -113,8 +113,11 @@ export async function smooth(file: string, flags: SmoothFlags): Promise<void> {
     throw new PolyadError('--learn goes with --system; without it the noise sizes are always learned');
   const width = intervalWidth(flags.level);
   const horizon = checkInteger('--forecast', flags.forecast ?? 0, 0);
-  const table = seriesOfTable(await readTable(file, readOptions(flags)), flags, horizon);
+  const table = seriesOfTable(await readFrame(file, readOptions(flags)), flags, horizon);
   warn(table.warnings);
+  if (table.workingDays && flags.season! % 7 === 0) {
+    warn([`a step is a working day, so a week is --season ${table.workingDays}, not 7`]);
+  }
   const { signals, summary } = await (flags.system ? withSystem(table, flags.system, flags) : oneByOne(table, flags));
 
   const { times } = table;

@@ -1,6 +1,6 @@
 /** The tensors that the page has loaded, each under a number. */
 import { summarize, storedValues } from '../../../factorization/problem/summary.js';
-import { parseTensor, type ReadOptions } from '../../../io/index.js';
+import type { ReadOptions } from '../../../io/index.js';
 import { isSparse, type Tensor } from '../../../tensor/types.js';
 
 export interface Loaded {
@@ -11,6 +11,8 @@ export interface Loaded {
   entries?: number;
   missing: number;
   isCounts: boolean;
+  /** What the columns of a table were taken for. */
+  meaning?: string;
   warnings: string[];
 }
 
@@ -23,7 +25,9 @@ export const tensorOf = (handle: number): Tensor => tensors.get(handle)!;
 export async function read({ file, options }: { file: File; options: ReadOptions }): Promise<Loaded> {
   const warnings: string[] = [];
   const onWarning = (warning: string): void => void warnings.push(warning);
-  const tensor = await parseTensor(file, { ...options, absent: options.absent ?? 'zero', onWarning });
+  const { tensor, meaning } = await (
+    await import('../../../io/read.js')
+  ).understand(file, { ...options, preview: true, onWarning });
   tensors.set(++handles, tensor);
   const values = storedValues(tensor);
   if (isSparse(tensor) && tensor.repeats) warnings.push(`${tensor.repeats} rows repeat a cell, and were merged`);
@@ -34,6 +38,7 @@ export async function read({ file, options }: { file: File; options: ReadOptions
     entries: isSparse(tensor) ? values.length : undefined,
     missing: summarize(tensor).marked,
     isCounts: values.every((x) => Number.isNaN(x) || (x >= 0 && Number.isInteger(x))),
+    meaning,
     warnings,
   };
 }
