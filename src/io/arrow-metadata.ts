@@ -32,7 +32,10 @@ export function checkMetadata(bytes: Uint8Array): void {
   let budget = bytes.length;
   const check = (table: number, shape: Shape): void => {
     const isUnion = shape === FIELD && bytes[fieldAt(table, 2)!] === UNION;
-    for (const [field, inner] of Object.entries<Shape[number]>(isUnion ? { ...shape, 3: { 1: [4] } } : shape)) {
+    for (const [field, inner] of Object.entries(isUnion ? { ...shape, 3: { 1: [4] } } : shape) as [
+      string,
+      Shape[number],
+    ][]) {
       const at = fieldAt(table, Number(field));
       if (at === undefined) continue;
       const start = follow(at);

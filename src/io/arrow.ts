@@ -46,7 +46,7 @@ function decode(bytes: Uint8Array): Table {
 /** The library reads past the end of a short buffer without a word. */
 function checkBatch({ length, offsets, values, children, type }: Batch<unknown>): void {
   const isBits = type.typeId === Type.Bool;
-  let fits = length >= 0 && (offsets || !values || values.length * (isBits ? 8 : 1) >= length);
+  let fits = length >= 0 && (Boolean(offsets) || !values || values.length * (isBits ? 8 : 1) >= length);
   if (offsets && length) {
     const end = children?.[0]?.length ?? values.length;
     for (let row = 0; fits && row < length; row++)

@@ -7,7 +7,7 @@ import { checkedDense, checkedEntries, chooseArray, expandPointers, readSptensor
 import type { Numbers } from './binary.js';
 import type { EntryStream } from './entries.js';
 import { checkBytes, checkDenseShape, checkExpansion, MAX_HDF5_BYTES } from './limits.js';
-import { at, corrupt } from './messages.js';
+import { at } from './messages.js';
 import type { Reading } from './reading.js';
 
 interface Variable extends NamedArray {
@@ -83,7 +83,10 @@ export async function readMatHdf5(bytes: Uint8Array, reading: Reading): Promise<
     if (!variable.numeric) throw new PolyadError(`array ${show(variable.name)} is not numeric; save a numeric array`);
     return at(`array ${show(variable.name)}`, variable.read);
   } catch (error) {
-    throw corrupt('the HDF5 data of this MAT 7.3 file', error);
+    // The library's own message is a trace of its calls.
+    throw error instanceof PolyadError
+      ? error
+      : new PolyadError('the HDF5 data of this file, saved with -v7.3, is truncated or corrupt');
   } finally {
     file?.close();
     library.FS.unlink(path);

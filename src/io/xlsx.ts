@@ -1,6 +1,6 @@
 /** A sheet of an Excel workbook. It is handed on as delimited text, which has the rules for titles and headers. */
 import { zipSync } from 'fflate';
-import readWorkbook, { SheetNotFoundError } from 'read-excel-file/universal';
+import { readSheet } from 'read-excel-file/universal';
 import { PolyadError, show } from '../base/errors.js';
 import { chunksOf } from './bytes.js';
 import { checkBytes, checkExpansion, MAX_JSON_BYTES, MAX_TABLE_CELLS, MAX_WORKBOOK_EXPANSION } from './limits.js';
@@ -53,11 +53,11 @@ function checkedCopy(bytes: Uint8Array): ArrayBuffer {
 
 /** The sheet that was asked for, or else the first that holds more than a line of text. */
 async function chooseSheet(workbook: ArrayBuffer, reading: Reading): Promise<Sheet> {
-  const read = async (name: string): Promise<Sheet> => (await readWorkbook(workbook, { sheets: [name] }))[0].data ?? [];
+  const read = async (name: string): Promise<Sheet> => (await readSheet(workbook, name)) ?? [];
   // No sheet can be called "/", and the refusal lists those that there are.
   const names: string[] = await read('/').then(
     () => [],
-    (error) => (error instanceof SheetNotFoundError ? error.sheets : Promise.reject(error)),
+    (error) => error.sheets ?? Promise.reject(error),
   );
   const wanted = reading.part;
   const asked = names.find((name) => name.toLowerCase() === wanted?.toLowerCase()) ?? names[Number(wanted) - 1];

@@ -4,8 +4,8 @@ import { MAX_ORDER } from '../../tensor/shape.js';
 import { option, showNames } from '../messages.js';
 import type { Reading } from '../reading.js';
 import { isMissing, isNumber } from '../text/numbers.js';
-import { tuplesOf, type Field } from './fields.js';
-import { isKey, MOST_UNNAMED_COLUMNS, TELLING_ROWS } from './layout.js';
+import { areDistinct, MOST_UNNAMED_COLUMNS, tuplesOf, type Field } from './fields.js';
+import { isKey, TELLING_ROWS } from './layout.js';
 import {
   isAxisName,
   isCounterName,
@@ -60,16 +60,17 @@ function guessValue(fields: readonly Field[], table: TableHead): Field | undefin
   if (named.length === 1) return named[0];
   const last = fields.at(-1);
   if (!table.hasHeader) return last?.numeric && !endsInDay(fields) ? last : undefined;
+  if (last?.numeric && fields.every((field) => field === last || !field.name)) return last;
   const measures = fields.filter(({ name }) => isMeasureName(name));
   if (measures.length === 1) return measures[0];
   const numbers = fields.filter((field) => !isKey(field));
   if (numbers.length < 2) return numbers[0];
-  // A number that stands before a key is a key itself, if a number after the keys can be the value.
-  const lastKey = fields.findLast(
-    (field) => isKey(field) && field.kind !== 'remark' && field.position < numbers.at(-1)!.position,
-  );
-  if (fields.filter(isKey).length >= 2)
-    return numbers.find(({ position, whole }) => !whole || position > (lastKey?.position ?? -1));
+  const keys = fields.filter((field) => isKey(field) && field.kind !== 'remark');
+  // A code such as a shop's number recurs, and tells apart the rows that the other keys do not.
+  const isCode = (field: Field): boolean =>
+    field !== numbers.at(-1) && field.whole && field.distinct <= field.cells.length / 3 && !areDistinct(keys) && areDistinct([...keys, field]);
+  if (keys.length >= 2) return numbers.find((field) => !isCode(field));
+  if (fields.filter(isKey).length >= 2 && !numbers[0].whole) return numbers[0];
   if (numbers.slice(0, -1).every(({ whole }) => whole) && fields.length <= MOST_UNNAMED_COLUMNS) return numbers.at(-1);
   throw askForColumns(table, 'several columns could hold the value');
 }

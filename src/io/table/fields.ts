@@ -35,6 +35,8 @@ export interface Field extends Profile {
   kind: Kind;
   /** Each label is written once, and left blank in the rows below it, as in a spreadsheet's outline. */
   isOutline: boolean;
+  /** It is called a total, or it ends the table and sums the columns before it. */
+  isTotal: boolean;
 }
 
 export function profileColumns(rows: readonly string[][], width: number): Profile[] {
@@ -86,13 +88,47 @@ export function areAlike(fields: readonly Profile[]): boolean {
 
 /** Headings such as `2019, 2020` or `day1, day2` are the labels of one axis. A total may stand among them. */
 export function areOneAxis(fields: readonly Field[]): boolean {
-  const names = fields.map(({ name }) => name).filter((name) => !isTotalName(name));
+  const names = fields.filter(({ isTotal }) => !isTotal).map(({ name }) => name);
   return names.length > 1 && (names.every(isDate) || (/\d/.test(names[0]) && new Set(names.map(patternOf)).size === 1));
 }
 
 /** The combination of the fields' cells in each sampled row. */
 export const tuplesOf = (fields: readonly Profile[]): string[] =>
   fields[0].cells.map((_, row) => fields.map(({ cells }) => cells[row]).join('\0'));
+
+export const neverFalls = ({ values }: Profile): boolean => values.every((value, row) => !(value < values[row - 1]));
+export const areDistinct = (fields: readonly Profile[]): boolean =>
+  new Set(tuplesOf(fields)).size === fields[0].cells.length;
+
+/** A table of whole numbers with more columns than this is a matrix. */
+export const MOST_UNNAMED_COLUMNS = 6;
+
+/**
+ * Whether whole numbers are plainly the coordinates of entries: they recur, yet no cell does, and either they are sorted
+ * or chance would have repeated several cells.
+ */
+export function listsCells(fields: readonly Field[]): boolean {
+  const keys = fields.slice(0, -1);
+  if (keys.length < 2 || fields.length > MOST_UNNAMED_COLUMNS) return false;
+  const rows = keys[0].cells.length;
+  // pandas' 0, 1, 2 head a bare list as well as a bare matrix.
+  const isBare = fields.every(({ name }, n) => name === String(n)) && (rows >= 20 || !areAlike(fields));
+  const recurs = ({ whole, distinct, values }: Field): boolean =>
+    whole && values.length === rows && distinct > 1 && distinct <= rows / 2;
+  if ((areOneAxis(fields) && !isBare) || !keys.every(recurs) || !areDistinct(keys)) return false;
+  return neverFalls(keys[0]) || (rows * rows) / 2 > 3 * keys.reduce((cells, { distinct }) => cells * distinct, 1);
+}
+
+/** Whether each row's last number is the sum of the same few before it. */
+function endsInSum(sample: readonly string[][]): boolean {
+  const reach = (row: readonly string[]): number[] => {
+    const numbers = row.map((cell) => parseNumber(cell) ?? parseNumber(cell, ',') ?? Infinity);
+    let rest = numbers.pop()!;
+    return numbers.reverse().flatMap((number, n) => (Math.abs((rest -= number || 0)) < 1e-6 && n ? [n] : []));
+  };
+  const rows = sample.slice(0, 20).map(reach);
+  return rows.length > 2 && rows[0].some((n) => rows.every((row) => row.includes(n)));
+}
 
 /** A sorted column of fewer rows than this may lack repeats by chance. */
 const RUNNING_ROWS = 8;
@@ -151,7 +187,9 @@ export function surveyColumns({ columns, hasHeader }: TableHead, sample: readonl
       (isUnixTime ? undefined : countingKind(profile, heading, leads)) ??
       (numeric ? 'number' : !leads && !isOutline && isRemark(profile, name) ? 'remark' : 'label');
     leads &&= kind === 'row numbers';
-    fields.push({ ...profile, position, name, kind, isOutline });
+    const isTotal =
+      isTotalName(name) || (position === columns.length - 1 && name !== '' && !/\d/.test(name) && endsInSum(sample));
+    fields.push({ ...profile, position, name, kind, isOutline, isTotal });
   });
   return fields;
 }

@@ -1,6 +1,6 @@
 import { isMissing, isNumber, parseNumber } from '../text/numbers.js';
 import { isDate } from '../time/dates.js';
-import { isMonotone, isProgression, mostly, patternOf, profileColumns, type Profile } from './fields.js';
+import { isMonotone, isProgression, mostly, neverFalls, patternOf, profileColumns, type Profile } from './fields.js';
 import { isCommonName } from './names.js';
 
 export const isWord = (cell: string): boolean => !isNumber(cell) && !isMissing(cell);
@@ -27,10 +27,8 @@ function isScale(cells: readonly string[], below: readonly Profile[], rows: read
   const unlike = cells.every((cell) => /^\d+$/.test(cell)) && below.every((column) => !column.whole);
   if (isEven && unlike && cells.length >= (cells[0] === '0' ? 3 : 6)) return true;
   // Rows of data may be in order too, as those of a product of rising vectors are.
-  const follows = (row: string[]): boolean => {
-    const own = row.slice(-cells.length);
-    return isEven ? isProgression(own, { mayFall: true }) : isMonotone(own.map(valueOf));
-  };
+  const follows = (row: string[]): boolean =>
+    isEven ? isProgression(row, { mayFall: true }) : isMonotone(row.map(valueOf));
   if (cells.length < 3 || 2 * rows.filter(follows).length >= rows.length) return false;
   const outside = cells.filter((cell, position) => liesOutside(cell, below[position])).length;
   if (outside === cells.length) return cells.length >= (isEven ? 3 : 6) || undefined;
@@ -52,7 +50,12 @@ function isCounted(
   )
     return columns.every((column, i) => column.numeric || isStranger(column, i));
   const lacksZero = isStranger(columns[0], 0) && isRepetitive(columns[0]);
-  return (lacksZero || (first.length > 3 && !isProgression(next))) && undefined;
+  return (
+    (lacksZero ||
+      ((first.length > 3 || (first.length > 2 && !neverFalls(columns[0]) && !neverFalls(columns[1]))) &&
+        !isProgression(next))) &&
+    undefined
+  );
 }
 
 /** Whether `first` names the columns of `rows`; undefined when nothing shows it either way. */
@@ -66,6 +69,18 @@ export function looksLikeHeader(first: readonly string[], rows: readonly string[
   if (hasCorner && (!side.numeric || side.whole || isProgression(side.cells) || [...first, ...side.cells].some(isWord)))
     return true;
   const labelRecurs = columns.some(({ numeric, cells }, i) => !numeric && first[i] && cells.includes(first[i]));
+  // Names, then a scale over the numbers, and perhaps the name of their total.
+  const [from, to] = [first.findIndex(isNumber), first.findLastIndex(isNumber) + 1];
+  const isBetweenWords = from >= 0 && first.slice(0, from).every(isWord) && to >= first.length - 1;
+  const scale =
+    isBetweenWords &&
+    !labelRecurs &&
+    isScale(
+      first.slice(from, to),
+      columns.slice(from, to),
+      rows.map((row) => row.slice(from, to)),
+    );
+  if (scale && !hasCorner) return true;
   const wordOverNumbers = columns.map(({ numeric, cells }, i) => numeric && cells.some(isNumber) && isWord(first[i]));
   if (wordOverNumbers.some(Boolean)) {
     if (first.some(isCommonName) || wordOverNumbers.filter(Boolean).length > 1) return true;
@@ -85,9 +100,9 @@ export function looksLikeHeader(first: readonly string[], rows: readonly string[
   if (first.some(isNumber)) {
     const counted = isCounted(first, columns, rows[0]);
     if (counted) return true;
-    const scale = columns[0].numeric ? isScale(first, columns, rows) : isScale(first.slice(1), columns.slice(1), rows);
-    if (columns[0].numeric) return scale || (scale === false ? counted : undefined);
-    if (isCommonName(first[0]) || scale) return true;
+    if (columns[0].numeric && (first[0] !== '' || columns.every(({ numeric }) => numeric)))
+      return scale === false ? counted : scale;
+    if (isCommonName(first[0])) return true;
     // pandas calls the values of a series 0.
     const names = first.slice(0, -1);
     if (first.at(-1) === '0' && !names.some(isNumber)) {

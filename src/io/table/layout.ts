@@ -1,9 +1,18 @@
 /** Whether a table is long or wide, and which columns of a wide one name its rows. docs/file-formats.md states these rules. */
 import { option } from '../messages.js';
 import type { Reading } from '../reading.js';
-import { isMissing } from '../text/numbers.js';
-import { areAlike, areOneAxis, isProgression, tuplesOf, type Field } from './fields.js';
-import { isIdName, isKeyName, isMeasureName, isTotalName, isValueName, resolveColumn } from './names.js';
+import { isMissing, isNumber } from '../text/numbers.js';
+import {
+  areAlike,
+  areDistinct,
+  areOneAxis,
+  isProgression,
+  listsCells,
+  MOST_UNNAMED_COLUMNS,
+  neverFalls,
+  type Field,
+} from './fields.js';
+import { isIdName, isKeyName, isMeasureName, isValueName, resolveColumn } from './names.js';
 import type { TableHead } from './stream.js';
 
 export interface WideLayout {
@@ -12,37 +21,30 @@ export interface WideLayout {
   values: Field[];
 }
 
-/** A table of whole numbers with more columns than this is a matrix. */
-export const MOST_UNNAMED_COLUMNS = 6;
 /** Fewer rows than this show a pattern by chance. */
 export const TELLING_ROWS = 50;
 
 export const isKey = ({ numeric, name }: Field): boolean => !numeric || isKeyName(name);
-const isQuantity = ({ name }: Field): boolean => isValueName(name) || (isMeasureName(name) && !isTotalName(name));
-const neverFalls = ({ values }: Field): boolean => values.every((value, row) => !(value < values[row - 1]));
-const areDistinct = (fields: readonly Field[]): boolean => new Set(tuplesOf(fields)).size === fields[0].cells.length;
+const isQuantity = ({ name, isTotal }: Field): boolean => isValueName(name) || (isMeasureName(name) && !isTotal);
+/** A heading such as "date" or "key" may be a label of the columns' axis, which gaps below it give away. */
+const isFullKey = (field: Field): boolean =>
+  isKey(field) && (!field.numeric || field.isOutline || !field.cells.slice(0, -1).includes(''));
 
 function namesRows(fields: readonly Field[], hasHeader: boolean): boolean {
   const [{ numeric, name, unique, cells, kind }] = fields;
   if (fields.length < 2) return false;
   if (!numeric) return true;
-  const own = isTotalName(cells.at(-1)!) ? cells.slice(0, -1) : cells;
+  const own = isNumber(cells.at(-1)!) ? cells : cells.slice(0, -1);
   const isKeyed =
     isKeyName(name) || kind === 'date' || (own.length > 3 && isProgression(own, { mayFall: own.length > 7 }));
   return hasHeader && (name === '' || (unique && (isKeyed || (kind === 'running key' && isIdName(name)))));
 }
 
-/**
- * Whether whole numbers are plainly the coordinates of entries: they recur, yet no cell does, and either they are sorted
- * or chance would have repeated several cells.
- */
-function listsCells(fields: readonly Field[]): boolean {
-  const keys = fields.slice(0, -1);
-  const rows = fields[0].cells.length;
-  if (keys.length < 2 || fields.length > MOST_UNNAMED_COLUMNS || areOneAxis(fields)) return false;
-  if (!keys.every(({ whole, distinct }) => whole && distinct <= rows / 2) || !areDistinct(keys)) return false;
-  const cells = keys.reduce((product, { distinct }) => product * distinct, 1);
-  return neverFalls(keys[0]) || (rows * rows) / 2 > 8 * cells;
+/** Counts gather about their mean, where ids spread evenly or gather at the first. */
+function isPeaked({ values }: Field): boolean {
+  const sorted = values.toSorted((a, b) => a - b);
+  const at = (share: number): number => sorted[Math.floor(share * (sorted.length - 1))];
+  return at(0.75) - at(0.25) < 0.45 * (at(1) - at(0)) && at(0.25) > at(0);
 }
 
 /**
@@ -56,12 +58,11 @@ function isSmallMatrix(fields: readonly Field[], hasHeader: boolean, reading: Re
   if (neverFalls(keys[0]) || (keys.length > 1 && neverFalls(keys.at(-1)!)) || listsCells(fields)) return false;
   const hasZeros = last.values.includes(0);
   const covers = ({ distinct, values }: Field): boolean => distinct >= Math.max(...values) && Math.min(...values) <= 1;
+  const isExpected = reading.options.absent === undefined;
   if (last.cells.length >= 20)
-    return hasZeros && !areDistinct(keys) && (hasHeader || reading.options.absent === undefined);
-  if (keys.every(covers) && areDistinct(keys)) return false;
-  return (
-    reading.options.absent === undefined || (fields.length > 3 && (hasZeros || hasHeader || /e\+/.test(last.cells[0])))
-  );
+    return (hasZeros && !areDistinct(keys) && (hasHeader || isExpected)) || (isExpected && fields.every(isPeaked));
+  if (keys.length < 4 && keys.every(covers) && areDistinct(keys)) return false;
+  return isExpected || (fields.length > 3 && ((hasZeros && last.name.length > 1 && keys[0].name.length > 1) || /e\+/.test(last.cells[0])));
 }
 
 /** For numbers beside at most one column of names. */
@@ -72,12 +73,19 @@ function isMatrix(fields: readonly Field[], hasHeader: boolean, reading: Reading
   if (!rest.length) return first.numeric;
   // An empty corner stands above row names, or else above the row numbers of a long table.
   const hasCorner = first.name === '' && last.name !== '';
-  if ((hasCorner && (first.kind !== 'row numbers' || rest.length === 1)) || areOneAxis(rest)) return true;
-  const keyed = rest.slice(0, -1).some(({ name }) => isKeyName(name));
+  if (hasCorner && (first.kind !== 'row numbers' || rest.length === 1)) return true;
+  if (listsCells(first.numeric && first.unique ? rest : fields)) return false;
+  if (areOneAxis(rest)) return true;
+  const isUniform =
+    first.unique &&
+    first.cells.length > 2 &&
+    rest.length > 3 &&
+    !isValueName(last.name) &&
+    areAlike(rest.filter(({ isTotal }) => !isTotal));
+  const keyed = !isUniform && rest.slice(0, -1).some(isFullKey);
   const oneRowEach = first.unique && first.cells.length >= TELLING_ROWS && fields.length > 4;
   const valued = isValueName(last.name) && (!first.unique || rest.slice(0, -1).every(({ whole }) => whole));
   if (valued || (keyed && !oneRowEach)) return false;
-  if (first.numeric && first.unique && listsCells(rest)) return false;
   if (namesRows(fields, hasHeader)) return first.unique || hasCorner;
   if (isKeyName(first.name) && rest.length <= 2) return false;
   const couldBeKeys = fields
@@ -95,9 +103,12 @@ function withoutRemarks(fields: readonly Field[]): readonly Field[] {
   const texts = fields.slice(1).filter(({ numeric }) => !numeric);
   if (numbers.length < 2 || (numbers.length < 4 && fields.filter(isQuantity).length === 1)) return fields;
   const [first] = fields;
-  const describesRow = first.unique && first.cells.length > 7 && numbers.length > 2;
+  const isCounted = first.numeric && first.kind !== 'number';
+  const describesRow = first.unique && !isCounted && first.cells.length > 7 && numbers.length > 2;
+  // After a row number and two whole numbers, a label is as likely one more axis.
+  const last = isCounted && numbers.length < 3 && numbers[0].whole ? Infinity : numbers.at(-1)!.position;
   const isRemark = ({ kind, name, position }: Field): boolean =>
-    kind === 'remark' || (!isKeyName(name) && kind !== 'date' && (describesRow || position > numbers[0].position));
+    kind === 'remark' || (!isKeyName(name) && kind !== 'date' && (describesRow || position > last));
   return texts.every(isRemark) ? [first, ...numbers] : fields;
 }
 
@@ -109,8 +120,9 @@ function pivotIn(
   isAsked: boolean,
 ): WideLayout | undefined {
   const own = fields.filter(({ kind }) => kind !== 'remark');
-  const isLevel = (field: Field): boolean => isKey(field) || field.isOutline || (hasHeader && field.name === '');
-  let count = own.findIndex((field) => !isLevel(field));
+  const isLevel = (field: Field): boolean => isFullKey(field) || field.isOutline || (hasHeader && field.name === '');
+  const lastText = own.findLastIndex(({ numeric }) => !numeric);
+  let count = own.findIndex((field, n) => !isLevel(field) && !(field.whole && n < lastText));
   // Under headings such as dates, whatever has another kind of heading is a level, numbers too.
   const series = own.findIndex(
     (_, n) => n > 1 && n < MOST_UNNAMED_COLUMNS && areOneAxis(own.slice(n)) && !areOneAxis(own.slice(n - 1)),
@@ -123,10 +135,10 @@ function pivotIn(
   if (values.length < 2 || own.some(isQuantity) || !hasHeader) return undefined;
   if (!keys[0].isOutline && (!areDistinct(keys) || (keys[0].unique && keys[0].cells.length > 3))) return undefined;
   if (areOneAxis(values) || keys.every(({ name }) => !name)) return { keys, values };
-  const measured = values.filter(({ name }) => !isTotalName(name));
+  const measured = values.filter(({ isTotal }) => !isTotal);
   const hasGaps = measured.filter(({ cells }) => cells.some(isMissing)).length > 1;
-  const hasMargin = isTotalName(values.at(-1)!.name) && isTotalName(keys[0].cells.at(-1)!);
-  if (values.some(({ name }) => isKeyName(name))) return undefined;
+  const hasMargin = values.at(-1)!.isTotal && !keys.at(-1)!.cells.at(-1);
+  if (!hasMargin && values.some(isFullKey)) return undefined;
   if (!hasMargin && !((measured.length > 2 || hasGaps) && areAlike(measured))) return undefined;
   reading.warn(
     `the columns of numbers were read as one more axis; if they hold different things, pick one with ${option('value')}`,
@@ -155,18 +167,16 @@ export function wideLayout(table: TableHead, all: readonly Field[], reading: Rea
   // Row numbers name the rows only if nothing else does.
   const isCount = ({ kind, numeric }: Field, n: number): boolean =>
     kind === 'row numbers' || (n === 0 && kind === 'running key' && numeric && all[1]?.kind === 'label');
-  const own = all.slice(
-    Math.max(
-      0,
-      all.findIndex((field, n) => !isCount(field, n)),
-    ),
-  );
+  const start = all.findIndex((field, n) => !isCount(field, n));
+  const own = all.slice(Math.max(0, start));
   const levelled = pivotIn(own, hasHeader, reading, asked === 'wide' && !own[0].unique);
   if (levelled) return levelled;
   if (own.length < all.length) {
     const [first, ...rest] = withoutRemarks(own);
     const couldBeKeys = rest.slice(0, -1).every(({ whole }) => whole) && !areAlike(rest) && !areOneAxis(rest);
-    const isNamed = first.unique && (isKey(first) || first.name === '') && rest.length > 1;
+    const standsApart =
+      namesRows([first, ...rest], hasHeader) && areAlike(rest) && !rest.some(({ cells }) => isProgression(cells));
+    const isNamed = first.unique && (isKey(first) || first.name === '' || standsApart) && rest.length > 1;
     if (isNamed && (asked || (!couldBeKeys && isMatrix([first, ...rest], hasHeader, reading))))
       return { keys: [first], values: rest };
   }

@@ -20,15 +20,17 @@ export class RunningTotals {
   }
 
   /** Whether the value is about the sum of all the rows above. */
-  completes(value: number): boolean {
-    return this.count > 1 && value !== 0 && isNear(value, this.sum, ROUNDING);
+  completes(value: number, share = ROUNDING): boolean {
+    return this.count > 1 && value !== 0 && isNear(value, this.sum, share);
   }
 
   /** Whether a row with these labels is a total. */
   takes(labels: readonly string[], value: number): boolean {
     const blanks = labels.filter((label) => !label).length;
     if (this.completes(value) && (blanks || labels.every(isTotalName))) return true;
-    if (!blanks || !this.count || !isNear(value, this.sum - (this.marks[blanks] ?? 0), ROUNDING)) return false;
+    // One row's value may come again by chance, so the first subtotal needs two rows or a total's name.
+    const least = this.marks.length || labels.some(isTotalName) ? 1 : 2;
+    if (!blanks || this.count < least || !isNear(value, this.sum - (this.marks[blanks] ?? 0), ROUNDING)) return false;
     for (let depth = 1; depth <= blanks; depth++) this.marks[depth] = this.sum;
     return true;
   }

@@ -61,7 +61,7 @@ export function longEntries(table: TableStream, layout: LongLayout, reading: Rea
     else if (
       isSummed &&
       running.count >= TELLING_ROWS &&
-      number === running.sum &&
+      running.completes(number, 1e-9) &&
       texts.every((text, axis) => text && !indices[axis].has(text))
     ) {
       held = { texts, number, line: rows.line };
@@ -100,7 +100,7 @@ export function longEntries(table: TableStream, layout: LongLayout, reading: Rea
     for (const { position } of layout.axes.filter(({ isOutline }) => isOutline)) {
       reading.warn(`the blank cells of ${columnPhrase(table, position)} were read as the label above them`);
     }
-    const single = labels.findIndex(({ length }) => length === running.count && length >= TELLING_ROWS);
+    const single = labels.findIndex(({ length }) => length === running.count && length >= 2 * TELLING_ROWS);
     if (single >= 0 && axes.length > 2 && !reading.options.axes) {
       const others = showNames(axes.filter((_, axis) => axis !== single).map((position) => table.columns[position]));
       reading.warn(

@@ -5,7 +5,7 @@ import type { EntryStream } from '../entries.js';
 import { option, showNames } from '../messages.js';
 import type { Reading } from '../reading.js';
 import { longLayout } from './axes.js';
-import { describeUnused, surveyColumns, type Field } from './fields.js';
+import { areAlike, describeUnused, listsCells, surveyColumns, type Field } from './fields.js';
 import { wideLayout } from './layout.js';
 import { longEntries } from './long.js';
 import type { TableStream } from './stream.js';
@@ -50,7 +50,7 @@ export async function tableContent(table: TableStream, reading: Reading): Promis
     [...axes, value],
     `long, ${value ? showNames(namesOf([value])) : 'rows counted'} by ${showNames(namesOf(axes))}`,
   );
-  if (long.couldBeWide && (table.sample.length < 20 || value!.values.includes(0))) {
+  if (long.couldBeWide && (table.sample.length < 20 || (table.hasHeader && fields.length > 3 && areAlike(fields) && !listsCells(fields)))) {
     reading.warn(`each row was read as one entry; if the file is a matrix, set ${option('layout')} to wide`);
   }
   return longEntries(table, long, reading);

@@ -60,15 +60,17 @@ class Summary {
   }
 }
 
-/** A line may be a sum by chance or by design, as the third row of a product with 1, 2, 3 is. */
-function isDoubtful(lines: Lines, line: number, others: Summary, matched: number): boolean {
-  const { from, count } = others;
+/** How far to trust an unmarked line that is the sum of the others in `matched` cells. */
+function trustIn(lines: Lines, line: number, { from, count, sums }: Summary, matched: number): keyof Totals | undefined {
   const label = lines.label(line);
-  if (!label || (/\d/.test(label) && patternOf(label) === patternOf(lines.label(from)))) return true;
-  if (matched === 1) return count < 6;
-  const shares = Array.from(others.sums.keys(), (k) => lines.at(from, k) / lines.at(line, k)).filter(Number.isFinite);
+  const standsApart = label !== '' && !(/\d/.test(label) && patternOf(label) === patternOf(lines.label(from)));
+  if (matched === 1) return count < 6 ? undefined : standsApart ? 'sure' : 'doubtful';
+  // In a product of two vectors, such as 1, 2, 3 and any other, one chance gives a sum in every cell.
+  const shares = Array.from(sums.keys(), (k) => lines.at(from, k) / lines.at(line, k)).filter(Number.isFinite);
   const isProduct = shares.every((share) => Math.abs(share - shares[0]) < 1e-9);
-  return count * matched < 8 || (count < 4 && isProduct);
+  if (isProduct) return standsApart && count > 2 ? 'doubtful' : undefined;
+  if (standsApart && count * matched >= 8) return 'sure';
+  return count * matched >= 6 ? 'doubtful' : undefined;
 }
 
 export function findTotals(lines: Lines): Totals {
@@ -94,8 +96,8 @@ export function findTotals(lines: Lines): Totals {
     const others = line ? new Summary(lines, 0, line) : new Summary(lines, 1, count);
     const matched = others.count > 1 && others.filled.some((filled) => filled > 1) ? others.matches(line, false) : 0;
     if (!matched) continue;
-    if (!isDoubtful(lines, line, others, matched)) totals.sure.push(line);
-    else if (others.count * matched >= 9) totals.doubtful.push(line);
+    const trust = trustIn(lines, line, others, matched);
+    if (trust) totals[trust].push(line);
     break;
   }
   return totals;

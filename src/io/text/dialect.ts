@@ -110,15 +110,12 @@ const isLone = (cells: readonly string[]): boolean => cells.filter(Boolean).leng
 const filledWidth = (cells: readonly string[]): number => cells.findLastIndex(Boolean) + 1;
 
 /** R writes no name above the row names, so its header is one field short. */
-function lacksCorner(top: readonly string[], below: readonly string[][], width: number): boolean {
-  if (top.length !== width - 1 || !below.length) return false;
+function lacksCorner({ cells, isQuoted }: SampleRow, below: readonly string[][], width: number): boolean {
+  if (cells.length !== width - 1) return false;
   const [side] = profileColumns(below, 1);
-  const counts = side.cells[0] === '1' && isProgression(side.cells);
-  if (width === 2) return counts && !/\s/.test(top[0]) && !isNumber(top[0]);
-  return (
-    !top.some(isNumber) ||
-    (side.unique && (side.numeric ? counts && isProgression(top) && top[0] !== '0' : isNumber(top[0])))
-  );
+  if (width === 2) return side.cells[0] === '1' && isProgression(side.cells) && /^\p{L}\S*$/u.test(cells[0]);
+  // Numbers such as years are names if they are quoted, or if the rows have names and this has none.
+  return !cells.some(isNumber) || (side.unique && isNumber(cells[0]) && (isQuoted || !side.numeric));
 }
 
 /** How many rows stand above the table. A short row with numbers in it is a title only if a header follows. */
@@ -131,7 +128,7 @@ function countTitleRows(rows: readonly SampleRow[], width: number): number {
   const [next, ...rest] = cellsOf(rows.slice(first));
   const { cells } = rows[first - 1];
   const verdict = looksLikeHeader(next, rest);
-  const isOfR = !isComment(rows[first - 1]) && lacksCorner(cells, [next, ...rest], width);
+  const isOfR = !isComment(rows[first - 1]) && lacksCorner(rows[first - 1], [next, ...rest], width);
   if (isOfR && (verdict === false || (next.slice(1).some(isNumber) && (!verdict || rows[first - 1].isQuoted))))
     return first - 1;
   if (verdict !== false) return first;
@@ -151,7 +148,7 @@ export function sniffDialect(head: TextHead, reading: Reading, delimiter = choos
   const [top, ...below] = cellsOf(rows);
 
   const { header, headerRows, isData } = reading.options;
-  const isShort = lacksCorner(top, below, fullWidth) || (top.length === fullWidth - 1 && !top.some(isNumber));
+  const isShort = lacksCorner(rows[0], below, fullWidth);
   const names = isShort ? ['', ...top] : [top[0].replace(/^#\s+/, ''), ...top.slice(1)];
   const levels = header === false ? undefined : readLevels([names, ...below], fullWidth, reading);
   if (levels) {

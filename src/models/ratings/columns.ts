@@ -2,9 +2,9 @@
 import { checkChoice, PolyadError } from '../../base/errors.js';
 import type { Column } from '../../io/index.js';
 import { showNames } from '../../io/messages.js';
-import { areAlike, areOneAxis, mostly, type Field } from '../../io/table/fields.js';
+import { areAlike, areOneAxis, listsCells, mostly, type Field } from '../../io/table/fields.js';
 import type { Frame } from '../../io/table/frame.js';
-import { foldName, isCounterName, isTimeName, isTotalName } from '../../io/table/names.js';
+import { foldName, isCounterName, isTimeName } from '../../io/table/names.js';
 import { isMissing } from '../../io/text/numbers.js';
 import { DAY, orderOf, parseTime } from '../../io/time/dates.js';
 
@@ -93,7 +93,7 @@ export function chooseColumns(
 
   // Keys, dates and remarks are passed over if the other columns fill every role.
   const namesRow = ({ name, unique, cells, position }: Field): boolean =>
-    position === 0 && unique && (frame.hasHeader && !name ? true : !knows && cells.length >= 50);
+    position === 0 && unique && (frame.hasHeader && !name ? true : !knows && cells.length >= 12);
   const plain = fields.filter((field) => (field.kind === 'label' || field.kind === 'number') && !namesRow(field));
   const [careful, literal] = [plain, fields].map((from) => inOrder(frame, settled, from, wanted.includes('rating')));
   const lacks = (positions: Positions): Role | undefined => wanted.find((role) => positions[role] === undefined);
@@ -136,7 +136,10 @@ export function matrixIn(frame: Frame, given: RatingColumns = {}): Matrix | unde
   );
   if (!isAsked && (layout || given.item !== undefined || given.rating !== undefined || hasRoles)) return undefined;
   const [first, second] = frame.fields;
-  const isNumbered = first.kind === 'row numbers' && second?.unique && (!second.numeric || isNamedAs('user', second));
+  const isNumbered =
+    first.kind === 'row numbers' &&
+    second?.unique &&
+    (second.kind !== 'number' || isNamedAs('user', second) || (second.whole && !areOneAxis(frame.fields.slice(1))));
   const side = given.user === undefined ? frame.fields[Number(isNumbered)] : frame.fields[frame.column(given.user)];
   const others = frame.fields.filter(
     (field) => field !== side && field.kind !== 'row numbers' && field.kind !== 'remark',
@@ -149,7 +152,8 @@ export function matrixIn(frame: Frame, given: RatingColumns = {}): Matrix | unde
   const matrix = { key: hasKey ? side : undefined, values };
   if (isAsked) return matrix;
 
-  const rated = values.filter(({ name }) => !isTotalName(name));
+  const rated = values.filter(({ isTotal }) => !isTotal);
+  if (listsCells(values)) return undefined;
   if (!rated.every(({ numeric, kind }) => numeric && kind !== 'date') || (hasKey && !side.unique)) return undefined;
   const gaps = rated.filter(({ cells }) => cells.some(isMissing)).length;
   const isShaped = areOneAxis(rated) || gaps > 1 || rated.length > MOST_LISTED;

@@ -8,11 +8,8 @@ import { featureCount } from '../features/attributes.js';
 import type { Frame } from '../../io/table/frame.js';
 import { frameOf } from '../../io/table/records.js';
 import { keyTable, understandSideTable, type ColumnUse } from '../features/side-table.js';
-import { readIds } from './inputs.js';
+import { readIds, STRANGER } from './inputs.js';
 import { MOST_UNKNOWNS, type ModeSettings } from './options.js';
-
-/** The last level has no records and stands for every id that the fit did not meet. No real id is empty. */
-export const STRANGER = '';
 
 export interface IdFeatures {
   readonly levels: Uint32Array;

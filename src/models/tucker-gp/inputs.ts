@@ -2,6 +2,9 @@
 import { LabelIndex } from '../../tensor/labels.js';
 import type { Frame } from '../../io/table/frame.js';
 
+/** The last level has no records and stands for every id that the fit did not meet. No real id is empty. */
+export const STRANGER = '';
+
 export interface Points {
   /** Each record's level. */
   readonly levels: Uint32Array;

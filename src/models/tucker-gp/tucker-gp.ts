@@ -9,12 +9,11 @@ import type { Choices, Selection } from '../../factorization/tasks/select/select
 import { BACKEND_OPTIONS, type BackendOptions } from '../../kernels/open.js';
 import { intervalWidth } from '../../math/quantiles.js';
 import { LabelIndex } from '../../tensor/labels.js';
-import { frameOf, type Records } from '../../io/table/records.js';
+import type { Records } from '../../io/table/records.js';
 import type { ColumnUse } from '../features/side-table.js';
 import { selectable, unwrapped, type Resumable } from '../named.js';
-import { designOf, type ModeReader } from './design.js';
-import { STRANGER } from './id-features.js';
-import { readIds, readPoints } from './inputs.js';
+import type { ModeReader } from './design.js';
+import { readIds, readPoints, STRANGER } from './inputs.js';
 import { featuresAt } from './kernel-features.js';
 import { MAP_ITERATIONS, readStructure, type Features, type Options } from './options.js';
 import { attachedTo, recipeOf, VERSION, type Attachment } from './recipe.js';
@@ -75,6 +74,7 @@ export class TuckerGP {
     const { level, ...rest } = readOptions('predict', { ...BACKEND_OPTIONS, level: {} }, options, this.warnings);
     const reach = intervalWidth(level, 0.9);
     const { backend = this.fitted.backend === 'reference' ? 'reference' : 'cpu' } = rest;
+    const { frameOf } = await import('../../io/table/records.js');
     const frame = frameOf(records, 'the records');
     if (!frame.length) return [];
     const { record } = this.fitted;
@@ -114,6 +114,7 @@ async function prepare(records: Records, given: Options, searched = new Map<stri
   const earlier = attachedTo(options.resume);
   const kernels = structure.modes.map(({ columns, features, lengthScale }) => [columns, features, lengthScale]);
   const key = JSON.stringify([options.target, options.seed, kernels]);
+  const [{ designOf }, { frameOf }] = await Promise.all([import('./design.js'), import('../../io/table/records.js')]);
   const design = await designOf(
     frameOf(records, 'the records'),
     structure,

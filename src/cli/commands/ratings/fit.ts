@@ -118,7 +118,7 @@ function describeColumns(name: string, uses: readonly ColumnUse[]): string[][] {
       : kind === 'id'
         ? kind
         : `left out: ${kind}`;
-    return [n ? '' : name, `${run.length > 1 ? `${column} to ${run.at(-1)!.column}` : column}: ${what}`];
+    return [n ? '' : name, `${run.length > 1 ? `${column} to ${run.at(-1)!.column}` : column || 'no name'}: ${what}`];
   });
 }
 
