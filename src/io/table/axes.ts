@@ -68,7 +68,11 @@ function guessValue(fields: readonly Field[], table: TableHead): Field | undefin
   const keys = fields.filter((field) => isKey(field) && field.kind !== 'remark');
   // A code such as a shop's number recurs, and tells apart the rows that the other keys do not.
   const isCode = (field: Field): boolean =>
-    field !== numbers.at(-1) && field.whole && field.distinct <= field.cells.length / 3 && !areDistinct(keys) && areDistinct([...keys, field]);
+    field !== numbers.at(-1) &&
+    field.whole &&
+    field.distinct <= field.cells.length / 3 &&
+    !areDistinct(keys) &&
+    areDistinct([...keys, field]);
   if (keys.length >= 2) return numbers.find((field) => !isCode(field));
   if (fields.filter(isKey).length >= 2 && !numbers[0].whole) return numbers[0];
   if (numbers.slice(0, -1).every(({ whole }) => whole) && fields.length <= MOST_UNNAMED_COLUMNS) return numbers.at(-1);

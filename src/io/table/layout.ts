@@ -24,7 +24,7 @@ export interface WideLayout {
 /** Fewer rows than this show a pattern by chance. */
 export const TELLING_ROWS = 50;
 
-export const isKey = ({ numeric, name }: Field): boolean => !numeric || isKeyName(name);
+export const isKey = ({ numeric, name, isOutline }: Field): boolean => !numeric || isOutline || isKeyName(name);
 const isQuantity = ({ name, isTotal }: Field): boolean => isValueName(name) || (isMeasureName(name) && !isTotal);
 /** A heading such as "date" or "key" may be a label of the columns' axis, which gaps below it give away. */
 const isFullKey = (field: Field): boolean =>
@@ -62,7 +62,10 @@ function isSmallMatrix(fields: readonly Field[], hasHeader: boolean, reading: Re
   if (last.cells.length >= 20)
     return (hasZeros && !areDistinct(keys) && (hasHeader || isExpected)) || (isExpected && fields.every(isPeaked));
   if (keys.length < 4 && keys.every(covers) && areDistinct(keys)) return false;
-  return isExpected || (fields.length > 3 && ((hasZeros && last.name.length > 1 && keys[0].name.length > 1) || /e\+/.test(last.cells[0])));
+  return (
+    isExpected ||
+    (fields.length > 3 && ((hasZeros && last.name.length > 1 && keys[0].name.length > 1) || /e\+/.test(last.cells[0])))
+  );
 }
 
 /** For numbers beside at most one column of names. */

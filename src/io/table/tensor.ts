@@ -50,7 +50,10 @@ export async function tableContent(table: TableStream, reading: Reading): Promis
     [...axes, value],
     `long, ${value ? showNames(namesOf([value])) : 'rows counted'} by ${showNames(namesOf(axes))}`,
   );
-  if (long.couldBeWide && (table.sample.length < 20 || (table.hasHeader && fields.length > 3 && areAlike(fields) && !listsCells(fields)))) {
+  if (
+    long.couldBeWide &&
+    (table.sample.length < 20 || (table.hasHeader && fields.length > 3 && areAlike(fields) && !listsCells(fields)))
+  ) {
     reading.warn(`each row was read as one entry; if the file is a matrix, set ${option('layout')} to wide`);
   }
   return longEntries(table, long, reading);

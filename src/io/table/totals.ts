@@ -61,7 +61,12 @@ class Summary {
 }
 
 /** How far to trust an unmarked line that is the sum of the others in `matched` cells. */
-function trustIn(lines: Lines, line: number, { from, count, sums }: Summary, matched: number): keyof Totals | undefined {
+function trustIn(
+  lines: Lines,
+  line: number,
+  { from, count, sums }: Summary,
+  matched: number,
+): keyof Totals | undefined {
   const label = lines.label(line);
   const standsApart = label !== '' && !(/\d/.test(label) && patternOf(label) === patternOf(lines.label(from)));
   if (matched === 1) return count < 6 ? undefined : standsApart ? 'sure' : 'doubtful';

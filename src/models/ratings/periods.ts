@@ -13,6 +13,9 @@ const FAMILIES = [
 /** Holds every ten minutes on either side of 1970 that `parseTime` allows, and keeps the keys below 2^53. */
 const PERIODS_PER_USER = 2 ** 29;
 
+/** A period takes about 200 bytes of the back end's 4 GiB, and so many hold too few ratings each to be worth more. */
+const MOST_PERIODS = 4_000_000;
+
 /** In the model's text, a family's index. */
 export const familyIndex = (family: number): string => FAMILIES[family].index;
 
@@ -34,6 +37,8 @@ export interface Periods {
   /** Each rating's finest period. Ratings with no time are in one further period, which has no parents. */
   readonly ofRating: Uint32Array;
   readonly count: number;
+  /** Set if a family was left out for its size. */
+  readonly warning?: string;
 }
 
 function numbered(keys: Float64Array): { keys: Float64Array; positions: Uint32Array } {
@@ -54,18 +59,21 @@ export function periodsOf({ times, coords, count }: Ratings): Periods | undefine
   if (!timed?.length) return undefined;
   const keysAt = (family: number, rows: Uint32Array): Float64Array =>
     new Float64Array(rows.length).map((_, n) => periodKey(family, coords.user[rows[n]], times![rows[n]]));
-  const finest = numbered(keysAt(FAMILIES.length - 1, timed));
+  let kept = FAMILIES.length;
+  let finest = numbered(keysAt(kept - 1, timed));
+  while (kept > 1 && finest.keys.length > MOST_PERIODS) finest = numbered(keysAt(--kept - 1, timed));
   const ofRating = new Uint32Array(count).fill(finest.keys.length);
   const examples = new Uint32Array(finest.keys.length);
   timed.forEach((row, n) => {
     ofRating[row] = finest.positions[n];
     examples[finest.positions[n]] = row;
   });
-  const families = FAMILIES.map((_, family) => {
+  const families = FAMILIES.slice(0, kept).map((_, family) => {
     const { keys, positions } = numbered(keysAt(family, examples));
     return { keys, parents: positions };
   });
   // With dates and no times of day, the ten minutes would only repeat the day.
-  if (families.at(-1)!.keys.length === families.at(-2)!.keys.length) families.pop();
-  return { families, ofRating, count: finest.keys.length + 1 };
+  if (families[2]?.keys.length === families[1]?.keys.length) families.length = Math.min(kept, 2);
+  const warning = `the ratings fall in over ${MOST_PERIODS} of their users' ${kept > 1 ? 'ten minutes' : 'days'}, so those get no offsets`;
+  return { families, ofRating, count: finest.keys.length + 1, ...(kept < FAMILIES.length && { warning }) };
 }

@@ -234,7 +234,12 @@ export function readRatings(input: RatingsInput, { columns, earlier }: RatingsRe
       );
     }
     for (const side of earlier || all.count < TELLING_RATINGS ? [] : SIDES) {
-      if (all.labels[side].length < all.count || columns?.[side] !== undefined || isNamedAs(side, whole.fields[at[side]!])) continue;
+      if (
+        all.labels[side].length < all.count ||
+        columns?.[side] !== undefined ||
+        isNamedAs(side, whole.fields[at[side]!])
+      )
+        continue;
       warn(
         `${columnPhrase(whole.cells.head, at[side]!)} was read as the ${side}, but never repeats; see the option "columns" (--${side}-column)`,
       );

@@ -127,7 +127,7 @@ export function recipeOf(ratings: Ratings, given: RecommenderOptions): Recipe {
       method: 'gibbs',
       burnIn,
     },
-    warnings: [...warnings, ...warningsOf(ratings, tables)],
+    warnings: [...warnings, ...warningsOf(ratings, tables), ...(periods?.warning ? [periods.warning] : [])],
     summary: 'blocks',
     finish(record) {
       // With no sweep done there is nothing to predict from.
