@@ -3,9 +3,16 @@ export class KeyIndex {
   /** A position + 1, or 0 for a free slot. */
   private readonly slots: Uint32Array;
 
-  constructor(private readonly keys: Float64Array) {
+  /** `visit` hears, in order, where each key first stands. */
+  constructor(
+    private readonly keys: Float64Array,
+    visit?: (position: number, first: number) => void,
+  ) {
     this.slots = new Uint32Array(2 ** Math.ceil(Math.log2(1.5 * keys.length + 2)));
-    keys.forEach((key, position) => (this.slots[this.slotOf(key)] ||= position + 1));
+    for (let position = 0; position < keys.length; position++) {
+      const first = (this.slots[this.slotOf(keys[position])] ||= position + 1) - 1;
+      visit?.(position, first);
+    }
   }
 
   find(key: number): number | undefined {

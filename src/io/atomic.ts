@@ -1,5 +1,6 @@
-import { randomBytes } from 'node:crypto';
-import { open, realpath, rename, rm, stat, writeFile } from 'node:fs/promises';
+import { createHash, randomBytes } from 'node:crypto';
+import { open, readdir, realpath, rename, rm, stat, writeFile } from 'node:fs/promises';
+import { hostname } from 'node:os';
 import { dirname, join } from 'node:path';
 import { getSystemErrorMap } from 'node:util';
 import { PolyadError } from '../base/errors.js';
@@ -13,12 +14,36 @@ export function fileError(error: unknown, describe: (cause: string) => string): 
   return new PolyadError(describe(cause ?? error.message));
 }
 
+/** A temporary file that has not been written to for this long has lost its writer, on whatever machine. */
+const ABANDONED_MS = 3_600_000;
+const machine = (): string => createHash('sha256').update(hostname()).digest('hex').slice(0, 8);
+
+function isRunning(pid: number): boolean {
+  try {
+    return process.kill(pid, 0);
+  } catch (error) {
+    return (error as NodeJS.ErrnoException).code !== 'ESRCH';
+  }
+}
+
+/** Removes the temporary files of processes that were killed while they saved. */
+async function sweep(folder: string): Promise<void> {
+  for (const name of await readdir(folder)) {
+    const [found, host, pid] = /^\.polyad-(?:(\w{8})-(\d+)-)?[0-9a-f]{12}\.tmp$/.exec(name) ?? [];
+    if (!found) continue;
+    const path = join(folder, name);
+    const isOrphan = host === machine() && !isRunning(Number(pid));
+    if (isOrphan || Date.now() - (await stat(path)).mtimeMs > ABANDONED_MS) await rm(path, { force: true });
+  }
+}
+
 async function replace(path: string, content: Piece | Iterable<Piece>): Promise<void> {
   const old = await stat(path).catch(() => undefined);
   // A device or a pipe, such as /dev/stdout, must be written to and not replaced.
   if (old && !old.isFile()) return writeFile(path, content);
   const target = old ? await realpath(path) : path;
-  const temporary = join(dirname(target), `.polyad-${randomBytes(6).toString('hex')}.tmp`);
+  await sweep(dirname(target)).catch(() => {});
+  const temporary = join(dirname(target), `.polyad-${machine()}-${process.pid}-${randomBytes(6).toString('hex')}.tmp`);
   const file = await open(temporary, 'wx', old?.mode);
   try {
     try {

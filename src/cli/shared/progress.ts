@@ -1,6 +1,6 @@
 /** The progress bar, and Ctrl-C. */
 import type { Progress } from '../../factorization/run/options.js';
-import { note } from './output.js';
+import { note, showReadings } from './output.js';
 
 export interface Hooks {
   onProgress: (progress: Pick<Progress, 'iteration' | 'iterations'> & Partial<Progress>) => void;
@@ -13,6 +13,8 @@ export const formatNumber = (value: number): string => String(Number(value.toPre
 const SIGNALS = ['SIGINT', 'SIGTERM'] as const;
 /** The exit status of a command that was interrupted. */
 export const INTERRUPTED = 130;
+/** After a request to terminate, the sweep in hand has this long to end. */
+const GRACE_MS = 10_000;
 /** Off a terminal there is no bar, but a line this often. */
 const LINE_EVERY_MS = 5000;
 
@@ -38,16 +40,28 @@ export async function withProgress<T>(work: (hooks: Hooks) => Promise<T>, quiet 
   };
 
   const controller = new AbortController();
-  const interrupt = (): void => {
-    if (controller.signal.aborted) process.exit(INTERRUPTED);
+  let [isCaught, isAborted] = [false, false];
+  let deadline: NodeJS.Timeout | undefined;
+  const interrupt = (name: NodeJS.Signals): void => {
+    if (isAborted) process.exit(INTERRUPTED);
+    isAborted = true;
     controller.abort();
     process.exitCode = INTERRUPTED;
+    if (name === 'SIGTERM') deadline = setTimeout(() => process.exit(), GRACE_MS);
   };
-  for (const name of SIGNALS) process.on(name, interrupt);
+  // A handler cannot run while data is prepared or a plan is made. So signals are caught only once the work first asks
+  // whether to stop, which it does before its first sweep. Until then they end the process at once.
+  const poll = (): boolean => {
+    if (!isCaught) for (const name of SIGNALS) process.on(name, interrupt);
+    if (!isCaught && !quiet) showReadings();
+    isCaught = true;
+    return isAborted;
+  };
   try {
-    return await work({ onProgress, signal: controller.signal });
+    return await work({ onProgress, signal: Object.defineProperty(controller.signal, 'aborted', { get: poll }) });
   } finally {
     for (const name of SIGNALS) process.off(name, interrupt);
+    clearTimeout(deadline);
     bar?.stop();
   }
 }

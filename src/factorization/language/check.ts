@@ -1,9 +1,11 @@
-import { listOf } from '../../base/errors.js';
+import { listOf, PolyadError } from '../../base/errors.js';
 import { asSeen, formatReference, ModelError, operandsOf, type Model, type Product, type Reference } from './model.js';
 import { INDEX, OBSERVATION } from './vocabulary.js';
 
 /** The planner numbers the operands of two products together with 32-bit sets. */
 const MAX_OPERANDS = 14;
+/** Each factor's update reads every other term, so the plan grows with the square of their number. */
+const MAX_TERMS = 128;
 
 /** The operands that count: the planner takes two adjacent matrices that alone have an index as their product. */
 function counted(product: Product, observed: readonly string[]): Reference[] {
@@ -22,6 +24,12 @@ export function checkModel(model: Model): void {
   };
   if (!model.observations.length) fail(0, 'the model needs an observation, such as X[i,j] ~ poisson(W[i,r] H[r,j])');
 
+  const terms = model.observations.flatMap(({ products }) => products);
+  if (terms.length > MAX_TERMS) {
+    throw new PolyadError(
+      `the model has ${terms.length} terms, over the limit of ${MAX_TERMS}; give like terms one more index, to sum over`,
+    );
+  }
   const first = new Map<string, Reference>();
   for (const observation of model.observations) {
     if (first.has(observation.name))

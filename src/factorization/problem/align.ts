@@ -56,8 +56,10 @@ export function align<T extends Tensor>(tensor: T, indices: readonly Index[], un
 export function mentioned(tensor: Tensor, indices: readonly Index[]): (Float32Array | null)[] {
   return indices.map((index, axis) => {
     if (tensor.shape[axis] === index.size) return null;
-    const own = new Set(tensor.labels!.flatMap((labels, other) => (indices[other] === index && labels) || []));
-    return own.size === index.size ? null : Float32Array.from(index.labels!, (label) => Number(own.has(label)));
+    const own = tensor.labels!.flatMap((labels, other) => (indices[other] === index && labels) || []);
+    const [all, flags] = [new LabelIndex(index.labels!), new Float32Array(index.size)];
+    for (const label of own) flags[all.find(label) ?? -1] = 1;
+    return flags.includes(0) ? flags : null;
   });
 }
 

@@ -18,6 +18,7 @@ import { settleIndices } from './indices.js';
 import type { Factor, Index, Known, Observed, Problem } from './problem.js';
 import { findCell, storedValues, summarize, withValues, type Summary } from './summary.js';
 import { joinWeights, weighed, weightsByName, type WeightsInput } from './weights.js';
+import { checkLongAxes } from './untouched.js';
 
 export interface ProblemOptions {
   /** The observed tensors, and the known operands, by name. */
@@ -164,6 +165,11 @@ export function bindProblem(model: Model, options: ProblemOptions, centres = fal
   const indicesOf = (reference: Reference): Index[] => reference.indices.map((index) => indices.get(index)!);
   const firstUse = (name: string): Reference => operands.find((operand) => operand.name === name)!;
 
+  const cells = learned.reduce(
+    (total, name) => total + cellCount(indicesOf(firstUse(name)).map(({ size }) => size)),
+    0,
+  );
+  for (const { name } of model.observations) checkLongAxes(name, data.get(name)!, 4 * cells);
   for (const input of lacking) {
     const shape = indicesOf(input).map(({ size }) => size);
     data.set(input.name, rowMajor(new Float32Array(cellCount(shape)).fill(1), shape));

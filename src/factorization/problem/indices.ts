@@ -29,7 +29,14 @@ export function indexSets(references: readonly Reference[]): Map<string, string[
 function joinLabels(sources: readonly Source[]): Source | undefined {
   const labelled = sources.filter((source) => source.labels);
   if (labelled.length < 2) return labelled[0];
-  const { labels } = new LabelIndex(labelled.flatMap((source) => source.labels!));
+  const index = new LabelIndex();
+  const { labels } = index;
+  for (const source of labelled) {
+    // One file's 7.0 is another's 7, unless a file has both.
+    const own = new Set(source.labels);
+    const isNew = (label: string): boolean => own.has(labels[index.find(label) ?? -1] ?? label);
+    for (const label of source.labels!.filter(isNew)) index.add(label);
+  }
   return {
     size: labels.length,
     labels,

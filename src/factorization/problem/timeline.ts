@@ -81,6 +81,18 @@ export function readTimeline(name: string, size: number, labels?: readonly strin
   return { ...timeline, warning };
 }
 
+/** A forecast holds a label for each step, and several numbers for each cell. */
+const MAX_FORECAST = { steps: 1_000_000, cells: 50_000_000 };
+
+/** `name` is the option that asks for so many steps, each of `cells` cells. */
+export function checkHorizon(name: string, steps: number, cells = 1): number {
+  const most = Math.max(1, Math.min(MAX_FORECAST.steps, Math.floor(MAX_FORECAST.cells / cells)));
+  if (steps <= most) return steps;
+  throw new PolyadError(
+    `${name} is ${steps}, over the limit of ${most} steps${most < MAX_FORECAST.steps ? ` of ${cells} cells` : ''}`,
+  );
+}
+
 /** The labels of the `count` steps after the last. */
 export function labelsAhead(timeline: Timeline, count: number): string[] {
   const last = timeline.gaps.reduce((sum, gap) => sum + gap, 0);

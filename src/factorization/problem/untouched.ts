@@ -1,5 +1,6 @@
 /** Factor rows that no observed cell says anything about. */
-import { listOf, show } from '../../base/errors.js';
+import { formatBytes, listOf, PolyadError, show } from '../../base/errors.js';
+import { option } from '../../io/messages.js';
 import { cellCount, forEachOffset, rowMajorStrides } from '../../tensor/shape.js';
 import { isSparse, type DenseTensor, type Tensor } from '../../tensor/types.js';
 import { freeFactors, type Factor, type Observed, type Problem } from './problem.js';
@@ -9,6 +10,21 @@ export interface Untouched {
   readonly factor: Factor;
   readonly axis: number;
   readonly rows: readonly number[];
+}
+
+/** Every empty position has a row in each factor, and is listed in the result. */
+const MAX_EMPTY_POSITIONS = 2 ** 24;
+
+/** Refuses an axis that a raw id has made far longer than its entries could fill. `bytes` is what the factors take. */
+export function checkLongAxes(name: string, tensor: Tensor, bytes: number): void {
+  const entries = isSparse(tensor) ? tensor.values.length : Infinity;
+  const axis = tensor.shape.findIndex((size) => size > MAX_EMPTY_POSITIONS + 16 * entries);
+  if (axis < 0) return;
+  throw new PolyadError(
+    `this job needs about ${formatBytes(bytes)} of memory for its factors alone: axis ${axis} of ${name} has ` +
+      `${tensor.shape[axis]} positions for ${entries} entries, over the limit of ${MAX_EMPTY_POSITIONS} empty ones; ` +
+      `if the positions are ids, read them as labels with ${option('format')} csv`,
+  );
 }
 
 /** For each position of an axis, how many stored values pass the test. */
@@ -97,11 +113,12 @@ export function describeUntouched({ factor, axis, rows }: Untouched, isBayesian:
 
 /** Sets the rows to the mean of the others. */
 export function fillWithMean({ data, shape, stride, offset }: DenseTensor, { axis, rows }: Untouched): void {
-  const isUntouched = new Set(rows);
+  const isUntouched = new Uint8Array(shape[axis]);
+  for (const row of rows) isUntouched[row] = 1;
   const others = Math.max(1, shape[axis] - rows.length);
   forEachOffset(shape.toSpliced(axis, 1), stride.toSpliced(axis, 1), offset, (_, start) => {
     let sum = 0;
-    for (let row = 0; row < shape[axis]; row++) if (!isUntouched.has(row)) sum += data[start + row * stride[axis]];
+    for (let row = 0; row < shape[axis]; row++) if (!isUntouched[row]) sum += data[start + row * stride[axis]];
     for (const row of rows) data[start + row * stride[axis]] = sum / others;
   });
 }

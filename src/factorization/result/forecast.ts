@@ -25,7 +25,7 @@ import { namedTensors } from '../problem/bind.js';
 import { describeStep, inDataUnits } from '../problem/preprocessing.js';
 import type { Index, Tensors } from '../problem/problem.js';
 import { summarize } from '../problem/summary.js';
-import { labelsAhead, readTimeline } from '../problem/timeline.js';
+import { checkHorizon, labelsAhead, readTimeline } from '../problem/timeline.js';
 import { parseModel } from '../solvers/vocabulary.js';
 import { observationNamed } from './estimate.js';
 import type { Fitted } from './fitted.js';
@@ -156,6 +156,8 @@ export async function forecast(fitted: Fitted, options: ForecastOptions): Promis
       `${observation.name} was ${describeStep(dated)}, which cannot be undone at a future ${over}; ` +
         `center only across ${over}, and scale only within other indices`,
     );
+  const others = observation.indices.filter((index) => index !== over);
+  checkHorizon('steps', steps, cellCount(others.map((index) => record.indices[index].size)));
   const timeline = readTimeline(over, record.indices[over].size, record.indices[over].labels);
   const future: Index = { size: steps, labels: labelsAhead(timeline, steps) };
   const indicesOf = ({ indices }: Reference): Index[] =>

@@ -70,8 +70,10 @@ export function longEntries(table: TableStream, layout: LongLayout, reading: Rea
   const readBatch = (rows: Rows): EntryBatch => {
     while (rows.next()) {
       try {
-        if (held) push(held.texts, held.number, held.line);
-        held = undefined;
+        if (held) {
+          push(held.texts, held.number, held.line);
+          held = undefined;
+        }
         const number = value === undefined ? 1 : valueAt(rows, (column = value), nonnegative);
         if (hasBlanks || running.completes(number)) {
           readOddRow(rows, number);

@@ -1,5 +1,6 @@
 import { importInNode, isNode } from '../platform.js';
 import { f32x4, FunctionBuilder, i32, v128, type Code } from './assembler.js';
+import { reserveMemory } from './heap.js';
 
 let fused = false;
 let detection: Promise<void> | undefined;
@@ -15,7 +16,7 @@ function multiplyAddWorks(): boolean {
   code.emit(v128.store(i32.const(0), f32x4.relaxedMultiplyAdd(f32x4.const(2), f32x4.const(3), f32x4.const(5))));
   const bytes = code.encode(false);
   if (!WebAssembly.validate(bytes)) return false;
-  const memory = new WebAssembly.Memory({ initial: 1, maximum: 1 });
+  const memory = reserveMemory(1);
   (new WebAssembly.Instance(new WebAssembly.Module(bytes), { env: { memory } }).exports.run as () => void)();
   return new Float32Array(memory.buffer)[0] === 11;
 }

@@ -14,6 +14,18 @@ export interface Block {
   readonly bytes: number;
 }
 
+/** V8 reserves 10 GB of addresses around any Wasm memory, however small, so as to need no checks of bounds. */
+export function reserveMemory(maximum: number, shared = false): WebAssembly.Memory {
+  try {
+    return new WebAssembly.Memory({ initial: 1, maximum, shared });
+  } catch {
+    throw new DeviceError(
+      'the cpu back end was refused the 10 GB of address space that WebAssembly reserves; raise the address-space limit ' +
+        '(ulimit -v), set NODE_OPTIONS=--disable-wasm-trap-handler, or use --backend reference',
+    );
+  }
+}
+
 /** A Wasm memory, handed out in zeroed blocks. */
 export class Heap {
   readonly memory: WebAssembly.Memory;
@@ -23,7 +35,7 @@ export class Heap {
   private untouched = RESERVED_BYTES;
 
   constructor(readonly shared: boolean) {
-    this.memory = new WebAssembly.Memory({ initial: 1, maximum: MAX_PAGES, shared });
+    this.memory = reserveMemory(MAX_PAGES, shared);
   }
 
   get bytes(): number {

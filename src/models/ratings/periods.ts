@@ -42,13 +42,9 @@ export interface Periods {
 }
 
 function numbered(keys: Float64Array): { keys: Float64Array; positions: Uint32Array } {
-  const index = new KeyIndex(keys);
   let count = 0;
   const positions = new Uint32Array(keys.length);
-  keys.forEach((key, n) => {
-    const first = index.find(key)!;
-    positions[n] = first === n ? count++ : positions[first];
-  });
+  new KeyIndex(keys, (n, first) => (positions[n] = first === n ? count++ : positions[first]));
   const distinct = new Float64Array(count);
   keys.forEach((key, n) => (distinct[positions[n]] = key));
   return { keys: distinct, positions };

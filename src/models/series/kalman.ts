@@ -14,6 +14,7 @@ import {
   type StateSpace,
   type System,
 } from '../../factorization/kalman/system.js';
+import { checkHorizon } from '../../factorization/problem/timeline.js';
 import { passing, SETTINGS, type FitOptions } from '../../factorization/run/options.js';
 import { learn, LEARNABLE, type Learnable } from '../../factorization/tasks/learn-system.js';
 import { BACKEND_OPTIONS, type BackendOptions } from '../../kernels/open.js';
@@ -150,6 +151,7 @@ export async function kalmanSmooth(
   const readings = namedTensor('y', y);
   const series = checkSeries(readings);
   const { count, steps } = series;
+  checkHorizon('forecast', horizon, series.values.length / steps);
   const start = checkSystem(model, series.values.length / (count * steps), steps + horizon);
 
   const smoother = new Smoother(options);

@@ -1,6 +1,6 @@
 /** Finds the series in a table, and puts them on one axis of time. */
 import { PolyadError } from '../../base/errors.js';
-import { labelsAhead, readTimeline, type Timeline } from '../../factorization/problem/timeline.js';
+import { checkHorizon, labelsAhead, readTimeline, type Timeline } from '../../factorization/problem/timeline.js';
 import { inFile, showNames } from '../../io/messages.js';
 import { describeUnused, holdsAmounts, isProgression, type Field } from '../../io/table/fields.js';
 import type { Frame } from '../../io/table/frame.js';
@@ -101,6 +101,7 @@ export function seriesOfTable(whole: Frame, choice: SeriesColumns, horizon: numb
   const groups = group
     ? frame.labels(group.position, "a series' name")
     : { labels: [''], codes: new Uint32Array(frame.length) };
+  checkHorizon('--forecast', horizon, groups.labels.length * columns.length);
   const counts = new Uint32Array(groups.labels.length);
   const positions = time ? frame.labels(time.position, 'a time') : undefined;
   const codes = positions?.codes ?? groups.codes.map((g) => counts[g]++);

@@ -2,6 +2,7 @@
 import { readFile } from 'node:fs/promises';
 import { checkInteger, PolyadError } from '../../../base/errors.js';
 import type { StateSpace } from '../../../factorization/kalman/system.js';
+import { checkHorizon } from '../../../factorization/problem/timeline.js';
 import type { Learnable } from '../../../factorization/tasks/learn-system.js';
 import { fileError } from '../../../io/atomic.js';
 import { readFrame } from '../../../io/node.js';
@@ -112,7 +113,7 @@ export async function smooth(file: string, flags: SmoothFlags): Promise<void> {
   if (flags.learn && !flags.system)
     throw new PolyadError('--learn goes with --system; without it the noise sizes are always learned');
   const width = intervalWidth(flags.level);
-  const horizon = checkInteger('--forecast', flags.forecast ?? 0, 0);
+  const horizon = checkHorizon('--forecast', checkInteger('--forecast', flags.forecast ?? 0, 0));
   const table = seriesOfTable(await readFrame(file, readOptions(flags)), flags, horizon);
   warn(table.warnings);
   if (table.workingDays && flags.season! % 7 === 0) {
