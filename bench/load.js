@@ -17,6 +17,12 @@ const FILES = [
     header: 'user,item,day,count\n',
     line: ([user, item, day], count) => `user${user},item${item},${day},${count}\n`,
   },
+  {
+    name: 'ratings',
+    file: 'ratings.csv',
+    header: 'userId,movieId,rating,timestamp\n',
+    line: ([user, item, day], count) => `${user},${item},${Math.ceil(count / 2) / 2},${1e9 + 86_400 * day + user}\n`,
+  },
 ];
 
 /** Entries in no order, which is the slow case for finding labels and repeats. */
@@ -33,12 +39,18 @@ function* content({ header, line }, lines) {
   }
 }
 
+const built = (file) => JSON.stringify(new URL(`../dist/${file}`, import.meta.url).href);
+
 /** Each load runs in a new process, so that it pays for loading and compiling the reader, as a user's does. */
 const LOAD = `
-  const { readTensor } = await import(${JSON.stringify(new URL('../dist/io/node.js', import.meta.url).href)});
+  const { readTable, readTensor } = await import(${built('io/node.js')});
+  const { readRatings } = await import(${built('models/ratings/ratings.js')});
+  const [, path] = process.argv;
   const before = process.memoryUsage.rss();
   const start = performance.now();
-  const tensor = await readTensor(process.argv[1], { absent: 'zero', repeated: 'sum' });
+  const tensor = path.endsWith('ratings.csv')
+    ? readRatings(await readTable(path))
+    : await readTensor(path, { absent: 'zero', repeated: 'sum' });
   const seconds = (performance.now() - start) / 1000;
   const megabytes = (1024 * process.resourceUsage().maxRSS - before) / 1e6;
   console.log(JSON.stringify({ seconds, megabytes, lines: tensor.values.length + (tensor.repeats ?? 0) }));

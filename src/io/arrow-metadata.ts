@@ -17,6 +17,7 @@ const BATCH: Shape = { 1: [16], 2: [16], 4: [8] };
 /** By a message's type. */
 const HEADERS: Shape[] = [{}, SCHEMA, { 1: BATCH }, BATCH];
 const FOOTER: Shape = { 1: SCHEMA, 2: [24], 3: [24], 4: METADATA };
+const DICTIONARY = 2;
 const UNION = 14;
 
 export function checkMetadata(bytes: Uint8Array): void {
@@ -56,6 +57,12 @@ export function checkMetadata(bytes: Uint8Array): void {
     const size = fieldAt(message, 3);
     const body = size === undefined ? 0 : Number(view.getBigInt64(size, true));
     if (length < 0 || body < 0) throw new Error('a message has a negative length');
+    // The library decodes a dictionary at once. Its values differ, so even packed they take a few bits each.
+    const batch = bytes[fieldAt(message, 1)!] === DICTIONARY ? fieldAt(follow(fieldAt(message, 2)!), 1) : undefined;
+    const nodes = batch === undefined ? undefined : fieldAt(follow(batch), 1);
+    for (let n = 0; nodes !== undefined && n < integer(follow(nodes)); n++) {
+      if (view.getBigUint64(follow(nodes) + 4 + 16 * n, true) > 64 * (body + 4)) throw new Error('a dictionary is longer than its data');
+    }
     return start + length + body;
   };
 

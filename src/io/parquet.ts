@@ -1,5 +1,6 @@
 /** Parquet as a table, one row group at a time. */
-import { parquetMetadata, parquetScan, parquetSchema, type ParquetScan, type FileMetaData } from 'hyparquet';
+import { parquetMetadata, parquetScan, parquetSchema, type ParquetScan, type ColumnMetaData, type FileMetaData } from 'hyparquet';
+import { deserializeTCompactProtocol } from 'hyparquet/src/thrift.js';
 import { PolyadError } from '../base/errors.js';
 import { checkBytes, checkEntryCount, checkExpansion } from './limits.js';
 import { corrupt } from './messages.js';
@@ -22,16 +23,30 @@ async function* readGroups(scan: ParquetScan, names: string[]): AsyncGenerator<V
   }
 }
 
+/** The library allocates whatever a page claims, so each claim is first held to that of its column. */
+function checkPages(file: ArrayBuffer, column: ColumnMetaData): void {
+  const start = Number(column.dictionary_page_offset || column.data_page_offset);
+  const reader = { view: new DataView(file, start, Number(column.total_compressed_size)), offset: 0 };
+  while (reader.offset < reader.view.byteLength - 1) {
+    const { field_2: size, field_3: packed, field_5: data, field_7: dictionary, field_8: dataV2 } = deserializeTCompactProtocol(reader);
+    const count = (data ?? dataV2)?.field_1 ?? 0;
+    const isSound = size <= column.total_uncompressed_size && count <= column.num_values && (dictionary?.field_1 ?? 0) <= 8 * size;
+    if (!isSound || !(packed >= 0)) throw new Error(`a page of ${column.path_in_schema[0]} claims more than its column holds`);
+    reader.offset += packed;
+  }
+}
+
 async function startScan(file: ArrayBuffer): Promise<ParquetScan> {
   const metadata = parquetMetadata(file);
   const groups = metadata.row_groups;
   const rows = groups.reduce((count, group) => count + Number(group.num_rows), 0);
   if (checkEntryCount(Number(metadata.num_rows)) !== rows) throw new Error('its counts of rows disagree');
   for (const group of groups) checkBytes('a decompressed row group', Number(group.total_byte_size));
-  const cells = groups.reduce((count, group) => count + Number(group.num_rows) * group.columns.length, 0);
-  const size = groups.reduce((total, group) => total + Number(group.total_byte_size), 0);
-  checkExpansion('the Parquet data', Math.max(size, 8 * cells), file.byteLength);
-  const codecs = groups.flatMap((group) => group.columns.map((column) => column.meta_data?.codec));
+  const columns = groups.flatMap((group) => group.columns.flatMap((column) => column.meta_data ?? []));
+  const sizes = columns.map((column) => Math.max(Number(column.total_uncompressed_size), 8 * Number(column.num_values), 0));
+  checkExpansion('the Parquet data', Math.max(8 * rows, sizes.reduce((a, b) => a + b, 0)), file.byteLength);
+  for (const column of columns) checkPages(file, column);
+  const codecs = columns.map(({ codec }) => codec);
   const builtIn = codecs.every((codec) => codec === 'UNCOMPRESSED' || codec === 'SNAPPY');
   const compressors = builtIn ? undefined : (await import('hyparquet-compressors')).compressors;
   return parquetScan({ file, metadata, compressors, useOffsetIndex: false });
@@ -49,7 +64,7 @@ export async function openParquet(bytes: Uint8Array, reading: Reading): Promise<
     scan = await startScan(new Uint8Array(bytes).buffer);
     order = columnsOf(scan.metadata);
   } catch (error) {
-    throw corrupt('the Parquet footer', error);
+    throw corrupt('the Parquet file', error);
   }
   const groups = readGroups(
     scan,

@@ -1,13 +1,19 @@
 import { gzipSync } from 'node:zlib';
+import { tableFromArrays, tableToIPC } from '@uwdata/flechette';
 import { zipSync } from 'fflate';
+import { parquetWriteBuffer } from 'hyparquet-writer';
 import { expect, test } from 'vitest';
 import { parseTable } from '../../src/io/index.js';
+import { frameOf } from '../../src/io/table/records.js';
+import { keyTable, understandSideTable } from '../../src/models/features/side-table.js';
+import { readRatings } from '../../src/models/ratings/ratings.js';
+import { seriesOfTable } from '../../src/models/series/series-table.js';
 import { encodeNpy } from '../../src/io/npy.js';
 import { encodeNpz } from '../../src/io/npz.js';
 import { toTensor } from '../../src/tensor/convert.js';
 import { PolyadError } from '../../src/base/errors.js';
 import { Random } from '../../src/math/random.js';
-import { mat, npy, quiet, read } from './support.js';
+import { mat, npy, quiet, read, workbook, workbookParts, zip } from './support.js';
 import { LONG, runsOf } from '../support/long.js';
 
 const RUNS = 1000;
@@ -25,7 +31,21 @@ const csc = mat.variable('S', 5, [2, 2], mat.integers([1, 0]), mat.integers([0, 
 const pair = mat.array('', [1, 2], [2, 2]);
 const long = 'Title\nuser,item,rating\r\n"a ""b""",é,4.5\nc,007,NA\nc,é,1e2\n';
 
+const columns = { user: ['a', 'b', 'a'], item: [1, 2, 2], count: [4.5, null, 2], tags: [['x'], [], ['x', 'y']] };
+const sheets = { Sales: [['shop', 'day', 'sold'], ['north', new Date(17e11), 5], ['south', new Date(17e11), 2.5]] };
+const columnData = ['user', 'item', 'count'].map((name) => ({ name, data: columns[name] }));
+
 const SEEDS = {
+  'numbered.csv': ',user,item,rating,date\n0,1.0,7,4,22.03.2024\n1,2.0,7,3,23.03.2024\n2,2.0,8,1,25.03.2024\nTotal,,,8,\n',
+  'margins.csv': 'user,a,b,c,All\nx,1,,3,4\ny,2,5,,7\nz,4,1,1,6\nAll,7,6,4,17\n',
+  'levels.csv': 'product,,jam,jam,oil\nday,,1,2,1\nshop,till,,,\nx,1,5,,6\n,2,1,2,3\ny,1,7,8,9\n',
+  'series.csv': 'date,y,z,note\n,kg,m,\n01/18/2024,1.5,3,\n01/17/2024,2,1,late\n01/15/2024,4,1,\n01/14/2024,4,2,\n',
+  'long.csv.zip': zip({ 'long.csv': long }),
+  'sales.xlsx': workbook(sheets),
+  'file.arrow': tableToIPC(tableFromArrays(columns), { format: 'file' }),
+  'stream.arrow': tableToIPC(tableFromArrays(columns), { format: 'stream' }),
+  'plain.parquet': new Uint8Array(parquetWriteBuffer({ columnData, codec: 'UNCOMPRESSED' })),
+  'snappy.parquet': new Uint8Array(parquetWriteBuffer({ columnData })),
   'long.csv': long,
   'wide.csv': ';a;b\nx;1,5;2\ny;;1.000,5\n',
   'bare.txt': '1::2::3::964982703\n1::3::4::964982704\n',
@@ -69,17 +89,26 @@ function mutate(seed, random) {
   return bytes;
 }
 
+const USES = [
+  (frame) => readRatings(frame),
+  (frame) => seriesOfTable(frame, {}, 1),
+  (frame) => understandSideTable(keyTable(frame, 'user', ['1', 'a', 'x'])),
+];
+
 /** Gives whether the file was read. Anything but a sound tensor or one line that names the file fails the test. */
 async function attempt(name, bytes) {
-  let tensor;
-  try {
-    if (/csv|json/.test(name)) await parseTable(bytes, { name, ...quiet });
-    tensor = await read(bytes, { name });
-  } catch (error) {
-    const isClean = error instanceof PolyadError && error.message.startsWith(name) && !error.message.includes('\n');
-    if (!isClean) throw new Error(`on ${Buffer.from(bytes).toString('base64')}`, { cause: error });
-    return false;
-  }
+  const cleanly = async (work) => {
+    try {
+      return await work();
+    } catch (error) {
+      const isClean = error instanceof PolyadError && error.message.startsWith(name) && !error.message.includes('\n');
+      if (!isClean) throw new Error(`${error} on ${Buffer.from(bytes).toString('base64')}`, { cause: error });
+    }
+  };
+  const table = /csv|json/.test(name) && (await cleanly(() => parseTable(bytes, { name, ...quiet })));
+  for (const use of table ? USES : []) await cleanly(() => use(frameOf(table, name)));
+  const tensor = await cleanly(() => read(bytes, { name }));
+  if (!tensor) return false;
   expect(toTensor(tensor).repeats).toBeUndefined();
   expect((tensor.values ?? tensor.data).some((value) => Math.abs(value) === Infinity)).toBe(false);
   return true;
@@ -102,6 +131,17 @@ test('damage to a SciPy matrix inside a sound archive gives a tensor or one clea
     const damaged = Buffer.concat([bytes.subarray(0, -12), mutate(bytes.subarray(-12), random)]);
     if (!(await attempt('f.npz', zipSync({ ...Object.fromEntries(members), [name]: damaged }, { level: 0 }))))
       refused++;
+  }
+  expect(refused).toBeGreaterThan(0);
+});
+
+test('damage to the XML inside a sound workbook gives a tensor or one clear line', LONG, async () => {
+  const random = new Random('workbook');
+  const parts = Object.entries(workbookParts(sheets));
+  let refused = 0;
+  for (let run = 0; run < runsOf(RUNS); run++) {
+    const [name, xml] = parts[Math.min(random.integer(2 * parts.length), parts.length - 1)];
+    if (!(await attempt('f.xlsx', zip({ ...Object.fromEntries(parts), [name]: mutate(xml, random) }, 0)))) refused++;
   }
   expect(refused).toBeGreaterThan(0);
 });

@@ -1,4 +1,5 @@
 import { deflateSync } from 'node:zlib';
+import { zipSync } from 'fflate';
 import { parseTensor } from '../../src/io/index.js';
 import { toDense } from '../../src/tensor/convert.js';
 import { contiguous } from '../../src/tensor/dense.js';
@@ -49,3 +50,26 @@ export function npy(type, shape, body = Buffer.alloc(0)) {
   const header = `{'descr': ${type}, 'fortran_order': False, 'shape': (${shape}), }`.padEnd(118);
   return Buffer.concat([Buffer.from(`\x93NUMPY\x01\0\x76\0${header}`, 'latin1'), bytesOf(body)]);
 }
+
+export const zip = (files, level = 6) =>
+  zipSync(Object.fromEntries(Object.entries(files).map(([name, content]) => [name, Buffer.from(content)])), { level });
+
+/** The parts of a workbook, from each sheet's rows. A `Date` gets a date's style, and null leaves its cell out. */
+export function workbookParts(sheets) {
+  const cell = (value, place) => {
+    if (value === null) return '';
+    if (typeof value === 'string') return `<c r="${place}" t="inlineStr"><is><t>${value}</t></is></c>`;
+    return value instanceof Date ? `<c r="${place}" s="1"><v>${value / 864e5 + 25569}</v></c>` : `<c r="${place}"><v>${value}</v></c>`;
+  };
+  const row = (cells, n) => `<row r="${n + 1}">${cells.map((value, k) => cell(value, String.fromCharCode(65 + k) + (n + 1))).join('')}</row>`;
+  const each = (write) => Object.keys(sheets).map((name, n) => write(name, n + 1));
+  const kinds = 'http://schemas.openxmlformats.org/officeDocument/2006/relationships';
+  return {
+    'xl/workbook.xml': `<workbook xmlns:r="${kinds}"><sheets>${each((name, n) => `<sheet name="${name}" sheetId="${n}" r:id="r${n}"/>`).join('')}</sheets></workbook>`,
+    'xl/_rels/workbook.xml.rels': `<Relationships>${each((_, n) => `<Relationship Id="r${n}" Type="${kinds}/worksheet" Target="worksheets/${n}.xml"/>`).join('')}</Relationships>`,
+    'xl/styles.xml': '<styleSheet><cellXfs><xf numFmtId="0"/><xf numFmtId="14"/></cellXfs></styleSheet>',
+    ...Object.fromEntries(each((name, n) => [`xl/worksheets/${n}.xml`, `<worksheet><sheetData>${sheets[name].map(row).join('')}</sheetData></worksheet>`])),
+  };
+}
+
+export const workbook = (sheets) => zip(workbookParts(sheets));

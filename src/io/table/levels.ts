@@ -4,7 +4,7 @@ import { option } from '../messages.js';
 import type { Reading } from '../reading.js';
 import { isNumber } from '../text/numbers.js';
 import { profileColumns, type Profile } from './fields.js';
-import { isWord } from './header.js';
+import { isWord, looksLikeHeader } from './header.js';
 import { isTotalName } from './names.js';
 import type { TableHead } from './stream.js';
 
@@ -69,16 +69,15 @@ function pivotOf(top: readonly Row[], names: Row | undefined, keys: number): Lev
         .join(' ')
         .trim() || labels[0][k],
   );
-  if (levels.length === 1) levels[0].labels = joined;
-  return { rows: top.length + Number(names !== undefined), header: [...keyNames, ...joined], pivot: { keys, levels } };
+  return { rows: top.length + Number(names !== undefined), header: [...keyNames, ...joined], ...(levels.length > 1 && { pivot: { keys, levels } }) };
 }
 
 /** Words over every column of numbers, where one word could as well be a bad value. */
 function isUnits(names: Row, row: Row, body: readonly Profile[]): boolean {
   const over = row.filter((_, k) => body[k].numeric && body[k].values.length);
-  if (names.some(isNumber) || row.some(isNumber) || !over.some(isWord)) return false;
+  if (names.some(isNumber) || row.some(isNumber) || !over.some(Boolean)) return false;
   if (row.some((cell, k) => cell && body[k].cells.includes(cell))) return false;
-  const besideNothing = row.length > 1 && row.every((cell, k) => body[k].numeric || !cell);
+  const besideNothing = row.length > 1 && row.every((cell, k) => body[k].numeric || !cell) && (over.some(isWord) || over.length < row.length);
   return over.filter(isWord).length > 1 || besideNothing || over.some((cell) => /^[[(].*[\])]$/.test(cell));
 }
 
@@ -120,11 +119,11 @@ export function readLevels(sample: readonly string[][], fullWidth: number, readi
   }
   if (given) count = texts >= 0 && hasRepeats(filledRight(rows[0].slice(keysOf(1)))) ? Math.min(given, rows.length) : 1;
   if (count > 1) return pivotOf(rows.slice(0, count), undefined, keysOf(count - 1));
-  if (!given && (sample.length < 4 || !isUnits(rows[0], rows[1], body))) return undefined;
-  if (!given) {
-    reading.warn(
-      `${show(rows[1].join(' ').trim())} was taken for the header's second row; see ${option('headerRows')}`,
-    );
-  }
-  return { rows: given ?? 2, header: rows[0].map((name, k) => name || (rows[1]?.[k] ?? '')) };
+  const [top, next = top] = rows;
+  // Captions over groups of columns, whose own names are below them.
+  const isCaptions = hasRepeats(filledRight(top)) && !top.some(isNumber) && next.slice(1).every(isWord) && !hasRepeats(next);
+  if (isCaptions && (given || looksLikeHeader(next, sample.slice(2)))) return { rows: given ?? 2, header: next };
+  if (!given && (sample.length < 4 || !isUnits(top, next, body))) return undefined;
+  if (!given) reading.warn(`${show(next.join(' ').trim())} was taken for the header's second row; see ${option('headerRows')}`);
+  return { rows: given ?? 2, header: top.map((name, k) => name || next[k]) };
 }

@@ -166,11 +166,14 @@ export function sniffDialect(head: TextHead, reading: Reading, delimiter = choos
     const filled = rows.reduce((most, { cells }) => Math.max(most, filledWidth(cells)), 0);
     return { delimiter, width: Math.min(fullWidth, filled), firstLine: rows[0].line, sample: [top, ...below] };
   }
+  // A last column may have no name, but a delimiter at the end of the header opens none.
+  const isFilled = below.length > 0 && below.every((cells) => cells[filledWidth(names)]) && names.length > filledWidth(names);
+  const width = filledWidth(names) + Number(isFilled);
   const doubt = `line ${rows[0].line}: ${show(top.join(delimiter))} could be a header or data; set ${option('header')}`;
   return {
     delimiter,
-    width: filledWidth(names),
-    header: names.slice(0, filledWidth(names)),
+    width,
+    header: names.slice(0, width),
     headerDoubt: verdict ? undefined : doubt,
     oddLine:
       below.length > 2 && below[0].every((cell) => !isNumber(cell)) && below[1].some(isNumber)

@@ -21,7 +21,8 @@ export function isMissing(text: string): boolean {
 /** The number that `text` spells: NaN for a missing value, and undefined for anything else. */
 export function parseNumber(text: string, decimal: DecimalMark = '.'): number | undefined {
   if (/^\d+$/.test(text)) return Number(text);
-  if (text.length > LONGEST_NUMBER) return undefined;
+  // Most labels fail at once: no word for a missing value has a digit.
+  if (text.length > LONGEST_NUMBER || /^[a-z]+\d/i.test(text)) return undefined;
   const plain = text.trim().replaceAll('−', '-');
   if (GRAMMAR[decimal].test(plain)) {
     const bare = plain.replace(decimal === '.' ? /[,'\s’]/g : /[.'\s’]/g, '');

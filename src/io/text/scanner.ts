@@ -148,7 +148,8 @@ export class Scanner {
       if (after > position) position = after;
       else {
         const start = position;
-        while (!stops[bytes[position]] || (step > 1 && !this.endsField(position))) position++;
+        while (!stops[bytes[position]]) position++;
+        if (step > 1) while (!stops[bytes[position]] || !this.endsField(position)) position++;
         let end = position;
         while (end > start && pads[bytes[end - 1]]) end--;
         this.starts[width] = start;

@@ -1,7 +1,7 @@
 /** Finds the series in a table, and puts them on one axis of time. */
 import { PolyadError } from '../../base/errors.js';
 import { checkHorizon, labelsAhead, readTimeline, type Timeline } from '../../factorization/problem/timeline.js';
-import { inFile, showNames } from '../../io/messages.js';
+import { at, inFile, showNames } from '../../io/messages.js';
 import { describeUnused, holdsAmounts, isProgression, type Field } from '../../io/table/fields.js';
 import type { Frame } from '../../io/table/frame.js';
 import { isCounterName, isIdName, isTimeName } from '../../io/table/names.js';
@@ -110,7 +110,7 @@ export function seriesOfTable(whole: Frame, choice: SeriesColumns, horizon: numb
     ? withoutSerials(positions.labels, time!)
     : Array.from({ length: longest }, (_, k) => String(k + 1));
   const timeName = time?.name || 'time';
-  const timeline = readTimeline(timeName, labels.length, labels);
+  const timeline = at(frame.name, () => readTimeline(timeName, labels.length, labels));
   const { times, gaps, rowOf } = layOut(timeline, labels);
 
   const seen = new Uint8Array(zeros([groups.labels.length, times.length]).data.buffer);
