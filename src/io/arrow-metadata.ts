@@ -61,7 +61,8 @@ export function checkMetadata(bytes: Uint8Array): void {
     const batch = bytes[fieldAt(message, 1)!] === DICTIONARY ? fieldAt(follow(fieldAt(message, 2)!), 1) : undefined;
     const nodes = batch === undefined ? undefined : fieldAt(follow(batch), 1);
     for (let n = 0; nodes !== undefined && n < integer(follow(nodes)); n++) {
-      if (view.getBigUint64(follow(nodes) + 4 + 16 * n, true) > 64 * (body + 4)) throw new Error('a dictionary is longer than its data');
+      if (view.getBigUint64(follow(nodes) + 4 + 16 * n, true) > 64 * (body + 4))
+        throw new Error('a dictionary is longer than its data');
     }
     return start + length + body;
   };

@@ -1,5 +1,12 @@
 /** Parquet as a table, one row group at a time. */
-import { parquetMetadata, parquetScan, parquetSchema, type ParquetScan, type ColumnMetaData, type FileMetaData } from 'hyparquet';
+import {
+  parquetMetadata,
+  parquetScan,
+  parquetSchema,
+  type ParquetScan,
+  type ColumnMetaData,
+  type FileMetaData,
+} from 'hyparquet';
 import { deserializeTCompactProtocol } from 'hyparquet/src/thrift.js';
 import { PolyadError } from '../base/errors.js';
 import { checkBytes, checkEntryCount, checkExpansion } from './limits.js';
@@ -28,10 +35,18 @@ function checkPages(file: ArrayBuffer, column: ColumnMetaData): void {
   const start = Number(column.dictionary_page_offset || column.data_page_offset);
   const reader = { view: new DataView(file, start, Number(column.total_compressed_size)), offset: 0 };
   while (reader.offset < reader.view.byteLength - 1) {
-    const { field_2: size, field_3: packed, field_5: data, field_7: dictionary, field_8: dataV2 } = deserializeTCompactProtocol(reader);
+    const {
+      field_2: size,
+      field_3: packed,
+      field_5: data,
+      field_7: dictionary,
+      field_8: dataV2,
+    } = deserializeTCompactProtocol(reader);
     const count = (data ?? dataV2)?.field_1 ?? 0;
-    const isSound = size <= column.total_uncompressed_size && count <= column.num_values && (dictionary?.field_1 ?? 0) <= 8 * size;
-    if (!isSound || !(packed >= 0)) throw new Error(`a page of ${column.path_in_schema[0]} claims more than its column holds`);
+    const isSound =
+      size <= column.total_uncompressed_size && count <= column.num_values && (dictionary?.field_1 ?? 0) <= 8 * size;
+    if (!isSound || !(packed >= 0))
+      throw new Error(`a page of ${column.path_in_schema[0]} claims more than its column holds`);
     reader.offset += packed;
   }
 }
@@ -43,8 +58,17 @@ async function startScan(file: ArrayBuffer): Promise<ParquetScan> {
   if (checkEntryCount(Number(metadata.num_rows)) !== rows) throw new Error('its counts of rows disagree');
   for (const group of groups) checkBytes('a decompressed row group', Number(group.total_byte_size));
   const columns = groups.flatMap((group) => group.columns.flatMap((column) => column.meta_data ?? []));
-  const sizes = columns.map((column) => Math.max(Number(column.total_uncompressed_size), 8 * Number(column.num_values), 0));
-  checkExpansion('the Parquet data', Math.max(8 * rows, sizes.reduce((a, b) => a + b, 0)), file.byteLength);
+  const sizes = columns.map((column) =>
+    Math.max(Number(column.total_uncompressed_size), 8 * Number(column.num_values), 0),
+  );
+  checkExpansion(
+    'the Parquet data',
+    Math.max(
+      8 * rows,
+      sizes.reduce((a, b) => a + b, 0),
+    ),
+    file.byteLength,
+  );
   for (const column of columns) checkPages(file, column);
   const codecs = columns.map(({ codec }) => codec);
   const builtIn = codecs.every((codec) => codec === 'UNCOMPRESSED' || codec === 'SNAPPY');

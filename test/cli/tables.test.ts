@@ -8,8 +8,13 @@ import { writeIn } from '../support/folder.js';
 import { CLI } from '../support/start.js';
 import { csv, HEADER, SALES } from '../support/tables.js';
 
-const terms = (count) => `X[i,j] ~ gaussian(${Array.from({ length: count }, (_, k) => `A${k}[i,r] B${k}[j,r]`).join(' + ')})`;
-const cells = [[2, 1], [0, 2], [1, 0]];
+const terms = (count) =>
+  `X[i,j] ~ gaussian(${Array.from({ length: count }, (_, k) => `A${k}[i,r] B${k}[j,r]`).join(' + ')})`;
+const cells = [
+  [2, 1],
+  [0, 2],
+  [1, 0],
+];
 const { cwd, run, output, json, launch } = commandLine({
   'sales.csv': csv([['Unnamed: 0', ...HEADER], ...SALES.map((row, n) => [n, ...row])]),
   'book.xlsx': workbook({ Notes: [['a', 'b']], Sales: [HEADER, ...SALES] }),
@@ -42,15 +47,23 @@ describe('each command says how it read its file', () => {
 
   test('smooth and ratings', () => {
     const { stdout, stderr } = run('smooth', 'series.csv', '--forecast', '1');
-    expect([stdout.trim().split('\n').at(-1).slice(0, 12), stderr]).toEqual(['16/01/2025,y', expect.stringContaining('1 series of "y" over column "date"')]);
-    expect(run('ratings', 'ratings.csv', '--iterations', '5', '--out', 'r.npz').stderr).toContain('read ratings.csv: wide, 6 ratings');
+    expect([stdout.trim().split('\n').at(-1).slice(0, 12), stderr]).toEqual([
+      '16/01/2025,y',
+      expect.stringContaining('1 series of "y" over column "date"'),
+    ]);
+    expect(run('ratings', 'ratings.csv', '--iterations', '5', '--out', 'r.npz').stderr).toContain(
+      'read ratings.csv: wide, 6 ratings',
+    );
   });
 });
 
 describe('limits', () => {
   test.each([
     [['smooth', 'series.csv', '--forecast', '3000000000'], /--forecast is 3000000000, over the limit/],
-    [['fit', 'cp', 'ids.tns', '--rank', '2', '--absent', 'zero'], /needs about 7.2 GB.*900000000 positions for 2 entries/],
+    [
+      ['fit', 'cp', 'ids.tns', '--rank', '2', '--absent', 'zero'],
+      /needs about 7.2 GB.*900000000 positions for 2 entries/,
+    ],
     [['explain', terms(500), 'x.json', '--size', 'r=1'], /500 terms, over the limit of 128/],
   ])('case %# gets one line and status 1', (args, message) => {
     const { status, stderr } = run(...args);
@@ -58,7 +71,18 @@ describe('limits', () => {
   });
 
   test.runIf(process.platform === 'linux')('too little address space gives a fit or one line', () => {
-    const command = ['-c', 'ulimit -v 6000000; exec "$@"', 'sh', process.execPath, CLI, 'fit', 'nmf', 'x.json', '--rank', '1'];
+    const command = [
+      '-c',
+      'ulimit -v 6000000; exec "$@"',
+      'sh',
+      process.execPath,
+      CLI,
+      'fit',
+      'nmf',
+      'x.json',
+      '--rank',
+      '1',
+    ];
     const { status, stdout, stderr } = spawnSync('sh', command, { cwd, encoding: 'utf8' });
     expect(status ? stderr : stdout).toMatch(status ? /^polyad: .*address-space limit.*\n$/ : /on cpu/);
   });

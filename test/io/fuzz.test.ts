@@ -32,11 +32,18 @@ const pair = mat.array('', [1, 2], [2, 2]);
 const long = 'Title\nuser,item,rating\r\n"a ""b""",é,4.5\nc,007,NA\nc,é,1e2\n';
 
 const columns = { user: ['a', 'b', 'a'], item: [1, 2, 2], count: [4.5, null, 2], tags: [['x'], [], ['x', 'y']] };
-const sheets = { Sales: [['shop', 'day', 'sold'], ['north', new Date(17e11), 5], ['south', new Date(17e11), 2.5]] };
+const sheets = {
+  Sales: [
+    ['shop', 'day', 'sold'],
+    ['north', new Date(17e11), 5],
+    ['south', new Date(17e11), 2.5],
+  ],
+};
 const columnData = ['user', 'item', 'count'].map((name) => ({ name, data: columns[name] }));
 
 const SEEDS = {
-  'numbered.csv': ',user,item,rating,date\n0,1.0,7,4,22.03.2024\n1,2.0,7,3,23.03.2024\n2,2.0,8,1,25.03.2024\nTotal,,,8,\n',
+  'numbered.csv':
+    ',user,item,rating,date\n0,1.0,7,4,22.03.2024\n1,2.0,7,3,23.03.2024\n2,2.0,8,1,25.03.2024\nTotal,,,8,\n',
   'margins.csv': 'user,a,b,c,All\nx,1,,3,4\ny,2,5,,7\nz,4,1,1,6\nAll,7,6,4,17\n',
   'levels.csv': 'product,,jam,jam,oil\nday,,1,2,1\nshop,till,,,\nx,1,5,,6\n,2,1,2,3\ny,1,7,8,9\n',
   'series.csv': 'date,y,z,note\n,kg,m,\n01/18/2024,1.5,3,\n01/17/2024,2,1,late\n01/15/2024,4,1,\n01/14/2024,4,2,\n',

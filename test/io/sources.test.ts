@@ -1,4 +1,11 @@
-import { CompressionType, dateDay, decimal128, setCompressionCodec, tableFromArrays, tableToIPC } from '@uwdata/flechette';
+import {
+  CompressionType,
+  dateDay,
+  decimal128,
+  setCompressionCodec,
+  tableFromArrays,
+  tableToIPC,
+} from '@uwdata/flechette';
 import { File, ready } from 'h5wasm';
 import { describe, expect, test } from 'vitest';
 import { parseTable } from '../../src/index.js';
@@ -15,7 +22,9 @@ const arrow = tableFromArrays(columns, { types: { day: dateDay(), sold: decimal1
 test.each(
   Object.entries({
     'a workbook': workbook({ Sales: [HEADER, ...dated] }),
-    'a sheet with a title and a margin': workbook({ Sales: [[null, 'Summer sales'], [], ...[HEADER, ...dated].map((row) => [null, ...row])] }),
+    'a sheet with a title and a margin': workbook({
+      Sales: [[null, 'Summer sales'], [], ...[HEADER, ...dated].map((row) => [null, ...row])],
+    }),
     'a zipped table': zip({ 'data/sales.csv': text, 'README.txt': 'notes', '__MACOSX/._sales.csv': 'x' }),
     'a zipped workbook': zip({ 'sales.xlsx': workbook({ Sales: [HEADER, ...dated] }) }),
     'an Arrow file': tableToIPC(arrow, { format: 'file' }),
@@ -31,7 +40,17 @@ test('an Arrow table is ratings too', () => {
 });
 
 describe('the parts of a file are picked by name', () => {
-  const book = workbook({ Notes: [['see the next sheet']], One: [['', 'a'], ['x', 1]], Two: [['', 'a'], ['x', 2]] });
+  const book = workbook({
+    Notes: [['see the next sheet']],
+    One: [
+      ['', 'a'],
+      ['x', 1],
+    ],
+    Two: [
+      ['', 'a'],
+      ['x', 2],
+    ],
+  });
   const archive = zip({ 'd/one.csv': ',a\nx,1\n', 'd/two.csv': ',a\nx,2\n' });
 
   test('a sheet', async () => {
@@ -47,17 +66,34 @@ describe('the parts of a file are picked by name', () => {
 });
 
 test('an LZ4 match may reach into the block before', () => {
-  const frame = Uint8Array.of(4, 34, 77, 24, 64, 64, 0, ...[3, 0, 0, 128, 1, 2, 3], ...[5, 0, 0, 0, 0x02, 3, 0, 0x10, 9], 0, 0, 0, 0);
+  const frame = Uint8Array.of(
+    4,
+    34,
+    77,
+    24,
+    64,
+    64,
+    0,
+    ...[3, 0, 0, 128, 1, 2, 3],
+    ...[5, 0, 0, 0, 0x02, 3, 0, 0x10, 9],
+    0,
+    0,
+    0,
+    0,
+  );
   expect([...decompressLz4Frame(frame, new Uint8Array(10))]).toEqual([1, 2, 3, 1, 2, 3, 1, 2, 3, 9]);
 });
 
 test('MAT 7.3 gives dense arrays in their order, and sparse ones', async () => {
   const { FS } = await ready;
   const file = new File('/made.h5', 'w');
-  file.create_dataset({ name: 'X', data: Float64Array.of(1, 4, 2, 5, 3, 6), shape: [3, 2] }).create_attribute('MATLAB_class', 'double');
+  file
+    .create_dataset({ name: 'X', data: Float64Array.of(1, 4, 2, 5, 3, 6), shape: [3, 2] })
+    .create_attribute('MATLAB_class', 'double');
   const sparse = file.create_group('S');
   sparse.create_attribute('MATLAB_sparse', 2);
-  for (const [name, data] of Object.entries({ data: [7], ir: [1], jc: [0, 1, 1] })) sparse.create_dataset({ name, data: Float64Array.from(data) });
+  for (const [name, data] of Object.entries({ data: [7], ir: [1], jc: [0, 1, 1] }))
+    sparse.create_dataset({ name, data: Float64Array.from(data) });
   file.close();
   const bytes = Buffer.concat([Buffer.from('MATLAB 7.3 MAT-file'.padEnd(512)), FS.readFile('/made.h5')]);
   expect(cells(await read(bytes, { array: 'X' }))).toEqual([1, 2, 3, 4, 5, 6]);
@@ -71,7 +107,9 @@ describe('a file that unpacks far past its size is refused', () => {
 
   test('a workbook', async () => {
     await expect(read(zip({ ...parts, [sheet]: parts[sheet].padEnd(2 ** 24 + 1) }))).rejects.toThrow(/expands by more/);
-    await expect(read(zip({ ...parts, [sheet]: parts[sheet].replace('D23', 'XFD999999') }))).rejects.toThrow(/over the limit/);
+    await expect(read(zip({ ...parts, [sheet]: parts[sheet].replace('D23', 'XFD999999') }))).rejects.toThrow(
+      /over the limit/,
+    );
   });
 
   test('an archive', async () => {

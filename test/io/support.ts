@@ -59,16 +59,24 @@ export function workbookParts(sheets) {
   const cell = (value, place) => {
     if (value === null) return '';
     if (typeof value === 'string') return `<c r="${place}" t="inlineStr"><is><t>${value}</t></is></c>`;
-    return value instanceof Date ? `<c r="${place}" s="1"><v>${value / 864e5 + 25569}</v></c>` : `<c r="${place}"><v>${value}</v></c>`;
+    return value instanceof Date
+      ? `<c r="${place}" s="1"><v>${value / 864e5 + 25569}</v></c>`
+      : `<c r="${place}"><v>${value}</v></c>`;
   };
-  const row = (cells, n) => `<row r="${n + 1}">${cells.map((value, k) => cell(value, String.fromCharCode(65 + k) + (n + 1))).join('')}</row>`;
+  const row = (cells, n) =>
+    `<row r="${n + 1}">${cells.map((value, k) => cell(value, String.fromCharCode(65 + k) + (n + 1))).join('')}</row>`;
   const each = (write) => Object.keys(sheets).map((name, n) => write(name, n + 1));
   const kinds = 'http://schemas.openxmlformats.org/officeDocument/2006/relationships';
   return {
     'xl/workbook.xml': `<workbook xmlns:r="${kinds}"><sheets>${each((name, n) => `<sheet name="${name}" sheetId="${n}" r:id="r${n}"/>`).join('')}</sheets></workbook>`,
     'xl/_rels/workbook.xml.rels': `<Relationships>${each((_, n) => `<Relationship Id="r${n}" Type="${kinds}/worksheet" Target="worksheets/${n}.xml"/>`).join('')}</Relationships>`,
     'xl/styles.xml': '<styleSheet><cellXfs><xf numFmtId="0"/><xf numFmtId="14"/></cellXfs></styleSheet>',
-    ...Object.fromEntries(each((name, n) => [`xl/worksheets/${n}.xml`, `<worksheet><sheetData>${sheets[name].map(row).join('')}</sheetData></worksheet>`])),
+    ...Object.fromEntries(
+      each((name, n) => [
+        `xl/worksheets/${n}.xml`,
+        `<worksheet><sheetData>${sheets[name].map(row).join('')}</sheetData></worksheet>`,
+      ]),
+    ),
   };
 }
 

@@ -23,17 +23,29 @@ describe('a long table keeps its own axes and value beside', () => {
       'a key of text': led('invoice', (n) => `INV-${1000 + n}`),
       'a key at the end': csv([[...HEADER, 'id'], ...SALES.map((row, n) => [...row, n])]),
       'row numbers and no header': csv(SALES.map((row, n) => [n, ...row])),
-      "R's short header": `"${HEADER.join('" "')}"\n${csv(SALES.map((row, n) => [`"${n + 1}"`, ...row]), ' ')}`,
+      "R's short header": `"${HEADER.join('" "')}"\n${csv(
+        SALES.map((row, n) => [`"${n + 1}"`, ...row]),
+        ' ',
+      )}`,
       'the 0 that pandas calls a series': csv([[...HEADER.slice(0, 3), 0], ...SALES]),
-      'a remark': csv([['memo', ...HEADER].toSpliced(0, 2, 'farm', 'memo'), ...SALES.map(([farm, ...rest], n) => [farm, n % 4 ? '' : 'late', ...rest])]),
+      'a remark': csv([
+        ['memo', ...HEADER].toSpliced(0, 2, 'farm', 'memo'),
+        ...SALES.map(([farm, ...rest], n) => [farm, n % 4 ? '' : 'late', ...rest]),
+      ]),
       'a total with blank labels': footed('Total', '', '', SOLD),
       'a total of any name': footed('Zusammen', 'alles', 'immer', SOLD),
-      'subtotals': csv([HEADER, ...['hill', 'vale', 'moor'].flatMap((farm) => {
-        const own = SALES.filter((row) => row[0] === farm);
-        return [...own, [`${farm} Total`, '', '', own.reduce((total, row) => total + row[3], 0)]];
-      })]),
+      subtotals: csv([
+        HEADER,
+        ...['hill', 'vale', 'moor'].flatMap((farm) => {
+          const own = SALES.filter((row) => row[0] === farm);
+          return [...own, [`${farm} Total`, '', '', own.reduce((total, row) => total + row[3], 0)]];
+        }),
+      ]),
       'a margin on one axis': csv([HEADER, ...SALES, ...SALES.map(([, ...rest]) => ['All', ...rest])]),
-      'labels written once, as an outline': csv([HEADER, ...SALES.map((row, n) => row.with(0, row[0] === SALES[n - 1]?.[0] ? '' : row[0]))]),
+      'labels written once, as an outline': csv([
+        HEADER,
+        ...SALES.map((row, n) => row.with(0, row[0] === SALES[n - 1]?.[0] ? '' : row[0])),
+      ]),
       'captions over the header': csv([['Where', '', 'What', ''], HEADER, ...SALES]),
       'a row of units': csv([HEADER, ['', '', '', 'kg'], ...SALES]),
       'no-break spaces': csv([HEADER, ...SALES.map((row, n) => row.with(0, n % 2 ? `${row[0]}\u00a0` : row[0]))]),
@@ -63,10 +75,19 @@ describe('what only looks like a key or a total is data', () => {
 });
 
 describe('a matrix', () => {
-  const body = [['ash', 3, 8, 1], ['elm', 2, 2, 9], ['fir', 7, 1, 4], ['oak', 5, 6, 0]];
+  const body = [
+    ['ash', 3, 8, 1],
+    ['elm', 2, 2, 9],
+    ['fir', 7, 1, 4],
+    ['oak', 5, 6, 0],
+  ];
   const margined = (name, end = (list) => list.reduce((a, b) => a + b)) => {
     const rows = body.map((row) => [...row, end(row.slice(1))]);
-    return csv([['', 'p', 'q', 's', name], ...rows, [name, ...[1, 2, 3, 4].map((k) => end(rows.map((row) => row[k])))]]);
+    return csv([
+      ['', 'p', 'q', 's', name],
+      ...rows,
+      [name, ...[1, 2, 3, 4].map((k) => end(rows.map((row) => row[k])))],
+    ]);
   };
 
   test.each(
@@ -75,11 +96,13 @@ describe('a matrix', () => {
       'margins of maxima': margined('All', (list) => Math.max(...list)),
       'a total with no name': csv([['tree', 'p', 'q', 's'], ...body, ['', 17, 17, 14]]),
       'a total at the top': csv([['tree', 'p', 'q', 's'], ['forest', 17, 17, 14], ...body]),
-      'remarks': csv([['tree', 'p', 'q', 's', 'seen'], ...body.map((row) => [...row, 'twice'])]),
+      remarks: csv([['tree', 'p', 'q', 's', 'seen'], ...body.map((row) => [...row, 'twice'])]),
       'row numbers before its names': csv([['', 'tree', 'p', 'q', 's'], ...body.map((row, n) => [n, ...row])]),
       "R's short header of years": `"2019" "2020" "2021"\n${csv(body, ' ')}`,
     }),
-  )('is read without %s', async (_, text) => expect(cells(await read(text))).toEqual(body.flatMap((row) => row.slice(1))));
+  )('is read without %s', async (_, text) =>
+    expect(cells(await read(text))).toEqual(body.flatMap((row) => row.slice(1))),
+  );
 
   test('keeps its totals if told to, and says how', async () => {
     expect(await warningsOf(margined('All'))).toMatch(/left out "All".*--totals/);
@@ -93,7 +116,11 @@ describe('a matrix', () => {
   });
 
   test.each([[[900, 900.25, 900.5, 900.75]], [[4000, 3996, 3992, 3988]]])('has the header %j', async (scale) => {
-    const rows = [[0.3, 0.9, 0.1, 0.4], [0.8, 0.2, 0.6, 0.5], [0.1, 0.7, 0.3, 0.9]];
+    const rows = [
+      [0.3, 0.9, 0.1, 0.4],
+      [0.8, 0.2, 0.6, 0.5],
+      [0.1, 0.7, 0.3, 0.9],
+    ];
     expect((await read(csv([scale, ...rows]))).labels[1]).toEqual(scale.map(String));
   });
 });
@@ -114,8 +141,17 @@ describe('a pivot table is a tensor', () => {
         ...byRows.map((row, n) => [...row.with(0, n % 4 ? '' : row[0]), Number(row[2]) + Number(row[3])]),
         ['All', '', ...DAYS.map(onDay), SOLD],
       ],
-      "pandas' two column levels": [['crop', ...pairs.map(([crop]) => crop)], ['day', ...pairs.map(([, day]) => day)], ['farm', ...pairs.map(() => '')], ...byColumns],
-      'merged headings': [['', ...pairs.map(([crop], n) => (n % 2 ? '' : crop))], ['farm', ...pairs.map(([, day]) => day)], ...byColumns],
+      "pandas' two column levels": [
+        ['crop', ...pairs.map(([crop]) => crop)],
+        ['day', ...pairs.map(([, day]) => day)],
+        ['farm', ...pairs.map(() => '')],
+        ...byColumns,
+      ],
+      'merged headings': [
+        ['', ...pairs.map(([crop], n) => (n % 2 ? '' : crop))],
+        ['farm', ...pairs.map(([, day]) => day)],
+        ...byColumns,
+      ],
     }),
   )('with %s', async (_, rows) => {
     const [pivot, long] = [await read(csv(rows)), await read(csv([HEADER, ...SALES]))];
@@ -127,11 +163,17 @@ describe('a pivot table is a tensor', () => {
 describe('ids that were floats', () => {
   test('are whole again, and a quantity keeps its spelling', async () => {
     const text = 'user,dose,count\n1.0,1.0,2\n1,2.0,3\n1e+05,1.0,4\n';
-    expect((await read(text)).labels).toEqual([['1', '100000'], ['1.0', '2.0']]);
+    expect((await read(text)).labels).toEqual([
+      ['1', '100000'],
+      ['1.0', '2.0'],
+    ]);
   });
 
   test('join the same ids of another file, and are found by either spelling', async () => {
-    const data = { X: await read('dose,a,b\n1.0,1,2\n2.0,2,4\n', { rowNames: true }), Y: await read(',c,d\n2,4,2\n1,2,1\n') };
+    const data = {
+      X: await read('dose,a,b\n1.0,1,2\n2.0,2,4\n', { rowNames: true }),
+      Y: await read(',c,d\n2,4,2\n1,2,1\n'),
+    };
     const model = 'X[i,j] ~ poisson(W[i,r] H[r,j]); Y[i,k] ~ poisson(W[i,r] G[r,k])';
     const fitted = await fit(model, { data, sizes: { r: 1 } });
     expect(fitted.factors.W.shape).toEqual([2, 1]);

@@ -7,7 +7,8 @@ import { readRatings } from '../../src/models/ratings/ratings.js';
 import { seriesOfTable } from '../../src/models/series/series-table.js';
 import { csv } from '../support/tables.js';
 
-const open = async (rows, options = {}) => frameOf(await parseTable(csv(rows), { name: 'f', onWarning() {}, ...options }), 'f');
+const open = async (rows, options = {}) =>
+  frameOf(await parseTable(csv(rows), { name: 'f', onWarning() {}, ...options }), 'f');
 const range = (count, from = 0) => Array.from({ length: count }, (_, n) => from + n);
 
 describe('ratings are the same', () => {
@@ -15,7 +16,10 @@ describe('ratings are the same', () => {
   const ratingOf = (user, item) => ((user + item) % 4 ? 1 + ((user * item) % 5) : '');
   const rows = users.flatMap((user) => items.map((item) => [user, item, ratingOf(user, item)])).filter((row) => row[2]);
   const names = ['who', 'what', 'mark'];
-  const matrix = (blank) => [['who', ...items], ...users.map((user) => [user, ...items.map((item) => ratingOf(user, item) || blank)])];
+  const matrix = (blank) => [
+    ['who', ...items],
+    ...users.map((user) => [user, ...items.map((item) => ratingOf(user, item) || blank)]),
+  ];
   const expected = rows.map(([user, item, rating]) => ({ user: `${user}`, item: `${item}`, rating }));
 
   test.each(
@@ -38,7 +42,10 @@ describe('ratings are the same', () => {
   test('in a test file whose users count up, since the model knows them', async () => {
     const model = await recommender(rows, { rank: 0, iterations: 5 });
     const [plain, numbered] = [users.map((user) => [user, 203, 4]), users.map((user, n) => [n, user, 203])];
-    for (const pairs of [plain, numbered]) expect((await model.predict(pairs)).map(({ user, item }) => user + item)).toEqual(users.map((user) => `${user}203`));
+    for (const pairs of [plain, numbered])
+      expect((await model.predict(pairs)).map(({ user, item }) => user + item)).toEqual(
+        users.map((user) => `${user}203`),
+      );
   });
 
   test('after a program has edited the rows of their table', async () => {
@@ -50,14 +57,35 @@ describe('ratings are the same', () => {
 
 describe('one grammar of dates', () => {
   const days = ['2025-02-03', '2025-02-14'];
-  const FORMS = [['03/02/2025', '14/02/2025'], ['2/3/25', '2/14/25'], ['03.02.2025', '14.02.2025'], ['3-Feb-25', '14-Feb-25'], ['2/3/2025 12:00 AM', '2/14/2025 12:00 AM'], [45691, 45702]];
-  const ratings = (dates, options) => open([['user', 'item', 'rating', 'date'], ...dates.map((date, n) => [`u${n}`, 'i', n, date])], options).then(readRatings);
+  const FORMS = [
+    ['03/02/2025', '14/02/2025'],
+    ['2/3/25', '2/14/25'],
+    ['03.02.2025', '14.02.2025'],
+    ['3-Feb-25', '14-Feb-25'],
+    ['2/3/2025 12:00 AM', '2/14/2025 12:00 AM'],
+    [45691, 45702],
+  ];
+  const ratings = (dates, options) =>
+    open([['user', 'item', 'rating', 'date'], ...dates.map((date, n) => [`u${n}`, 'i', n, date])], options).then(
+      readRatings,
+    );
 
   test.each(FORMS)('reads %s and %s in ratings, series and events', async (...dates) => {
     expect([...(await ratings(dates)).times]).toEqual(days.map((day) => Date.parse(day) / 1000));
-    const table = seriesOfTable(await open([['date', 'y'], [dates[1], 2], [dates[0], 1]]), {}, 0);
+    const table = seriesOfTable(
+      await open([
+        ['date', 'y'],
+        [dates[1], 2],
+        [dates[0], 1],
+      ]),
+      {},
+      0,
+    );
     expect([...table.series[0].values]).toEqual([1, 2]);
-    const fitted = await eventModel(dates.map((when) => ({ who: 'a', when })), { axes: ['who'], time: 'when', bin: 'day', rank: 1, iterations: 1 });
+    const fitted = await eventModel(
+      dates.map((when) => ({ who: 'a', when })),
+      { axes: ['who'], time: 'when', bin: 'day', rank: 1, iterations: 1 },
+    );
     const { labels } = fitted.record.indices.when;
     expect([labels[0], labels.at(-1)]).toEqual(days);
   });
@@ -70,7 +98,9 @@ describe('one grammar of dates', () => {
 });
 
 describe('a series', () => {
-  const days = range(19).filter((n) => n % 7 < 5 && n !== 9).map((n) => new Date(Date.UTC(2025, 8, 1 + n)).toISOString().slice(0, 10));
+  const days = range(19)
+    .filter((n) => n % 7 < 5 && n !== 9)
+    .map((n) => new Date(Date.UTC(2025, 8, 1 + n)).toISOString().slice(0, 10));
   const rows = days.map((day, n) => [day, 10 + (n % 3)]);
 
   test.each(
@@ -83,7 +113,12 @@ describe('a series', () => {
     }),
   )('with %s steps over weekends, and not over a holiday', async (_, table) => {
     const { series, times, workingDays } = seriesOfTable(await open(table), {}, 1);
-    expect([series.map(({ name }) => name), workingDays, times[7], times.at(-1)]).toEqual([['y'], 5, '2025-09-10', '2025-09-22']);
+    expect([series.map(({ name }) => name), workingDays, times[7], times.at(-1)]).toEqual([
+      ['y'],
+      5,
+      '2025-09-10',
+      '2025-09-22',
+    ]);
     expect([...series[0].values]).toEqual([...rows.map(([, y]) => y).toSpliced(7, 0, NaN), NaN]);
   });
 });
@@ -108,7 +143,12 @@ describe('a side table', () => {
 
   test('names the option where two columns could be the ids', async () => {
     const table = [['id', ...names], ...rows.map((row, n) => [n + 1, ...row])];
-    expect((await understood(table)).warnings).toEqual([expect.stringMatching(/"patron" could hold them.*--id-column/)]);
-    expect((await understood(table, { idColumn: 'patron' })).uses.map(({ kind }) => kind).slice(0, 2)).toEqual(['row numbers', 'id']);
+    expect((await understood(table)).warnings).toEqual([
+      expect.stringMatching(/"patron" could hold them.*--id-column/),
+    ]);
+    expect((await understood(table, { idColumn: 'patron' })).uses.map(({ kind }) => kind).slice(0, 2)).toEqual([
+      'row numbers',
+      'id',
+    ]);
   });
 });

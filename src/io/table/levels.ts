@@ -69,7 +69,11 @@ function pivotOf(top: readonly Row[], names: Row | undefined, keys: number): Lev
         .join(' ')
         .trim() || labels[0][k],
   );
-  return { rows: top.length + Number(names !== undefined), header: [...keyNames, ...joined], ...(levels.length > 1 && { pivot: { keys, levels } }) };
+  return {
+    rows: top.length + Number(names !== undefined),
+    header: [...keyNames, ...joined],
+    ...(levels.length > 1 && { pivot: { keys, levels } }),
+  };
 }
 
 /** Words over every column of numbers, where one word could as well be a bad value. */
@@ -77,7 +81,10 @@ function isUnits(names: Row, row: Row, body: readonly Profile[]): boolean {
   const over = row.filter((_, k) => body[k].numeric && body[k].values.length);
   if (names.some(isNumber) || row.some(isNumber) || !over.some(Boolean)) return false;
   if (row.some((cell, k) => cell && body[k].cells.includes(cell))) return false;
-  const besideNothing = row.length > 1 && row.every((cell, k) => body[k].numeric || !cell) && (over.some(isWord) || over.length < row.length);
+  const besideNothing =
+    row.length > 1 &&
+    row.every((cell, k) => body[k].numeric || !cell) &&
+    (over.some(isWord) || over.length < row.length);
   return over.filter(isWord).length > 1 || besideNothing || over.some((cell) => /^[[(].*[\])]$/.test(cell));
 }
 
@@ -121,9 +128,11 @@ export function readLevels(sample: readonly string[][], fullWidth: number, readi
   if (count > 1) return pivotOf(rows.slice(0, count), undefined, keysOf(count - 1));
   const [top, next = top] = rows;
   // Captions over groups of columns, whose own names are below them.
-  const isCaptions = hasRepeats(filledRight(top)) && !top.some(isNumber) && next.slice(1).every(isWord) && !hasRepeats(next);
+  const isCaptions =
+    hasRepeats(filledRight(top)) && !top.some(isNumber) && next.slice(1).every(isWord) && !hasRepeats(next);
   if (isCaptions && (given || looksLikeHeader(next, sample.slice(2)))) return { rows: given ?? 2, header: next };
   if (!given && (sample.length < 4 || !isUnits(top, next, body))) return undefined;
-  if (!given) reading.warn(`${show(next.join(' ').trim())} was taken for the header's second row; see ${option('headerRows')}`);
+  if (!given)
+    reading.warn(`${show(next.join(' ').trim())} was taken for the header's second row; see ${option('headerRows')}`);
   return { rows: given ?? 2, header: top.map((name, k) => name || next[k]) };
 }

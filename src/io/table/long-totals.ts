@@ -27,10 +27,12 @@ export class RunningTotals {
   /** Whether a row with these labels is a total. */
   takes(labels: readonly string[], value: number): boolean {
     const blanks = labels.filter((label) => !label).length;
-    if (this.completes(value) && (blanks || labels.every(isTotalName))) return true;
     // One row's value may come again by chance, so the first subtotal needs two rows or a total's name.
     const least = this.marks.length || labels.some(isTotalName) ? 1 : 2;
-    if (!blanks || this.count < least || !isNear(value, this.sum - (this.marks[blanks] ?? 0), ROUNDING)) return false;
+    const isGrand = this.completes(value) && (blanks > 0 || labels.every(isTotalName));
+    const isPartial =
+      blanks > 0 && this.count >= least && isNear(value, this.sum - (this.marks[blanks] ?? 0), ROUNDING);
+    if (!isGrand && !isPartial) return false;
     for (let depth = 1; depth <= blanks; depth++) this.marks[depth] = this.sum;
     return true;
   }

@@ -167,7 +167,8 @@ export function sniffDialect(head: TextHead, reading: Reading, delimiter = choos
     return { delimiter, width: Math.min(fullWidth, filled), firstLine: rows[0].line, sample: [top, ...below] };
   }
   // A last column may have no name, but a delimiter at the end of the header opens none.
-  const isFilled = below.length > 0 && below.every((cells) => cells[filledWidth(names)]) && names.length > filledWidth(names);
+  const isFilled =
+    below.length > 0 && below.every((cells) => cells[filledWidth(names)]) && names.length > filledWidth(names);
   const width = filledWidth(names) + Number(isFilled);
   const doubt = `line ${rows[0].line}: ${show(top.join(delimiter))} could be a header or data; set ${option('header')}`;
   return {

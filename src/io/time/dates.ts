@@ -98,6 +98,7 @@ export function dateWriter(example: string, others: readonly string[], order?: D
   const all = others.map((text) => partsOf(text.trim())!);
   const spans = Object.entries(indices!.groups!).filter(([, span]) => span);
   const short = new Set(spans.map(([part]) => part).filter((part) => all.some((parts) => parts[part]?.length === 1)));
+  if (short.has('former') || short.has('latter')) short.add('former').add('latter');
   const isSpelt = all.some(({ name = '' }) => name.length > 4);
   return (local) => {
     const [year, month, day, hour, minute, second, fraction] = new Date(local).toISOString().split(/\D/);

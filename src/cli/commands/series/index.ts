@@ -18,7 +18,7 @@ export function addDynamicCommands(program: Command): void {
     .description('smooth, fill in and forecast the series of a table')
     .argument('<file>', 'a table with a column of times and a column for each series')
     .option('--time <column>', 'the column of times, or "none" to take the rows in order')
-    .option('--columns <names>', 'the columns of values, with commas between; by default all the others', listFlag)
+    .option('--columns <names>', 'the columns of values, with commas between; by default all other numbers', listFlag)
     .option('--series <column>', "in a long table, the column that names each row's series")
     .option('--trend', 'give the level a slope')
     .option('--season <steps>', 'add a cycle of this length', numberFlag)
