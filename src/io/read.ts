@@ -7,7 +7,7 @@ import { chunksOf, collect, type Chunks } from './bytes.js';
 import { detect } from './detect.js';
 import { collectEntries, type EntryStream } from './entries.js';
 import { jsonArray, jsonTable, openJsonLines, parseJson } from './json.js';
-import { inFile, reworded } from './messages.js';
+import { inFile, option, reworded } from './messages.js';
 import { readMtx } from './mtx.js';
 import { FORMATS, type ArrowTable, type FileContent, type Format } from './options.js';
 import { Reading, type InternalReadOptions } from './reading.js';
@@ -114,6 +114,9 @@ export interface Understood extends Pick<Reading, 'details' | 'meaning'> {
 
 export function understand(content: FileContent, options: InternalReadOptions): Promise<Understood> {
   return withFile(content, options, async (source, reading) => {
+    for (const name of ['idColumn', 'unrated'] as const) {
+      if (options[name] !== undefined) reading.warn(`${option(name)} is for ratings, and a tensor has no use for it`);
+    }
     const opened = await openContent(source, reading);
     const tensor = 'batches' in opened ? await collectEntries(opened, reading) : opened;
     const { details, meaning } = reading;

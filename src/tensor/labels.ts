@@ -21,7 +21,8 @@ export function plainSpaces(label: string): string {
 /** Also `7` for what pandas, R and NumPy write as `7.0` or `7e+00` once it has been a float. */
 export function plainLabel(label: string): string {
   const text = plainSpaces(label);
-  if (!/^-?(0|[1-9]\d*)(\.0+|,00?|(\.\d+)?e\+\d\d)$/.test(text)) return text;
+  // With three zeros it may be a thousand.
+  if (!/^-?(0|[1-9]\d*)(\.(?!000$)0+|,00?|(\.\d+)?e\+\d\d)$/.test(text)) return text;
   const value = Number(text.replace(',', '.'));
   return Number.isSafeInteger(value) ? String(value) : text;
 }

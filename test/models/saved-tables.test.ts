@@ -50,7 +50,7 @@ describe('ratings are the same', () => {
 
   test('after a program has edited the rows of their table', async () => {
     const table = await parseTable(csv([names, ...rows]));
-    table.rows.splice(5);
+    table.rows = { ...table }.rows.slice(0, 5);
     expect(readRatings(table).toRecords()).toEqual(expected.slice(0, 5));
   });
 });

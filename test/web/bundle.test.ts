@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { gzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
 import * as library from '../../src/index.js';
+import { workbook } from '../io/support.js';
 import { openLibrary } from '../support/browser.js';
 import { repoPath } from '../support/start.js';
 import { LONG_ONLY } from '../support/long.js';
@@ -54,6 +55,23 @@ test('file formats load on first use, and throw the errors that the module expor
     return { estimates: await reopened.predict('X', [['bob', 'tea']]), isOurs: refusal instanceof polyad.PolyadError };
   });
   expect(got).toEqual({ estimates: [expect.closeTo(4, 3)], isOurs: true });
+});
+
+test('a workbook is read in a page, by code that no other format loads', async () => {
+  const { page, requests } = await openLibrary();
+  const bytes = [
+    ...workbook({
+      One: [
+        ['', 'a', 'b'],
+        ['x', 1, 2],
+      ],
+    }),
+  ];
+  await page.evaluate(() => polyad.parseTensor(',a\nx,1\n'));
+  expect(requests.filter((url) => /xlsx|arrow|hdf5/.test(url))).toEqual([]);
+  expect(
+    await page.evaluate(async (list) => [...(await polyad.parseTensor(Uint8Array.from(list))).data], bytes),
+  ).toEqual([1, 2]);
 });
 
 test("the page's timers run during a fit on its main thread, and can stop it", async () => {

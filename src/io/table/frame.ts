@@ -176,7 +176,7 @@ export class Frame {
 
   /** A row is marked by a total's name, or by a cell that is not what its column otherwise holds. */
   private markOf(row: number, keys: readonly Field[]): 'named' | 'blank' | undefined {
-    if (this.columns.some((_, column) => isTotalName(this.text(row, column)))) return 'named';
+    if ([this.fields[0], ...keys].some(({ position }) => isTotalName(this.text(row, position)))) return 'named';
     const isOdd = ({ position, numeric, kind }: Field): boolean => {
       const text = this.text(row, position);
       return !text || (kind === 'date' ? !isDate(text) : numeric && !isNumber(text));

@@ -20,6 +20,13 @@ export class Table {
     this.#frame = frame;
     ({ name: this.name, columns: this.columns, hasHeader: this.hasHeader } = frame);
     this.unit = frame.cells.head.unit;
+    // As fields of its own they survive a spread or `JSON.stringify`.
+    for (const name of ['rows', 'lines']) {
+      Object.defineProperty(this, name, {
+        ...Object.getOwnPropertyDescriptor(Table.prototype, name),
+        enumerable: true,
+      });
+    }
   }
 
   /**
@@ -37,6 +44,10 @@ export class Table {
       throw new PolyadError(inFile(this.name, `its rows are over the limit of ${MAX_TABLE_CELLS} cells held as text`));
     }
     return (this.#rows ??= [...frame]);
+  }
+
+  set rows(rows: string[][]) {
+    this.#rows = rows;
   }
 
   /** The line or record of each row, from 1. */
