@@ -187,3 +187,12 @@ test('a table gives back every cell, in columns that recur and in those that do 
   expect(table.rows.map(([text]) => text)).toEqual(rows.map(([text]) => text));
   expect([table.lines.at(-1), table.number(19_999, 199)]).toEqual([20_000, 7]);
 });
+
+test('a label is one label whichever way the reader remembers it', async () => {
+  const users = [200_000, ...Array.from({ length: 3000 }, (_, n) => n), 200_000];
+  const { shape } = await read(
+    csv([['user', 'item', 'count'], ...users.map((user, n) => [user, ['é', 'e\u0301', '"é"'][n % 3], 1])]),
+  );
+  expect(shape).toEqual([3001, 1]);
+  expect((await read(',a,,b\nx,1,2,3\ny,4,6,5\n')).labels[1]).toEqual(['a', '', 'b']);
+});

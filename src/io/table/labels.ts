@@ -1,6 +1,6 @@
 /** The labels of a column. Spellings that differ only as programs make them differ are one label. */
 import { PolyadError } from '../../base/errors.js';
-import { LabelIndex, plainLabel, plainSpaces } from '../../tensor/labels.js';
+import { plainLabel, plainSpaces } from '../../tensor/labels.js';
 import { MAX_LABELS } from '../limits.js';
 import { isoText, parseDate, type DateOrder } from '../time/dates.js';
 import type { Field } from './fields.js';
@@ -13,11 +13,12 @@ export interface Spelling {
   dates?: DateOrder;
 }
 
-export const EMPTY = 'is empty, where a label is needed';
+const EMPTY = 'is empty, where a label is needed';
 
 export class ColumnLabels {
   readonly labels: string[] = [];
-  private readonly index = new LabelIndex();
+  /** Made when a text may first be a repeat. While all are new and plain, the labels are their own keys. */
+  private positions?: Map<string, number>;
 
   constructor(
     private readonly field: Pick<Field, 'whole'>,
@@ -31,11 +32,15 @@ export class ColumnLabels {
     return this.field.whole || (ids && /e\+/.test(text)) ? plainLabel(text) : plainSpaces(text);
   }
 
-  has(text: string): boolean {
-    return this.index.find(this.keyOf(text)) !== undefined;
+  private get index(): Map<string, number> {
+    return (this.positions ??= new Map(this.labels.map((label, position) => [label, position])));
   }
 
-  readonly code: Coder = (text, value) => {
+  has(text: string): boolean {
+    return this.index.has(this.keyOf(text));
+  }
+
+  readonly code: Coder = (text, value, isNew) => {
     if (typeof value === 'object' && value !== null && !(value instanceof Date)) {
       throw new PolyadError('is a nested value, where a label is needed');
     }
@@ -45,7 +50,9 @@ export class ColumnLabels {
     const key = this.keyOf(text);
     if (!key) throw new PolyadError(EMPTY);
     if (this.labels.length >= MAX_LABELS) throw new PolyadError(`is past the limit of ${MAX_LABELS} labels on an axis`);
-    const position = this.index.add(key);
+    if (isNew && key === text && !this.positions) return this.labels.push(key) - 1;
+    const position = this.index.get(key) ?? this.labels.length;
+    this.index.set(key, position);
     const isRespelt = this.spelling.ids ? this.field.whole : false;
     if (key === text || isRespelt || (this.spelling.dates && !this.field.whole)) this.labels[position] = key;
     else this.labels[position] ??= text.replace(/^[\s\u200b]+|[\s\u200b]+$/g, '');

@@ -3,8 +3,9 @@ import { show } from '../../base/errors.js';
 import { option, reworded } from '../messages.js';
 import type { NumberStyle } from '../text/numbers.js';
 
-/** Gives a number for a text. A source that holds JavaScript values passes the value too. */
-export type Coder = (text: string, value?: unknown) => number;
+/** Gives a number for a text. A source that holds JavaScript values passes the value too, and one that knows
+ * that it never gave this text before says so. */
+export type Coder = (text: string, value?: unknown, isNew?: boolean) => number;
 
 /** A cursor over some rows. Its failures continue a sentence about the cell, as in "is not a number". */
 export interface Rows {

@@ -73,9 +73,10 @@ export async function wideTensor(
   const sides = grid.levels.map((levels, side) => {
     const coded = levels.map((texts, level) => {
       const index = new ColumnLabels({ whole: false }, { dates });
+      let unnamed: number | undefined;
       const codes = kept[side].map((line) => {
         // One column of a matrix may go without a name.
-        if (side && levels.length === 1 && !plainSpaces(texts[line])) return index.labels.push('') - 1;
+        if (side && levels.length === 1 && !plainSpaces(texts[line])) return (unnamed ??= index.labels.push('') - 1);
         if (!texts[line]) throw failure(side, line, level, 'is empty, where a label is needed');
         return index.code(texts[line]);
       });

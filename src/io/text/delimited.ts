@@ -49,7 +49,13 @@ class TextRows implements Rows {
   }
 
   private openCache(column: number, coder: Coder): LabelCache {
-    return (this.caches[column] = new LabelCache(() => coder(this.text(column))));
+    const { scanner } = this;
+    const decode = (isNew: boolean): number => {
+      const text = this.text(column);
+      // Other bytes may have given the same text, unless it is spelt byte for byte.
+      return coder(text, undefined, isNew && text.length === scanner.ends[column] - scanner.starts[column]);
+    };
+    return (this.caches[column] = new LabelCache(decode));
   }
 }
 

@@ -32,14 +32,16 @@ export class LabelCache {
   private slots = new Int32Array(256 * SLOT);
   private used = 0;
   private met = 0;
+  /** A number from this one up may be in the slots, from when the list was shorter. */
+  private leastHashed = Infinity;
   /** The words of the long labels. */
   private store = new Uint32Array(256);
   private stored = 0;
   private bytes: Uint8Array = new Uint8Array();
   private view = viewOf(this.bytes);
 
-  /** `decode` gives the position of a label that is met for the first time. */
-  constructor(private readonly decode: () => number) {}
+  /** `decode` gives the position of a label that is not remembered, and hears whether it is surely new. */
+  constructor(private readonly decode: (isNew: boolean) => number) {}
 
   /** `bytes` must go on for at least three bytes after `end`. */
   find(bytes: Uint8Array, start: number, end: number): number {
@@ -50,6 +52,7 @@ export class LabelCache {
       while (position < end && (bytes[position] - ZERO) >>> 0 < 10) value = value * 10 + bytes[position++] - ZERO;
       // The list grows only with the labels met, so that a few large numbers cost no memory.
       if (position === end && value < 64 * (this.met + 2048)) return this.findNumber(value);
+      if (position === end) this.leastHashed = Math.min(this.leastHashed, value);
     }
     if (bytes !== this.bytes) this.view = viewOf((this.bytes = bytes));
     return length <= SHORT ? this.findShort(start, length) : this.findLong(start, length);
@@ -57,13 +60,13 @@ export class LabelCache {
 
   private findNumber(value: number): number {
     while (value >= this.byNumber.length) this.byNumber = joined(Uint32Array, [this.byNumber, new Uint32Array(value)]);
-    if (!this.byNumber[value]) this.byNumber[value] = this.meet() + 1;
+    if (!this.byNumber[value]) this.byNumber[value] = this.meet(value < this.leastHashed) + 1;
     return this.byNumber[value] - 1;
   }
 
-  private meet(): number {
+  private meet(isNew: boolean): number {
     this.met++;
-    return this.decode();
+    return this.decode(isNew);
   }
 
   private findShort(start: number, length: number): number {
@@ -102,7 +105,7 @@ export class LabelCache {
   }
 
   private insert(slot: number, first: number, second: number, third: number): number {
-    const position = this.meet();
+    const position = this.meet(true);
     this.slots.set([position + 1, first, second, third], slot);
     if (2 * SLOT * ++this.used > this.slots.length) this.grow();
     return position;
