@@ -58,7 +58,7 @@ export const foldName = (name: string): string => name.toLowerCase().replace(/[^
 const fold = (name: string): string => name.toLowerCase().replace(/[\s_-]/g, '');
 
 /** The zero-based position of a column given by name, in any letter case and padding, or by position from 1. */
-export function resolveColumn({ columns, hasHeader }: TableHead, column: Column): number {
+export function resolveColumn({ columns, hasHeader, noun }: TableHead, column: Column): number {
   if (typeof column === 'string') {
     for (const form of [(name: string) => name, fold]) {
       const wanted = form(column);
@@ -69,6 +69,7 @@ export function resolveColumn({ columns, hasHeader }: TableHead, column: Column)
   }
   const position = /^\s*\d+\s*$/.test(String(column)) ? Number(column) : 0;
   if (position >= 1 && position <= columns.length) return position - 1;
+  if (noun) throw new PolyadError(`there is no ${noun} ${show(column)}, only ${showNames(columns)}`);
   const positions = `a position from 1 to ${columns.length}`;
   const choice = hasHeader ? `the columns are ${showNames(columns)}; give a name or` : 'there is no header, so give';
   throw new PolyadError(`there is no column ${show(column)}: ${choice} ${positions}`);
