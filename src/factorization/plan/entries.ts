@@ -29,6 +29,19 @@ export interface Layout {
 
 type EntryList = Pick<SparseTensor, 'coords' | 'values' | 'shape'>;
 
+/** Where each row begins among the sorted entries, and where the last one ends. */
+function startsOfRows(rows: Uint32Array, rowCount: number): Uint32Array {
+  const starts = new Uint32Array(rowCount + 1);
+  for (let i = 0; i < rows.length; i++) starts[rows[i] + 1]++;
+  for (let row = 0; row < rowCount; row++) starts[row + 1] += starts[row];
+  return starts;
+}
+
+function areZero(values: Floats): boolean {
+  for (let i = 0; i < values.length; i++) if (values[i] !== 0) return false;
+  return true;
+}
+
 export class Entries {
   private readonly layouts = new Map<string, Layout>();
   private readonly slices = new Map<string, Entries>();
@@ -87,10 +100,7 @@ export class Entries {
     if (rowCount > storageLength) {
       throw new DeviceError(`the plan needs an array of ${formatShape(keyShape)} rows, which no back end can hold`);
     }
-    const starts = new Uint32Array(rowCount + 1);
-    const rows = this.rowsOf(key);
-    for (let i = 0; i < rows.length; i++) starts[rows[i] + 1]++;
-    for (let row = 0; row < rowCount; row++) starts[row + 1] += starts[row];
+    const starts = startsOfRows(this.rowsOf(key), rowCount);
 
     // A counting sort straight into the back end's memory, so that no sorted copy is kept on the host.
     const sorted = (type: Storage['type'], columns: (Floats | Uint32Array)[], begin: number, end: number): Storage => ({
@@ -116,7 +126,7 @@ export class Entries {
     const owners: number[] = [];
     let tables: number[][] = [[], []];
     let first = 0;
-    const isZero = values.every((value) => value === 0);
+    const isZero = areZero(values);
     const closeShard = (end: number): void => {
       const shard = {
         coords: sorted('index', others, first, end),

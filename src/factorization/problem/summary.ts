@@ -25,16 +25,18 @@ export function withValues(tensor: Tensor, values: Floats): Tensor {
   return isSparse(tensor) ? { ...tensor, values } : { ...tensor, ...rowMajor(values, tensor.shape) };
 }
 
-/** `cells` is how many cells are not missing by label. */
-export function summarize(tensor: Tensor, cells = cellCount(tensor.shape)): Summary {
-  const values = storedValues(tensor);
-  let nonzero = 0;
-  let marked = 0;
-  let sum = 0;
-  let squares = 0;
-  let min = Infinity;
-  let max = -Infinity;
-  for (let i = 0; i < values.length; i++) {
+/** V8 optimises a short loop that is called often far better than one long one. */
+const RUN = 4096;
+
+/** Adds some values to the totals, which are in the order that they are read in here. */
+function tally(values: Floats, from: number, to: number, totals: Float64Array): void {
+  let nonzero = totals[0];
+  let marked = totals[1];
+  let sum = totals[2];
+  let squares = totals[3];
+  let min = totals[4];
+  let max = totals[5];
+  for (let i = from; i < to; i++) {
     const x = values[i];
     if (x !== x) {
       marked++;
@@ -46,8 +48,18 @@ export function summarize(tensor: Tensor, cells = cellCount(tensor.shape)): Summ
     sum += x;
     squares += x * x;
   }
+  totals.set([nonzero, marked, sum, squares, min, max]);
+}
+
+/** `cells` is how many cells are not missing by label. */
+export function summarize(tensor: Tensor, cells = cellCount(tensor.shape)): Summary {
+  const values = storedValues(tensor);
+  const totals = Float64Array.of(0, 0, 0, 0, Infinity, -Infinity);
+  for (let from = 0; from < values.length; from += RUN)
+    tally(values, from, Math.min(values.length, from + RUN), totals);
+  const [nonzero, marked, sum, squares, least, most] = totals;
   const hasZeros = isSparse(tensor) && tensor.absent === 'zero' && cells > values.length;
-  if (hasZeros) [min, max] = [Math.min(min, 0), Math.max(max, 0)];
+  const [min, max] = hasZeros ? [Math.min(least, 0), Math.max(most, 0)] : [least, most];
   const counts = { cells: cellCount(tensor.shape), stored: values.length };
   return { ...counts, observed: (hasZeros ? cells : values.length) - marked, nonzero, marked, sum, squares, min, max };
 }
