@@ -130,6 +130,9 @@ export const randomwalk: PriorKind<WalkOptions> = {
     const timeline = timelineOf(factor, over);
     const isSeasonal = season > 1 && !factor.fixed;
     const empty = isSeasonal && describeEmptyPhases(timeline, season, factor.name, cellsAtTimes(factor, over));
-    return [timeline.warning, empty].flatMap((warning) => warning || []);
+    const { workingDays } = timeline;
+    const isAstray = workingDays && season % 7 === 0 && season % workingDays !== 0;
+    const astray = isAstray && `the steps of ${over} are working days, so a week is season=${workingDays}, not 7`;
+    return [timeline.warning, empty, astray].flatMap((warning) => warning || []);
   },
 };

@@ -46,7 +46,9 @@ export function startScales(
         );
         const free = product.filter(({ name }) => !given.has(name));
         const correction = ((stated ?? magnitude(summary, isSum)) / size) ** (1 / free.length);
-        for (const { name } of free) scales.set(name, scales.get(name)! * correction);
+        // A tied factor stands several times in the product, and is corrected once.
+        for (const name of new Set(free.map((operand) => operand.name)))
+          scales.set(name, scales.get(name)! * correction);
       }
     }
   }

@@ -1,5 +1,6 @@
 /** Where a run begins: from `init`, from the data's singular vectors, or at random. */
 
+import { cellCount } from '../../tensor/shape.js';
 import {
   freeFactors,
   observationsOf,
@@ -15,6 +16,8 @@ import { startsSigned, type Sweep } from './sweep.js';
 
 /** Sparse data of more entries than this, and of over two axes, would take longer to unfold than to fit. */
 const MOST_UNFOLDED = 2 ** 18;
+/** The vectors pass through the host in several copies, which for a larger factor would be the peak of the fit's memory. */
+const MOST_CELLS = 2 ** 22;
 
 export interface StartOptions {
   readonly settings: Settings;
@@ -31,7 +34,12 @@ function gainsByVectors({ solver, workspace }: Sweep, factor: Factor): boolean {
       observed.summary.stored <= MOST_UNFOLDED);
   const isMultiplied = ({ product }: Place): boolean =>
     freeFactors(solver.problem).filter(({ name }) => product.some((operand) => operand.name === name)).length > 1;
-  return Boolean(solver.method.isAdaptive) && observationsOf(factor).every(suits) && factor.places.some(isMultiplied);
+  return (
+    Boolean(solver.method.isAdaptive) &&
+    cellCount(factor.shape) <= MOST_CELLS &&
+    observationsOf(factor).every(suits) &&
+    factor.places.some(isMultiplied)
+  );
 }
 
 /** The factors whose first start comes from the data. */

@@ -135,7 +135,12 @@ class Projection {
     const { problem, session, seed, isAsked, isSigned } = this.context;
     const { data, extent, product } = this;
     const { indices } = reference;
-    const isTree = this.isSmall && product.length === this.bases.length + 1 && this.scale > 0 && isSigned(factor);
+    const isTree =
+      this.isSmall &&
+      product.length > 1 &&
+      product.length === this.bases.length + 1 &&
+      this.scale > 0 &&
+      isSigned(factor);
     if (isTree && extent.size === indices.length && indices.every((index) => extent.has(index)))
       return this.takeRest(factor, reference);
 
@@ -144,7 +149,8 @@ class Projection {
       product.some((other) => other !== reference && other.indices.includes(index));
     if (own.length !== 1 || indices.length < 2 || (!isAsked && isShared(own[0]))) return;
     const joined = indices.filter((index) => extent.has(index));
-    const rows = this.isSmall && joined.length < indices.length && isSigned(factor) ? joined : own;
+    const follows = this.isSmall && extent.has(own[0]) && joined.length < indices.length && isSigned(factor);
+    const rows = follows ? joined : own;
     const columns = indices.filter((index) => !rows.includes(index));
     const sizes = new Map(indices.map((index, axis) => [index, factor.shape[axis]]));
     const [length, wanted] = [rows, columns].map((axes) => sizeOf(pick(sizes, axes)));

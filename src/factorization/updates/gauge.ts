@@ -135,18 +135,11 @@ export function applyMove(workspace: Workspace, script: Script, move: Move, size
  */
 export function balanceRidges(script: Script, sites: readonly Site[]): void {
   const ridged = sites.filter(({ factor, penalty }) => penalty.precision && factor.places.length === 1);
-  for (const [product, index] of new Map(
-    ridged.flatMap(({ factor }) =>
-      hiddenOf(factor).map((own) => [
-        `${factor.places[0].product[0].at} ${own}`,
-        [factor.places[0].product, own] as const,
-      ]),
-    ),
-  ).values()) {
-    const sharers = product
+  for (const [first, index] of ridged.flatMap((site) => hiddenOf(site.factor).map((own) => [site, own] as const))) {
+    const sharers = first.factor.places[0].product
       .filter(({ indices }) => indices.includes(index))
       .map(({ name }) => ridged.find(({ factor }) => factor.name === name));
-    if (sharers.length < 2 || !sharers.every((site) => site !== undefined)) continue;
+    if (sharers[0] !== first || sharers.length < 2 || !sharers.every((site) => site !== undefined)) continue;
     const fields = sharers.map(({ workspace, factor }) => workspace.field(factor));
     const penalties = sharers.map(({ penalty }, n) =>
       script.evaluate(mul(penalty.precision, sum(script, square(fields[n]), [index]))),

@@ -1,6 +1,6 @@
 /**
- * A core of complete or imputed data has a matrix that is the Kronecker product of a small one for each of its indices. It is solved
- * an index at a time, so its size is no obstacle, and it loses the digits of one small matrix and not of their product.
+ * A core of complete or imputed data has a matrix that is the Kronecker product of a small one for each of its indices.
+ * It is solved an index at a time, so its size is no obstacle, and it loses the digits of one small matrix only.
  */
 
 import { add, div, sub } from '../../kernels/formulas/expr.js';

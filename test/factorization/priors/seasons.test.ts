@@ -180,8 +180,9 @@ test('a step of the season that never has data is named, and a season that canno
       data: { X: { ...dense(values), labels: [labels.map(String)] } },
       iterations: 2,
     });
-  const workdays = [1, 2, 3, 4, 5, 8, 9].map((day) => `2024-01-0${day}`);
-  expect((await run(workdays, 7)).warnings.join()).toMatch(/2 of the 7 steps of T's season .* "2024-01-06"/);
+  expect((await run([1, 2, 3, 4, 5, 8, 9], 7)).warnings.join()).toMatch(/2 of the 7 steps of T's season .* "6"/);
+  const workdays = [1, 2, 3, 4, 5, 8, 9, 10, 11].map((day) => `2024-01-${String(day).padStart(2, '0')}`);
+  expect((await run(workdays, 7)).warnings.join()).toMatch(/working days, so a week is season=5/);
   expect((await run(range(4), 2, [1, NaN, 2, NaN])).warnings.join()).toMatch(/1 of the 2 steps of T's season/);
   await expect(run(range(7), 7)).rejects.toThrow(/t spans 7 steps, so a season of 7 never repeats/);
   await expect(run([0, 1, 2.37, 3.9, 5], 2)).rejects.toThrow(/times of t are irregular/);

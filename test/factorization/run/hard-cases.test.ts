@@ -75,6 +75,13 @@ describe('planted components are found', LONG, () => {
     }
   });
 
+  test('in a symmetric tensor, whose one factor stands three times', async () => {
+    const [U] = plantedFactors(1, { shape: [8], weights: [1] }).factors;
+    const X = { data: cellsOf([U, U, U], [50]), shape: [8, 8, 8] };
+    const fitted = await fit('X[i,j,k] ~ gaussian(U[i,r] U[j,r] U[k,r])', { data: { X }, sizes: { r: 1 } });
+    expect(await errorOf(fitted, X)).toBeLessThan(1e-3);
+  });
+
   test('with 90% missing, most fits are right and none is worse than predicting zero', async () => {
     const errors = [];
     for (const seed of seeds(4)) {

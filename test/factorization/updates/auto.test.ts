@@ -43,3 +43,22 @@ test.each(BACKENDS)('on %s, a factor is signed only if all its observations are 
   expect(fitted.loss).toBeLessThan(1e-3);
   expect([...fitted.factors.P.data, ...fitted.factors.F.data].map(Math.sign)).toEqual([1, 1, 1, 1, 1, 1, -1]);
 });
+
+test.each(['auto', 'svd'] as const)(
+  "from start '%s', a Gaussian model of any index structure ends at its least loss, which is that of its factors",
+  LONG,
+  (start) => {
+    const check = async (seed: number) => {
+      const { text, data, init, observations } = randomProblem(seed, [{ name: 'gaussian', power: 0 }]);
+      const operands = observations.flatMap(({ products }) => products.flat()).filter(({ name }) => name in init);
+      const sizes = Object.fromEntries(
+        operands.flatMap(({ name, indices }) => indices.map((index, axis) => [index, init[name].shape[axis]])),
+      );
+      const fitted = await fit(text, { data, sizes, start, iterations: 15 });
+      expect(fitted.loss, text).toBe(Math.min(...fitted.history));
+      const again = await fit(text, { data, init: fitted.factors, iterations: 0, backend: 'reference' });
+      expect(Math.abs(again.loss - fitted.loss), text).toBeLessThan(1e-3 * (1 + Math.abs(fitted.loss)));
+    };
+    return fc.assert(fc.asyncProperty(fc.noShrink(fc.nat()), check), { seed: 4, numRuns: runsOf(120) });
+  },
+);
