@@ -14,7 +14,7 @@ import { startOf } from '../problem/start.js';
 import { isAdditive } from '../updates/shrinkage.js';
 import { startsSigned, type Sweep } from './sweep.js';
 
-/** Sparse data of more entries than this, and of over two axes, would take longer to unfold than to fit. */
+/** For sparse data of more entries than this, the vectors take longer than the sweeps that they save. */
 const MOST_UNFOLDED = 2 ** 18;
 /** The vectors pass through the host in several copies, which for a larger factor would be the peak of the fit's memory. */
 const MOST_CELLS = 2 ** 22;
@@ -28,10 +28,7 @@ export interface StartOptions {
 /** Singular vectors are what least squares would find, so they suit the factors of Gaussian data, gross errors aside. */
 function gainsByVectors({ solver, workspace }: Sweep, factor: Factor): boolean {
   const suits = (observed: Observed): boolean =>
-    isAdditive(observed) &&
-    (workspace.cellsOf(observed).kind === 'dense' ||
-      observed.indices.length < 3 ||
-      observed.summary.stored <= MOST_UNFOLDED);
+    isAdditive(observed) && (workspace.cellsOf(observed).kind === 'dense' || observed.summary.stored <= MOST_UNFOLDED);
   const isMultiplied = ({ product }: Place): boolean =>
     freeFactors(solver.problem).filter(({ name }) => product.some((operand) => operand.name === name)).length > 1;
   return (
