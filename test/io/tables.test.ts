@@ -1,6 +1,6 @@
 /** Tables as pandas, R and spreadsheets save them, read as tensors. */
 import { describe, expect, test } from 'vitest';
-import { fit, parseTable } from '../../src/index.js';
+import { fit, parseTable, parseTensor } from '../../src/index.js';
 import { cells, quiet, read, warningsOf } from './support.js';
 import { csv, DAYS, HEADER, SALES, SOLD } from '../support/tables.js';
 
@@ -195,4 +195,12 @@ test('a label is one label whichever way the reader remembers it', async () => {
   );
   expect(shape).toEqual([3001, 1]);
   expect((await read(',a,,b\nx,1,2,3\ny,4,6,5\n')).labels[1]).toEqual(['a', '', 'b']);
+});
+
+test('a few whole numbers are entries to a caller who says what is absent', async () => {
+  for (const header of ['', 'i,j,k,l,x\n', 'a1,site,wk,kind,amt\n']) {
+    const text = `${header}9,3,1,6,4\n1,2,8,10,4\n10,3,3,7,2\n2,1,1,3,1\n7,3,9,10,3\n8,2,2,5,4`;
+    const { shape, values }: any = await parseTensor(text, { absent: 'zero' });
+    expect([shape.length, values.reduce((a, b) => a + b)], header).toEqual([4, 18]);
+  }
 });

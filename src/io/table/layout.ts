@@ -49,23 +49,18 @@ function isPeaked({ values }: Field): boolean {
 
 /**
  * Whether a few columns of whole numbers are more like a matrix than like entries: all hold one quantity, and they do
- * not count through an axis. A caller who says what is absent expects entries, so it then takes one more sign.
+ * not count through an axis. A caller who says what is absent expects entries, and gets them.
  */
-function isSmallMatrix(fields: readonly Field[], hasHeader: boolean, reading: Reading): boolean {
+function isSmallMatrix(fields: readonly Field[], reading: Reading): boolean {
+  if (reading.options.absent !== undefined) return false;
   const keys = fields.slice(0, -1);
   const last = fields.at(-1)!;
   if (!last.whole || fields.some((field) => isKey(field) || isQuantity(field)) || !areAlike(fields)) return false;
   if (neverFalls(keys[0]) || (keys.length > 1 && neverFalls(keys.at(-1)!)) || listsCells(fields)) return false;
   const hasZeros = last.values.includes(0);
   const covers = ({ distinct, values }: Field): boolean => distinct >= Math.max(...values) && Math.min(...values) <= 1;
-  const isExpected = reading.options.absent === undefined;
-  if (last.cells.length >= 20)
-    return (hasZeros && !areDistinct(keys) && (hasHeader || isExpected)) || (isExpected && fields.every(isPeaked));
-  if (keys.length < 4 && keys.every(covers) && areDistinct(keys)) return false;
-  return (
-    isExpected ||
-    (fields.length > 3 && ((hasZeros && last.name.length > 1 && keys[0].name.length > 1) || /e\+/.test(last.cells[0])))
-  );
+  if (last.cells.length >= 20) return (hasZeros && !areDistinct(keys)) || fields.every(isPeaked);
+  return !(keys.length < 4 && keys.every(covers) && areDistinct(keys));
 }
 
 /** For numbers beside at most one column of names. */
@@ -79,7 +74,10 @@ function isMatrix(fields: readonly Field[], hasHeader: boolean, reading: Reading
   if (hasCorner && (first.kind !== 'row numbers' || rest.length === 1)) return true;
   if (listsCells(first.numeric && first.unique ? rest : fields)) return false;
   if (areOneAxis(rest)) return true;
+  const mayBeEntries =
+    reading.options.absent !== undefined && fields.length <= MOST_UNNAMED_COLUMNS && fields.every(({ whole }) => whole);
   const isUniform =
+    !mayBeEntries &&
     first.unique &&
     first.cells.length > 2 &&
     rest.length > 3 &&
@@ -95,7 +93,7 @@ function isMatrix(fields: readonly Field[], hasHeader: boolean, reading: Reading
     .slice(0, -1)
     .every(({ whole, cells }) => whole && 20 * cells.filter(isMissing).length < cells.length);
   if (!couldBeKeys || fields.length > MOST_UNNAMED_COLUMNS) return true;
-  if (!isSmallMatrix(fields, hasHeader, reading)) return false;
+  if (!isSmallMatrix(fields, reading)) return false;
   reading.warn(`the numbers were read as a matrix; if each row is one entry, set ${option('layout')} to long`);
   return true;
 }
