@@ -57,7 +57,8 @@ test.each(['auto', 'svd'] as const)(
       const fitted = await fit(text, { data, sizes, start, iterations: 15 });
       expect(fitted.loss, text).toBe(Math.min(...fitted.history));
       const again = await fit(text, { data, init: fitted.factors, iterations: 0, backend: 'reference' });
-      expect(Math.abs(again.loss - fitted.loss), text).toBeLessThan(1e-3 * (1 + Math.abs(fitted.loss)));
+      // The two are in different precisions, and the terms of a random model can be large and cancel.
+      expect(Math.abs(again.loss - fitted.loss), text).toBeLessThan(1e-2 * (1 + Math.abs(fitted.loss)));
     };
     return fc.assert(fc.asyncProperty(fc.noShrink(fc.nat()), check), { seed: 4, numRuns: runsOf(120) });
   },
