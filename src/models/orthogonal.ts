@@ -1,7 +1,7 @@
 /** A Tucker model in its standard form: orthonormal factors, and a core whose slices are orthogonal and in falling order. */
 
 import type { FitRecord } from '../factorization/result/record.js';
-import { addScaled, multiply, symmetricEigen, transpose } from '../math/linalg.js';
+import { addScaled, dot, multiply, symmetricEigen, transpose } from '../math/linalg.js';
 import { Random } from '../math/random.js';
 import { contiguous, rowMajor } from '../tensor/dense.js';
 import type { DenseTensor } from '../tensor/types.js';
@@ -13,7 +13,7 @@ const DEPENDENT = 1e-10;
 function orthonormalRows(rows: Float64Array, count: number, length: number): Float64Array {
   const basis = Float64Array.from(rows);
   const rowAt = (k: number): Float64Array => basis.subarray(k * length, (k + 1) * length);
-  const dot = (a: Float64Array, b: Float64Array): number => a.reduce((total, value, i) => total + value * b[i], 0);
+
   const random = new Random('orthonormal');
   for (let k = 0; k < count;) {
     const row = rowAt(k);

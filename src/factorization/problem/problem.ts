@@ -95,6 +95,11 @@ export function freeFactors(problem: Problem): Factor[] {
   return problem.factors.filter((factor) => !factor.fixed);
 }
 
+/** Those of them that stand in a product. */
+export function freeIn(problem: Problem, product: Product): Factor[] {
+  return freeFactors(problem).filter(({ name }) => product.some((operand) => operand.name === name));
+}
+
 /** The most times that a factor stands in one product; above 1 it is tied. */
 export function multiplicity({ name, places }: Factor): number {
   return Math.max(...places.map(({ product }) => product.filter((operand) => operand.name === name).length));

@@ -1,14 +1,7 @@
 /** Where a run begins: from `init`, from the data's singular vectors, or at random. */
 
 import { cellCount } from '../../tensor/shape.js';
-import {
-  freeFactors,
-  observationsOf,
-  type Factor,
-  type Observed,
-  type Place,
-  type Tensors,
-} from '../problem/problem.js';
+import { freeIn, observationsOf, type Factor, type Observed, type Place, type Tensors } from '../problem/problem.js';
 import type { Settings } from '../problem/settings.js';
 import { startOf } from '../problem/start.js';
 import { isAdditive } from '../updates/shrinkage.js';
@@ -29,8 +22,7 @@ export interface StartOptions {
 function gainsByVectors({ solver, workspace }: Sweep, factor: Factor): boolean {
   const suits = (observed: Observed): boolean =>
     isAdditive(observed) && (workspace.cellsOf(observed).kind === 'dense' || observed.summary.stored <= MOST_UNFOLDED);
-  const isMultiplied = ({ product }: Place): boolean =>
-    freeFactors(solver.problem).filter(({ name }) => product.some((operand) => operand.name === name)).length > 1;
+  const isMultiplied = ({ product }: Place): boolean => freeIn(solver.problem, product).length > 1;
   return (
     Boolean(solver.method.isAdaptive) &&
     cellCount(factor.shape) <= MOST_CELLS &&

@@ -15,6 +15,7 @@ import { sum } from '../plan/sums.js';
 import { twin } from '../plan/systems.js';
 import { typicalSize } from '../problem/gross-errors.js';
 import {
+  freeIn,
   hiddenOf,
   isUnpenalised,
   meanWeight,
@@ -45,9 +46,9 @@ const hasGaps = ({ summary, likelihood }: Observed): boolean =>
   summary.observed < summary.cells && likelihood.weight > 0;
 
 /** A linear model has one best fit, and a stated prior is the user's own choice of ridge. */
-function needsShrinking({ factors }: Problem, factor: Factor): boolean {
+function needsShrinking(problem: Problem, factor: Factor): boolean {
   const isPlainProduct = ({ product }: Place): boolean => {
-    const free = factors.filter(({ name, fixed }) => !fixed && product.some((operand) => operand.name === name));
+    const free = freeIn(problem, product);
     return free.length > 1 && free.every(isUnpenalised);
   };
   const observations = observationsOf(factor);
