@@ -6,6 +6,9 @@ import type { Storage } from './storage.js';
 
 export type BackendName = 'webgpu' | 'cpu' | 'webgl' | 'reference';
 
+export type Precision = 'f32' | 'f64';
+export const FLOATS = { f32: Float32Array, f64: Float64Array };
+
 /** Kernels made ready to run, in order, any number of times. */
 export interface Program {
   /** Runs the kernels `times` times over. The work may still be queued when this resolves; `read` waits for it. */
@@ -22,6 +25,8 @@ export interface SessionLimits {
 /** One job's memory and programs on one back end. Sessions that are open together do not disturb each other. */
 export interface Session {
   readonly backend: BackendName;
+  /** Of its float storages and its arithmetic. */
+  readonly precision: Precision;
   readonly limits: SessionLimits;
   /** Allocates and fills the storages that are new to the session, and builds all that running the kernels needs. */
   compile(kernels: readonly Kernel[]): Promise<Program>;

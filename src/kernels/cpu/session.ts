@@ -44,6 +44,7 @@ function emit(kernel: Kernel, known: Map<string, WasmKernel>): WasmKernel {
 
 class CpuSession implements Session {
   readonly backend = 'cpu';
+  readonly precision = 'f32';
   private readonly pool: Pool;
   private readonly threads: number;
   private readonly addresses = new Map<Storage, number>();

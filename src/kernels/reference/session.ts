@@ -42,6 +42,7 @@ export async function openReference(): Promise<Session> {
   };
   return {
     backend: 'reference',
+    precision: 'f64',
     // Plans count four bytes an item, and items here take eight.
     limits: { storageLength: 2 ** 30, totalBytes: (await machineMemory()) / 2 },
     compile: async (kernels) => ({
