@@ -12,7 +12,7 @@ export default defineConfig(({ mode }) => {
   const common = {
     tags: [{ name: 'long', description: 'has more random cases or larger sizes under --mode long' }],
     setupFiles: ['test/support/idle-polling.ts'],
-    provide: { isLong: mode === 'long' },
+    provide: { isLong: mode === 'long', isSanitized: mode === 'sanitized' },
     // Software rendering and a busy machine make any test slow; no test asserts a time.
     testTimeout: 600_000,
     hookTimeout: 600_000,

@@ -7,7 +7,7 @@ process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 const OUT = 'dist/bundle';
 const { dependencies } = JSON.parse(readFileSync('package.json', 'utf8'));
 /** What a fit on the CPU loads. All else stays in chunks that are loaded on first use. */
-const ROOTS = ['src/index.ts', 'src/kernels/cpu/session.ts'];
+const ROOTS = ['src/index.ts', 'src/kernels/wasm/session.ts'];
 
 const core = new Set();
 const findCore = {

@@ -13,13 +13,22 @@ const dropShaderComments = {
   transform: { filter: { id: /src[/\\]shaders[/\\]/ }, handler: (code) => code.replace(/^ *\/\/.*\n/gm, '') },
 };
 
+/** No browser opens the native back end. */
+const dropNative = {
+  name: 'drop-native',
+  load: {
+    filter: { id: /kernels[/\\]native[/\\]session\.ts$/ },
+    handler: () => 'export const openNative = undefined;',
+  },
+};
+
 async function bundle({ plugins = [], output, ...options }) {
   const result = await build({
     platform: 'browser',
     external: ['gpu.js'],
     transform: { target: 'es2022' },
     checks: { ineffectiveDynamicImport: false, pluginTimings: false },
-    plugins: [dropShaderComments, ...plugins],
+    plugins: [dropShaderComments, dropNative, ...plugins],
     ...options,
     output: { dir: OUT, minify: true, ...output },
   });

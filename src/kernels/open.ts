@@ -1,32 +1,60 @@
 /** Chooses and opens a back end. Each is loaded only when it is used. */
-import { checkChoice } from '../base/errors.js';
+import { checkChoice, PolyadError } from '../base/errors.js';
 import { oneOf, type OptionTable } from '../base/options.js';
-import { DeviceError, type BackendName, type Session } from './session.js';
+import { isNode } from './platform.js';
+import { DeviceError, ToolError, type BackendName, type Precision, type Session } from './session.js';
 
-export const BACKENDS = ['auto', 'webgpu', 'cpu', 'webgl', 'reference'] as const;
+export const BACKENDS = ['auto', 'webgpu', 'native', 'cpu', 'webgl', 'reference'] as const;
+const PRECISIONS = ['f32', 'f64'] as const;
 
 export interface BackendOptions {
-  /** A named back end runs or throws. `'auto'` takes a hardware GPU when the job is large enough to gain. */
+  /**
+   * A named back end runs or throws. For a job that is large enough to gain, `'auto'` takes a hardware GPU, or else
+   * `'native'` where there is a C compiler. It takes `'cpu'` for the rest.
+   */
   backend?: BackendName | 'auto';
-  /** Threads of the `cpu` back end. By default, one a core. */
+  /** `'f64'` runs on `cpu` and `native`. The default is `'f32'`, except on `reference`, which has only `'f64'`. */
+  precision?: Precision;
+  /** Threads of the `cpu` and `native` back ends. By default, one a core. */
   threads?: number;
   /** WebGPU device limits to stay under, such as `maxStorageBufferBindingSize`, where lower than the adapter's. */
   deviceLimits?: Readonly<Record<string, number>>;
 }
 
 export const BACKEND_OPTIONS: OptionTable = {
-  backend: { ...oneOf(BACKENDS), flag: ['name', 'auto, webgpu, cpu or reference'] },
-  threads: { flag: ['count', 'threads of the cpu back end'] },
+  backend: { ...oneOf(BACKENDS), flag: ['name', 'auto, webgpu, native, cpu or reference'] },
+  precision: { ...oneOf(PRECISIONS), flag: ['floats', 'f32, or f64 on the cpu and native back ends'] },
+  threads: { flag: ['count', 'threads of the cpu and native back ends'] },
   deviceLimits: {},
 };
 
-/** About a second of CPU work. A smaller job would not repay starting a device and compiling its shaders. */
-const OPERATIONS_FOR_GPU = 3e10;
+/** About a second of CPU work. A smaller job would not repay starting a device, or compiling shaders or C. */
+const OPERATIONS_WORTH_COMPILING = 3e10;
+
+const ONLY_PRECISION: Partial<Record<BackendName | 'auto', Precision>> = {
+  webgpu: 'f32',
+  webgl: 'f32',
+  reference: 'f64',
+};
+
+/** The precision of any session that these options open. */
+export function precisionOf({ backend = 'auto', precision }: BackendOptions): Precision {
+  const only = ONLY_PRECISION[backend];
+  const wanted = checkChoice('precision', precision ?? only ?? 'f32', PRECISIONS);
+  if (!only || wanted === only) return wanted;
+  throw new PolyadError(
+    `the ${backend} back end has only precision '${only}'; for '${wanted}', use backend 'cpu' or 'native'`,
+  );
+}
 
 export async function openSession(backend: BackendName, options: BackendOptions = {}): Promise<Session> {
+  const precision = precisionOf({ ...options, backend });
   switch (backend) {
     case 'cpu':
-      return (await import('./cpu/session.js')).openCpu(options.threads);
+      return (await import('./wasm/session.js')).openCpu(precision, options.threads);
+    case 'native':
+      if (!isNode) throw new ToolError("the native back end runs only in Node; use backend 'cpu' or 'webgpu'");
+      return (await import('./native/session.js')).openNative(precision, options.threads);
     case 'webgpu':
       return (await import('./webgpu/session.js')).openWebGpu(options.deviceLimits);
     case 'webgl':
@@ -38,7 +66,8 @@ export async function openSession(backend: BackendName, options: BackendOptions 
 
 /**
  * Runs a job of about `operations` floating-point operations in a session, and closes it. Under `'auto'`, a job that
- * the GPU cannot hold or finish is run again on the CPU, and `warn` is told why.
+ * the GPU cannot hold or finish is run again on the CPU, and `warn` is told why. The choice never depends on what is
+ * already compiled, so that a second run gives the same bits as the first.
  */
 export async function withSession<T>(
   options: BackendOptions,
@@ -56,13 +85,19 @@ export async function withSession<T>(
   };
   const backend = checkChoice('backend', options.backend ?? 'auto', BACKENDS);
   if (backend !== 'auto') return runOn(backend);
-  if (operations >= OPERATIONS_FOR_GPU && (await (await import('./webgpu/session.js')).hasHardwareGpu())) {
+  if (operations < OPERATIONS_WORTH_COMPILING) return runOn('cpu');
+  if (precisionOf(options) === 'f32' && (await (await import('./webgpu/session.js')).hasHardwareGpu())) {
     try {
       return await runOn('webgpu');
     } catch (error) {
       if (!(error instanceof DeviceError)) throw error;
       warn(`moved from the GPU to the CPU: ${error.message}`);
     }
+  }
+  try {
+    return await runOn('native');
+  } catch (error) {
+    if (!(error instanceof ToolError)) throw error;
   }
   return runOn('cpu');
 }

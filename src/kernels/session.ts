@@ -4,7 +4,7 @@ import type { Floats } from '../tensor/types.js';
 import type { Kernel } from './kernel.js';
 import type { Storage } from './storage.js';
 
-export type BackendName = 'webgpu' | 'cpu' | 'webgl' | 'reference';
+export type BackendName = 'webgpu' | 'native' | 'cpu' | 'webgl' | 'reference';
 
 export type Precision = 'f32' | 'f64';
 export const FLOATS = { f32: Float32Array, f64: Float64Array };
@@ -27,6 +27,8 @@ export interface Session {
   readonly backend: BackendName;
   /** Of its float storages and its arithmetic. */
   readonly precision: Precision;
+  /** What runs the kernels, such as "avx2 8×f32 fma". Another target may add in another order, and so give other bits. */
+  readonly target: string;
   readonly limits: SessionLimits;
   /** Allocates and fills the storages that are new to the session, and builds all that running the kernels needs. */
   compile(kernels: readonly Kernel[]): Promise<Program>;
@@ -40,3 +42,6 @@ export interface Session {
 
 /** The back end is missing, too small for the job, or failed. Another back end may still run the job. */
 export class DeviceError extends PolyadError {}
+
+/** The native back end lacks a compiler, or a place for what that makes. The `cpu` back end needs neither. */
+export class ToolError extends DeviceError {}

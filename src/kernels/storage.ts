@@ -2,7 +2,7 @@ import type { Floats } from '../tensor/types.js';
 
 /**
  * An array on a back end, described as plain data. A session allocates it when it first meets it.
- * Floats are f32, or f64 on the reference back end; indices are u32.
+ * Floats have the session's precision; indices are u32.
  */
 export interface Storage {
   readonly type: 'float' | 'index';

@@ -1,6 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import * as e from '../../src/kernels/formulas/expr.js';
 import type { Kernel } from '../../src/kernels/kernel.js';
+import { FLOATS } from '../../src/kernels/session.js';
 import { floats } from '../../src/kernels/storage.js';
 import { checkRandomKernels, expectAsReference, Maker, mapOf, REFERENCE, runOn } from '../support/kernels.js';
 import { TARGETS, vector } from '../support/kernels.js';
@@ -62,10 +63,12 @@ describe.each(TARGETS)('map on $name', (target) => {
     expect(results.flatMap((result) => [...result])).toEqual(Array(formulas.length * length).fill(5));
   });
 
-  test('keeps constants exactly as f32 holds them', async () => {
+  const Floats = FLOATS[target.precision ?? 'f32'];
+
+  test('keeps constants exactly as its floats hold them', async () => {
     const constants = [0, -3, 0.1, 1e21, 2 ** 31, 2 ** -126, 1e-7, -3.4028234663852886e38];
     const results = await runOn(target, [mapOver([[0]], constants.map(e.toExpr))]);
-    expect(results.map(([value]) => value)).toEqual(constants.map(Math.fround));
+    expect(results.map(([value]) => value)).toEqual([...Floats.from(constants)]);
   });
 
   test.each([[[]], [[5, 3]], [[3, 8, 4]], [[1001]]])(
@@ -76,7 +79,7 @@ describe.each(TARGETS)('map on $name', (target) => {
       const formulas = [e.uniform(7, x, 0), e.uniform(x, 3, 1)];
       const kernel: Kernel = { kind: 'map', shape, inputs, outputs, formulas, operations: 1e6 };
       const expected = await runOn(REFERENCE, [kernel]);
-      expect(await runOn(target, [kernel])).toEqual(expected.map((array) => Float32Array.from(array)));
+      expect(await runOn(target, [kernel])).toEqual(expected.map((array) => Floats.from(array)));
     },
   );
 

@@ -2,17 +2,16 @@ import { describe, expect, test } from 'vitest';
 import { Field } from '../../src/factorization/plan/field.js';
 import { Plan } from '../../src/factorization/plan/plan.js';
 import { polarFactor, projectLines } from '../../src/factorization/plan/projections.js';
-import { openSession } from '../../src/kernels/open.js';
 import { multiply, symmetricEigen, transpose } from '../../src/math/linalg.js';
 import { Random } from '../../src/math/random.js';
 import { relativeError } from '../support/compare.js';
-import { REFERENCE, TARGETS } from '../support/kernels.js';
+import { open, REFERENCE, TARGETS } from '../support/kernels.js';
 
 async function computed(target, shape: number[], values, write) {
   const given = Field.of(new Map(shape.map((size, axis) => ['ab'[axis], size])), values);
   const [plan, result] = [new Plan(), given.blank()];
   const routine = plan.routine('project', (script) => script.assign(result, write(script, given)));
-  const session = await openSession(target.backend, target);
+  const session = await open(target);
   try {
     plan.attach(session);
     await routine.run();

@@ -4,10 +4,9 @@ import { inverseNormalCdf } from '../../src/kernels/formulas/normal.js';
 import { descend, solve } from '../../src/factorization/plan/systems.js';
 import { Field } from '../../src/factorization/plan/field.js';
 import { Plan } from '../../src/factorization/plan/plan.js';
-import { openSession } from '../../src/kernels/open.js';
 import { Random } from '../../src/math/random.js';
 import { relativeError } from '../support/compare.js';
-import { REFERENCE, TARGETS } from '../support/kernels.js';
+import { open, REFERENCE, TARGETS } from '../support/kernels.js';
 
 const extent = (sizes) => new Map<string, number>(Object.entries(sizes));
 const normals = (length: number, random: Random) => Float32Array.from({ length }, () => random.normal());
@@ -39,7 +38,7 @@ function problems({ count, sides, size, rank = 2 * size + 3, scale = (_: number)
 async function run(target, result: Field, write) {
   const plan = new Plan();
   const routine = plan.routine('solve', write);
-  const session = await openSession(target.backend, target);
+  const session = await open(target);
   try {
     plan.attach(session);
     await routine.run();

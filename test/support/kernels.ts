@@ -1,8 +1,12 @@
 /** Seeded kernels with awkward layouts, and their comparison with the reference back end. */
 import fc from 'fast-check';
-import { expect } from 'vitest';
+import { expect, inject } from 'vitest';
+import { CpuSession } from '../../src/kernels/cpu/session.js';
 import * as e from '../../src/kernels/formulas/expr.js';
 import type { Kernel } from '../../src/kernels/kernel.js';
+import { nativeTarget, type Processor } from '../../src/kernels/native/compiler.js';
+import { NativeRuntime } from '../../src/kernels/native/session.js';
+import { Toolchain } from '../../src/kernels/native/toolchain.js';
 import { openSession, type BackendOptions } from '../../src/kernels/open.js';
 import type { BackendName } from '../../src/kernels/session.js';
 import { floats, type Storage, type View } from '../../src/kernels/storage.js';
@@ -11,11 +15,13 @@ import { resolveLimits, roundUp } from '../../src/kernels/webgpu/limits.js';
 import { dispatchKernel } from '../../src/kernels/webgpu/session.js';
 import { Random } from '../../src/math/random.js';
 import { cellCount } from '../../src/tensor/shape.js';
-import { runsOf, sized } from './long.js';
+import { isLong, runsOf, sized } from './long.js';
 
 export interface Target extends BackendOptions {
   name: string;
   backend: BackendName;
+  /** Generate for this processor, whatever the machine has. */
+  processor?: Processor;
 }
 
 /** No subgroups, tiny workgroups, and a grid that holds 27 of them. */
@@ -27,11 +33,38 @@ export const CRAMPED = {
   subgroupMinSize: 1,
 };
 
-export const TARGETS: Target[] = [
-  { name: 'cpu', backend: 'cpu' },
-  { name: 'webgpu', backend: 'webgpu' },
-  { name: 'webgpu with low limits', backend: 'webgpu', deviceLimits: CRAMPED },
+const NATIVE: Target[] = [
+  { name: 'native', backend: 'native' },
+  { name: 'native in f64', backend: 'native', precision: 'f64' },
 ];
+
+/** The tiles and lanes of AVX-512, in C that any processor runs. */
+export const WIDEST: Target = {
+  name: 'native with 16 lanes',
+  backend: 'native',
+  processor: { name: 'wide', instructions: 'portable', vectorBytes: 64, registers: 32 },
+};
+
+export const TARGETS: Target[] = inject('isSanitized')
+  ? NATIVE.slice(0, 1)
+  : [
+      { name: 'cpu', backend: 'cpu' },
+      { name: 'cpu in f64', backend: 'cpu', precision: 'f64' },
+      ...NATIVE,
+      ...(isLong ? [WIDEST] : []),
+      { name: 'webgpu', backend: 'webgpu' },
+      { name: 'webgpu with low limits', backend: 'webgpu', deviceLimits: CRAMPED },
+    ];
+
+let widest: Promise<Toolchain>;
+
+export async function open(target: Target) {
+  const { processor, precision = 'f32' } = target;
+  if (!processor) return openSession(target.backend, target);
+  const toolchain = Object.assign(await (widest ??= Toolchain.open()), { processor });
+  const runtime = new NativeRuntime(toolchain, nativeTarget(processor, precision), 2);
+  return new CpuSession('native', { storageLength: 2 ** 29, totalBytes: Infinity }, runtime);
+}
 
 export const REFERENCE: Target = { name: 'reference', backend: 'reference' };
 
@@ -54,7 +87,7 @@ async function expectWithinLimits(kernel: Kernel, deviceLimits: Target['deviceLi
 
 /** Runs the kernels, and reads each storage that they write, whole: a stray store shows too. */
 export async function runOn(target: Target, kernels: Kernel[], times = 1) {
-  const session = await openSession(target.backend, target);
+  const session = await open(target);
   try {
     await (await session.compile(kernels)).run(times);
     return await session.read([...new Set(kernels.flatMap(({ outputs }) => outputs.map((view) => view.storage)))]);
@@ -64,7 +97,8 @@ export async function runOn(target: Target, kernels: Kernel[], times = 1) {
 }
 
 /** Every cell must agree to `tolerance`, relative to the larger of itself and 1. */
-export async function expectAsReference(target: Target, kernels: Kernel[], times = 1, tolerance = 1e-4) {
+export async function expectAsReference(target: Target, kernels: Kernel[], times = 1, singleTolerance = 1e-4) {
+  const tolerance = target.precision === 'f64' ? 1e-8 * singleTolerance : singleTolerance;
   if (target.deviceLimits) for (const kernel of kernels) await expectWithinLimits(kernel, target.deviceLimits);
   const expected = await runOn(REFERENCE, kernels, times);
   const got = await runOn(target, kernels, times);
@@ -155,12 +189,19 @@ export class Maker extends Random {
  * so they get fewer. A failure prints the seed.
  */
 export async function checkRandomKernels(target: Target, runs: number, make: (maker: Maker) => Kernel) {
-  const property = fc.asyncProperty(fc.noShrink(fc.noBias(fc.nat())), (seed) => {
-    const maker = new Maker(seed);
-    maker.tidy = seed % 2 === 0;
-    return expectAsReference(target, [make(maker)]);
-  });
-  await fc.assert(property, { seed: 1, numRuns: target.backend === 'cpu' ? sized(runs, 4 * runs) : runsOf(runs) });
+  const kernelOf = (seed: number) => make(Object.assign(new Maker(seed), { tidy: seed % 2 === 0 }));
+  const seeds = fc.noShrink(fc.noBias(fc.nat()));
+  const { backend } = target;
+  const numRuns =
+    backend === 'cpu' ? sized(runs, 4 * runs) : backend === 'native' ? sized(runs / 2, runs) : runsOf(runs);
+  // One run of the compiler makes them all, and the library stays loaded.
+  if (backend === 'native') {
+    await runOn(target, fc.sample(seeds, { seed: 1, numRuns }).map(kernelOf));
+  }
+  await fc.assert(
+    fc.asyncProperty(seeds, (seed) => expectAsReference(target, [kernelOf(seed)])),
+    { seed: 1, numRuns },
+  );
 }
 
 /** A row-major view of a whole storage, as a vector. */

@@ -1,5 +1,5 @@
 import { expect, vi } from 'vitest';
-import { Pool } from '../../src/kernels/cpu/pool.js';
+import { Pool } from '../../src/kernels/wasm/pool.js';
 
 /** Runs a job on the cpu back end, and counts the batches that were not run by the calling thread. */
 export async function countingWorkers<T>(job: () => Promise<T>) {

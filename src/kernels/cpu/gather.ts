@@ -1,26 +1,28 @@
 /**
  * The gather kernel, with a task for each chunk. A block of entries goes through three short loops: the steps of each
- * entry, the weights of four entries at a time, and the weighted sum of the terms as a register-tiled product. Entries do
+ * entry, the weights of a vector of entries at a time, and the weighted sum of the terms as a register-tiled product. Entries do
  * not wait for each other in the first loop, so their cache misses overlap.
  */
 import { cellCount, rowMajorStrides } from '../../tensor/shape.js';
 import { input } from '../formulas/expr.js';
 import { CHUNK_BEGIN, CHUNK_END, CHUNK_HEADER, CHUNK_TARGET, CHUNKS, COORDS, VALUES } from '../kernel.js';
 import type { GatherKernel, Local, LocalProduct } from '../kernel.js';
-import { f32x4, FunctionBuilder, i32, v128, type Code, type Variable } from './assembler.js';
+import { at, FunctionBuilder, int, prefetch, smaller, vec, ZERO, type Code, type Variable } from './code.js';
 import { emitFormulas } from './formula.js';
-import { ITEM_BYTES, LANES, loadLanes, range, sumLanes } from './lanes.js';
+import { loadLanes, range, sumEach, sumLanes } from './lanes.js';
 import { axesOf, emitLocalProduct, type LocalArray } from './local-product.js';
-import { emitLoops, NestEmitter, smaller } from './nest.js';
+import { emitLoops, NestEmitter } from './nest.js';
+import { CACHE_LINE_BYTES, FLOAT_BYTES, INDEX_BYTES, lanesFor, SLACK_BYTES, type Target } from './target.js';
 import { chooseTiling, simplify, type Axis, type Nest } from './tiling.js';
-import type { WasmKernel } from './wasm-kernel.js';
+import type { Generated } from './generated.js';
 
 /** What a block keeps of its entries stays within half of the first-level cache. */
-const BLOCK_ITEMS = 4096;
+const BLOCK_BYTES = 16384;
 const MOST_ENTRIES = 64;
 
-const bytes = (items: number): Code => i32.const(items * ITEM_BYTES);
-const padded = (items: number): number => LANES * Math.ceil(items / LANES);
+/** Rows are asked for this many entries before they are read, up to so many cache lines of each. */
+const ENTRIES_AHEAD = 8;
+const MOST_LINES_AHEAD = 8;
 
 /** The kernel's steps, with more added so that its term is one step, or the outer product of two. */
 function withStoredTerm({ steps: given, term }: GatherKernel): { steps: LocalProduct[]; term: LocalProduct } {
@@ -44,16 +46,18 @@ function withStoredTerm({ steps: given, term }: GatherKernel): { steps: LocalPro
   };
 }
 
-/** The four sums of the lanes of four vectors. */
-function sumEach(code: FunctionBuilder, vectors: Code[]): Code {
-  const fold = (a: Code, b: Code): Code =>
-    code.local('v128', f32x4.add(v128.shuffle(a, b, [0, 2, 4, 6]), v128.shuffle(a, b, [1, 3, 5, 7])));
-  const [a, b, c, d] = vectors.map((vector) => code.local('v128', vector));
-  return fold(fold(a, b), fold(c, d));
+/** The items that the steps' reads of an operand's row span. */
+function rowLength(steps: readonly LocalProduct[], operand: number): number {
+  const spans = steps.flatMap(({ shape, sums, factors }) =>
+    factors
+      .filter(({ from, index }) => from === 'row' && index === operand)
+      .map(({ strides }) => [...shape, ...sums].reduce((span, size, axis) => span + (size - 1) * strides[axis], 1)),
+  );
+  return Math.max(1, ...spans);
 }
 
 class GatherEmitter {
-  readonly code = new FunctionBuilder();
+  readonly code: FunctionBuilder;
   readonly scratchItems: number;
   private readonly steps: LocalProduct[];
   private readonly term: LocalProduct;
@@ -63,12 +67,22 @@ class GatherEmitter {
   private readonly blockEntries: number;
   private readonly results: LocalArray[] = [];
 
-  constructor(private readonly kernel: GatherKernel) {
+  constructor(
+    private readonly kernel: GatherKernel,
+    target: Target,
+  ) {
     ({ steps: this.steps, term: this.term } = withStoredTerm(kernel));
+    const axes = [...this.steps, this.term].flatMap((product) => Object.values(axesOf(product)).flatMap(simplify));
+    this.code = new FunctionBuilder(target, lanesFor(target, Math.max(1, ...axes.map(({ size }) => size))));
+    const { lanes } = this.code;
+    const padded = (items: number): number => lanes * Math.ceil(items / lanes);
     const kept = new Set([...kernel.scalars, ...this.term.factors.map(({ index }) => index)]);
     const sizes = this.steps.map(({ shape }) => padded(cellCount(shape)));
     this.recordItems = sizes.reduce((total, size, step) => total + (kept.has(step) ? size : 0), 0);
-    this.blockEntries = Math.min(MOST_ENTRIES, padded(Math.ceil(BLOCK_ITEMS / this.recordItems)));
+    this.blockEntries = Math.min(
+      MOST_ENTRIES,
+      padded(Math.ceil(BLOCK_BYTES / FLOAT_BYTES[target.precision] / this.recordItems)),
+    );
     const ends = [this.blockEntries * (this.recordItems + kernel.weights.length), 0];
     this.places = sizes.map((size, step) => ({
       offset: (ends[Number(kept.has(step))] += size) - size,
@@ -79,44 +93,58 @@ class GatherEmitter {
   }
 
   private at(pointer: Code, items: number): Variable {
-    return this.code.local('i32', i32.add(pointer, bytes(items)));
+    return this.code.local(at(pointer, items));
   }
 
   private word(pointer: Code, index: number): Variable {
-    return this.code.local('i32', i32.load(pointer, index * ITEM_BYTES));
+    return this.code.local(int.load(pointer, index));
   }
 
   private row(start: Code, coords: Code[], strides: readonly number[]): Variable {
-    const moves = coords.flatMap((position, axis) => (strides[axis] ? [i32.mul(position, bytes(strides[axis]))] : []));
-    return this.code.local(
-      'i32',
-      moves.reduce((sum, move) => i32.add(sum, move), start),
-    );
+    return this.code.local(coords.reduce((pointer, position, axis) => at(pointer, position, strides[axis]), start));
   }
 
   private chunk(chunk: Code): void {
     const { code, kernel } = this;
     const { inputs, keyAxes, entryAxes } = kernel;
-    const record = this.row(code.address(CHUNKS), [chunk], [CHUNK_HEADER + keyAxes]);
+    const record = this.row(code.address(CHUNKS, 'indices'), [chunk], [CHUNK_HEADER + keyAxes]);
     const key = range(keyAxes).map((axis) => this.word(record, CHUNK_HEADER + axis));
     const operands = this.steps.flatMap(({ factors }) =>
       factors.flatMap(({ from, index }) => (from === 'row' ? [index] : [])),
     );
     const keyRows = new Map([...new Set(operands)].map((n) => [n, this.row(code.address(n), key, inputs[n].strides)]));
     const [begin, end, target] = [CHUNK_BEGIN, CHUNK_END, CHUNK_TARGET].map((field) => this.word(record, field));
-    const entry = code.local('i32', begin);
+    const entry = code.local(begin);
 
     // An empty chunk takes one round too, which stores its zeros.
     const block = (): void => {
-      const count = code.local('i32', smaller(i32.sub(end, entry), i32.const(this.blockEntries)));
-      this.computeSteps(keyRows, this.row(code.address(COORDS), [entry], [entryAxes]), count);
+      const count = code.local(smaller(int.sub(end, entry), int.const(this.blockEntries)));
+      this.computeSteps(keyRows, this.row(code.address(COORDS, 'indices'), [entry], [entryAxes]), count);
       this.computeWeights(this.row(code.address(VALUES), [entry], [1]), count).forEach((weights, n) => {
         const output = this.row(code.address(inputs.length + n), [target], [cellCount(this.term.shape)]);
-        this.addTerms(weights, output, count, i32.ne(entry, begin));
+        this.addTerms(weights, output, count, int.ne(entry, begin));
       });
-      code.set(entry, i32.add(entry, count));
+      code.set(entry, int.add(entry, count));
     };
-    code.doWhile(block, i32.lt(entry, end));
+    code.doWhile(block, int.lt(entry, end));
+  }
+
+  /** Asks for the rows of a later entry, which may be the next chunk's. */
+  private fetchAhead(keyRows: Map<number, Code>, coords: Code): void {
+    const { code, kernel } = this;
+    const { keyAxes, entryAxes } = kernel;
+    const ahead = Math.min(ENTRIES_AHEAD, Math.floor(SLACK_BYTES / INDEX_BYTES / entryAxes));
+    const cell = range(entryAxes).map((axis) => this.word(coords, ahead * entryAxes + axis));
+    const line = CACHE_LINE_BYTES / FLOAT_BYTES[code.target.precision];
+    for (const [n, start] of keyRows) {
+      const { offset, strides } = kernel.inputs[n];
+      if (!strides.slice(keyAxes).some(Boolean)) continue;
+      const row = this.row(start, cell, strides.slice(keyAxes));
+      const length = rowLength(this.steps, n);
+      const lines = range(Math.min(Math.ceil(length / line), MOST_LINES_AHEAD)).map((k) => k * line);
+      const mayStraddle = [offset, ...strides].some((step) => step % Math.min(line, 2 ** Math.ceil(Math.log2(length))));
+      for (const item of mayStraddle ? [...lines, length - 1] : lines) code.emit(prefetch(row, item));
+    }
   }
 
   private computeSteps(keyRows: Map<number, Code>, coords: Variable, count: Code): void {
@@ -127,6 +155,7 @@ class GatherEmitter {
       ),
     );
     const forEntry = (record: Code): void => {
+      if (code.target.canPrefetch) this.fetchAhead(keyRows, coords);
       const cell = range(kernel.entryAxes).map((axis) => this.word(coords, axis));
       const rows = new Map(
         [...keyRows].map(([n, start]) => [n, this.row(start, cell, kernel.inputs[n].strides.slice(kernel.keyAxes))]),
@@ -138,17 +167,12 @@ class GatherEmitter {
         );
         results[step] = emitLocalProduct(code, product, operands, pointer);
         if (!results[step].isSpread || !read.has(step)) return;
-        code.emit(v128.store(pointer, sumLanes(code, v128.load(pointer))));
+        code.emit(vec.store(pointer, sumLanes(code, vec.load(pointer))));
         results[step] = { pointer };
       });
-      code.advance(coords, kernel.entryAxes * ITEM_BYTES);
+      code.advance(coords, kernel.entryAxes);
     };
-    code.for(
-      code.scratch,
-      this.row(code.scratch, [count], [this.recordItems]),
-      forEntry,
-      this.recordItems * ITEM_BYTES,
-    );
+    code.for(code.scratch, this.row(code.scratch, [count], [this.recordItems]), forEntry, this.recordItems);
   }
 
   /** Gives where each output's weights are. Lanes past the last entry are computed from stale numbers, and never read. */
@@ -161,26 +185,26 @@ class GatherEmitter {
       const records = this.row(code.scratch, [first], [recordItems]);
       const scalar = (step: number): Code => {
         const { offset } = this.places[step];
-        if (!this.results[step].isSpread) return loadLanes(records, offset, recordItems, LANES);
+        if (!this.results[step].isSpread) return loadLanes(records, offset, recordItems, code.lanes);
         return sumEach(
           code,
-          range(LANES).map((lane) => loadLanes(records, offset + lane * recordItems, 1, LANES)),
+          range(code.lanes).map((lane) => loadLanes(records, offset + lane * recordItems, 1, code.lanes)),
         );
       };
       const inputs = (k: number): Code =>
-        k ? scalar(kernel.scalars[k - 1]) : v128.load(this.row(values, [first], [1]));
+        k ? scalar(kernel.scalars[k - 1]) : vec.load(this.row(values, [first], [1]));
       emitFormulas(code, kernel.weights, inputs).forEach((weight, n) =>
-        code.emit(v128.store(this.row(weights[n], [first], [1]), weight)),
+        code.emit(vec.store(this.row(weights[n], [first], [1]), weight)),
       );
     };
-    code.for(i32.const(0), count, forFour, LANES);
+    code.for(ZERO, count, forFour, code.lanes);
     return weights;
   }
 
   private addTerms(weights: Code, output: Code, count: Code, resume: Code): void {
     const { code, term } = this;
     const factors = term.factors.map(({ index }) => this.at(code.scratch, this.places[index].offset));
-    const pointers = [...factors, weights, output, i32.const(0)];
+    const pointers = [...factors, weights, output, ZERO];
     const withWeights = ({ size, strides }: Axis): Axis => ({ size, strides: [...strides.toSpliced(-1, 0, 0), 0] });
     const nest: Nest = {
       kept: axesOf(term).kept.map(withWeights),
@@ -190,15 +214,15 @@ class GatherEmitter {
       term: 'product',
       formulas: [input(0)],
     };
-    const tiling = chooseTiling(nest, { lanesAlongSum: false });
+    const tiling = chooseTiling(code, nest, { lanesAlongSum: false });
     const emitter = new NestEmitter(code, nest, tiling);
-    const [rows, columns] = [tiling.rows, tiling.columns].map(({ size }) => i32.const(size));
+    const [rows, columns] = [tiling.rows, tiling.columns].map(({ size }) => int.const(size));
     emitLoops(code, tiling.outer, pointers, (start) => emitter.tiles(start, rows, columns, { resume, length: count }));
   }
 }
 
-export function emitGather(kernel: GatherKernel): WasmKernel {
-  const { code, scratchItems } = new GatherEmitter(kernel);
+export function emitGather(kernel: GatherKernel, target: Target): Generated {
+  const { code, scratchItems } = new GatherEmitter(kernel, target);
   const views = [...kernel.inputs, ...kernel.outputs];
-  return { code, views, tasks: kernel.chunks, scratchBytes: scratchItems * ITEM_BYTES };
+  return { code, views, tasks: kernel.chunks, scratchItems };
 }

@@ -2,9 +2,8 @@
 import { rowMajorStrides } from '../../tensor/shape.js';
 import { input, mul } from '../formulas/expr.js';
 import type { LocalProduct } from '../kernel.js';
-import { f32x4, i32, v128, type Code, type FunctionBuilder } from './assembler.js';
-import { multiplyAdd } from './features.js';
-import { keepLanes, LANES, loadLanes, piecesOf, range, storeLanes, type Piece } from './lanes.js';
+import { FunctionBuilder, int, vec, ZERO, type Code } from './code.js';
+import { keepLanes, loadLanes, piecesOf, range, type Piece } from './lanes.js';
 import { emitLoops, NestEmitter } from './nest.js';
 import { chooseTiling, simplify, type Axis, type Nest } from './tiling.js';
 
@@ -22,7 +21,7 @@ const VECTORS_BETWEEN_STORES = 4;
 export interface LocalArray {
   readonly pointer: Code;
   readonly registers?: readonly Code[];
-  /** If it is one number, kept as four lanes that are still to be added up. */
+  /** If it is one number, kept as a vector's lanes that are still to be added up. */
   readonly isSpread?: boolean;
 }
 
@@ -47,15 +46,15 @@ function emitFlat(
   const read = ({ start, width }: Piece): Code[] =>
     operands.map(({ pointer: from, registers }, n) => {
       const stride = axis.strides[n];
-      return (stride && registers?.[start / LANES]) || loadLanes(from, start * stride, stride, width);
+      return (stride && registers?.[start / code.lanes]) || loadLanes(from, start * stride, stride, width);
     });
-  const times = ([a = f32x4.const(1), b]: Code[]): Code => (b ? f32x4.mul(a, b) : a);
-  const pieces = piecesOf(axis.size);
+  const times = ([a = vec.const(1), b]: Code[]): Code => (b ? vec.mul(a, b) : a);
+  const pieces = piecesOf(code, axis.size);
 
   if (!isSum) {
     const registers = pieces.map((piece) => {
-      const value = code.local('v128', times(read(piece)));
-      code.emit(storeLanes(pointer, piece.start, 1, piece.width, value));
+      const value = code.local(times(read(piece)));
+      code.emit(vec.store(pointer, value, piece.start));
       return value;
     });
     return { pointer, registers: pieces.length <= MOST_REGISTERS ? registers : undefined };
@@ -63,12 +62,11 @@ function emitFlat(
   let total: Code | undefined;
   pieces.forEach((piece, p) => {
     const [a, b] = read(piece);
-    const term = keepLanes(times([a, b]), piece.width);
+    const term = keepLanes(code, times([a, b]), piece.width);
     total = code.local(
-      'v128',
-      !total ? term : b && piece.width === LANES ? multiplyAdd(a, b, total) : f32x4.add(total, term),
+      !total ? term : b && piece.width === code.lanes ? vec.multiplyAdd(a, b, total) : vec.add(total, term),
     );
-    if ((p + 1) % VECTORS_BETWEEN_STORES === 0 || p === pieces.length - 1) code.emit(v128.store(pointer, total));
+    if ((p + 1) % VECTORS_BETWEEN_STORES === 0 || p === pieces.length - 1) code.emit(vec.store(pointer, total));
   });
   return { pointer, isSpread: true };
 }
@@ -88,7 +86,7 @@ export function emitLocalProduct(
   }
 
   const summed = product.sums.length ? operands.length : 0;
-  const pointers = [...operands.map((operand) => operand.pointer), pointer, i32.const(0)];
+  const pointers = [...operands.map((operand) => operand.pointer), pointer, ZERO];
   const withPosition = ({ size, strides }: Axis): Axis => ({ size, strides: [...strides, 0] });
   const nest: Nest = {
     kept: axes.kept.map(withPosition),
@@ -98,10 +96,10 @@ export function emitLocalProduct(
     term: summed === 2 ? 'product' : input(0),
     formulas: [summed ? input(0) : mul(...range(operands.length).map(input))],
   };
-  const tiling = chooseTiling(nest);
+  const tiling = chooseTiling(code, nest);
   const emitter = new NestEmitter(code, nest, tiling);
   emitLoops(code, tiling.outer, pointers, (start) =>
-    emitter.block(start, i32.const(tiling.rows.size), i32.const(tiling.columns.size)),
+    emitter.block(start, int.const(tiling.rows.size), int.const(tiling.columns.size)),
   );
   return { pointer };
 }

@@ -1,105 +1,117 @@
+/** A session of generated kernels: it lays out their memory, and cuts their tasks into jobs and batches. */
 import { checkInteger } from '../../base/errors.js';
+import type { Floats } from '../../tensor/types.js';
 import type { Kernel } from '../kernel.js';
-import { coreCount, giveWay, machineMemory } from '../platform.js';
-import type { Program, Session, SessionLimits } from '../session.js';
+import { coreCount, giveWay } from '../platform.js';
+import {
+  FLOATS,
+  type BackendName,
+  type Precision,
+  type Program,
+  type Session,
+  type SessionLimits,
+} from '../session.js';
 import type { Storage } from '../storage.js';
 import { emitDense } from './dense.js';
-import { detectFeatures } from './features.js';
 import { emitGather } from './gather.js';
-import { HEAP_BYTES, type Block } from './heap.js';
-import { ITEM_BYTES } from './lanes.js';
-import { MAX_BATCHES, Pool, type Compiled, type Job } from './pool.js';
+import type { Generated } from './generated.js';
 import { emitProject } from './project.js';
+import { MAX_BATCHES, type Block, type Job, type Runtime } from './runtime.js';
 import { emitSmooth } from './smooth.js';
 import { emitSolve } from './solve.js';
-import type { WasmKernel } from './wasm-kernel.js';
+import { CACHE_LINE_BYTES, FLOAT_BYTES, type Target } from './target.js';
 
 const MAX_THREADS = 256;
 /** Some 10 µs of work, against about 0.1 µs to claim a batch. */
 const OPERATIONS_PER_BATCH = 1e5;
 const BATCHES_PER_THREAD = 32;
-/** A longer kernel is run as several jobs, between which a page can draw. This is 10 to 50 ms of a thread's work. */
+/** A longer kernel is run as several jobs, between which a page can draw. This is 5 to 50 ms of a thread's work. */
 const OPERATIONS_PER_JOB = 2e8;
-/** Workers are started only for a program of this much work; starting one costs the caller some 15 ms. */
-const OPERATIONS_FOR_WORKERS = 2.5e6;
-/** A Wasm memory cannot shrink, so one larger than this is dropped, with its threads, when its last session closes. */
-const KEPT_HEAP_BYTES = 2 ** 27;
 
-let current: { pool: Pool; sessions: number } | undefined;
+export async function threadCount(wanted?: number): Promise<number> {
+  return Math.min(wanted === undefined ? await coreCount() : checkInteger('threads', wanted, 1), MAX_THREADS);
+}
 
-function emit(kernel: Kernel, known: Map<string, WasmKernel>): WasmKernel {
+function generate(kernel: Kernel, target: Target, known: Map<string, Generated>): Generated {
   switch (kernel.kind) {
     case 'gather':
-      return emitGather(kernel);
+      return emitGather(kernel, target);
     case 'solve':
-      return emitSolve(kernel);
+      return emitSolve(kernel, target);
     case 'project':
-      return emitProject(kernel);
+      return emitProject(kernel, target);
     case 'smooth':
-      return emitSmooth(kernel);
+      return emitSmooth(kernel, target);
     default:
-      return emitDense(kernel, known);
+      return emitDense(kernel, target, known);
   }
 }
 
-class CpuSession implements Session {
-  readonly backend = 'cpu';
-  readonly precision = 'f32';
-  private readonly pool: Pool;
-  private readonly threads: number;
-  private readonly addresses = new Map<Storage, number>();
-  private readonly blocks = new Set<Block>();
-  private readonly kernels: Compiled[] = [];
-  private readonly emitted = new Map<string, WasmKernel>();
+export class CpuSession<Compiled> implements Session {
+  readonly precision: Precision;
+  readonly target: string;
+  private readonly blocks = new Map<Storage, Block>();
+  private readonly known = new Map<string, Generated>();
   private scratch: Block = { address: 0, bytes: 0 };
   private isOpen = true;
 
   constructor(
+    readonly backend: BackendName,
     readonly limits: SessionLimits,
-    threads: number,
+    private readonly runtime: Runtime<Compiled>,
   ) {
-    current ??= { pool: new Pool(), sessions: 0 };
-    current.sessions++;
-    this.pool = current.pool;
-    this.threads = this.pool.heap.shared ? threads : 1;
+    ({ precision: this.precision, name: this.target } = runtime.target);
   }
 
-  private allocate(bytes: number): Block {
-    const block = this.pool.heap.allocate(bytes);
-    this.blocks.add(block);
-    return block;
-  }
-
-  private arrayOf(storage: Storage): Float32Array | Uint32Array {
+  private checkOpen(): void {
     if (!this.isOpen) throw new Error('the session is closed');
-    const isNew = !this.addresses.has(storage);
-    if (isNew) this.addresses.set(storage, this.allocate(storage.length * ITEM_BYTES).address);
-    const Items = storage.type === 'float' ? Float32Array : Uint32Array;
-    const array = new Items(this.pool.heap.memory.buffer, this.addresses.get(storage), storage.length);
-    if (isNew) storage.fill?.(array);
-    return array;
   }
 
-  private prepare(kernel: Kernel): Job[] {
-    const { code, views, tasks, scratchBytes: wanted } = emit(kernel, this.emitted);
-    const pointers = views.map(({ storage, offset }) => this.arrayOf(storage).byteOffset + offset * ITEM_BYTES);
-    const addresses = this.allocate(pointers.length * ITEM_BYTES).address;
-    new Uint32Array(this.pool.heap.memory.buffer, addresses, pointers.length).set(pointers);
+  private itemsOf({ type }: Storage): (typeof FLOATS)[Precision] | Uint32ArrayConstructor {
+    return type === 'float' ? FLOATS[this.precision] : Uint32Array;
+  }
 
-    const worthwhile = Math.ceil(kernel.operations / OPERATIONS_PER_BATCH) || 1;
-    const batches = Math.min(tasks, worthwhile, BATCHES_PER_THREAD * this.threads, MAX_BATCHES);
-    const jobs = Math.min(
-      Math.floor(tasks / batches),
-      Math.ceil(kernel.operations / OPERATIONS_PER_JOB / this.threads) || 1,
+  private blockOf(storage: Storage): Block {
+    this.checkOpen();
+    if (!this.blocks.has(storage)) {
+      this.blocks.set(storage, this.runtime.allocate(storage.length * this.itemsOf(storage).BYTES_PER_ELEMENT));
+      storage.fill?.(this.arrayOf(storage));
+    }
+    return this.blocks.get(storage)!;
+  }
+
+  private arrayOf(storage: Storage): Floats | Uint32Array {
+    const [buffer, offset] = this.runtime.locate(this.blockOf(storage));
+    return new (this.itemsOf(storage))(buffer as ArrayBuffer, offset, storage.length);
+  }
+
+  /** Writes down where the views start, and gives the address of that list. */
+  private listAddresses(views: Generated['views']): number {
+    const pointers = views.map(
+      ({ storage, offset }) => this.blockOf(storage).address + offset * this.itemsOf(storage).BYTES_PER_ELEMENT,
     );
-    const threads = batches > 1 ? this.threads : 1;
+    const { pointerBytes } = this.runtime.target;
+    const block = this.runtime.allocate(pointers.length * pointerBytes);
+    const place = [...this.runtime.locate(block), pointers.length] as const;
+    if (pointerBytes === 4) new Uint32Array(...place).set(pointers);
+    else new BigUint64Array(...place).set(pointers.map(BigInt));
+    return block.address;
+  }
+
+  private jobsOf({ views, tasks, scratchItems }: Generated, operations: number): Omit<Job<Compiled>, 'kernel'>[] {
+    const { runtime } = this;
+    const addresses = this.listAddresses(views);
+    const worthwhile = Math.ceil(operations / OPERATIONS_PER_BATCH) || 1;
+    const wanted = Math.ceil(operations / OPERATIONS_PER_JOB / runtime.threads) || 1;
+    const jobs = Math.min(wanted, Math.ceil(tasks / runtime.threads));
+    const batches = Math.min(Math.floor(tasks / jobs), worthwhile, BATCHES_PER_THREAD * runtime.threads, MAX_BATCHES);
+    const threads = batches > 1 ? runtime.threads : 1;
     // Two cache lines apart, so that no thread's scratch shares one with another's.
-    const scratchBytes = 128 * Math.ceil(wanted / 128);
-    if (threads * scratchBytes > this.scratch.bytes) this.scratch = this.allocate(threads * scratchBytes);
-    const compiled = this.pool.acquire(code);
-    this.kernels.push(compiled);
+    const apart = 2 * CACHE_LINE_BYTES;
+    const scratchBytes = apart * Math.ceil((scratchItems * FLOAT_BYTES[this.precision]) / apart);
+    if (threads * scratchBytes > this.scratch.bytes) this.scratch = runtime.allocate(threads * scratchBytes);
     const edge = (job: number): number => Math.floor((job * tasks) / jobs);
-    const common = { kernel: compiled, addresses, batches, threads, scratch: this.scratch.address, scratchBytes };
+    const common = { addresses, batches, threads, scratch: this.scratch.address, scratchBytes };
     return Array.from({ length: jobs }, (_, job) => ({
       ...common,
       first: edge(job),
@@ -107,24 +119,39 @@ class CpuSession implements Session {
     }));
   }
 
-  async compile(kernels: readonly Kernel[]): Promise<Program> {
-    if (kernels.reduce((total, kernel) => total + kernel.operations, 0) >= OPERATIONS_FOR_WORKERS) {
-      await this.pool.grow(this.threads);
-    }
-    const jobs: Job[] = [];
-    for (const kernel of kernels) {
-      for (const { storage } of kernel.inputs) {
-        this.arrayOf(storage);
+  private async layOut(kernels: readonly Kernel[], generated: Generated[]): Promise<Omit<Job<Compiled>, 'kernel'>[][]> {
+    const jobs = [];
+    for (const [n, { inputs, operations }] of kernels.entries()) {
+      for (const { storage } of inputs) {
+        this.blockOf(storage);
         await giveWay();
       }
-      jobs.push(...this.prepare(kernel));
+      jobs.push(this.jobsOf(generated[n], operations));
     }
+    return jobs;
+  }
+
+  async compile(kernels: readonly Kernel[]): Promise<Program> {
+    this.checkOpen();
+    const generated: Generated[] = [];
+    for (const kernel of kernels) {
+      generated.push(generate(kernel, this.runtime.target, this.known));
+      await giveWay();
+    }
+    const operations = kernels.reduce((total, kernel) => total + kernel.operations, 0);
+    const functions = generated.map(({ code }) => code);
+    // A C compiler works in another process, while this one sorts and copies the data.
+    const [compiled, parts] = await Promise.all([
+      this.runtime.compile(functions, operations),
+      this.layOut(kernels, generated),
+    ]);
+    const jobs = parts.flatMap((part, n) => part.map((job) => ({ ...job, kernel: compiled[n] })));
     return {
       run: async (times = 1) => {
         for (let round = 0; round < times; round++) {
           for (const job of jobs) {
-            if (!this.isOpen) throw new Error('the session is closed');
-            this.pool.run(job);
+            this.checkOpen();
+            this.runtime.run(job);
             await giveWay();
           }
         }
@@ -136,26 +163,12 @@ class CpuSession implements Session {
     this.arrayOf(storage).set(values);
   }
 
-  async read(storages: readonly Storage[]): Promise<Float32Array[]> {
-    return storages.map((storage) => new Float32Array(this.arrayOf(storage)));
+  async read(storages: readonly Storage[]): Promise<Floats[]> {
+    return storages.map((storage) => new FLOATS[this.precision](this.arrayOf(storage)));
   }
 
   close(): void {
-    if (!this.isOpen) return;
+    if (this.isOpen) this.runtime.close();
     this.isOpen = false;
-    this.pool.heap.free(this.blocks);
-    this.pool.release(this.kernels);
-    if (--current!.sessions === 0 && this.pool.heap.bytes > KEPT_HEAP_BYTES) {
-      this.pool.close();
-      current = undefined;
-    }
   }
-}
-
-/** Generated Wasm SIMD, on a pool of threads where memory can be shared. */
-export async function openCpu(threads?: number): Promise<Session> {
-  const count = threads === undefined ? await coreCount() : checkInteger('threads', threads, 1);
-  await detectFeatures();
-  const limits = { storageLength: 2 ** 29, totalBytes: Math.min(HEAP_BYTES, await machineMemory()) };
-  return new CpuSession(limits, Math.min(count, MAX_THREADS));
 }

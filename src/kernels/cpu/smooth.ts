@@ -1,141 +1,140 @@
-/** The smoother as Wasm, with four items in the four lanes. Each cell of the workspace is one vector. */
-import { counterIndex, F32_RANGE, plus, termsOf, type Address, type Index, type Machine } from '../smoother/machine.js';
+/** The smoother, with an item in each lane. Each cell of the workspace is one vector. */
+import {
+  counterIndex,
+  F32_RANGE,
+  F64_RANGE,
+  plus,
+  termsOf,
+  type Address,
+  type Index,
+  type Machine,
+} from '../smoother/machine.js';
 import { prepareStage } from '../smoother/stages.js';
 import type { SmoothKernel } from '../smooth.js';
 import { whole } from '../storage.js';
-import { choose, f32x4, FunctionBuilder, i32, v128, type Code } from './assembler.js';
-import { multiplyAdd } from './features.js';
-import { ITEM_BYTES, LANES, range } from './lanes.js';
-import type { WasmKernel } from './wasm-kernel.js';
+import { at, FunctionBuilder, int, smaller, vec, ZERO, type Code } from './code.js';
+import type { Generated } from './generated.js';
+import { range, storeLanes, transposed } from './lanes.js';
+import { lanesFor, type Target } from './target.js';
 
-const CELL_BYTES = LANES * ITEM_BYTES;
 /** Unrolled code grows as the cube of the state size, and beyond these takes longer to compile than it saves. */
 const MOST_UNROLLED_STATES = 6;
 const LEAST_UNROLLED_STEPS = 4096;
-/** Copies of more blocks of four cells than this are loops. */
+/** Copies of more whole blocks of cells than this are loops. */
 const MOST_UNROLLED_BLOCKS = 4;
 
 const CACHED_FUNCTIONS = 64;
 
 /** Generating an unrolled stage takes longer than smoothing 50,000 steps with it, so its code is kept. */
-const functions = new Map<string, Pick<WasmKernel, 'code' | 'scratchBytes'>>();
+const functions = new Map<string, Pick<Generated, 'code' | 'scratchItems'>>();
 
-/** One i32 a lane. */
+/** One number a lane. */
 type Places = Code[];
 
-class WasmMachine implements Machine<Code, Places> {
-  readonly code = new FunctionBuilder();
-  readonly tiny = F32_RANGE.tiny;
-  readonly epsilon = F32_RANGE.epsilon;
+class LaneMachine implements Machine<Code, Places> {
+  readonly tiny: number;
+  readonly epsilon: number;
   item: Places = [];
   cells = 0;
   private readonly counters: Code[] = [];
 
-  constructor(private readonly kernel: SmoothKernel) {}
+  constructor(
+    private readonly code: FunctionBuilder,
+    private readonly kernel: SmoothKernel,
+  ) {
+    ({ tiny: this.tiny, epsilon: this.epsilon } = code.target.precision === 'f32' ? F32_RANGE : F64_RANGE);
+  }
 
-  constant = (value: number): Code => f32x4.const(value);
-  add = f32x4.add;
-  sub = f32x4.sub;
-  mul = f32x4.mul;
-  div = f32x4.div;
-  abs = f32x4.abs;
-  multiplyAdd = multiplyAdd;
-  ifLess = (a: Code, b: Code, then: Code, otherwise: Code): Code => v128.select(then, otherwise, f32x4.lt(a, b));
-  hold = (value: Code): Code => this.code.local('v128', value);
+  constant = vec.const;
+  add = vec.add;
+  sub = vec.sub;
+  mul = vec.mul;
+  div = vec.div;
+  abs = vec.abs;
+  multiplyAdd = vec.multiplyAdd;
+  ifLess = vec.ifLess;
+  hold = (value: Code): Code => this.code.local(value);
 
   reserve(count: number): number {
     this.cells += count;
     return this.cells - count;
   }
 
-  /** `base` plus the counters' part of an index, in units of `bytes`. */
-  private advanced(base: Code, index: Index, bytes: number): Code {
-    // Outer counters come first, so that the engine finds the part that an inner loop does not change.
+  /** `base` plus the counters' part of an index, in units of `stride`. */
+  private advanced(base: Code, index: Index, stride: number): Code {
+    // Outer counters come first, so that the compiler finds the part that an inner loop does not change.
     const terms = termsOf(index).terms.toSorted((a, b) => a.counter - b.counter);
-    return terms.reduce(
-      (sum, term) => i32.add(sum, i32.mul(this.counters[term.counter], i32.const(term.scale * bytes))),
-      base,
-    );
+    return terms.reduce((sum, term) => at(sum, this.counters[term.counter], term.scale * stride), base);
   }
 
-  private integer(index: Index, base: Code = i32.const(0), bytes = 1): Code {
-    return this.advanced(i32.add(base, i32.const(termsOf(index).constant * bytes)), index, bytes);
+  private moved(index: Index, base = ZERO, stride = 1): Code {
+    return this.advanced(at(base, termsOf(index).constant, stride), index, stride);
   }
 
-  get(at: Index): Code {
-    return v128.load(this.advanced(this.code.scratch, at, CELL_BYTES), termsOf(at).constant * CELL_BYTES);
+  get(cell: Index): Code {
+    const { scratch, lanes } = this.code;
+    return vec.load(this.advanced(scratch, cell, lanes), termsOf(cell).constant * lanes);
   }
 
-  set(at: Index, value: Code): void {
-    const pointer = this.advanced(this.code.scratch, at, CELL_BYTES);
-    this.code.emit(v128.store(pointer, value, termsOf(at).constant * CELL_BYTES));
+  set(cell: Index, value: Code): void {
+    const { scratch, lanes } = this.code;
+    this.code.emit(vec.store(this.advanced(scratch, cell, lanes), value, termsOf(cell).constant * lanes));
   }
 
-  private pointers({ array, place, stride, index = 0 }: Address<Places>): Code[] {
+  private pointers({ array, place, stride, index = 0 }: Address<Places>, type?: 'indices'): Code[] {
     const { code } = this;
-    const view = code.address(Object.keys(this.kernel.arrays).indexOf(array));
-    const start = code.local('i32', this.integer(index, view, ITEM_BYTES));
-    return place.map((lane) => code.local('i32', i32.add(start, i32.mul(lane, i32.const(stride * ITEM_BYTES)))));
+    const start = code.local(this.moved(index, code.address(Object.keys(this.kernel.arrays).indexOf(array), type)));
+    return place.map((lane) => code.local(at(start, lane, stride)));
   }
 
-  private transposed(vectors: Code[]): Code[] {
-    const [a, b, c, d] = vectors.map(this.hold);
-    const zip = (x: Code, y: Code, lane: number): Code =>
-      this.hold(v128.shuffle(x, y, [lane, lane + 4, lane + 1, lane + 5]));
-    return [0, 2].flatMap((lane) => {
-      const [first, second] = [zip(a, b, lane), zip(c, d, lane)];
-      return [v128.shuffle(first, second, [0, 1, 4, 5]), v128.shuffle(first, second, [2, 3, 6, 7])];
-    });
-  }
-
-  /** Covers `count` cells by blocks of four, each with its lanes' pointers and its first cell, and then one by one. */
+  /** Covers `count` cells by blocks of up to a vector's width, each with its lanes' pointers and its cells. */
   private copy(
     address: Address<Places>,
-    at: number,
+    first: number,
     count: number,
-    block: (pointers: Code[], cell: (k: number) => Index) => void,
-    single: (pointers: Code[], offset: number, cell: number) => void,
+    block: (pointers: Code[], cells: Index[]) => void,
   ): void {
+    const { lanes } = this.code;
     const pointers = this.pointers(address);
-    const blocks = Math.floor(count / LANES);
-    this.turns(0, blocks, blocks <= MOST_UNROLLED_BLOCKS, false, (b) => {
-      const moved = pointers.map((pointer) => this.integer(b, pointer, CELL_BYTES));
-      block(moved, (k) => plus(at + k, b, LANES));
+    const copyBlock = (b: Index, width = lanes): void =>
+      block(
+        pointers.map((pointer) => this.moved(b, pointer, lanes)),
+        range(width).map((k) => plus(first + k, b, lanes)),
+      );
+    const blocks = Math.floor(count / lanes);
+    this.turns(0, blocks, blocks <= MOST_UNROLLED_BLOCKS, false, copyBlock);
+    if (count % lanes) copyBlock(blocks, count % lanes);
+  }
+
+  read(source: Address<Places>, first: number, count: number): void {
+    this.copy(source, first, count, (pointers, cells) => {
+      // What is not stored is not computed.
+      const vectors =
+        cells.length === 1
+          ? [vec.loadEach(pointers, Array(pointers.length).fill(0))]
+          : transposed(
+              this.code,
+              pointers.map((pointer) => vec.load(pointer)),
+            );
+      cells.forEach((cell, k) => this.set(cell, vectors[k]));
     });
-    for (let k = blocks * LANES; k < count; k++) single(pointers, k * ITEM_BYTES, at + k);
   }
 
-  read(source: Address<Places>, at: number, count: number): void {
-    const gather = ([first, ...others]: Code[], offset: number): Code =>
-      others.reduce((sofar, pointer, k) => v128.loadLane(pointer, sofar, k + 1, offset), v128.load32(first, offset));
-    this.copy(
-      source,
-      at,
-      count,
-      (pointers, cell) => this.transposed(pointers.map((p) => v128.load(p))).forEach((v, k) => this.set(cell(k), v)),
-      (pointers, offset, cell) => this.set(cell, gather(pointers, offset)),
-    );
-  }
-
-  write(target: Address<Places>, at: number, count: number): void {
+  write(target: Address<Places>, first: number, count: number): void {
     const { code } = this;
-    this.copy(
-      target,
-      at,
-      count,
-      (pointers, cell) => {
-        const lanes = this.transposed(range(LANES).map((k) => this.get(cell(k))));
-        code.emit(pointers.map((pointer, lane) => v128.store(pointer, lanes[lane])));
-      },
-      (pointers, offset, cell) => {
-        const value = this.hold(this.get(cell));
-        code.emit(pointers.map((pointer, lane) => v128.storeLane(pointer, value, lane, offset)));
-      },
-    );
+    this.copy(target, first, count, (pointers, cells) => {
+      const values = cells.map((cell) => this.hold(this.get(cell)));
+      if (cells.length === 1) return pointers.forEach((to, lane) => code.emit(vec.storePart(to, values[0], 0, lane)));
+      const rows = transposed(
+        code,
+        range(code.lanes).map((k) => values[k % values.length]),
+      );
+      pointers.forEach((to, lane) => storeLanes(code, to, 0, 1, cells.length, rows[lane]));
+    });
   }
 
   lookup(source: Address<Places>): Places {
-    return this.pointers(source).map((pointer) => this.code.local('i32', i32.load(pointer)));
+    return this.pointers(source, 'indices').map((pointer) => this.code.local(int.load(pointer)));
   }
 
   private turns(from: Index, to: Index, unrolled: boolean, descending: boolean, body: (i: Index) => void): void {
@@ -143,13 +142,13 @@ class WasmMachine implements Machine<Code, Places> {
     if (typeof from === 'number' && typeof to === 'number' && (unrolled || to - from < 2)) {
       for (let i = from; i < to; i++) body(descending ? from + to - 1 - i : i);
     } else if (descending) {
-      const i = code.local('i32', this.integer(to));
-      code.while(i32.lt(this.integer(from), i), () => {
+      const i = code.local(this.moved(to));
+      code.while(int.lt(this.moved(from), i), () => {
         code.advance(i, -1);
         body(counterIndex(this.counters.push(i) - 1));
       });
     } else {
-      code.for(this.integer(from), this.integer(to), (i) => body(counterIndex(this.counters.push(i) - 1)));
+      code.for(this.moved(from), this.moved(to), (i) => body(counterIndex(this.counters.push(i) - 1)));
     }
   }
 
@@ -159,7 +158,7 @@ class WasmMachine implements Machine<Code, Places> {
   }
 
   fold(from: Index, to: Index, initial: Code, body: (carried: Code, i: Index) => Code, descending = false): Code {
-    const carried = this.code.local('v128', initial);
+    const carried = this.code.local(initial);
     this.turns(from, to, this.unrolls, descending, (i) => this.code.set(carried, body(carried, i)));
     return carried;
   }
@@ -175,29 +174,29 @@ class WasmMachine implements Machine<Code, Places> {
   }
 }
 
-function generate(kernel: SmoothKernel): Pick<WasmKernel, 'code' | 'scratchBytes'> {
-  const machine = new WasmMachine(kernel);
+function generate(kernel: SmoothKernel, target: Target): Pick<Generated, 'code' | 'scratchItems'> {
+  const code = new FunctionBuilder(target, lanesFor(target, kernel.items));
+  const machine = new LaneMachine(code, kernel);
   const work = prepareStage(machine, kernel);
-  const { code } = machine;
-  const last = i32.const(kernel.items - 1);
+  const last = int.const(kernel.items - 1);
   code.for(code.begin, code.end, (task) => {
     // Spare lanes repeat the last item, and write what it writes.
-    machine.item = range(LANES).map((lane) => {
-      const item = code.local('i32', i32.add(i32.mul(task, i32.const(LANES)), i32.const(lane)));
-      return code.local('i32', choose(i32.lt(item, last), item, last));
-    });
+    machine.item = range(code.lanes).map((lane) =>
+      code.local(smaller(code.local(at(int.const(lane), task, code.lanes)), last)),
+    );
     work();
   });
-  return { code, scratchBytes: machine.cells * CELL_BYTES };
+  return { code, scratchItems: machine.cells * code.lanes };
 }
 
-export function emitSmooth(kernel: SmoothKernel): WasmKernel {
+export function emitSmooth(kernel: SmoothKernel, target: Target): Generated {
   const { stage, items, states, sensors, span, arrays } = kernel;
-  const key = [stage, items, states, sensors, span, ...Object.keys(arrays)].join();
+  const key = [target.name, stage, items, states, sensors, span, ...Object.keys(arrays)].join();
   if (!functions.has(key)) {
     if (functions.size === CACHED_FUNCTIONS) functions.clear();
-    functions.set(key, generate(kernel));
+    functions.set(key, generate(kernel, target));
   }
+  const known = functions.get(key)!;
   const views = Object.values(arrays).map((storage) => whole(storage));
-  return { ...functions.get(key)!, views, tasks: Math.ceil(items / LANES) };
+  return { ...known, views, tasks: Math.ceil(items / known.code.lanes) };
 }

@@ -1,18 +1,10 @@
-/** Addresses and loops over the rows of small matrices, for the solve kernels. */
-import { f32, f32x4, i32, v128, type Code, type FunctionBuilder, type Variable } from './assembler.js';
-import { ITEM_BYTES, LANES, piecesOf, type Piece } from './lanes.js';
+/** Loops over the rows of small matrices, for the solve kernels. */
+import { int, real, vec, type Code, type FunctionBuilder, type Variable } from './code.js';
+import { piecesOf, type Piece } from './lanes.js';
 
-export const ZERO = i32.const(0);
+export const negatedSplat = (value: Code): Code => vec.splat(real.neg(value));
 
-/** The address of item `index × stride` from `base`. */
-export function itemAt(base: Code, index: Code, stride = 1): Code {
-  return i32.add(base, i32.mul(index, i32.const(stride * ITEM_BYTES)));
-}
-
-export const negatedSplat = (value: Code): Code => f32x4.splat(f32.neg(value));
-export const NO_LANES = f32x4.const(0);
-
-/** Visits the columns from `from`, a multiple of 4, to `size`, in runs of up to `vectors` vectors. */
+/** Visits the columns up to `size`, from the start of the vector that holds column `from`, in runs of up to `vectors` vectors. */
 export function eachRun(
   code: FunctionBuilder,
   from: Code,
@@ -20,24 +12,23 @@ export function eachRun(
   vectors: number,
   visit: (column: Variable, pieces: Piece[]) => void,
 ): void {
-  const column = code.local('i32', from);
-  for (const length of new Set([vectors * LANES, LANES])) {
+  const { lanes } = code;
+  const column = code.local(int.and(from, int.const(-lanes)));
+  for (const length of new Set([vectors * lanes, lanes])) {
     if (length > size) continue;
-    code.while(i32.lt(column, i32.const(size - length + 1)), () => {
-      visit(column, piecesOf(length));
+    code.while(int.lt(column, int.const(size - length + 1)), () => {
+      visit(column, piecesOf(code, length));
       code.advance(column, length);
     });
   }
-  if (size % LANES) visit(column, piecesOf(size % LANES));
+  if (size % lanes) visit(column, piecesOf(code, size % lanes));
 }
 
 /** Visits j = size − 1, …, 0. */
 export function eachDown(code: FunctionBuilder, size: number, visit: (j: Variable) => void): void {
-  const j = code.local('i32', i32.const(size));
+  const j = code.local(int.const(size));
   code.doWhile(() => {
     code.advance(j, -1);
     visit(j);
   }, j);
 }
-
-export const vectorAt = (pointer: Code, index: number): Code => v128.load(pointer, index * LANES * ITEM_BYTES);

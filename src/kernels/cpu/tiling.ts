@@ -1,6 +1,7 @@
 /** Decides how a nest of loops maps to SIMD lanes, register tiles and cache blocks. */
 import type { Expr } from '../formulas/expr.js';
-import { LANES } from './lanes.js';
+import type { FunctionBuilder } from './code.js';
+import { FLOAT_BYTES } from './target.js';
 
 /** A loop, with its stride in each view. */
 export interface Axis {
@@ -40,10 +41,10 @@ export interface Tiling {
   readonly blockSum: number;
 }
 
-/** Two fused multiply-add pipes of latency four need eight sums in flight; more would spill the 16 registers. */
-const ACCUMULATORS = 8;
-/** Items of the operand that a block rereads: 32 kB stays in the first-level cache. */
-const PANEL_ITEMS = 8192;
+/** The operand that a block rereads stays in the first-level cache. */
+const PANEL_BYTES = 32768;
+/** Each row of a tile may be a run of memory of its own, and a cache's set holds eight. */
+const MOST_TILE_ROWS = 6;
 /** Blocks are made smaller than they could be only to give threads this many tasks. */
 const LEAST_TASKS = 8;
 
@@ -67,18 +68,22 @@ function cheapest<T>(items: readonly T[], cost: (item: T) => number): T | undefi
   return items.reduce<T | undefined>((best, item) => (best && cost(best) < cost(item) ? best : item), undefined);
 }
 
-export function chooseTiling(nest: Nest, allowed = { lanesAlongSum: true }): Tiling {
+export function chooseTiling(
+  { lanes: width, target }: Pick<FunctionBuilder, 'lanes' | 'target'>,
+  nest: Nest,
+  allowed = { lanesAlongSum: true },
+): Tiling {
   const kept = simplify(nest.kept);
   const sums = simplify(nest.sums);
   const terms = sums.reduce((count, axis) => count * axis.size, 1);
   const unit: Axis = { size: 1, strides: Array(nest.views).fill(0) };
-  const accesses = (strides: readonly number[]): number => strides.reduce((n, s) => n + (s > 1 ? 2 * LANES : 1), 0);
+  const accesses = (strides: readonly number[]): number => strides.reduce((n, s) => n + (s > 1 ? 2 * width : 1), 0);
 
   // Memory accesses for one cell, if the lanes run along this axis.
   const laneCost = (axis: Axis): number => {
-    const lanesUsed = axis.size / Math.ceil(axis.size / LANES) || 1;
+    const lanesUsed = axis.size / Math.ceil(axis.size / width) || 1;
     const inSum = (terms * accesses(axis.strides.slice(0, nest.summed))) / lanesUsed;
-    if (sums.includes(axis)) return 1.1 * inSum + 2 * LANES;
+    if (sums.includes(axis)) return 1.1 * inSum + 8;
     return inSum + accesses(axis.strides.slice(nest.summed, -1)) / lanesUsed;
   };
   const lanes = cheapest(allowed.lanesAlongSum ? [...kept, ...sums] : kept, laneCost) ?? unit;
@@ -93,11 +98,11 @@ export function chooseTiling(nest: Nest, allowed = { lanesAlongSum: true }): Til
   const rows = cheapest(others.filter(reuses), (axis) => -axis.size) ?? cheapest(others, longestStep) ?? unit;
 
   const isProduct = nest.term === 'product';
-  const columnsEach = lanesAlongSum ? 1 : LANES;
-  const across = !isProduct ? 1 : reuses(rows) && rows.size >= 4 ? 2 : 4;
+  const columnsEach = lanesAlongSum ? 1 : width;
+  const across = !isProduct ? 1 : reuses(rows) && rows.size >= 4 && target.accumulators < 24 ? 2 : 4;
   const tileColumns = Math.min(columns.size, across * columnsEach);
-  const down = ACCUMULATORS / Math.ceil(tileColumns / columnsEach);
-  const tileRows = isProduct && reuses(rows) ? Math.min(rows.size, Math.floor(down), 6) : 1;
+  const down = target.accumulators / Math.ceil(tileColumns / columnsEach);
+  const tileRows = isProduct && reuses(rows) ? Math.min(rows.size, Math.floor(down), MOST_TILE_ROWS) : 1;
 
   const sumStep = (axis: Axis): number => axis.strides.slice(0, nest.summed).reduce((a, b) => a + b, 0);
   sums.sort((a, b) => Number(a === lanes) - Number(b === lanes) || sumStep(b) - sumStep(a));
@@ -120,7 +125,7 @@ export function chooseTiling(nest: Nest, allowed = { lanesAlongSum: true }): Til
     outer,
     sums: sums.length ? sums : [unit],
     blockRows: inTiles(Math.min(rowsAdjacent ? 512 : 32, rows.size / rowBlocks + tileRows - 1), tileRows),
-    blockColumns: inTiles(PANEL_ITEMS / Math.max(1, blockSum), tileColumns),
+    blockColumns: inTiles(PANEL_BYTES / FLOAT_BYTES[target.precision] / Math.max(1, blockSum), tileColumns),
     blockSum,
   };
 }

@@ -28,7 +28,7 @@ function runKernel(kernel: Kernel, memory: Memory): void {
   }
 }
 
-/** Plain f64 loops: the oracle of the other back ends, and the double-precision option. */
+/** Plain f64 loops: the oracle of the other back ends. */
 export async function openReference(): Promise<Session> {
   const arrays = new Map<Storage, Float64Array | Uint32Array>();
   const memory: Memory = (storage) => {
@@ -43,6 +43,7 @@ export async function openReference(): Promise<Session> {
   return {
     backend: 'reference',
     precision: 'f64',
+    target: 'reference',
     // Plans count four bytes an item, and items here take eight.
     limits: { storageLength: 2 ** 30, totalBytes: (await machineMemory()) / 2 },
     compile: async (kernels) => ({

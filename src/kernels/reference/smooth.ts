@@ -1,4 +1,4 @@
-import type { Address, Index, Machine } from '../smoother/machine.js';
+import { F64_RANGE, type Address, type Index, type Machine } from '../smoother/machine.js';
 import { prepareStage } from '../smoother/stages.js';
 import type { SmoothKernel } from '../smooth.js';
 import type { Memory } from './loops.js';
@@ -6,8 +6,8 @@ import type { Memory } from './loops.js';
 /** Carries out each operation as it comes. Every index is then a plain number. */
 class DirectMachine implements Machine<number, number> {
   item = 0;
-  readonly tiny = 1e-300;
-  readonly epsilon = Number.EPSILON;
+  readonly tiny = F64_RANGE.tiny;
+  readonly epsilon = F64_RANGE.epsilon;
   private workspace = new Float64Array(0);
 
   constructor(private readonly arrays: Record<string, ReturnType<Memory>>) {}

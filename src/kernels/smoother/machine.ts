@@ -1,6 +1,6 @@
 /**
  * The few operations in which the smoother is written, once. The reference back end carries them out as they come;
- * the others write them down as Wasm or WGSL. `F` is a back end's float, and `P` its whole number that differs by item.
+ * the others write them down as CPU code or WGSL. `F` is a back end's float, and `P` its whole number that differs by item.
  */
 import type { SmoothArray } from '../smooth.js';
 
@@ -71,6 +71,7 @@ export interface Machine<F, P> {
 }
 
 export const F32_RANGE = { tiny: 1e-36, epsilon: 2 ** -23 };
+export const F64_RANGE = { tiny: 1e-300, epsilon: Number.EPSILON };
 
 /** A row-major matrix in the workspace. With one column, it is a vector. */
 export class Matrix<F, P> {

@@ -58,6 +58,7 @@ function drawsOf(kernel: Kernel): Draw[][] {
 class WebGlSession implements Session {
   readonly backend = 'webgl';
   readonly precision = 'f32';
+  readonly target = 'webgl';
   readonly limits = { storageLength: STORAGE_LENGTH, totalBytes: TOTAL_BYTES };
   private readonly textures = new Map<Storage, Texture>();
   private readonly kernels = new Map<string, GpuKernel>();

@@ -42,6 +42,7 @@ export function dispatchKernel(kernel: Kernel, limits: Limits, scratch: Scratch 
 class WebGpuSession implements Session {
   readonly backend = 'webgpu';
   readonly precision = 'f32';
+  readonly target = 'webgpu';
   readonly limits: SessionLimits;
   private readonly context: Context;
   private readonly memory: Memory;

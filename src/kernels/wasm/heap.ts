@@ -1,18 +1,14 @@
 import { formatBytes } from '../../base/errors.js';
+import type { Block } from '../cpu/runtime.js';
+import { CACHE_LINE_BYTES, SLACK_BYTES } from '../cpu/target.js';
 import { DeviceError } from '../session.js';
-import { MAX_PAGES } from './assembler.js';
+import { MAX_PAGES } from './print.js';
 
 const PAGE_BYTES = 65536;
-/** Blocks start on cache lines, so that rows of 16 or 32 floats straddle none. */
-const ALIGNMENT = 64;
+
 /** The first bytes are the thread pool's. */
 const RESERVED_BYTES = 1024;
 export const HEAP_BYTES = (MAX_PAGES - 1) * PAGE_BYTES;
-
-export interface Block {
-  readonly address: number;
-  readonly bytes: number;
-}
 
 /** V8 reserves 10 GB of addresses around any Wasm memory, however small, so as to need no checks of bounds. */
 export function reserveMemory(maximum: number, shared = false): WebAssembly.Memory {
@@ -43,14 +39,13 @@ export class Heap {
   }
 
   allocate(wanted: number): Block {
-    const bytes = Math.max(1, Math.ceil(wanted / ALIGNMENT)) * ALIGNMENT;
+    const bytes = Math.max(1, Math.ceil(wanted / CACHE_LINE_BYTES)) * CACHE_LINE_BYTES;
     const endOf = (block: Block): number => block.address + block.bytes;
     const before = this.blocks.findIndex(
       (block, i) => (this.blocks[i + 1]?.address ?? Infinity) - endOf(block) >= bytes,
     );
     const block = { address: endOf(this.blocks[before]), bytes };
-    // A vector load may reach a little past the last item.
-    this.reach(endOf(block) + ALIGNMENT);
+    this.reach(endOf(block) + SLACK_BYTES);
     // Shared memory is filled an item at a time, so the widest items are the quickest.
     new Float64Array(this.memory.buffer, block.address, Math.min(bytes, this.untouched - block.address) / 8).fill(0);
     this.untouched = Math.max(this.untouched, endOf(block));

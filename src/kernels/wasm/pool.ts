@@ -1,7 +1,9 @@
 /** One memory, its compiled kernels and its threads. All sessions share it, and it runs one kernel at a time. */
-import type { FunctionBuilder } from './assembler.js';
+import type { FunctionBuilder } from '../cpu/code.js';
+import { BATCH_BITS, MAX_BATCHES, type Job } from '../cpu/runtime.js';
 import { Heap } from './heap.js';
-import { BATCH_BITS, CONTROL, startWorker, type WorkerHandle, type WorkerMessage } from './worker.js';
+import { printWasm } from './print.js';
+import { CONTROL, startWorker, type WorkerHandle, type WorkerMessage } from './worker.js';
 
 export interface Compiled {
   readonly id: number;
@@ -10,19 +12,6 @@ export interface Compiled {
   users: number;
 }
 
-export interface Job {
-  readonly kernel: Compiled;
-  readonly addresses: number;
-  /** The job is this many tasks, from the first. */
-  readonly first: number;
-  readonly tasks: number;
-  readonly batches: number;
-  readonly scratch: number;
-  readonly scratchBytes: number;
-  readonly threads: number;
-}
-
-export const MAX_BATCHES = 2 ** BATCH_BITS - 1;
 /** Compiled kernels kept for later fits, beyond those in use. */
 const CACHED_KERNELS = 256;
 
@@ -57,12 +46,12 @@ export class Pool {
   }
 
   acquire(code: FunctionBuilder): Compiled {
-    const bytes = this.keys.has(code) ? undefined : code.encode(this.heap.shared);
+    const bytes = this.keys.has(code) ? undefined : printWasm(code, this.heap.shared);
     if (bytes) this.keys.set(code, textOf(bytes));
     const key = this.keys.get(code)!;
     let kernel = this.kernels.get(key);
     if (!kernel) {
-      const module = new WebAssembly.Module(bytes ?? code.encode(this.heap.shared));
+      const module = new WebAssembly.Module(bytes ?? printWasm(code, this.heap.shared));
       const { exports } = new WebAssembly.Instance(module, { env: { memory: this.heap.memory } });
       kernel = { id: this.nextId++, module, run: exports.run as Compiled['run'], users: 0 };
     }
@@ -82,7 +71,7 @@ export class Pool {
     }
   }
 
-  run(job: Job): void {
+  run(job: Job<Compiled>): void {
     const { kernel, addresses, first, tasks, batches, scratch } = job;
     // Even one thread goes batch by batch: the engine swaps in its optimised code only between calls.
     const edge = (batch: number): number => first + Math.floor((batch * tasks) / batches);
@@ -91,7 +80,7 @@ export class Pool {
     else for (let batch = 0; batch < batches; batch++) runBatch(batch);
   }
 
-  private share(job: Job, runBatch: (batch: number) => void): void {
+  private share(job: Job<Compiled>, runBatch: (batch: number) => void): void {
     const control = this.control!;
     const message: WorkerMessage = { id: job.kernel.id, module: job.kernel.module };
     for (const { handle, known } of this.workers.slice(0, job.threads - 1)) {

@@ -1,4 +1,5 @@
 /** The worker threads' program, and the words of shared memory through which they are given jobs. */
+import { MAX_BATCHES } from '../cpu/runtime.js';
 import { importInNode, isNode } from '../platform.js';
 
 /**
@@ -18,7 +19,6 @@ export const CONTROL = {
   threads: 38,
   first: 39,
 } as const;
-export const BATCH_BITS = 12;
 
 /** Polls before a worker sleeps: about 0.2 ms, which bridges the gaps between the kernels of a sweep. */
 const SPINS = 50_000;
@@ -29,7 +29,7 @@ export type WorkerMessage =
 // Text, not a file of its own, so that it survives any bundler and any place of installation.
 const SOURCE = /* js */ `
 const at = ${JSON.stringify(CONTROL)};
-const unclaimed = ${2 ** BATCH_BITS - 1};
+const unclaimed = ${MAX_BATCHES};
 const kernels = new Map();
 let memory, control, thread;
 

@@ -1,0 +1,75 @@
+/** The `cpu` back end: generated Wasm SIMD, on a pool of threads where memory can be shared. */
+import type { FunctionBuilder } from '../cpu/code.js';
+import type { Block, Job, Runtime } from '../cpu/runtime.js';
+import { CpuSession, threadCount } from '../cpu/session.js';
+import { FLOAT_BYTES, type Target } from '../cpu/target.js';
+import { machineMemory } from '../platform.js';
+import type { Precision, Session } from '../session.js';
+import { wasmTarget } from './features.js';
+import { HEAP_BYTES } from './heap.js';
+import { Pool, type Compiled } from './pool.js';
+
+/** Workers are started only for a program of this much work; starting one costs the caller some 15 ms. */
+const OPERATIONS_FOR_WORKERS = 2.5e6;
+/** A Wasm memory cannot shrink, so one larger than this is dropped, with its threads, when its last session closes. */
+const KEPT_HEAP_BYTES = 2 ** 27;
+const LONGEST_STORAGE_BYTES = 2 ** 31;
+
+let current: { pool: Pool; sessions: number } | undefined;
+
+class WasmRuntime implements Runtime<Compiled> {
+  readonly threads: number;
+  private readonly pool: Pool;
+  private readonly blocks = new Set<Block>();
+  private readonly kernels: Compiled[] = [];
+
+  constructor(
+    readonly target: Target,
+    threads: number,
+  ) {
+    current ??= { pool: new Pool(), sessions: 0 };
+    current.sessions++;
+    this.pool = current.pool;
+    this.threads = this.pool.heap.shared ? threads : 1;
+  }
+
+  allocate(bytes: number): Block {
+    const block = this.pool.heap.allocate(bytes);
+    this.blocks.add(block);
+    return block;
+  }
+
+  locate({ address }: Block): [ArrayBufferLike, number] {
+    return [this.pool.heap.memory.buffer, address];
+  }
+
+  async compile(functions: readonly FunctionBuilder[], operations: number): Promise<Compiled[]> {
+    const started = operations >= OPERATIONS_FOR_WORKERS && this.pool.grow(this.threads);
+    const compiled = functions.map((code) => this.pool.acquire(code));
+    for (const kernel of compiled) this.kernels.push(kernel);
+    await started;
+    return compiled;
+  }
+
+  run(job: Job<Compiled>): void {
+    this.pool.run(job);
+  }
+
+  close(): void {
+    this.pool.heap.free(this.blocks);
+    this.pool.release(this.kernels);
+    if (--current!.sessions === 0 && this.pool.heap.bytes > KEPT_HEAP_BYTES) {
+      this.pool.close();
+      current = undefined;
+    }
+  }
+}
+
+export async function openCpu(precision: Precision, threads?: number): Promise<Session> {
+  const count = await threadCount(threads);
+  const limits = {
+    storageLength: LONGEST_STORAGE_BYTES / FLOAT_BYTES[precision],
+    totalBytes: Math.min(HEAP_BYTES, await machineMemory()),
+  };
+  return new CpuSession('cpu', limits, new WasmRuntime(await wasmTarget(precision), count));
+}
