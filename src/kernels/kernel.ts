@@ -1,4 +1,5 @@
 /** The kernel families, as plain data. `reference/` states what each one means in plain loops. */
+import type { AllocateKernel } from './allocate.js';
 import type { Expr } from './formulas/expr.js';
 import type { ProjectKernel } from './project.js';
 import type { SmoothKernel } from './smooth.js';
@@ -89,4 +90,11 @@ export interface GatherKernel extends KernelBase {
 }
 
 export type Kernel =
-  MapKernel | ReduceKernel | ContractKernel | GatherKernel | SolveKernel | ProjectKernel | SmoothKernel;
+  | MapKernel
+  | ReduceKernel
+  | ContractKernel
+  | GatherKernel
+  | SolveKernel
+  | ProjectKernel
+  | SmoothKernel
+  | AllocateKernel;

@@ -5,6 +5,7 @@ export interface PageBinding {
   readonly writable: boolean;
   /** Bound as `vec4u` items. Never when a single item is stored: such a store may rewrite its whole vector. */
   readonly vectors: boolean;
+  readonly atomic: boolean;
 }
 
 export interface ArrayBinding {
@@ -15,11 +16,11 @@ export interface ArrayBinding {
   readonly calls: readonly Accessor[];
 }
 
-export const ACCESSORS = ['load', 'load4', 'store', 'store4'] as const;
+export const ACCESSORS = ['load', 'load4', 'store', 'store4', 'add'] as const;
 export type Accessor = (typeof ACCESSORS)[number];
 
 /** Pages hold u32, since an index that passed through an f32 could be flushed to zero as a subnormal. */
-function accessor(call: Accessor, { name, scalar, page }: ArrayBinding, { vectors }: PageBinding): string {
+function accessor(call: Accessor, { name, scalar, page }: ArrayBinding, { vectors, atomic }: PageBinding): string {
   const items = `page_${page}`;
   const four = [0, 1, 2, 3].map((k) => `${items}[at + ${k}u]`);
   const define = (signature: string, body: string | string[]): string => wgsl`
@@ -29,13 +30,21 @@ fn ${call}_${name}${signature} {
 }`;
   switch (call) {
     case 'load': {
-      const item = vectors ? `${items}[at / 4u][at % 4u]` : `${items}[at]`;
+      const item = vectors ? `${items}[at / 4u][at % 4u]` : atomic ? `atomicLoad(&${items}[at])` : `${items}[at]`;
       return define(`(i: u32) -> ${scalar}`, `return bitcast<${scalar}>(${item});`);
     }
     case 'load4': {
       const vector = vectors ? `${items}[at / 4u]` : `vec4u(${four.join(', ')})`;
       return define(`(i: u32) -> vec4<${scalar}>`, `return bitcast<vec4<${scalar}>>(${vector});`);
     }
+    case 'add':
+      return define(`(i: u32, value: ${scalar})`, [
+        `for (var seen = atomicLoad(&${items}[at]); ; ) {`,
+        `  let swap = atomicCompareExchangeWeak(&${items}[at], seen, bitcast<u32>(bitcast<${scalar}>(seen) + value));`,
+        '  if (swap.exchanged) { break; }',
+        '  seen = swap.old_value;',
+        '}',
+      ]);
     case 'store':
       return define(`(i: u32, value: ${scalar})`, `${items}[at] = bitcast<u32>(value);`);
     case 'store4': {
@@ -46,8 +55,8 @@ fn ${call}_${name}${signature} {
   }
 }
 
-function declarePage({ writable, vectors }: PageBinding, page: number): string {
-  const [access, item] = [writable ? 'read_write' : 'read', vectors ? 'vec4u' : 'u32'];
+function declarePage({ writable, vectors, atomic }: PageBinding, page: number): string {
+  const [access, item] = [writable ? 'read_write' : 'read', atomic ? 'atomic<u32>' : vectors ? 'vec4u' : 'u32'];
   return `@group(0) @binding(${page + 1}) var<storage, ${access}> page_${page}: array<${item}>;`;
 }
 

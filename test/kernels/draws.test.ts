@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { Field } from '../../src/factorization/plan/field.js';
 import { Plan } from '../../src/factorization/plan/plan.js';
-import { gammaDraw, metropolis } from '../../src/kernels/formulas/draws.js';
+import { gammaDraw, metropolis, poissonDraw } from '../../src/kernels/formulas/draws.js';
 import { exp, log, mul, sub, toExpr, uniform } from '../../src/kernels/formulas/expr.js';
 import { inverseMills, inverseNormalCdf, logNormalCdf, normalBelow } from '../../src/kernels/formulas/normal.js';
 import { withSession } from '../../src/kernels/open.js';
@@ -89,6 +89,21 @@ describe.each(BACKENDS)('on %s', (backend) => {
     expect(Math.abs(moment(2) - 1)).toBeLessThan(6 / Math.sqrt(count));
     expect((await evaluate(backend, [Array(count).fill(1e-3)], gammaDraw)).every((x) => x > 0 && x < 30)).toBe(true);
   });
+
+  test.each([0, 0.3, 11.9, 12, 40, 3000])(
+    'a Poisson draw of mean %d is the quantile of its uniform one',
+    async (mean) => {
+      const us = Array.from({ length: count }, (_, n) => (n + 0.5) / count);
+      const draws = await evaluate(backend, [us.map(() => mean), us], poissonDraw);
+      let [k, logChance, below, wrong] = [0, -mean, Math.exp(-mean), 0];
+      us.forEach((u, n) => {
+        while (below < u) below += Math.exp((logChance += Math.log(mean / ++k)));
+        expect(Math.abs(draws[n] - k)).toBeLessThanOrEqual(1);
+        wrong += Number(draws[n] !== k);
+      });
+      expect(wrong / count).toBeLessThan(1e-3);
+    },
+  );
 
   test('Metropolis steps leave a skewed density as it is, and reach it from far out', async () => {
     // The logarithm of an exponential number, whose peak is at 0.

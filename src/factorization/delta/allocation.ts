@@ -1,132 +1,163 @@
-/** Splits each count among the terms of its estimate. Counts are whole, so this is done on the host, in one pass. */
-import type { Random } from '../../math/random.js';
+/** Splits each count among the terms of its estimate, and tallies the counts that fall to each entry of each factor. */
+import { FIRST_COORDS, mostPlaced, termCount, type TalliedProduct } from '../../kernels/allocate.js';
+import { add, uniform, usesInput, input, type Expr } from '../../kernels/formulas/expr.js';
+import { floats, indices, whole, type View } from '../../kernels/storage.js';
 import { toDense, toSparse } from '../../tensor/convert.js';
-import { cellCount, forEachOffset } from '../../tensor/shape.js';
 import { filterEntries } from '../../tensor/sparse.js';
-import { isSparse, type DenseTensor, type Floats, type SparseTensor } from '../../tensor/types.js';
+import { isSparse, type SparseTensor } from '../../tensor/types.js';
 import type { Product } from '../language/model.js';
-import type { Observed, Problem } from '../problem/problem.js';
+import type { Operand } from '../plan/einsum.js';
+import { Field, pick, unite, without } from '../plan/field.js';
+import { inMemoryOrder } from '../plan/plan.js';
+import { addAcrossRanks } from '../plan/ranks.js';
+import type { Script } from '../plan/script.js';
+import { localSplit } from '../plan/shard.js';
+import { sum } from '../plan/sums.js';
+import type { Factor, Observed } from '../problem/problem.js';
+import { ENTRY, numbered } from './cells.js';
+import { estimateAtEntries, operandsIn, ownRowsOf } from './delta.js';
+import type { Workspace } from './workspace.js';
 
-/** An operand's cells, and for a factor that is drawn, the counts that each has been given. Both have one layout. */
-export interface Tally extends Pick<DenseTensor, 'data' | 'stride' | 'offset'> {
-  readonly counts?: Floats;
-}
+/** The axis along which the copies of a tally lie. No index of a model can have this name. */
+const PART = '(part)';
+const MOST_PARTS = 64;
+/** The copies take at most this many numbers an entry, so that clearing and adding them up is a small share of the work. */
+const TALLIES_PER_ENTRY = 4;
+/** A kernel gives a part no more terms than these: some 10 ms of work. */
+const TERMS_PER_PART = 2 ** 22;
 
-/** One operand of one product. */
-interface Slot {
-  readonly tally: Tally;
-  /** Along each axis of the data. */
-  readonly strides: readonly number[];
-  /** Of each term of the product, from the row that a cell of the data picks. */
-  readonly offsets: Int32Array;
-  row: number;
-}
+/** A uniform draw and a search. */
+const OPERATIONS_PER_COUNT = 32;
 
-/** A binomial draw costs about as much as placing this many counts one at a time. */
-const COUNTS_PER_BINOMIAL = 32;
+/** The seed, step and stream of the draws for one of many runs of entries, which `run` tells apart. */
+export type KeysOf = (run: number) => [seed: Expr, step: Expr, stream: Expr];
 
-/** Halves the trials by drawing their median, which is a beta (Knuth, section 3.4.1). */
-function binomial(trials: number, p: number, random: Random): number {
-  let successes = 0;
-  while (trials > COUNTS_PER_BINOMIAL) {
-    const below = 1 + Math.floor(trials / 2);
-    const part = random.gamma(below);
-    const median = part / (part + random.gamma(trials + 1 - below));
-    if (median >= p) [trials, p] = [below - 1, p / median];
-    else [successes, trials, p] = [successes + below, trials - below, (p - median) / (1 - median)];
+const positives = new WeakMap<Observed, SparseTensor>();
+
+function positiveEntries(observed: Observed): SparseTensor {
+  if (!positives.has(observed)) {
+    const listed = isSparse(observed.data) ? observed.data : toSparse(observed.data, 'zero');
+    positives.set(
+      observed,
+      filterEntries(listed, (entry) => listed.values[entry] > 0),
+    );
   }
-  for (; trials > 0; trials--) if (random.uniform() < p) successes++;
-  return successes;
+  return positives.get(observed)!;
 }
 
-/** A multinomial draw, from the running sums of the terms. */
-function split(count: number, sums: Float64Array, random: Random, give: (term: number, count: number) => void): void {
-  const last = sums.length - 1;
-  if (count > COUNTS_PER_BINOMIAL * sums.length) {
-    for (let term = last; count > 0; term--) {
-      const share = term ? binomial(count, 1 - sums[term - 1] / sums[term], random) : count;
-      give(term, share);
-      count -= share;
-    }
-    return;
-  }
-  for (; count > 0; count--) {
-    const point = random.uniform() * sums[last];
-    let low = 0;
-    for (let high = last; low < high;) {
-      const middle = (low + high) >> 1;
-      if (sums[middle] > point) high = middle;
-      else low = middle + 1;
-    }
-    give(low, 1);
-  }
+/** A term reads any cell of an operand, so a sparse one is held dense. */
+function asDense(operand: Operand): Field {
+  if (operand instanceof Field) return operand;
+  const { storage, axes, shape } = Field.of(operand.extent);
+  const cells = (): ArrayLike<number> =>
+    inMemoryOrder(new Field(storage, axes, shape), toDense({ ...operand.entries.list, absent: 'zero' }));
+  return new Field({ ...storage, fill: (target) => target.set(cells()) }, axes, shape);
 }
 
-export class Allocation {
-  private readonly entries: SparseTensor;
-  private readonly known: Map<string, DenseTensor>;
+class Allocation {
+  private readonly tallies: Map<string, Field>;
+  private readonly parts: number;
 
   constructor(
-    private readonly problem: Problem,
-    private readonly observed: Observed,
+    private readonly workspace: Workspace,
+    private readonly script: Script,
+    factors: readonly Factor[],
+    entries: number,
   ) {
-    const listed = isSparse(observed.data) ? observed.data : toSparse(observed.data, 'zero');
-    this.entries = filterEntries(listed, (entry) => listed.values[entry] > 0);
-    const names = observed.products.flat().map(({ name }) => name);
-    const known = [...problem.known].filter(([name]) => names.includes(name));
-    this.known = new Map(known.map(([name, { data }]) => [name, toDense(data)]));
-  }
-
-  private slotsOf(product: Product, factors: ReadonlyMap<string, Tally>): Slot[] {
-    const { indices } = this.observed;
-    const split = this.observed.share?.split;
-    const hidden = [...new Set(product.flatMap((operand) => operand.indices))].filter(
-      (index) => !indices.includes(index),
-    );
-    const sizes = hidden.map((index) => this.problem.indices.get(index)!.size);
-    return product.map((operand) => {
-      const tally = this.known.get(operand.name) ?? factors.get(operand.name)!;
-      const strideOf = (index: string): number => tally.stride[operand.indices.indexOf(index)] ?? 0;
-      const offsets = new Int32Array(cellCount(sizes));
-      // A rank counts its cells from its first row, and holds whole all but the factors along a local index.
-      const isCut = !split || (this.problem.ranks!.local.has(split.index) && factors.has(operand.name));
-      const first = tally.offset + (isCut ? 0 : split.begin * strideOf(split.index));
-      forEachOffset(sizes, hidden.map(strideOf), first, (term, offset) => (offsets[term] = offset));
-      return { tally, strides: indices.map(strideOf), offsets, row: 0 };
-    });
-  }
-
-  /** Adds each cell's counts to the factor entries that stand in the terms that they fall to. */
-  draw(factors: ReadonlyMap<string, Tally>, random: Random): void {
-    const { coords, values } = this.entries;
-    const products = this.observed.products.map((product) => this.slotsOf(product, factors));
-    const lengths = products.map(([{ offsets }]) => offsets.length);
-    const sums = new Float64Array(lengths.reduce((total, length) => total + length));
-    const give = (term: number, count: number): void => {
-      let product = 0;
-      while (term >= lengths[product]) term -= lengths[product++];
-      for (const { tally, offsets, row } of products[product])
-        if (tally.counts) tally.counts[row + offsets[term]] += count;
+    const fields = factors.map((factor) => workspace.field(factor));
+    const size = fields.reduce((total, field) => total + field.size, 0);
+    const most = Math.min(MOST_PARTS, Math.max(2, (TALLIES_PER_ENTRY * entries) / size), script.storageLength / size);
+    this.parts = 2 ** Math.max(0, Math.floor(Math.log2(most)));
+    const cleared = (field: Field): Field => {
+      const parts = new Map([[PART, this.parts]]);
+      return script
+        .evaluate(0, unite([parts, pick(field.extent, field.memoryOrder)]))
+        .over(unite([parts, field.extent]));
     };
-    const countOf = this.observed.likelihood.counts!;
+    this.tallies = new Map(factors.map(({ name }, n) => [name, cleared(fields[n])]));
+  }
 
-    for (let entry = 0; entry < values.length; entry++) {
-      let first = 0;
-      for (const slots of products) {
-        for (let n = 0; n < slots.length; n++) {
-          const { tally, strides, offsets } = slots[n];
-          const { data } = tally;
-          let row = 0;
-          for (let axis = 0; axis < strides.length; axis++) row += strides[axis] * coords[axis][entry];
-          slots[n].row = row;
-          if (n) for (let term = 0; term < offsets.length; term++) sums[first + term] *= data[row + offsets[term]];
-          else for (let term = 0; term < offsets.length; term++) sums[first + term] = data[row + offsets[term]];
-        }
-        first += slots[0].offsets.length;
-      }
-      let rate = 0;
-      for (let term = 0; term < sums.length; term++) sums[term] = rate += sums[term];
-      if (rate > 0) split(countOf(values[entry], rate, random), sums, random, give);
+  /** The views of the products' operands and tallies, with the products as the kernel takes them. */
+  private lower(observed: Observed): { operands: View[]; outputs: View[]; products: TalliedProduct[] } {
+    const own = ownRowsOf(this.script, observed);
+    const [operands, outputs]: View[][] = [[], []];
+    const firstOperand = FIRST_COORDS + observed.indices.length;
+    const lowered = (product: Product): TalliedProduct => {
+      const fields = operandsIn(product, this.workspace.values).map(own).map(asDense);
+      const hidden = without(unite(fields.map((field) => field.extent)), observed.indices);
+      const axes = [...observed.indices, ...hidden.keys()];
+      const tallies = product.flatMap(({ name, indices }) => this.tallies.get(name)?.renamed([PART, ...indices]) ?? []);
+      return {
+        shape: [...hidden.values()],
+        operands: fields.map((field) => firstOperand + operands.push(field.view(axes)) - 1),
+        tallies: tallies.map((tally) => outputs.push((own(tally) as Field).view([PART, ...axes])) - 1),
+      };
+    };
+    return { products: observed.products.map(lowered), operands, outputs };
+  }
+
+  /** The count behind each entry, which is drawn unless it is the entry's value. */
+  private countsOf(observed: Observed, list: SparseTensor, [seed, step, stream]: ReturnType<KeysOf>): Field {
+    const { script, workspace } = this;
+    const values = new Field(floats(list.values), [ENTRY], [list.values.length]);
+    let drawn = 0;
+    const countOf = (y: Expr): Expr =>
+      observed.likelihood.counts!(values, y, () => uniform(seed, step, add(stream, drawn++)));
+    if (!usesInput([countOf(input(0))], 0)) return script.materialize(countOf(input(0)));
+    return script.evaluate(
+      countOf(estimateAtEntries(script, observed, numbered(list, observed.indices), workspace.values)),
+    );
+  }
+
+  add(observed: Observed, keysOf: KeysOf): void {
+    const { script, parts } = this;
+    const all = positiveEntries(observed);
+    const { operands, outputs, products } = this.lower(observed);
+    const [terms, most] = [termCount({ products }), mostPlaced({ products })];
+    const runs = Math.ceil(
+      all.values.length / Math.min(script.storageLength, parts * Math.ceil(TERMS_PER_PART / terms)),
+    );
+    const length = Math.ceil(all.values.length / runs);
+    for (let begin = 0; begin < all.values.length; begin += length) {
+      const [values, ...coords] = [all.values, ...all.coords].map((list) => list.subarray(begin, begin + length));
+      const list = { ...all, values, coords } as SparseTensor;
+      const keys = keysOf(begin / length);
+      const fixed = [this.countsOf(observed, list, keys), ...keys.map((key) => script.materialize(key))];
+      let placed = 0;
+      for (let entry = 0; entry < values.length; entry++) placed += Math.min(values[entry], most);
+      script.record(`allocate the counts of ${values.length} entries of ${observed.name}`, {
+        kind: 'allocate',
+        entries: values.length,
+        axes: coords.length,
+        parts,
+        products,
+        inputs: [...fixed.map((field) => field.view([])), ...coords.map((each) => whole(indices(each))), ...operands],
+        outputs,
+        operations:
+          values.length * terms * (1 + Math.ceil(operands.length / products.length)) + OPERATIONS_PER_COUNT * placed,
+      });
     }
   }
+
+  totalFor(factor: Factor): Field {
+    const { script } = this;
+    const [tally, total] = [this.tallies.get(factor.name)!, this.workspace.field(factor).blank()];
+    script.assign(total, sum(script, tally, total.memoryOrder));
+    if (!localSplit(script.ranks, total.axes)) addAcrossRanks(script, total);
+    return total;
+  }
+}
+
+/** Records a draw of the counts that fall to each entry of the factors, by name. Each observation comes with the keys of its draws. */
+export function allocate(
+  workspace: Workspace,
+  script: Script,
+  factors: readonly Factor[],
+  sources: ReadonlyMap<Observed, KeysOf>,
+): Map<string, Field> {
+  const counted = [...sources].filter(([each]) => each.likelihood.weight && !each.share?.split.isSpare);
+  const entries = counted.reduce((total, [observed]) => total + positiveEntries(observed).values.length, 0);
+  const allocation = new Allocation(workspace, script, factors, entries);
+  for (const [observed, keysOf] of counted) allocation.add(observed, keysOf);
+  return new Map(factors.map((factor) => [factor.name, allocation.totalFor(factor)]));
 }

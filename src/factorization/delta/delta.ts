@@ -83,7 +83,7 @@ function numberingOf(listed: SparseField): SparseField {
 }
 
 /** Operands are whole along an index that is not local, and this rank's cells meet only some of their rows. */
-function ownRowsOf(script: Script, { share }: Observed): (operand: Operand) => Operand {
+export function ownRowsOf(script: Script, { share }: Observed): (operand: Operand) => Operand {
   const split = share?.split;
   return (operand) => (split && !script.ranks?.local.has(split.index) ? operand.slice(windowOf(split)) : operand);
 }

@@ -2,7 +2,7 @@
 import type { OptionTable } from '../../base/options.js';
 import { ifLess, max, mul, toExpr, type Expr, type Value } from '../../kernels/formulas/expr.js';
 import { power } from '../../kernels/formulas/functions.js';
-import type { Random } from '../../math/random.js';
+import type { Uniforms } from '../../kernels/formulas/draws.js';
 
 /** A formula of a cell's value x and estimate y. */
 export interface CellTerm {
@@ -64,7 +64,7 @@ export interface LikelihoodForms {
   /** The loss, its bound at the current estimate, or its part given a latent draw, as `weight × y² / 2 − target × y`. */
   quadratic?(mode: Mode): { weight: CellTerm; target: CellTerm };
   /** For data that is made of Poisson counts of mean y: a draw of the count behind a cell. It needs a `ratio`. */
-  counts?(x: number, y: number, random: Random): number;
+  counts?(x: Expr, y: Expr, next: Uniforms): Expr;
   /** Whether x is y plus normal noise of variance 1 / weight, which can be learned. */
   readonly hasNoise?: boolean;
   /** Whether the data may hold gross errors, so that its moments and singular vectors say nothing. It has no posterior. */

@@ -1,6 +1,7 @@
 /** x is 1 if a Poisson count whose mean is the estimate is above zero (Zhou 2015). */
-import { div, ifLess, log, neg, type Expr } from '../../kernels/formulas/expr.js';
-import { expm1 } from '../../kernels/formulas/functions.js';
+import { poissonDraw } from '../../kernels/formulas/draws.js';
+import { add, div, ifLess, log, max, mul, neg, type Expr } from '../../kernels/formulas/expr.js';
+import { expm1, log1p } from '../../kernels/formulas/functions.js';
 import { atZero, ESTIMATE, floored, ONE, VANISHES, type LikelihoodKind } from '../language/likelihood.js';
 import { gradientOfRatio } from './tweedie.js';
 
@@ -22,6 +23,6 @@ export const bernoulli: LikelihoodKind = {
       denominator: ONE,
     }),
     // The first event falls within the rate, and the others in what is left of it.
-    counts: (_, y, random) => 1 + random.poisson(y + Math.log1p(random.uniform() * Math.expm1(-y))),
+    counts: (_, y, next) => add(1, poissonDraw(max(add(y, log1p(mul(next(), expm1(neg(y))))), 0), next())),
   }),
 };

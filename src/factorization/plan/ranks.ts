@@ -17,6 +17,18 @@ function addend(script: Script, share: Expr, split: Split, keep: readonly string
   return padded;
 }
 
+/** Replaces a field that covers its storage by its sum over the ranks, if there are several. */
+export function addAcrossRanks(script: Script, total: Field): void {
+  const { ranks } = script;
+  if (!ranks) return;
+  script.record(`add ${formatAxes(total.axes)} across ranks`, {
+    kind: 'host',
+    storages: [total.storage],
+    run: ([values]) => ranks.add(values),
+    isExchange: true,
+  });
+}
+
 /**
  * Completes sums, down to the `keep` axes, that `record` takes over this rank's rows alone. A result that is exchanged
  * is row-major over `keep`, however each rank has ordered its own contraction.
@@ -38,13 +50,7 @@ export function acrossRanks<T extends Expr>(
   return shares.map((share) => {
     if (isKept && (ranks.local.has(split.index) || !extentOf([share]).has(split.index))) return share;
     const total = addend(script, share, split, keep);
-    const description = `add ${formatAxes(total.axes)} across ranks`;
-    script.record(description, {
-      kind: 'host',
-      storages: [total.storage],
-      run: ([values]) => ranks.add(values),
-      isExchange: true,
-    });
+    addAcrossRanks(script, total);
     return total;
   });
 }

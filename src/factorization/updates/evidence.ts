@@ -1,14 +1,11 @@
 /** What the data tell of a factor, in the forms that posteriors and samplers take. */
 import { max, mul, type Expr } from '../../kernels/formulas/expr.js';
-import type { Random } from '../../math/random.js';
-import type { Floats } from '../../tensor/types.js';
-import { Allocation, type Tally } from '../delta/allocation.js';
+import { allocate } from '../delta/allocation.js';
 import { NormalEquations, type EquationOptions } from '../delta/normal-equations.js';
 import type { Workspace } from '../delta/workspace.js';
 import { ONE, type CellTerm } from '../language/likelihood.js';
 import type { Field } from '../plan/field.js';
 import type { Script } from '../plan/script.js';
-import { localSplit } from '../plan/shard.js';
 import type { Factor, Observed } from '../problem/problem.js';
 import type { Evidence, Site } from './contract.js';
 import type { Streams } from './streams.js';
@@ -22,28 +19,12 @@ export function partOf(factor: Factor, isOfCounts: boolean): Factor {
 
 /** Records a draw of the counts that fall to each entry of each free factor, by name. */
 export function allocateCounts(workspace: Workspace, script: Script, streams: Streams): Map<string, Field> {
-  const { problem, ranks } = workspace;
-  const observations = problem.observations.filter(givesCounts);
-  const factors = problem.factors.filter((factor) => partOf(factor, true).places.length);
-  const free = factors.filter(({ fixed }) => !fixed);
-  const fields = factors.map((factor) => workspace.field(factor));
-  const counts = free.map((factor) => workspace.field(factor).blank());
-  let allocations: Allocation[] | undefined;
-  const allocate = (arrays: Floats[], random: Random): void => {
-    const given = arrays.slice(factors.length).map((array) => array.fill(0));
-    const tallies = factors.map((factor, n): [string, Tally] => [
-      factor.name,
-      { data: arrays[n], stride: [...fields[n].strides], offset: 0, counts: given[free.indexOf(factor)] },
-    ]);
-    allocations ??= observations.flatMap((each) =>
-      each.likelihood.weight && !each.share?.split.isSpare ? new Allocation(problem, each) : [],
-    );
-    for (const allocation of allocations) allocation.draw(new Map(tallies), random);
-    given.forEach((array, n) => localSplit(ranks, counts[n].axes) ?? ranks?.add(array));
-  };
-  const key = String(observations.map(({ share }) => share?.split.begin));
-  if (free.length) streams.onHost(script, 'allocate the counts', [...fields, ...counts], allocate, key);
-  return new Map(free.map(({ name }, n) => [name, counts[n]]));
+  const { observations, factors } = workspace.problem;
+  const free = factors.filter((factor) => !factor.fixed && partOf(factor, true).places.length);
+  const sources = observations
+    .filter(givesCounts)
+    .map((each) => [each, streams.inRuns(each.share?.split.begin)] as const);
+  return free.length ? allocate(workspace, script, free, new Map(sources)) : new Map();
 }
 
 /** L ∘ Δ(M ∘ X / X̂(L); L). */

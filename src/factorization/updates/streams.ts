@@ -2,8 +2,9 @@
 import { gammaDraw, type Uniforms } from '../../kernels/formulas/draws.js';
 import { add, div, max, mul, sqrt, square, uniform, type Expr, type Value } from '../../kernels/formulas/expr.js';
 import { inverseNormalCdf } from '../../kernels/formulas/normal.js';
-import { Random } from '../../math/random.js';
+import { mix, Random } from '../../math/random.js';
 import type { Floats } from '../../tensor/types.js';
+import type { KeysOf } from '../delta/allocation.js';
 import type { Workspace } from '../delta/workspace.js';
 import { scalar, type Field } from '../plan/field.js';
 import type { Script } from '../plan/script.js';
@@ -35,6 +36,12 @@ export class Streams {
     return () => uniform(add(this.seed, first % SEEDS), this.step, add(base, drawn++));
   }
 
+  /** One stream for any number of runs of entries, since ranks differ in how many they have. */
+  inRuns(first = 0): KeysOf {
+    const base = scalar(STREAMS * this.used++);
+    return (run) => [add(this.seed, scalar(mix(first, run) % SEEDS)), this.step, base];
+  }
+
   /** For the cells of an array with these axes. */
   over({ axes }: Pick<Field, 'axes'>): Uniforms {
     return this.uniforms(localSplit(this.workspace.ranks, axes)?.begin);
@@ -55,11 +62,10 @@ export class Streams {
     description: string,
     fields: readonly Field[],
     run: (arrays: Floats[], random: Random) => void | Promise<void>,
-    key: number | string = '',
   ): void {
     const stream = this.used++;
     script.onHost(description, [this.seed, this.step, ...fields], ([seed, step, ...arrays]) =>
-      run(arrays, new Random(seed[0], step[0], stream, key)),
+      run(arrays, new Random(seed[0], step[0], stream)),
     );
   }
 }

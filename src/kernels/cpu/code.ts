@@ -74,6 +74,7 @@ export const real = {
   eq: operator('real.eq', 'int'),
   lt: operator('real.lt', 'int'),
   gt: operator('real.gt', 'int'),
+  ge: operator('real.ge', 'int'),
   neg: operator('real.neg', 'real'),
   add: operator('real.add', 'real'),
   sub: operator('real.sub', 'real'),
@@ -141,7 +142,7 @@ export const words = {
 };
 
 export const ZERO = int.const(0);
-export const ONE = int.const(1);
+
 export const ZEROS = vec.const(0);
 
 /** A pointer or a number, moved on by `steps` × `stride` items. */

@@ -55,7 +55,7 @@ function emitExp(code: FunctionBuilder, x: Code): Code {
 }
 
 /** `mix` of `math/random.ts`. */
-function emitMix(code: FunctionBuilder, state: Code, word: Code): Code {
+export function emitMix(code: FunctionBuilder, state: Code, word: Code): Code {
   const scramble = (value: Code, shift: number): Code => {
     const x = code.local(value);
     return words.xor(x, words.shr(x, shift));
@@ -65,7 +65,7 @@ function emitMix(code: FunctionBuilder, state: Code, word: Code): Code {
 }
 
 /** `unitInterval` of `math/random.ts`. It has 23 bits in either precision, so that all back ends draw alike. */
-function emitUnitInterval(hash: Code): Code {
+export function emitUnitInterval(hash: Code): Code {
   return vec.mul(vec.add(vec.fromWords(words.shr(hash, 9)), vec.const(0.5)), vec.const(2 ** -23));
 }
 

@@ -12,7 +12,7 @@ import { emitFormulas } from './formula.js';
 import { loadLanes, range, sumEach, sumLanes } from './lanes.js';
 import { axesOf, emitLocalProduct, type LocalArray } from './local-product.js';
 import { emitLoops, NestEmitter } from './nest.js';
-import { CACHE_LINE_BYTES, FLOAT_BYTES, INDEX_BYTES, lanesFor, SLACK_BYTES, type Target } from './target.js';
+import { FLOAT_BYTES, INDEX_BYTES, lanesFor, linesOf, SLACK_BYTES, type Target } from './target.js';
 import { chooseTiling, simplify, type Axis, type Nest } from './tiling.js';
 import type { Generated } from './generated.js';
 
@@ -20,9 +20,8 @@ import type { Generated } from './generated.js';
 const BLOCK_BYTES = 16384;
 const MOST_ENTRIES = 64;
 
-/** Rows are asked for this many entries before they are read, up to so many cache lines of each. */
+/** Rows are asked for this many entries before they are read. */
 const ENTRIES_AHEAD = 8;
-const MOST_LINES_AHEAD = 8;
 
 /** The kernel's steps, with more added so that its term is one step, or the outer product of two. */
 function withStoredTerm({ steps: given, term }: GatherKernel): { steps: LocalProduct[]; term: LocalProduct } {
@@ -44,16 +43,6 @@ function withStoredTerm({ steps: given, term }: GatherKernel): { steps: LocalPro
     steps,
     term: { shape: term.shape, sums: [], factors: isDirect ? term.factors.map(stored) : [asStep(term)] },
   };
-}
-
-/** The items that the steps' reads of an operand's row span. */
-function rowLength(steps: readonly LocalProduct[], operand: number): number {
-  const spans = steps.flatMap(({ shape, sums, factors }) =>
-    factors
-      .filter(({ from, index }) => from === 'row' && index === operand)
-      .map(({ strides }) => [...shape, ...sums].reduce((span, size, axis) => span + (size - 1) * strides[axis], 1)),
-  );
-  return Math.max(1, ...spans);
 }
 
 class GatherEmitter {
@@ -135,15 +124,16 @@ class GatherEmitter {
     const { keyAxes, entryAxes } = kernel;
     const ahead = Math.min(ENTRIES_AHEAD, Math.floor(SLACK_BYTES / INDEX_BYTES / entryAxes));
     const cell = range(entryAxes).map((axis) => this.word(coords, ahead * entryAxes + axis));
-    const line = CACHE_LINE_BYTES / FLOAT_BYTES[code.target.precision];
     for (const [n, start] of keyRows) {
       const { offset, strides } = kernel.inputs[n];
       if (!strides.slice(keyAxes).some(Boolean)) continue;
       const row = this.row(start, cell, strides.slice(keyAxes));
-      const length = rowLength(this.steps, n);
-      const lines = range(Math.min(Math.ceil(length / line), MOST_LINES_AHEAD)).map((k) => k * line);
-      const mayStraddle = [offset, ...strides].some((step) => step % Math.min(line, 2 ** Math.ceil(Math.log2(length))));
-      for (const item of mayStraddle ? [...lines, length - 1] : lines) code.emit(prefetch(row, item));
+      const lines = this.steps.flatMap(({ shape, sums, factors }) =>
+        factors
+          .filter(({ from, index }) => from === 'row' && index === n)
+          .flatMap((local) => linesOf(code.target, [...shape, ...sums], local.strides, [offset, ...strides])),
+      );
+      for (const item of new Set(lines)) code.emit(prefetch(row, item));
     }
   }
 

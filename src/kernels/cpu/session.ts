@@ -12,6 +12,7 @@ import {
   type SessionLimits,
 } from '../session.js';
 import type { Storage } from '../storage.js';
+import { emitAllocate } from './allocate.js';
 import { emitDense } from './dense.js';
 import { emitGather } from './gather.js';
 import type { Generated } from './generated.js';
@@ -40,6 +41,8 @@ function generate(kernel: Kernel, target: Target, known: Map<string, Generated>)
       return emitSolve(kernel, target);
     case 'project':
       return emitProject(kernel, target);
+    case 'allocate':
+      return emitAllocate(kernel, target);
     case 'smooth':
       return emitSmooth(kernel, target);
     default:

@@ -26,6 +26,23 @@ export function targetOf(machine: string, vectorBytes: number, traits: Omit<Targ
   return { ...traits, lanes, name: `${machine} ${lanes}×${traits.precision}${traits.isFused ? ' fma' : ''}` };
 }
 
+/** The processor's own prefetcher takes over in a row longer than this. */
+const MOST_LINES_AHEAD = 8;
+
+/** An item in each cache line of a row, which has this shape and strides, and starts at some multiple of each of `rowStrides`. */
+export function linesOf(
+  { precision }: Target,
+  shape: readonly number[],
+  strides: readonly number[],
+  rowStrides: readonly number[],
+): number[] {
+  const line = CACHE_LINE_BYTES / FLOAT_BYTES[precision];
+  const length = shape.reduce((span, size, axis) => span + Math.max(0, size - 1) * strides[axis], 1);
+  const items = Array.from({ length: Math.min(Math.ceil(length / line), MOST_LINES_AHEAD) }, (_, k) => k * line);
+  const mayStraddle = rowStrides.some((stride) => stride % Math.min(line, 2 ** Math.ceil(Math.log2(length))));
+  return mayStraddle ? [...items, length - 1] : items;
+}
+
 /** Floats in 128 bits: the narrowest vector, and the span within which shuffles are cheap. */
 export const leastLanes = ({ precision }: Target): number => 16 / FLOAT_BYTES[precision];
 

@@ -1,6 +1,24 @@
 /** Random draws as formulas, for map kernels. */
-import { abs, add, div, exp, ifLess, log, max, mul, sqrt, square, sub, toExpr, type Expr, type Value } from './expr.js';
-import { polynomial } from './functions.js';
+import {
+  abs,
+  add,
+  div,
+  exp,
+  floor,
+  ifLess,
+  log,
+  max,
+  min,
+  neg,
+  mul,
+  sqrt,
+  square,
+  sub,
+  toExpr,
+  type Expr,
+  type Value,
+} from './expr.js';
+import { expm1, polynomial } from './functions.js';
 import { inverseNormalCdf } from './normal.js';
 
 /** Gives a uniform draw for each cell, and a new one at each call. */
@@ -26,6 +44,57 @@ export function gammaDraw(shape: Value, next: Uniforms): Expr {
     return ifLess(log(next()), bound, mul(d, root, square(root)), otherwise);
   }, toExpr(raised));
   return isLarge ? drawn : mul(drawn, ifLess(shape, 1, exp(max(div(log(next()), shape), -69)), 1));
+}
+
+/** Under this mean, a Poisson draw is over `MOST_EVENTS` less than once in a million. */
+const FEW_EVENTS = 12;
+const MOST_EVENTS = 32;
+
+/**
+ * A Poisson draw, as the quantile of a uniform one. For a larger mean that is Giles's (2016) expansion about the normal
+ * quantile, whose distribution is within 1e-4 of the exact one in total variation.
+ */
+export function poissonDraw(mean: Value, u: Expr): Expr {
+  // A sum of chances in f32 may stop just short of 1.
+  const level = mul(u, 1 - 2 ** -20);
+  let chance = exp(neg(mean));
+  let [below, few] = [chance, toExpr(0)];
+  for (let k = 1; k <= MOST_EVENTS; k++) {
+    few = ifLess(below, level, k, few);
+    chance = mul(chance, mul(mean, 1 / k));
+    below = add(below, chance);
+  }
+  const [w, root] = [inverseNormalCdf(u), sqrt(max(mean, FEW_EVENTS))];
+  const w2 = square(w);
+  const rest = add(mul(w, polynomial(w2, [-1 / 36, -1 / 72])), div(polynomial(w2, [-8 / 405, 7 / 810, 1 / 270]), root));
+  const many = add(mean, add(mul(root, w), polynomial(w2, [1 / 3, 1 / 6]), div(rest, root)));
+  return ifLess(mean, FEW_EVENTS, few, max(floor(many), 0));
+}
+
+/** sin(x) / x in x², to 1e-9 for x up to π / 2. */
+const SINE = [1, -1 / 6, 1 / 120, -1 / 5040, 1 / 362880, -1 / 39916800, 1 / 6227020800];
+
+/**
+ * One step of a binomial draw, which settles half of the trials by drawing their median (Knuth, section 3.4.1). That is a
+ * symmetric beta draw (Ulrich 1984), once an even number of trials has been made odd by settling one.
+ */
+export function binomialStep(
+  trials: Expr,
+  p: Expr,
+  [u, v, w]: readonly Expr[],
+): [trials: Expr, p: Expr, successes: Expr] {
+  // Even infinitely many trials come to an end.
+  const left = floor(min(mul(0.5, sub(trials, 1)), 1e37));
+  const odd = add(left, left, 1);
+  const x = mul(Math.PI, sub(w, 0.5));
+  const radius = sqrt(neg(expm1(div(mul(2, log(v)), odd))));
+  const drawn = mul(0.5, add(1, mul(radius, x, polynomial(square(x), SINE))));
+  const median = min(max(drawn, 2 ** -24), 1 - 2 ** -24);
+  return [
+    left,
+    ifLess(median, p, div(sub(p, median), sub(1, median)), div(p, median)),
+    add(ifLess(median, p, add(left, 1), 0), ifLess(u, p, sub(trials, odd), 0)),
+  ];
 }
 
 /** Each is accepted about three times in four. */

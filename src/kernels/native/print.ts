@@ -54,6 +54,7 @@ const COMMON: Templates = {
   'real.eq': '($0 == $1)',
   'real.lt': '($0 < $1)',
   'real.gt': '($0 > $1)',
+  'real.ge': '($0 >= $1)',
   'real.neg': '(-$0)',
   'real.add': '($0 + $1)',
   'real.sub': '($0 - $1)',

@@ -2,6 +2,7 @@ import type { Kernel } from '../kernel.js';
 import { giveWay, machineMemory } from '../platform.js';
 import type { Session } from '../session.js';
 import type { Storage } from '../storage.js';
+import { runAllocate } from './allocate.js';
 import { runContract, runMap, runReduce } from './dense.js';
 import { runGather } from './gather.js';
 import type { Memory } from './loops.js';
@@ -23,6 +24,8 @@ function runKernel(kernel: Kernel, memory: Memory): void {
       return runSolve(kernel, memory);
     case 'project':
       return runProject(kernel, memory);
+    case 'allocate':
+      return runAllocate(kernel, memory);
     case 'smooth':
       return runSmooth(kernel, memory);
   }

@@ -54,6 +54,7 @@ const OPCODES: Record<Exclude<Op, 'at' | 'vec.loadEach' | 'vec.storePart'>, Opco
   'real.eq': scalars(0x5b, 0x61),
   'real.lt': scalars(0x5d, 0x63),
   'real.gt': scalars(0x5e, 0x64),
+  'real.ge': scalars(0x60, 0x66),
   'real.neg': scalars(0x8c, 0x9a),
   'real.add': scalars(0x92, 0xa0),
   'real.sub': scalars(0x93, 0xa1),

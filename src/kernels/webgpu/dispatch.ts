@@ -19,7 +19,8 @@ export interface ShaderLimits {
  * one, or an offset, builds no new pipeline. The source defines `fn run(group: u32, lane: u32)`, which is called in
  * uniform control flow for each lane below `workgroupSize` of each group below `groups`.
  *
- * `load4_name` and `store4_name` move a vec4, where `offset + i` is a multiple of 4. A storage that the kernel does not
+ * `load4_name` and `store4_name` move a vec4, where `offset + i` is a multiple of 4. `add_name(i, value)` adds atomically;
+ * a source that calls it may otherwise call only `load_name`. A storage that the kernel does not
  * name is allocated like any other. The session enables `subgroups` for a source that calls their functions.
  */
 export interface Dispatch {

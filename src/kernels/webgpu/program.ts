@@ -48,8 +48,9 @@ function cut({ groups, operations }: CostedDispatch, side: number, values: reado
 function pageBinding(arrays: readonly ArrayBinding[]): PageBinding {
   const calls = new Set(arrays.flatMap((array) => array.calls));
   return {
-    writable: calls.has('store') || calls.has('store4'),
+    writable: calls.has('store') || calls.has('store4') || calls.has('add'),
     vectors: (calls.has('load4') || calls.has('store4')) && !calls.has('store'),
+    atomic: calls.has('add'),
   };
 }
 

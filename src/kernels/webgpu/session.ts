@@ -3,6 +3,7 @@ import type { Kernel } from '../kernel.js';
 import { giveWay, machineMemory } from '../platform.js';
 import type { Program, Session, SessionLimits } from '../session.js';
 import { floats, type Storage } from '../storage.js';
+import { dispatchAllocate } from './allocate.js';
 import { Context } from './context.js';
 import { dispatchContract } from './contract.js';
 import { acquireGpu, type Gpu } from './device.js';
@@ -34,6 +35,8 @@ export function dispatchKernel(kernel: Kernel, limits: Limits, scratch: Scratch 
       return dispatchSolve(kernel, limits);
     case 'project':
       return dispatchProject(kernel, limits);
+    case 'allocate':
+      return dispatchAllocate(kernel, limits);
     case 'smooth':
       return dispatchSmooth(kernel, limits);
   }
