@@ -1,58 +1,58 @@
 // Whole fits, each side with its defaults: a peer's time over polyad's time to come within 0.1% of the peer's last loss.
-import { cp, tucker } from '../dist/index.js';
-import { denseTensor } from './cases.js';
-import { Random } from './data.js';
-import { pythonPeer } from './peers/run.js';
-import { median } from './timing.js';
+import { casesOf, denseMatrix, denseTensor, sparseMatrix, tensorWithGaps } from './cases.js';
+import { withSaved } from './files.js';
+import { pythonPeer } from './peers/python.js';
+import { runPeer } from './peers/run.js';
+import { settings } from './settings.js';
+import { ABSENT, speedUp } from './table.js';
+import { onTargets, WHOLE } from './targets.js';
+import { inFreshProcess, medianOf, withEmptyCache } from './timing.js';
 
-const RANK = 16;
+const FITS = {
+  'dense-nmf': ['Dense NMF, 2,000², rank 32', 'nmf', denseMatrix, { rank: 32 }, 'NMF of scikit-learn'],
+  'sparse-nmf': ['Sparse NMF, 2 M entries, rank 32', 'nmf', sparseMatrix, { rank: 32 }, 'NMF of scikit-learn'],
+  'sparse-svd': ['The same matrix, signed', 'cp', sparseMatrix, { rank: 32 }, 'TruncatedSVD of scikit-learn'],
+  cp: ['Dense CP, 200³, rank 16', 'cp', denseTensor, { rank: 16 }, 'parafac of TensorLy'],
+  missing: ['Dense CP with a tenth missing', 'cp', tensorWithGaps, { rank: 16 }, 'parafac of TensorLy'],
+  tucker: ['Signed Tucker, 200³, rank 16³', 'tucker', denseTensor, { rank: 16 }, 'tucker of TensorLy'],
+  'dense-kl': ['Dense KL NMF', 'nmf', denseMatrix, { rank: 32, loss: 'poisson' }, '200 mu sweeps of scikit-learn'],
+};
 
-function withMissing(X, share) {
-  const random = new Random('missing');
-  return { ...X, data: X.data.map((x) => (random.uniform() < share ? NaN : x)) };
-}
+/**
+ * `cold` is the first fit of a process with an empty cache of compiled kernels, and `first` that of the next process, which
+ * finds the cache warm. `later` are that process's further fits, of which the last goes on to its own end.
+ */
+const timeFits = (task) =>
+  withEmptyCache((env) => {
+    const [cold] = inFreshProcess('fresh/whole-fits.js', { ...task, stops: [true] }, env);
+    const stops = [...Array(settings.repeats).fill(true), false];
+    const [first, ...later] = inFreshProcess('fresh/whole-fits.js', { ...task, stops }, env);
+    // JSON has no infinity.
+    for (const run of [cold, first, ...later]) run.time ??= Infinity;
+    return { cold: cold.time, first: first.time, warm: medianOf(later, 'time'), last: later.at(-1) };
+  });
 
-/** The times to a loss, if it is reached, and to the end, with preparation. */
-async function timeFit(model, X, target) {
-  const start = performance.now();
-  let reached = Infinity;
-  const onProgress = ({ loss, warmUp }) => {
-    if (!warmUp && loss <= target) reached = Math.min(reached, performance.now() - start);
-  };
-  const { loss, iterations } = await model({ ...X }, { rank: RANK, backend: 'cpu', threads: 2, onProgress });
-  return { reached, whole: performance.now() - start, loss, iterations };
-}
-
-export async function* run() {
-  const cases = [
-    ['Dense CP, 200³, rank 16', cp, denseTensor(), 'whole-cp'],
-    ['The same with a tenth missing', cp, withMissing(denseTensor(), 0.1), 'whole-cp'],
-    ['Signed Tucker, 200³, rank 16³', tucker, denseTensor(), 'whole-tucker'],
-  ];
-  const peers = [];
-  for (const [, , X, name] of cases) peers.push(await pythonPeer(name)(X, RANK));
-  // The cases take turns, so that a change in the machine's speed falls on all alike.
-  const runs = cases.map(() => []);
-  for (let round = 0; round < 5; round++)
-    for (const [n, [, model, X]] of cases.entries()) runs[n].push(await timeFit(model, X, 1.001 * peers[n]?.loss));
-  const typical = (n, measure) => median(runs[n].map((each) => each[measure]));
-
-  for (const [n, [name]] of cases.entries()) {
-    const peer = peers[n];
-    yield {
-      name: `${name}: the whole fit, ${typical(n, 'iterations')} sweeps`,
-      value: typical(n, 'whole'),
-      unit: 'ms',
-    };
-    yield { name: `${name}: ${peer?.peer ?? 'TensorLy'}`, value: peer?.total ?? 'absent', unit: peer ? 'ms' : '' };
-    if (!peer) continue;
-    yield { name: `${name}: to the peer's loss`, value: typical(n, 'reached'), unit: 'ms' };
-    yield { name: `${name}: the peer's time over that`, value: peer.total / typical(n, 'reached'), unit: '×' };
-    yield { name: `${name}: last loss over the peer's`, value: typical(n, 'loss') / peer.loss, unit: '×' };
-  }
-  yield {
-    name: 'A whole CP fit with a tenth missing, over one with none',
-    value: typical(1, 'whole') / typical(0, 'whole'),
-    unit: '×',
-  };
-}
+export const CASES = casesOf(FITS, async ([title, model, data, options, peerName], name) => {
+  const X = data();
+  const task = { script: 'fits.py', name, X, rank: options.rank };
+  const peer = await runPeer(peerName, `fits:${name}`, () => pythonPeer(task));
+  const goal = peer.loss && 1.001 * peer.loss;
+  const results = await withSaved(X, (folder) =>
+    onTargets((target) => timeFits({ target, folder, model, options, goal }), WHOLE),
+  );
+  return results.map(([target, { cold, first, warm, last } = {}]) => ({
+    Case: title,
+    Peer: peer.title,
+    'Peer, ms': peer.total,
+    Target: last?.backend === target ? target : `${target}: ${last?.backend ?? ABSENT}`,
+    [`To ${goal ? 'its loss' : 'the end'}, warm, ms`]: warm,
+    Ratio: speedUp(peer.total, warm),
+    'New process, warm cache, ms': first,
+    'Ratio, new process': speedUp(peer.total, first),
+    'Cold cache, ms': cold,
+    'Ratio, cold': speedUp(peer.total, cold),
+    'To its own end, ms': last?.whole,
+    Sweeps: last?.iterations,
+    [goal ? "Last loss over the peer's" : 'Last loss']: last && (last.loss / (peer.loss ?? 1)).toPrecision(6),
+  }));
+});

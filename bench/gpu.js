@@ -99,9 +99,11 @@ async function* product(env) {
   }
 }
 
-export async function* run() {
+async function* run() {
   // Chromium brings its own software Vulkan, so it gets the environment as it was.
   const env = { ...process.env };
   yield* counts();
   yield* product(env);
 }
+
+export const CASES = { all: run };

@@ -1,11 +1,15 @@
 /** One whole call of `kalmanSmooth`, with 4 states, 2 sensors and 10% of the readings missing, beside statsmodels. */
-import { spawnSync } from 'node:child_process';
-import { fileURLToPath } from 'node:url';
-import { dense, kalmanSmooth } from '../dist/index.js';
-import { Random } from '../dist/math/random.js';
+import { dense } from '../dist/index.js';
+import { casesOf } from './cases.js';
+import { Random } from './data.js';
+import { python } from './peers/python.js';
+import { runPeer } from './peers/run.js';
+import { scaled, settings } from './settings.js';
+import { figure, speedUp } from './table.js';
+import { libraryOf, onTargets, rowsOf } from './targets.js';
+import { inTurns, median, milliseconds } from './timing.js';
 
 const STEPS = 100_000;
-const REPEATS = 7;
 
 const diagonal = (...entries) => entries.map((entry, i) => entries.map((_, j) => (i === j ? entry : 0)));
 
@@ -41,51 +45,28 @@ function simulate({ transition, observation, processNoise, observationNoise }, s
   return dense(y, [steps, 2]);
 }
 
-const median = (times) => times.toSorted((a, b) => a - b)[times.length >> 1];
-
-async function timeOurs(system, y) {
-  const times = [];
+async function timeOurs(target, system, y) {
+  const { kalmanSmooth } = await libraryOf(target);
   let logLikelihood;
-  for (let call = 0; call <= REPEATS; call++) {
-    const start = performance.now();
-    ({ logLikelihood } = await kalmanSmooth(system, y, { backend: 'cpu', threads: 2 }));
-    times.push(performance.now() - start);
-  }
-  return { first: times[0], time: median(times.slice(1)), logLikelihood };
+  const smooth = async () => ({ logLikelihood } = await kalmanSmooth(system, y, target.options));
+  const [[first, ...later]] = await inTurns([() => milliseconds(smooth)], 2 * settings.repeats + 2);
+  return { first, time: median(later), logLikelihood };
 }
 
-function timePeer(system, y) {
-  const { OPENBLAS_CORETYPE, OPENBLAS_L2_SIZE, ...env } = process.env;
-  const input = JSON.stringify({ system, y: [...y.data], repeats: REPEATS });
-  const script = fileURLToPath(new URL('peers/kalman.py', import.meta.url));
-  const { status, stdout } = spawnSync('/usr/bin/python3', [script], { input, env, encoding: 'utf8' });
-  return status === 0 ? JSON.parse(stdout) : undefined;
-}
-
-export async function run() {
-  const rows = [];
-  const add = (name, value, unit) => rows.push({ name: `Kalman, ${name}`, value, unit });
-  for (const [name, system] of [
-    ['stationary', tracking(0.9)],
-    ['large values', tracking(1)],
-  ]) {
-    const y = simulate(system, STEPS);
-    const ours = await timeOurs(system, y);
-    if (!rows.length) add('first call, compilation included', ours.first, 'ms');
-    add(`${name}, 100,000 steps`, ours.time, 'ms');
-    const peer = timePeer(system, y);
-    if (peer) {
-      add(`${name}, statsmodels`, median(peer.times), 'ms');
-      add(`${name}, against statsmodels`, median(peer.times) / ours.time, '×');
-      add(
-        `${name}, relative gap between the log likelihoods`,
-        Math.abs(ours.logLikelihood / peer.logLikelihood - 1),
-        '',
-      );
-    } else add(`${name}, statsmodels`, 'not installed for /usr/bin/python3', '');
-    const shorter = await timeOurs(system, simulate(system, STEPS / 2));
-    const longer = await timeOurs(system, simulate(system, 2 * STEPS));
-    add(`${name}, time of 200,000 steps over that of 50,000`, longer.time / shorter.time, '×');
-  }
-  return rows;
-}
+export const CASES = casesOf({ stationary: tracking(0.9), 'large-values': tracking(1) }, async (system, name) => {
+  const [y, shorter, longer] = [1, 0.5, 2].map((share) => simulate(system, scaled(share * STEPS)));
+  const results = await onTargets(async (target) => ({
+    ...(await timeOurs(target, system, y)),
+    growth: (await timeOurs(target, system, longer)).time / (await timeOurs(target, system, shorter)).time,
+  }));
+  const input = JSON.stringify({ system, y: [...y.data], repeats: 3 });
+  const peer = await runPeer('statsmodels', `kalman:${name}`, () => python('kalman.py', [], input));
+  return rowsOf(results, {
+    [`Filter and smoother, 100,000 steps, ${name}, ms`]: ({ time }) => time,
+    [`${peer.title}, ms`]: () => peer.time,
+    Ratio: ({ time }) => speedUp(peer.time, time),
+    'Relative gap between the log likelihoods': ({ logLikelihood }) => Math.abs(logLikelihood / peer.logLikelihood - 1),
+    'First call, ms': ({ first }) => first,
+    '200,000 steps over 50,000': ({ growth }) => figure(growth, '×'),
+  });
+});

@@ -1,29 +1,32 @@
 /** Loading long text files: the time for 2 million lines, and how time and memory grow with ten times as many. */
 import { execFile } from 'node:child_process';
-import { mkdtemp, rm, writeFile } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
+import { rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
-import { Random } from '../dist/math/random.js';
+import { casesOf } from './cases.js';
+import { Random } from './data.js';
+import { inFolder } from './files.js';
+import { scaled } from './settings.js';
+import { figure } from './table.js';
 
 const LINES = 2e6;
 const SHAPE = [100_000, 20_000, 365];
 
-const FILES = [
-  { name: '.tns', file: 'counts.tns', header: '', line: (cell, count) => `${cell.join(' ')} ${count}\n` },
-  {
+const FILES = {
+  tns: { name: '.tns', file: 'counts.tns', header: '', line: (cell, count) => `${cell.join(' ')} ${count}\n` },
+  csv: {
     name: 'CSV',
     file: 'counts.csv',
     header: 'user,item,day,count\n',
     line: ([user, item, day], count) => `user${user},item${item},${day},${count}\n`,
   },
-  {
+  ratings: {
     name: 'ratings',
     file: 'ratings.csv',
     header: 'userId,movieId,rating,timestamp\n',
     line: ([user, item, day], count) => `${user},${item},${Math.ceil(count / 2) / 2},${1e9 + 86_400 * day + user}\n`,
   },
-];
+};
 
 /** Entries in no order, which is the slow case for finding labels and repeats. */
 function* content({ header, line }, lines) {
@@ -35,7 +38,7 @@ function* content({ header, line }, lines) {
         SHAPE.map((size) => 1 + random.integer(size)),
         1 + random.integer(20),
       );
-    yield Array.from({ length: 10_000 }, entry).join('');
+    yield Array.from({ length: Math.min(10_000, lines - written) }, entry).join('');
   }
 }
 
@@ -70,22 +73,18 @@ async function measure(folder, kind, lines) {
   return runs.sort((a, b) => a.seconds - b.seconds)[1];
 }
 
-export async function run() {
-  const folder = await mkdtemp(join(tmpdir(), 'polyad-load-'));
-  const rows = [];
-  try {
-    for (const kind of FILES) {
-      const small = await measure(folder, kind, LINES);
-      const large = await measure(folder, kind, 10 * LINES);
-      rows.push(
-        { name: `load ${kind.name}, 2 M lines`, value: small.seconds, unit: 's' },
-        { name: `load ${kind.name}, 2 M lines, peak memory`, value: small.megabytes, unit: 'MB' },
-        { name: `load ${kind.name}, time for 10 × the lines`, value: large.seconds / small.seconds, unit: '×' },
-        { name: `load ${kind.name}, memory for 10 × the lines`, value: large.megabytes / small.megabytes, unit: '×' },
-      );
-    }
-  } finally {
-    await rm(folder, { recursive: true });
-  }
-  return rows;
-}
+export const CASES = casesOf(FILES, (kind) =>
+  inFolder(async (folder) => {
+    const small = await measure(folder, kind, scaled(LINES));
+    const large = await measure(folder, kind, 10 * scaled(LINES));
+    return [
+      {
+        File: kind.name,
+        '2 M lines, s': small.seconds,
+        'Peak memory, MB': small.megabytes,
+        'Time for 10 × the lines': figure(large.seconds / small.seconds, '×'),
+        'Memory for 10 × the lines': figure(large.megabytes / small.megabytes, '×'),
+      },
+    ];
+  }),
+);

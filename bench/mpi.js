@@ -1,11 +1,12 @@
 /** One against two single-threaded MPI ranks, and the bytes that ranks send against the cost model of docs/mpi.md. */
-import { mkdtemp, readFile, rm, writeFile } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
+import { readFile, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { hasMpi, mpirun } from '../test/support/mpirun.js';
 import { SPARSE_SHAPE as SHAPE } from './cases.js';
 import { syntheticCounts } from './data.js';
+import { inFolder, tnsText } from './files.js';
+import { scaled } from './settings.js';
 
 const RANK = 32;
 const CHECK_EVERY = 10;
@@ -22,13 +23,7 @@ const FIT = {
 const MODEL_BYTES = 4 * RANK * (SHAPE[1] + 1 + (SHAPE[2] + 1));
 const RANK_SCRIPT = fileURLToPath(new URL('mpi-rank.js', import.meta.url));
 
-function* lines({ coords, values }) {
-  yield `# shape: ${SHAPE.join(' ')}\n`;
-  for (let first = 0; first < values.length; first += 10_000) {
-    const line = (value, n) => `${coords.map((list) => list[first + n] + 1).join(' ')} ${value}\n`;
-    yield Array.from(values.subarray(first, first + 10_000), line).join('');
-  }
-}
+const lines = (X) => tnsText(X, `# shape: ${SHAPE.join(' ')}\n`);
 
 /** What each rank measured, in the order of the ranks. */
 async function fitOn(ranks, file, iterations, flags) {
@@ -77,28 +72,26 @@ async function exchangeRows(file) {
   return rows;
 }
 
-export async function run({ entries = 20e6 } = {}) {
+async function run(folder) {
   if (!hasMpi) throw new Error('the MPI benchmark needs mpirun; install openmpi-bin');
-  const folder = await mkdtemp(join(tmpdir(), 'polyad-mpi-'));
-  try {
-    const file = join(folder, 'counts.tns');
-    await writeFile(file, lines(syntheticCounts(SHAPE, entries)));
-    const [one, two] = [await measure(1, file), await measure(2, file)];
-    const title = `MPI, ${entries / 1e6} M entries`;
-    const rowsOf = (ranks, { readSeconds, sweepMs, megabytes }) => [
-      { name: `${title}, ${ranks}: reading`, value: readSeconds, unit: 's' },
-      { name: `${title}, ${ranks}: a sweep`, value: sweepMs, unit: 'ms' },
-      { name: `${title}, ${ranks}: peak memory of a rank`, value: megabytes, unit: 'MB' },
-    ];
-    return [
-      ...rowsOf('1 rank', one),
-      ...rowsOf('2 ranks', two),
-      { name: `${title}: speed of 2 ranks over 1`, value: one.sweepMs / two.sweepMs, unit: '×' },
-      { name: `${title}: memory of one of 2 ranks over 1`, value: (100 * two.megabytes) / one.megabytes, unit: '%' },
-      { name: `${title}: relative difference of the losses`, value: Math.abs(two.loss / one.loss - 1), unit: '' },
-      ...(await exchangeRows(join(folder, 'few.tns'))),
-    ];
-  } finally {
-    await rm(folder, { recursive: true });
-  }
+  const entries = scaled(20e6);
+  const file = join(folder, 'counts.tns');
+  await writeFile(file, lines(syntheticCounts(SHAPE, entries)));
+  const [one, two] = [await measure(1, file), await measure(2, file)];
+  const title = `MPI, ${entries / 1e6} M entries`;
+  const rowsOf = (ranks, { readSeconds, sweepMs, megabytes }) => [
+    { name: `${title}, ${ranks}: reading`, value: readSeconds, unit: 's' },
+    { name: `${title}, ${ranks}: a sweep`, value: sweepMs, unit: 'ms' },
+    { name: `${title}, ${ranks}: peak memory of a rank`, value: megabytes, unit: 'MB' },
+  ];
+  return [
+    ...rowsOf('1 rank', one),
+    ...rowsOf('2 ranks', two),
+    { name: `${title}: speed of 2 ranks over 1`, value: one.sweepMs / two.sweepMs, unit: '×' },
+    { name: `${title}: memory of one of 2 ranks over 1`, value: (100 * two.megabytes) / one.megabytes, unit: '%' },
+    { name: `${title}: relative difference of the losses`, value: Math.abs(two.loss / one.loss - 1), unit: '' },
+    ...(await exchangeRows(join(folder, 'few.tns'))),
+  ];
 }
+
+export const CASES = { all: () => inFolder(run) };

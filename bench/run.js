@@ -1,17 +1,78 @@
-// Runs the benchmark suites named as arguments, or all of them, and prints a Markdown table for each.
+// Runs the suites and cases named on the command line, and prints Markdown tables.
 import { cpus } from 'node:os';
+import { Command, InvalidArgumentError } from 'commander';
+import { settings } from './settings.js';
+import { tablePrinter } from './table.js';
+import { TARGET_NAMES } from './targets.js';
 
-const SUITES = ['sweeps', 'fits', 'scaling', 'gpu', 'load', 'kalman', 'ratings', 'mpi'];
-const names = process.argv.length > 2 ? process.argv.slice(2) : SUITES;
-const unknown = names.find((name) => !SUITES.includes(name));
-if (unknown) throw new Error(`there is no suite "${unknown}"; there are ${SUITES.join(', ')}`);
+const USUAL = ['sweeps', 'kalman', 'fits', 'ratings', 'costs', 'scaling'];
+const SUITES = [...USUAL, 'large', 'load', 'gpu', 'mpi'];
 
-const format = (value) => (typeof value === 'number' ? Number(value.toPrecision(3)).toString() : value);
+const program = new Command('npm run bench --');
 
-console.log(`${cpus()[0].model}, ${cpus().length} cores, Node ${process.versions.node}`);
-for (const name of names) {
-  console.log(`\n## ${name}\n\n| Measure | Value |\n| --- | --- |`);
-  const { run } = await import(`./${name}.js`);
-  for await (const { name: measure, value, unit } of await run())
-    console.log(`| ${measure} | ${`${format(value)} ${unit}`.trim()} |`);
+function among(kind, names, known) {
+  const unknown = names.find((name) => !known.includes(name));
+  if (unknown !== undefined) program.error(`there is no ${kind} "${unknown}"; there are ${known.join(', ')}`);
+  return names;
+}
+
+const numberThat = (holds, wanted) => (text) => {
+  if (!holds(Number(text))) throw new InvalidArgumentError(`It must be ${wanted}.`);
+  return Number(text);
+};
+const share = numberThat((x) => x > 0 && x <= 1, 'above 0 and at most 1');
+const count = numberThat((x) => Number.isInteger(x) && x > 0, 'a whole number above 0');
+
+program
+  .argument('[suites...]', `each SUITE or SUITE:CASE,CASE (default: ${USUAL.join(' ')})`)
+  .option('--list', 'name the suites and their cases')
+  .option('--targets <names>', `some of ${TARGET_NAMES} (default: cpu,native; for whole fits, auto,cpu)`, (text) =>
+    among('target', text.split(','), TARGET_NAMES),
+  )
+  .option('--no-peers', 'time polyad alone')
+  .option('--peer-results <file>', "keep the peers' results in this file, and reuse those that it has")
+  .option('--repeats <n>', 'fits to take a median of', count, settings.repeats)
+  .option('--scale <share>', 'shrink the data, to see that the cases run', share, settings.scale)
+  .addHelpText(
+    'after',
+    `
+Peers: splatt, libFM and limit (a plain C loop) are taken from the PATH, and the rest are imported by
+$POLYAD_PYTHON, or else python3. The target "released" is the cpu back end of the built checkout at $POLYAD_RELEASED.`,
+  )
+  .parse();
+const { list, ...asked } = program.opts();
+Object.assign(settings, asked);
+
+/** A suite exports `CASES`: by name, functions that give rows. */
+async function choose(selector) {
+  const [suite, some] = selector.split(':');
+  among('suite', [suite], SUITES);
+  const { CASES } = await import(`./${suite}.js`);
+  const names = Object.keys(CASES);
+  return { suite, CASES, names: some ? among(`case of ${suite}`, some.split(','), names) : names };
+}
+
+async function runSuite({ suite, CASES, names }) {
+  console.log(`\n## ${suite}`);
+  const print = tablePrinter();
+  const times = [];
+  for (const name of names) {
+    const start = performance.now();
+    try {
+      for await (const row of await CASES[name]()) print(row);
+    } catch (error) {
+      console.error(`${suite}:${name} failed:`, error);
+      process.exitCode = 1;
+    }
+    times.push(`${name} ${Math.round((performance.now() - start) / 1000)}`);
+  }
+  console.log(`\nSeconds taken: ${times.join(', ')}.`);
+}
+
+const chosen = await Promise.all((program.args.length ? program.args : list ? SUITES : USUAL).map(choose));
+if (list) for (const { suite, names } of chosen) console.log(`${suite}:${names}`);
+else {
+  console.log(`${cpus()[0].model}, ${cpus().length} cores, Node ${process.versions.node}`);
+  if (settings.scale < 1) console.log(`\nThe data is at ${settings.scale} of the size that the rows name.`);
+  for (const each of chosen) await runSuite(each);
 }

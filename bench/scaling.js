@@ -1,118 +1,87 @@
-// How time and memory grow with threads, entries and fits, and what an unnamed model and a cold start cost.
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
-import { explain, fit } from '../dist/index.js';
-import { cpOf, denseTensor, nmfOf, SPARSE_SHAPE, sparseMatrix, sparseTensor } from './cases.js';
+// How time and memory grow with threads, entries and fits, and what an unnamed model costs.
+import { JOBS, once, shrunk, SPARSE_SHAPE } from './cases.js';
 import { syntheticCounts, syntheticDense } from './data.js';
-import { inFreshProcess, median, timeSweeps } from './timing.js';
+import { withSaved } from './files.js';
+import { scaled } from './settings.js';
+import { figure, overInMs } from './table.js';
+import { libraryOf, onTargets, rowsOf } from './targets.js';
+import { inFreshProcess, timeSweeps } from './timing.js';
 
 async function* threads() {
-  for (const [name, model, method, X] of [
-    ['sparse Poisson CP, mu', cpOf('poisson'), 'mu', sparseTensor()],
-    ['sparse Poisson CP, vb', cpOf('poisson'), 'vb', sparseTensor()],
-    ['sparse Gaussian CP, als', cpOf('gaussian'), 'als', sparseTensor()],
-    ['sparse KL NMF, mu', nmfOf('poisson'), 'mu', sparseMatrix()],
-  ]) {
-    // The two counts take turns, and each is timed between two losses of one fit, so that a slow spell hits both.
-    const time = async (count) => {
-      const marks = [];
-      const options = {
-        data: { X },
-        sizes: { r: 32 },
-        method,
-        backend: 'cpu',
-        threads: count,
-        tolerance: 0,
-        burnIn: 0,
-      };
-      await fit(model, { ...options, iterations: 10, checkEvery: 5, onProgress: () => marks.push(performance.now()) });
-      return marks[1] - marks[0];
-    };
-    const ratios = [];
-    for (let turn = 0; turn < 5; turn++) ratios.push((await time(1)) / (await time(2)));
-    yield { name: `Two threads over one, ${name}`, value: median(ratios), unit: '×' };
+  for (const name of ['sparse-mu', 'sparse-vb', 'sparse-als', 'sparse-kl']) {
+    const job = { ...JOBS[name], every: 4, checks: 2 };
+    const results = await onTargets((target) =>
+      timeSweeps([{ ...target, options: { ...target.options, threads: 1 } }, job], [target, job]),
+    );
+    yield* rowsOf(results, {
+      [`A sweep on one thread over two: ${job.title}`]: ([one, two]) => overInMs(one.sweep, two.sweep),
+    });
   }
 }
 
-/** Time and peak memory of a fresh process that reads the entries as they lie in memory, and fits them. */
-function footprint(X, rank, method) {
-  const folder = mkdtempSync(join(tmpdir(), 'polyad-bench-'));
-  [...X.coords, X.values].forEach((list, n) => writeFileSync(join(folder, String(n)), list));
-  const measured = inFreshProcess('fresh/sparse-fit.js', folder, X.shape, rank, method);
-  rmSync(folder, { recursive: true });
-  return measured;
+const footprint = (task) => inFreshProcess('fresh/sparse-fit.js', { checks: 2, ...task });
+
+async function entries() {
+  const results = await onTargets((target) => {
+    const fitOf = (count) => footprint({ target, shape: SPARSE_SHAPE, entries: scaled(count) });
+    // A small fit goes first, so that neither of the others pays for compiling.
+    return [2e5, 2e6, 2e7].map(fitOf).slice(1);
+  });
+  const factorBytes = 4 * JOBS['sparse-mu'].sizes.r * SPARSE_SHAPE.reduce((a, b) => a + b);
+  const bytes = (fit) => figure((fit.above - 4 * factorBytes) / fit.entries);
+  return rowsOf(results, {
+    'Time of a fit of 20 sweeps, 20 M entries over 2 M': ([small, large]) => overInMs(large.whole, small.whole),
+    'Memory, 20 M entries over 2 M': ([small, large]) => figure(large.above / small.above, '×'),
+    'Peak above idle with the input, less four copies of the factors, bytes an entry: 2 M; 20 M': (fits) =>
+      fits.map(bytes).join('; '),
+  });
 }
 
-function* memory() {
-  const factorBytes = 4 * 32 * SPARSE_SHAPE.reduce((a, b) => a + b);
-  const [small, large] = [sparseTensor(), syntheticCounts(SPARSE_SHAPE, 2e7)].map((X) => footprint(X, 32, 'mu'));
-  for (const [name, { above }, entries] of [
-    ['2 M', small, 2e6],
-    ['20 M', large, 2e7],
-  ]) {
-    const value = (above - 4 * factorBytes) / entries;
-    yield {
-      name: `Peak above idle at ${name} entries, the input included, less four copies of the factors`,
-      value,
-      unit: 'bytes an entry',
-    };
-  }
-  yield { name: 'Time of a fit of 20 sweeps, 20 M entries over 2 M', value: large.time / small.time, unit: '×' };
-  yield { name: 'Memory, 20 M entries over 2 M', value: large.above / small.above, unit: '×' };
-  const wide = syntheticCounts([1e6, 1e6, 1e6], 1e6);
-  for (const method of ['mu', 'auto']) {
-    yield {
-      name: `Peak of the process, 10⁶ × 10⁶ × 10⁶ with 1 M entries at rank 8, ${method}`,
-      value: footprint(wide, 8, method).peak / 1e6,
-      unit: 'MB',
-    };
-  }
+async function wide() {
+  const results = await withSaved(syntheticCounts(Array(3).fill(scaled(1e6)), scaled(1e6)), (folder) =>
+    onTargets((target) => ['mu', 'auto'].map((method) => footprint({ target, folder, method, sizes: { r: 8 } }))),
+  );
+  return rowsOf(results, {
+    'Peak of the process for 10⁶ × 10⁶ × 10⁶, 1 M entries, rank 8, MB: mu; auto': (fits) =>
+      fits.map(({ peak }) => figure(peak / 1e6)).join('; '),
+  });
 }
+
+const trainOf = (loss, rank, data) => ({
+  model: `X[i,j,k,l] ~ ${loss}(A[i,p] B[p,j,q] C[q,k,s] D[s,l])`,
+  method: 'mu',
+  data: once(data),
+  sizes: { p: rank, q: rank, s: rank },
+});
 
 async function* unnamed() {
-  const train = 'X[i,j,k,l] ~ gaussian(A[i,p] B[p,j,q] C[q,k,s] D[s,l])';
-  const shape = [2000, 1000, 500, 100];
-  for (const [name, model, X, sizes] of [
-    ['dense CP, rank 16', cpOf('gaussian'), denseTensor(), { r: 16 }],
-    ['dense 4-way tensor train, ranks 16', train, syntheticDense([53, 53, 53, 53]), { p: 16, q: 16, s: 16 }],
-    ['sparse Poisson CP, rank 32', cpOf('poisson'), sparseTensor(), { r: 32 }],
-    [
-      'sparse Poisson 4-way tensor train, ranks 8',
-      train.replace('gaussian', 'poisson'),
-      syntheticCounts(shape, 1e6),
-      { p: 8, q: 8, s: 8 },
-    ],
+  const denseTrain = trainOf('gaussian', 16, () => syntheticDense(shrunk([53, 53, 53, 53])));
+  const sparseTrain = trainOf('poisson', 8, () => syntheticCounts(shrunk([2000, 1000, 500, 100]), scaled(1e6)));
+  for (const [kind, ...jobs] of [
+    ['dense', JOBS['dense-cp'], denseTrain],
+    ['sparse Poisson', JOBS['sparse-mu'], sparseTrain],
   ]) {
-    const options = { data: { X }, sizes, method: 'mu' };
-    const value = (await explain(model, options)).operations / (await timeSweeps(model, options, [10, 40])).sweep / 1e6;
-    yield { name: `Operations of the plan, ${name}`, value, unit: 'G a second' };
+    const results = await onTargets(async (target) => {
+      const { explain } = await libraryOf(target);
+      const times = await timeSweeps(...jobs.map((job) => [target, { ...job, checks: 2 }]));
+      const rate = async ({ model, method, data, sizes }, n) =>
+        (await explain(model, { data: { X: data() }, sizes, method })).operations / times[n].sweep / 1e6;
+      return Promise.all(jobs.map(rate));
+    });
+    yield* rowsOf(results, {
+      [`Operations a second, ${kind}: CP over a 4-way tensor train`]: ([cp, train]) =>
+        `${figure(cp / train, '×')} (${figure(cp)} / ${figure(train)} G)`,
+    });
   }
 }
 
-function* freshFits() {
-  for (const method of ['mu', 'auto']) {
-    const runs = Array.from({ length: 7 }, () => inFreshProcess('fresh/small-fit.js', method));
-    yield {
-      name: `30³, rank 5, 100 sweeps of ${method} in a fresh process`,
-      value: median(runs.map((run) => run.fit)),
-      unit: 'ms',
-    };
-    if (method === 'mu')
-      yield { name: "import 'polyad' before that", value: median(runs.map(({ load }) => load)), unit: 'ms' };
-  }
-  for (const [fits, { resident, threads: count }] of Object.entries(inFreshProcess('fresh/many-fits.js'))) {
-    yield {
-      name: `After ${fits} fits in one process (${count ?? 'unknown'} system threads)`,
-      value: resident / 1e6,
-      unit: 'MB',
-    };
-  }
+async function manyFits() {
+  const results = await onTargets((target) => inFreshProcess('fresh/many-fits.js', { target, third: scaled(500) }));
+  return rowsOf(results, {
+    'One process after 500; 1,000; 1,500 fits, MB (system threads)': (marks) =>
+      marks.map(({ resident, threads }) => `${figure(resident / 1e6)} (${threads})`).join('; '),
+    'Growth over the last thousand fits, MB': ([first, , last]) => (last.resident - first.resident) / 1e6,
+  });
 }
 
-export async function* run() {
-  yield* freshFits();
-  yield* threads();
-  yield* unnamed();
-  yield* memory();
-}
+export const CASES = { threads, entries, wide, unnamed, 'many-fits': manyFits };

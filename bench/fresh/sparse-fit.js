@@ -1,24 +1,16 @@
+// The time and peak memory of one sparse fit, of a saved tensor or of one made here.
 import { readFileSync } from 'node:fs';
-import { fit } from '../../dist/index.js';
-import { cpOf } from '../cases.js';
+import { JOBS } from '../cases.js';
+import { loadSaved } from '../files.js';
+import { manyCounts } from '../many-counts.js';
+import { libraryOf } from '../targets.js';
+import { timeFit } from '../timing.js';
 
-const [folder, shape, rank, method] = process.argv.slice(2);
+const { target, folder, shape, entries, ...changes } = JSON.parse(process.argv[2]);
+await libraryOf(target);
 const idle = process.memoryUsage.rss();
-const read = (n) => readFileSync(`${folder}/${n}`).buffer;
-const coords = [0, 1, 2].map((n) => new Uint32Array(read(n)));
-const X = { coords, values: new Float32Array(read(3)), shape: shape.split(',').map(Number), absent: 'zero' };
-
-const start = performance.now();
-await fit(cpOf('poisson'), {
-  data: { X },
-  sizes: { r: Number(rank) },
-  method,
-  iterations: 20,
-  tolerance: 0,
-  backend: 'cpu',
-  threads: 2,
-});
-const time = performance.now() - start;
+const X = folder ? loadSaved(folder) : manyCounts(shape, entries);
+const times = await timeFit(target, { ...JOBS['sparse-mu'], data: () => X, ...changes });
 // The peak that getrusage gives can be inherited from the parent process.
 const peak = 1024 * Number(/VmHWM:\s*(\d+)/.exec(readFileSync('/proc/self/status', 'utf8'))[1]);
-console.log(JSON.stringify({ time, peak, above: peak - idle }));
+console.log(JSON.stringify({ ...times, entries: X.values.length, peak, above: peak - idle }));

@@ -4,6 +4,7 @@ import sys
 import time
 
 import numpy as np
+import statsmodels
 from statsmodels.tsa.statespace.kalman_smoother import SMOOTHER_STATE, SMOOTHER_STATE_AUTOCOV, SMOOTHER_STATE_COV, KalmanSmoother
 
 problem = json.load(sys.stdin)
@@ -30,4 +31,4 @@ for _ in range(problem["repeats"]):
     start = time.perf_counter()
     result = smooth()
     times.append(1000 * (time.perf_counter() - start))
-json.dump({"times": times, "logLikelihood": float(result.llf_obs.sum())}, sys.stdout)
+print(json.dumps({"version": statsmodels.__version__, "time": np.median(times), "logLikelihood": result.llf_obs.sum()}))

@@ -1,4 +1,5 @@
 // Plain JavaScript on one thread, as a baseline.
+import { inTurns, median, milliseconds } from '../timing.js';
 
 function numeratorOf(Z, P, Q, rows, ps, qs, values, rank) {
   const numerator = new Float32Array(Z.length);
@@ -15,7 +16,7 @@ function numeratorOf(Z, P, Q, rows, ps, qs, values, rank) {
 }
 
 /** One sweep of multiplicative updates for Poisson CP of a sparse three-way tensor. */
-export function poissonCpSweep({ coords, values }, factors, rank) {
+function poissonCpSweep({ coords, values }, factors, rank) {
   factors.forEach((Z, mode) => {
     const [P, Q] = factors.filter((_, other) => other !== mode);
     const [rows, [ps, qs]] = [coords[mode], coords.filter((_, other) => other !== mode)];
@@ -27,4 +28,10 @@ export function poissonCpSweep({ coords, values }, factors, rank) {
     });
     for (let i = 0; i < Z.length; i++) Z[i] *= numerator[i] / (sumP[i % rank] * sumQ[i % rank]);
   });
+}
+
+export async function plainJavaScript({ X, rank }) {
+  const factors = X.shape.map((size) => new Float32Array(size * rank).map((_, i) => 1 + Math.sin(i) / 2));
+  const [times] = await inTurns([() => milliseconds(() => poissonCpSweep(X, factors, rank))]);
+  return { sweep: median(times) };
 }
