@@ -15,14 +15,16 @@ const warned = new Set();
 
 export const libraryOf = ({ root }) => import(pathToFileURL(resolve(root, 'dist/index.js')));
 
-/** `{ root, options }`, or undefined if a tiny fit with those options does not run. Standard error is told why. */
+/** `{ root, options }`, or undefined if a tiny fit with those options fails or ignores one. Standard error is told why. */
 export async function openTarget(name, more = {}) {
   const [root, backend] = name === 'released' ? [process.env.POLYAD_RELEASED, 'cpu'] : [HERE, name];
   const target = { root, options: { backend, threads: 2, ...more } };
   try {
     if (!root) throw new Error('POLYAD_RELEASED does not name a built checkout');
     const tiny = { data: { X: syntheticDense([4, 4, 4]) }, sizes: { r: 2 }, method: 'mu', iterations: 1 };
-    await (await libraryOf(target)).fit(cpOf('gaussian'), { ...tiny, ...target.options });
+    const { warnings } = await (await libraryOf(target)).fit(cpOf('gaussian'), { ...tiny, ...target.options });
+    const ignored = warnings.find((warning) => warning.includes('is not used'));
+    if (ignored) throw new Error(ignored);
     return target;
   } catch (error) {
     const warning = `${name} is absent: ${error.message}`;

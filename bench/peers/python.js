@@ -6,7 +6,7 @@ import { outputOf } from './run.js';
 /** Runs a script of this folder, and gives the JSON on the last line that it prints. */
 export function python(script, args, input) {
   const path = fileURLToPath(new URL(script, import.meta.url));
-  const output = outputOf(process.env.POLYAD_PYTHON ?? 'python3', [path, ...args], input);
+  const output = outputOf(process.env.POLYAD_PYTHON ?? 'python3', ['-B', path, ...args], input);
   return JSON.parse(output.trim().split('\n').at(-1));
 }
 
