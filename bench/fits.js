@@ -56,3 +56,5 @@ export const CASES = casesOf(FITS, async ([title, model, data, options, peerName
     [goal ? "Last loss over the peer's" : 'Last loss']: last && (last.loss / (peer.loss ?? 1)).toPrecision(6),
   }));
 });
+
+export const EXTRA = ['dense-kl'];

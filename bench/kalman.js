@@ -70,3 +70,5 @@ export const CASES = casesOf({ stationary: tracking(0.9), 'large-values': tracki
     '200,000 steps over 50,000': ({ growth }) => figure(growth, '×'),
   });
 });
+
+export const EXTRA = ['large-values'];

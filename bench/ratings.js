@@ -60,3 +60,5 @@ export const CASES = casesOf(VARIANTS, async ([title, flags]) => {
     };
   });
 });
+
+export const EXTRA = ['no-time'];

@@ -43,13 +43,14 @@ $POLYAD_PYTHON, or else python3. The target "released" is the cpu back end of th
 const { list, ...asked } = program.opts();
 Object.assign(settings, asked);
 
-/** A suite exports `CASES`: by name, functions that give rows. */
+/** A suite exports `CASES`: by name, functions that give rows. Those in its `EXTRA` run only when named. */
 async function choose(selector) {
   const [suite, some] = selector.split(':');
   among('suite', [suite], SUITES);
-  const { CASES } = await import(`./${suite}.js`);
+  const { CASES, EXTRA = [] } = await import(`./${suite}.js`);
   const names = Object.keys(CASES);
-  return { suite, CASES, names: some ? among(`case of ${suite}`, some.split(','), names) : names };
+  const usual = names.filter((name) => !EXTRA.includes(name));
+  return { suite, CASES, EXTRA, names: some ? among(`case of ${suite}`, some.split(','), names) : usual };
 }
 
 async function runSuite({ suite, CASES, names }) {
@@ -70,8 +71,10 @@ async function runSuite({ suite, CASES, names }) {
 }
 
 const chosen = await Promise.all((program.args.length ? program.args : list ? SUITES : USUAL).map(choose));
-if (list) for (const { suite, names } of chosen) console.log(`${suite}:${names}`);
-else {
+if (list) {
+  for (const { suite, names, EXTRA } of chosen)
+    console.log(`${suite}:${names}${EXTRA.length ? ` (and only when named: ${EXTRA})` : ''}`);
+} else {
   console.log(`${cpus()[0].model}, ${cpus().length} cores, Node ${process.versions.node}`);
   if (settings.scale < 1) console.log(`\nThe data is at ${settings.scale} of the size that the rows name.`);
   for (const each of chosen) await runSuite(each);

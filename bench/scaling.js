@@ -85,3 +85,5 @@ async function manyFits() {
 }
 
 export const CASES = { threads, entries, wide, unnamed, 'many-fits': manyFits };
+
+export const EXTRA = ['wide'];
