@@ -59,8 +59,8 @@ CASES = {
     "dense-tucker": (lambda: tensorly_with("non_negative_tucker", [rank] * 3), 5, 25, 3),
     "dense-kl": (lambda: scikit("kullback-leibler"), 5, 45, 3),
     "dense-euclid": (lambda: scikit("frobenius"), 10, 110, 3),
-    "poisson-cp": (lambda: einfact("ip,jp,kp->ijk"), 1, 4, 3),
-    "poisson-train": (lambda: einfact("ip,pjq,qk->ijk"), 1, 4, 3),
+    "poisson-cp": (lambda: einfact("ip,jp,kp->ijk"), 1, 5, 1),
+    "poisson-train": (lambda: einfact("ip,pjq,qk->ijk"), 1, 5, 1),
 }
 
 set_up, few, many, pairs = CASES[case]
