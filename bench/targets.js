@@ -15,7 +15,7 @@ const warned = new Set();
 
 export const libraryOf = ({ root }) => import(pathToFileURL(resolve(root, 'dist/index.js')));
 
-/** `{ root, options }`, or undefined if a tiny fit with those options fails or ignores one. Standard error is told why. */
+/** `{ root, options }`, or undefined if a tiny fit with those options fails or lacks one. Standard error is told why. */
 export async function openTarget(name, more = {}) {
   const [root, backend] = name === 'released' ? [process.env.POLYAD_RELEASED, 'cpu'] : [HERE, name];
   const target = { root, options: { backend, threads: 2, ...more } };
@@ -23,8 +23,8 @@ export async function openTarget(name, more = {}) {
     if (!root) throw new Error('POLYAD_RELEASED does not name a built checkout');
     const tiny = { data: { X: syntheticDense([4, 4, 4]) }, sizes: { r: 2 }, method: 'mu', iterations: 1 };
     const { warnings } = await (await libraryOf(target)).fit(cpOf('gaussian'), { ...tiny, ...target.options });
-    const ignored = warnings.find((warning) => warning.includes('is not used'));
-    if (ignored) throw new Error(ignored);
+    const unknown = warnings.find((warning) => warning.includes('no such option'));
+    if (unknown) throw new Error(unknown);
     return target;
   } catch (error) {
     const warning = `${name} is absent: ${error.message}`;
