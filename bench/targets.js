@@ -34,12 +34,18 @@ export async function openTarget(name, more = {}) {
   }
 }
 
-/** By name, what `measure` gives on each target that was asked for; undefined for one that is absent. */
+/** By name, what `measure` gives on each target that was asked for; undefined for one that is absent or fails. */
 export async function onTargets(measure, usual = ['cpu', 'native'], more = {}) {
   const results = [];
   for (const name of settings.targets ?? usual) {
     const target = await openTarget(name, more);
-    results.push([name, target && (await measure(target))]);
+    try {
+      results.push([name, target && (await measure(target))]);
+    } catch (error) {
+      console.error(`${name} failed, and is shown as absent:`, error);
+      process.exitCode = 1;
+      results.push([name, undefined]);
+    }
   }
   return results;
 }
