@@ -73,9 +73,10 @@ test('polyad devices names the adapter and what auto takes', () => {
       const program = new (await import('commander')).Command();
       (await import('./dist/cli/commands/devices.js')).addDevicesCommand(program);
       await program.parseAsync(${JSON.stringify(['devices', ...flags])}, { from: 'user' });`).stdout;
-  const { webgpu, cpu, auto } = JSON.parse(devices('--json'));
+  const { webgpu, native, cpu, auto } = JSON.parse(devices('--json'));
   expect(webgpu.available).toBe(true);
   expect(cpu.threads).toBeGreaterThan(0);
-  expect(auto).toBe(webgpu.hardware ? 'webgpu' : 'cpu');
-  expect(devices()).toContain(webgpu.adapter);
+  expect(auto).toBe(webgpu.hardware ? 'webgpu' : 'native');
+  const text = devices();
+  for (const name of [webgpu.adapter, native.compiler, native.cache]) expect(text).toContain(name);
 });

@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { describeNative, type NativeDescription } from '../../kernels/native/describe.js';
 import { coreCount, machineMemory } from '../../kernels/platform.js';
 import { describeGpu, type GpuDescription } from '../../kernels/webgpu/describe.js';
 import { formatBytes } from '../../base/errors.js';
@@ -19,17 +20,27 @@ function gpuRows(gpu: GpuDescription): string[][] {
   ];
 }
 
+function nativeRows(native: NativeDescription): string[][] {
+  if (!native.available) return [['native', `not available: ${native.reason}`]];
+  return [
+    ['native', `C through ${native.compiler}, for ${native.instructions} with ${native.vectorBits}-bit vectors`],
+    ['', `compiled kernels are kept in ${native.cache}`],
+  ];
+}
+
 async function showDevices({ json }: { json?: boolean }): Promise<void> {
   const cpu = { threads: await coreCount(), memoryBytes: await machineMemory() };
   const webgpu = await describeGpu();
-  const auto = webgpu.available && webgpu.hardware ? 'webgpu' : 'cpu';
-  if (json) return printJson({ webgpu, cpu, auto });
+  const native = await describeNative();
+  const auto = webgpu.available && webgpu.hardware ? 'webgpu' : native.available ? 'native' : 'cpu';
+  if (json) return printJson({ webgpu, native, cpu, auto });
   print(
     table([
       ...gpuRows(webgpu),
+      ...nativeRows(native),
       ['cpu', `WebAssembly SIMD, threads: ${cpu.threads}, memory: ${formatBytes(cpu.memoryBytes)}`],
       ['reference', 'plain JavaScript in double precision'],
-      ['auto', auto === 'webgpu' ? 'webgpu for large jobs, cpu for the rest' : 'cpu'],
+      ['auto', auto === 'cpu' ? auto : `${auto} for large jobs, cpu for the rest`],
     ]),
   );
 }

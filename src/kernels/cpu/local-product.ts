@@ -3,7 +3,7 @@ import { rowMajorStrides } from '../../tensor/shape.js';
 import { input, mul } from '../formulas/expr.js';
 import type { LocalProduct } from '../kernel.js';
 import { FunctionBuilder, int, vec, ZERO, type Code } from './code.js';
-import { keepLanes, loadLanes, piecesOf, range, type Piece } from './lanes.js';
+import { keepLanes, loadLanes, piecesOf, range } from './lanes.js';
 import { emitLoops, NestEmitter } from './nest.js';
 import { chooseTiling, simplify, type Axis, type Nest } from './tiling.js';
 
@@ -36,37 +36,61 @@ export function axesOf({ shape, sums, factors }: LocalProduct): { kept: Axis[]; 
   };
 }
 
-function emitFlat(
-  code: FunctionBuilder,
-  axis: Axis,
-  isSum: boolean,
-  operands: LocalArray[],
-  pointer: Code,
-): LocalArray {
-  const read = ({ start, width }: Piece): Code[] =>
-    operands.map(({ pointer: from, registers }, n) => {
-      const stride = axis.strides[n];
-      return (stride && registers?.[start / code.lanes]) || loadLanes(from, start * stride, stride, width);
-    });
-  const times = ([a = vec.const(1), b]: Code[]): Code => (b ? vec.mul(a, b) : a);
-  const pieces = piecesOf(code, axis.size);
+/** The product's only loop, if it has no other, is short, and reads each operand in order or not at all. */
+export function flatAxisOf(product: LocalProduct): { axis: Axis; isSum: boolean } | undefined {
+  const axes = axesOf(product);
+  const sums = simplify(axes.sums);
+  const [axis = { size: 1, strides: [0, 0] }, second] = [...simplify(axes.kept), ...sums];
+  const isFlat =
+    !second && axis.size > 0 && axis.size <= LONGEST_UNROLLED && axis.strides.every((stride) => stride <= 1);
+  return isFlat ? { axis, isSum: sums.length > 0 } : undefined;
+}
 
-  if (!isSum) {
-    const registers = pieces.map((piece) => {
-      const value = code.local(times(read(piece)));
-      code.emit(vec.store(pointer, value, piece.start));
-      return value;
-    });
-    return { pointer, registers: pieces.length <= MOST_REGISTERS ? registers : undefined };
-  }
+const times = ([a = vec.const(1), b]: readonly Code[]): Code => (b ? vec.mul(a, b) : a);
+
+/** `operands` has up to two vectors for each piece of a row. `visit` follows each piece. */
+export function flatProducts(
+  code: FunctionBuilder,
+  operands: readonly Code[][],
+  visit?: (value: Code, piece: number) => void,
+): Code[] {
+  return operands.map((factors, p) => {
+    const value = code.local(times(factors));
+    visit?.(value, p);
+    return value;
+  });
+}
+
+/** The same products, added up lane by lane. `visit` gets the sum so far. */
+export function flatSum(
+  code: FunctionBuilder,
+  length: number,
+  operands: readonly Code[][],
+  visit?: (total: Code, piece: number) => void,
+): Code {
   let total: Code | undefined;
-  pieces.forEach((piece, p) => {
-    const [a, b] = read(piece);
-    const term = keepLanes(code, times([a, b]), piece.width);
-    total = code.local(
-      !total ? term : b && piece.width === code.lanes ? vec.multiplyAdd(a, b, total) : vec.add(total, term),
-    );
-    if ((p + 1) % VECTORS_BETWEEN_STORES === 0 || p === pieces.length - 1) code.emit(vec.store(pointer, total));
+  piecesOf(code, length).forEach(({ width }, p) => {
+    const [a, b] = operands[p];
+    const term = keepLanes(code, times([a, b]), width);
+    total = code.local(!total ? term : b && width === code.lanes ? vec.multiplyAdd(a, b, total) : vec.add(total, term));
+    visit?.(total, p);
+  });
+  return total!;
+}
+
+function emitFlat(code: FunctionBuilder, axis: Axis, isSum: boolean, arrays: LocalArray[], pointer: Code): LocalArray {
+  const operands = piecesOf(code, axis.size).map(({ start, width }, p) =>
+    arrays.map(({ pointer: from, registers }, n) => {
+      const stride = axis.strides[n];
+      return (stride && registers?.[p]) || loadLanes(from, start * stride, stride, width);
+    }),
+  );
+  if (!isSum) {
+    const registers = flatProducts(code, operands, (value, p) => code.emit(vec.store(pointer, value, p * code.lanes)));
+    return { pointer, registers: operands.length <= MOST_REGISTERS ? registers : undefined };
+  }
+  flatSum(code, axis.size, operands, (total, p) => {
+    if ((p + 1) % VECTORS_BETWEEN_STORES === 0 || p === operands.length - 1) code.emit(vec.store(pointer, total));
   });
   return { pointer, isSpread: true };
 }
@@ -78,13 +102,10 @@ export function emitLocalProduct(
   operands: LocalArray[],
   pointer: Code,
 ): LocalArray {
-  const axes = axesOf(product);
-  const sums = simplify(axes.sums);
-  const [axis = { size: 1, strides: [0, 0] }, second] = [...simplify(axes.kept), ...sums];
-  if (!second && axis.size > 0 && axis.size <= LONGEST_UNROLLED && axis.strides.every((stride) => stride <= 1)) {
-    return emitFlat(code, axis, sums.length > 0, operands, pointer);
-  }
+  const flat = flatAxisOf(product);
+  if (flat) return emitFlat(code, flat.axis, flat.isSum, operands, pointer);
 
+  const axes = axesOf(product);
   const summed = product.sums.length ? operands.length : 0;
   const pointers = [...operands.map((operand) => operand.pointer), pointer, ZERO];
   const withPosition = ({ size, strides }: Axis): Axis => ({ size, strides: [...strides, 0] });

@@ -167,7 +167,8 @@ export class NestEmitter {
         const first = nest.summed > 2 ? vec.mul(operand(0), operand(2)) : operand(0);
         return code.set(totals[c], vec.multiplyAdd(first, operand(1), totals[c]));
       }
-      const term = nest.term === 'product' ? vec.mul(operand(0), operand(1)) : emitFormulas(code, [nest.term], operand)[0];
+      const term =
+        nest.term === 'product' ? vec.mul(operand(0), operand(1)) : emitFormulas(code, [nest.term], operand)[0];
       code.set(totals[c], vec.add(totals[c], keepLanes(code, term, sumWidth ?? code.lanes)));
     });
   }

@@ -45,3 +45,25 @@ test.each(Object.keys(LARGER))(
     }
   },
 );
+
+test.each([
+  ['sparse CP with long rows', 'gibbs'],
+  ['dense NMF with long sums', 'mu'],
+])('%s by %s gives the same bits at any thread count on native', async (name, method) => {
+  const [text, make] = LARGER[name];
+  const options = {
+    data: { X: make() },
+    sizes: { r: 11 },
+    ...sweeps(3),
+    method,
+    warmUp: 0,
+    backend: 'native',
+  } as const;
+  const single = await fit(text, { ...options, threads: 1 });
+  for (const threads of [2, 5]) {
+    const { factors, history } = await fit(text, { ...options, threads });
+    expect(history).toEqual(single.history);
+    for (const factor of Object.keys(factors))
+      expect(relativeError(factors[factor].data, single.factors[factor].data)).toBe(0);
+  }
+});
