@@ -2,6 +2,14 @@
 
 type Numbers = Float64Array | Float32Array | Uint32Array | Uint8Array | Int8Array;
 
+/** V8 optimises a short loop that is called often far better than one long one. */
+export const RUN = 4096;
+
+/** Cuts a loop of `length` steps into runs of at most `RUN`. */
+export function inRuns(length: number, visit: (from: number, to: number) => void): void {
+  for (let from = 0; from < length; from += RUN) visit(from, Math.min(length, from + RUN));
+}
+
 /** The pieces end to end, in a new array of the kind given, or of the first piece's. */
 export function concatenate<T extends Numbers>(
   pieces: readonly [T, ...ArrayLike<number>[]] | readonly T[],

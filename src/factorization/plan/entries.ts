@@ -1,8 +1,9 @@
 /** Sparse entries, sorted and cut into chunks for the gather kernel. */
+import { CountingSort } from '../../base/counting-sort.js';
 import { CHUNK_HEADER } from '../../kernels/kernel.js';
 import { DeviceError } from '../../kernels/session.js';
 import { floats, indices, type Storage } from '../../kernels/storage.js';
-import { formatShape, cellCount, rowMajorStrides } from '../../tensor/shape.js';
+import { formatShape, cellCount } from '../../tensor/shape.js';
 import { filterEntries } from '../../tensor/sparse.js';
 import type { Floats, SparseTensor } from '../../tensor/types.js';
 import type { Extent, Window } from './field.js';
@@ -28,18 +29,78 @@ export interface Layout {
 }
 
 type EntryList = Pick<SparseTensor, 'coords' | 'values' | 'shape'>;
-
-/** Where each row begins among the sorted entries, and where the last one ends. */
-function startsOfRows(rows: Uint32Array, rowCount: number): Uint32Array {
-  const starts = new Uint32Array(rowCount + 1);
-  for (let i = 0; i < rows.length; i++) starts[rows[i] + 1]++;
-  for (let row = 0; row < rowCount; row++) starts[row + 1] += starts[row];
-  return starts;
-}
+type Shard = Pick<Pass, 'coords' | 'values'>;
 
 function areZero(values: Floats): boolean {
   for (let i = 0; i < values.length; i++) if (values[i] !== 0) return false;
   return true;
+}
+
+/**
+ * The entries from `begin` to `end` of an order. They are sorted straight into the back end's memory, so that no sorted
+ * copy is kept on the host. The values are sorted along with the coordinates, and wait for their own storage.
+ */
+function shardOf(order: CountingSort, list: Omit<EntryList, 'shape'>, begin: number, end: number): Shard {
+  const { coords, values } = list;
+  const isZero = areZero(values);
+  let waiting: Floats | undefined;
+  const sort = (target?: Uint32Array): void => {
+    waiting = isZero ? undefined : new (values instanceof Float32Array ? Float32Array : Float64Array)(end - begin);
+    const sortings = [target && { columns: coords, target }, waiting && { columns: [values], target: waiting }];
+    order.sort(
+      sortings.filter((each) => each !== undefined),
+      begin,
+      end,
+    );
+  };
+  const fillCoords: Storage['fill'] = (target) => {
+    const own = target instanceof Uint32Array ? target : new Uint32Array(target.length);
+    sort(own);
+    if (own !== target) target.set(own);
+  };
+  const fillValues: Storage['fill'] = (target) => {
+    if (!waiting) sort();
+    target.set(waiting!);
+    waiting = undefined;
+  };
+  return {
+    coords: { type: 'index', length: (end - begin) * coords.length, fill: fillCoords },
+    values: isZero ? floats(end - begin) : { type: 'float', length: end - begin, fill: fillValues },
+  };
+}
+
+/** The records of the chunks of one kind, for all shards in turn. */
+class ChunkTable {
+  readonly records: Uint32Array;
+  /** Where the records of the open shard begin and end, and the entries that they cover. */
+  begin = 0;
+  end = 0;
+  entryCount = 0;
+
+  constructor(
+    count: number,
+    private readonly keyShape: readonly number[],
+  ) {
+    this.records = new Uint32Array(count * (CHUNK_HEADER + keyShape.length));
+  }
+
+  add(begin: number, end: number, output: number, row: number): void {
+    const { records, keyShape, end: at } = this;
+    records[at] = begin;
+    records[at + 1] = end;
+    records[at + 2] = output;
+    for (let k = keyShape.length - 1; k >= 0; row = Math.floor(row / keyShape[k--]))
+      records[at + CHUNK_HEADER + k] = row % keyShape[k];
+    this.end += CHUNK_HEADER + keyShape.length;
+    this.entryCount += end - begin;
+  }
+
+  closeShard(): Pick<Pass, 'chunks' | 'chunkCount' | 'entryCount'> {
+    const { entryCount } = this;
+    const records = this.records.subarray(this.begin, this.end);
+    [this.begin, this.entryCount] = [this.end, 0];
+    return { chunks: indices(records), chunkCount: records.length / (CHUNK_HEADER + this.keyShape.length), entryCount };
+  }
 }
 
 export class Entries {
@@ -100,64 +161,44 @@ export class Entries {
     if (rowCount > storageLength) {
       throw new DeviceError(`the plan needs an array of ${formatShape(keyShape)} rows, which no back end can hold`);
     }
-    const starts = startsOfRows(this.rowsOf(key), rowCount);
-
-    // A counting sort straight into the back end's memory, so that no sorted copy is kept on the host.
-    const sorted = (type: Storage['type'], columns: (Floats | Uint32Array)[], begin: number, end: number): Storage => ({
-      type,
-      length: (end - begin) * columns.length,
-      fill: (target) => {
-        const next = starts.slice();
-        const rowOf = this.rowsOf(key);
-        const width = columns.length;
-        for (let i = 0; i < rowOf.length; i++) {
-          const place = next[rowOf[i]]++;
-          if (place < begin || place >= end) continue;
-          for (let n = 0; n < width; n++) target[(place - begin) * width + n] = columns[n][i];
-        }
-      },
-    });
-
+    const order = new CountingSort(() => this.rowsOf(key), rowCount);
+    const { starts } = order;
     const others = coords.filter((_, axis) => !key.includes(axis));
-    const recordLength = CHUNK_HEADER + key.length;
     const mostEntries = Math.floor(storageLength / Math.max(1, others.length));
-    const keyStrides = rowMajorStrides(keyShape);
-    const passes: Pass[] = [];
-    const owners: number[] = [];
-    let tables: number[][] = [[], []];
-    let first = 0;
-    const isZero = areZero(values);
-    const closeShard = (end: number): void => {
-      const shard = {
-        coords: sorted('index', others, first, end),
-        values: isZero ? floats(end - first) : sorted('float', [values], first, end),
-      };
-      tables.forEach((table, isPartial) => {
-        let entryCount = 0;
-        for (let at = 0; at < table.length; at += recordLength) entryCount += table[at + 1] - table[at];
-        const chunks = indices(Uint32Array.from(table));
-        const chunkCount = table.length / recordLength;
-        if (chunkCount) passes.push({ ...shard, chunks, chunkCount, entryCount, isPartial: Boolean(isPartial) });
-      });
-      [tables, first] = [[[], []], end];
-    };
+    const [longest, fewest] = [Math.min(chunkLength, mostEntries), Number(!this.onlyOccupied)];
+    const piecesOf = (row: number): number => Math.ceil((starts[row + 1] - starts[row]) / longest) || fewest;
 
-    for (let row = 0; row < rowCount; row++) {
+    // The first table has the whole rows, and the second the parts of long ones.
+    const counts = [0, 0];
+    for (let row = 0; row < rowCount; row++) counts[+(piecesOf(row) > 1)] += piecesOf(row);
+    const tables = counts.map((count) => new ChunkTable(count, keyShape));
+    const owners = new Uint32Array(counts[1]);
+    const passes: Pass[] = [];
+    let [first, part] = [0, 0];
+    const closeShard = (end: number): void => {
+      const shard = shardOf(order, { coords: others, values }, first, end);
+      const closed = tables.map((table, kind) => ({ ...shard, ...table.closeShard(), isPartial: kind > 0 }));
+      passes.push(...closed.filter(({ chunkCount }) => chunkCount));
+      first = end;
+    };
+    const room = storageLength - CHUNK_HEADER - key.length;
+    const addRow = (row: number): void => {
       const length = starts[row + 1] - starts[row];
-      const pieces = Math.ceil(length / Math.min(chunkLength, mostEntries)) || Number(!this.onlyOccupied);
-      const kind = Number(pieces > 1);
+      const pieces = piecesOf(row);
+      const table = tables[+(pieces > 1)];
       for (let piece = 0; piece < pieces; piece++) {
         const begin = starts[row] + Math.floor((piece * length) / pieces);
         const end = starts[row] + Math.floor(((piece + 1) * length) / pieces);
-        if (end - first > mostEntries || tables[kind].length + recordLength > storageLength) closeShard(begin);
-        tables[kind].push(begin - first, end - first, kind ? owners.push(row) - 1 : row);
-        for (let k = 0; k < key.length; k++) tables[kind].push(Math.floor(row / keyStrides[k]) % keyShape[k]);
+        if (end - first > mostEntries || table.end - table.begin > room) closeShard(begin);
+        table.add(begin - first, end - first, pieces > 1 ? part : row, row);
+        if (pieces > 1) owners[part++] = row;
       }
-    }
+    };
+    for (let row = 0; row < rowCount; row++) addRow(row);
     closeShard(this.count);
 
     if (!owners.length) return { passes };
-    const mergeCoords = [Uint32Array.from(owners), Uint32Array.from(owners.keys())];
+    const mergeCoords = [owners, owners.map((_, n) => n)];
     const ones = new Float32Array(owners.length).fill(1);
     return {
       passes,
