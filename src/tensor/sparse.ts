@@ -1,6 +1,8 @@
 import { toFloats } from './dense.js';
+import { inRuns } from '../base/arrays.js';
 import { checkChoice, PolyadError, show } from '../base/errors.js';
 import { checkNaming, formatCell, type Naming } from './labels.js';
+import { forEachRepeat } from './repeats.js';
 import { checkShape, MAX_AXIS } from './shape.js';
 import type { Absent, SparseTensor } from './types.js';
 
@@ -29,51 +31,34 @@ export function checkAbsent(absent: unknown): Absent {
   return checkChoice('absent', absent, ['zero', 'missing']);
 }
 
+/** The first of some entries whose coordinate is not a whole number below `size`, or −1. */
+function firstOutside(list: ArrayLike<number>, from: number, to: number, size: number): number {
+  for (let entry = from; entry < to; entry++) {
+    const position = list[entry];
+    if (position >>> 0 !== position || position >= size) return entry;
+  }
+  return -1;
+}
+
 function checkCoordinates(list: ArrayLike<number>, axis: number, count: number, size: number): Uint32Array {
   if (list?.length !== count) {
     throw new PolyadError(`coords[${axis}] has ${list?.length} items for ${count} values; give one array per axis`);
   }
-  for (let entry = 0; entry < count; entry++) {
-    const position = list[entry];
-    if (position >>> 0 !== position || position >= size) {
-      throw new PolyadError(
-        `entry ${entry} has coordinate ${show(position)} on axis ${axis}, outside 0 to ${size - 1}`,
-      );
-    }
-  }
+  inRuns(count, (from, to) => {
+    const entry = firstOutside(list, from, to, size);
+    if (entry < 0) return;
+    throw new PolyadError(
+      `entry ${entry} has coordinate ${show(list[entry])} on axis ${axis}, outside 0 to ${size - 1}`,
+    );
+  });
   if (list instanceof Int32Array) return new Uint32Array(list.buffer, list.byteOffset, count);
-  return list instanceof Uint32Array ? list : Uint32Array.from(list);
+  return list instanceof Uint32Array ? list : new Uint32Array(list);
 }
 
-/** Calls `visit` for each entry whose cell an earlier entry names, with the first such entry. */
-export function forEachRepeat(
-  coords: Uint32Array[],
-  count: number,
-  visit: (entry: number, first: number) => void,
-): void {
-  const slots = new Int32Array(2 ** Math.ceil(Math.log2(1.5 * count + 1)));
-  const mask = slots.length - 1;
-  const order = coords.length;
-  for (let entry = 0; entry < count; entry++) {
-    let hash = 0;
-    for (let axis = 0; axis < order; axis++) {
-      hash = Math.imul(hash ^ coords[axis][entry], 0x9e3779b1);
-      hash ^= hash >>> 15;
-    }
-    for (let slot = hash & mask; ; slot = (slot + 1) & mask) {
-      const other = slots[slot] - 1;
-      if (other < 0) {
-        slots[slot] = entry + 1;
-        break;
-      }
-      let axis = 0;
-      while (axis < order && coords[axis][other] === coords[axis][entry]) axis++;
-      if (axis === order) {
-        visit(entry, other);
-        break;
-      }
-    }
-  }
+function sizeFor(list: Uint32Array): number {
+  let largest = -1;
+  for (let entry = 0; entry < list.length; entry++) if (list[entry] > largest) largest = list[entry];
+  return largest + 1;
 }
 
 /** The entries for which `keep` holds. */
@@ -103,7 +88,7 @@ function mergeRepeats(tensor: SparseTensor, rule: RepeatRule): SparseTensor {
           'set the option "repeated" to sum, mean, first or last',
       );
     }
-    values ??= Float64Array.from(tensor.values);
+    values ??= new Float64Array(tensor.values);
     merged ??= new Uint32Array(values.length).fill(1);
     merged[entry] = 0;
     repeats++;
@@ -140,7 +125,7 @@ export function sparse(input: SparseInput): SparseTensor {
   const coords = input.coords.map((list, axis) =>
     checkCoordinates(list, axis, values.length, sizes?.[axis] ?? MAX_AXIS),
   );
-  const shape = sizes ?? checkShape(coords.map((list) => list.reduce((size, i) => Math.max(size, i + 1), 0)));
+  const shape = sizes ?? checkShape(coords.map(sizeFor));
   const checked = { coords, values, shape, absent, ...checkNaming(input, shape) };
   if ('keepsRepeats' in input) return { ...checked, keepsRepeats: true };
   return asDistinct(distinct.has(input.coords) ? checked : mergeRepeats(checked, rule));
