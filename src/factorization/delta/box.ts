@@ -5,7 +5,7 @@
  */
 
 import { once } from '../../base/lazy.js';
-import { contiguous } from '../../tensor/dense.js';
+import { MissingCells } from '../../tensor/missing.js';
 import { cellCount } from '../../tensor/shape.js';
 import type { DenseTensor } from '../../tensor/types.js';
 import { Entries, SparseField } from '../plan/entries.js';
@@ -27,39 +27,29 @@ export interface Box {
 
 /** The cells that are missing inside the box or, if not `areGaps`, observed outside it. */
 function listCells(tensor: DenseTensor, flags: readonly Float32Array[], areGaps: boolean, expected: number): Entries {
-  const [cells, { shape }] = [contiguous(tensor), tensor];
+  const [missing, { shape }] = [MissingCells.of(tensor), tensor];
   const [last, length] = [shape.length - 1, shape.at(-1)!];
-  const [alongLast, cell, found] = [flags[last], shape.map(() => 0), new Uint32Array(length + 1)];
+  const [alongLast, cell, found] = [flags[last], shape.map(() => 0), new Int32Array(length)];
+  const isWhole = !alongLast.includes(0);
   let coords = shape.map(() => new Uint32Array(Math.max(length, expected)));
   let count = 0;
-  for (let first = 0; first < cells.length; first += length) {
-    const isInside = cell.every((position, axis) => axis === last || flags[axis][position]);
-    const added = findAlong(cells, first, alongLast, Number(isInside), areGaps ? 2 : 0, found);
-    if (count + added > coords[0].length) coords = coords.map((list) => doubled(list));
-    for (let axis = 0; axis < last; axis++) coords[axis].fill(cell[axis], count, count + added);
-    coords[last].set(found.subarray(0, added), count);
-    count += added;
+  const addLine = (first: number): void => {
+    let isInside = true;
+    for (let axis = 0; axis < last; axis++) isInside &&= flags[axis][cell[axis]] > 0;
+    if (areGaps ? !isInside : isInside && isWhole) return;
+    const candidates = missing.find(first, length, found, areGaps);
+    if (count + candidates > coords[0].length) coords = coords.map((list) => doubled(list));
+    const [begin, list] = [count, coords[last]];
+    let end = begin;
+    for (let n = 0; n < candidates; n++) if (!isInside || alongLast[found[n]] === +areGaps) list[end++] = found[n];
+    for (let axis = 0; axis < last; axis++) coords[axis].fill(cell[axis], begin, end);
+    count = end;
+  };
+  for (let first = 0, end = cellCount(shape); first < end; first += length) {
+    addLine(first);
     for (let axis = last - 1; axis >= 0 && ++cell[axis] === shape[axis]; axis--) cell[axis] = 0;
   }
   return new Entries({ coords: coords.map((list) => list.subarray(0, count)), values: new Float32Array(count), shape });
-}
-
-/** Finds the cells of one line where being inside and being missing add up to `wanted`. A branch would be guessed wrong often. */
-function findAlong(
-  cells: DenseTensor['data'],
-  first: number,
-  flags: Float32Array,
-  inside: number,
-  wanted: number,
-  found: Uint32Array,
-): number {
-  let count = 0;
-  for (let i = 0; i < flags.length; i++) {
-    const x = cells[first + i];
-    found[count] = i;
-    count += +((inside & flags[i]) + +(x !== x) === wanted);
-  }
-  return count;
 }
 
 function doubled(list: Uint32Array): Uint32Array<ArrayBuffer> {

@@ -1,9 +1,12 @@
 /** The observed cells of a tensor, as a back end holds them. */
+import { inRuns, RUN } from '../../base/arrays.js';
 import { once } from '../../base/lazy.js';
 import { DeviceError } from '../../kernels/session.js';
+import type { Storage } from '../../kernels/storage.js';
 import { toSparse } from '../../tensor/convert.js';
 import { contiguous, rowMajor } from '../../tensor/dense.js';
-import { cellCount, formatShape } from '../../tensor/shape.js';
+import { MissingCells } from '../../tensor/missing.js';
+import { cellCount, formatShape, rowMajorStrides } from '../../tensor/shape.js';
 import { filterEntries } from '../../tensor/sparse.js';
 import { isSparse, type DenseTensor, type Floats, type SparseTensor, type Tensor } from '../../tensor/types.js';
 import { lossOf } from '../language/likelihood.js';
@@ -103,14 +106,13 @@ export function slabsOf(name: string, extent: Extent, storageLength: number): Sl
   return cut({ window: new Map(), extent }, [...extent.keys()]);
 }
 
-const copyAll = (cells: Floats, target: Floats | Uint32Array): void => target.set(cells);
-
-function copyObserved(cells: Floats, target: Floats | Uint32Array): void {
-  for (let i = 0; i < cells.length; i++) if (cells[i] === cells[i]) target[i] = cells[i];
-}
-
-function markObserved(cells: Floats, target: Floats | Uint32Array): void {
-  for (let i = 0; i < cells.length; i++) target[i] = +(cells[i] === cells[i]);
+/** Writes zero at the missing cells of a slab that begins at the row-major position `first`. */
+function clearMissing(missing: MissingCells, first: number, target: Floats | Uint32Array): void {
+  const found = new Int32Array(RUN);
+  inRuns(target.length, (from, to) => {
+    const count = missing.find(first + from, to - from, found);
+    for (let n = 0; n < count; n++) target[from + found[n]] = 0;
+  });
 }
 
 function denseSlab(
@@ -121,29 +123,23 @@ function denseSlab(
 ): DenseSlab {
   const axes = [...slab.extent.keys()];
   const shape = [...slab.extent.values()];
-  const field = (source: () => DenseTensor, copy = copyAll): Field => {
-    const fill = (target: Floats | Uint32Array): void => {
-      const whole = source();
-      const offset = axes.reduce(
-        (sum, axis, i) => sum + (slab.window.get(axis)?.[0] ?? 0) * whole.stride[i],
-        whole.offset,
-      );
-      copy(contiguous({ ...whole, shape, offset }), target);
+  const startUnder = (stride: readonly number[]): number =>
+    axes.reduce((sum, axis, i) => sum + (slab.window.get(axis)?.[0] ?? 0) * stride[i], 0);
+  const cut = (whole: DenseTensor): Floats =>
+    contiguous({ ...whole, shape, offset: whole.offset + startUnder(whole.stride) });
+  const field = (write: NonNullable<Storage['fill']>): Field => {
+    const fill: Storage['fill'] = (target) => {
+      write(target);
+      if (hasMissing) clearMissing(MissingCells.of(tensor()), startUnder(rowMajorStrides(tensor().shape)), target);
     };
     return new Field({ type: 'float', length: cellCount(shape), fill }, axes, shape);
   };
-  const weights = weighing && field(weighing);
-  return hasMissing
-    ? { ...slab, weights, values: field(tensor, copyObserved), mask: field(tensor, markObserved) }
-    : { ...slab, weights, values: field(tensor) };
-}
-
-function denseWeights(weights: Tensor, data: DenseTensor): DenseTensor {
-  const cells = contiguous(data);
-  return rowMajor(
-    weightsAt(weights, data).map((weight, n) => (cells[n] === cells[n] ? weight : 0)),
-    data.shape,
-  );
+  return {
+    ...slab,
+    weights: weighing && field((target) => target.set(cut(weighing()))),
+    values: field((target) => target.set(cut(tensor()))),
+    mask: hasMissing ? field((target) => target.fill(1)) : undefined,
+  };
 }
 
 /** The data as entries, or undefined where it is quicker dense. */
@@ -203,7 +199,7 @@ function prepare(observed: Observed, storageLength: number): Cells {
     const tensor = once(() => densified(observed));
     const hasMissing = summary.observed < summary.cells;
     const weights = weightsOf(observed);
-    const weighing = weights && once(() => denseWeights(weights, tensor()));
+    const weighing = weights && once(() => rowMajor(weightsAt(weights, tensor()), observed.data.shape));
     const slabs = slabsOf(name, extent, storageLength).map((slab) => denseSlab(slab, tensor, hasMissing, weighing));
     return {
       kind: 'dense',

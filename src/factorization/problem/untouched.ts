@@ -1,6 +1,8 @@
 /** Factor rows that no observed cell says anything about. */
+import { countsOf } from '../../base/arrays.js';
 import { formatBytes, listOf, PolyadError, show } from '../../base/errors.js';
 import { option } from '../../io/messages.js';
+import { MissingCells } from '../../tensor/missing.js';
 import { cellCount, forEachOffset, rowMajorStrides } from '../../tensor/shape.js';
 import { isSparse, type DenseTensor, type Tensor } from '../../tensor/types.js';
 import { freeFactors, type Factor, type Observed, type Problem } from './problem.js';
@@ -46,18 +48,16 @@ function missingAlong(tensor: Tensor, axis: number): Float64Array {
   if (isSparse(tensor)) return countAlong(tensor, axis, Number.isNaN);
   if (!missingCounts.has(tensor)) {
     const { shape } = tensor;
-    const [cells, strides] = [storedValues(tensor), rowMajorStrides(shape)];
+    const [missing, strides] = [MissingCells.of(tensor), rowMajorStrides(shape)];
     const counts = shape.map((size) => new Float64Array(size));
     const last = counts.at(-1)!;
-    for (let first = 0; first < cells.length; first += last.length) {
-      let total = 0;
-      for (let i = 0; i < last.length; i++) {
-        const missing = +(cells[first + i] !== cells[first + i]);
-        last[i] += missing;
-        total += missing;
-      }
+    const found = new Int32Array(last.length);
+    const addLine = (first: number): void => {
+      const total = missing.find(first, last.length, found);
+      for (let i = 0; i < total; i++) last[found[i]]++;
       for (let n = 0; total && n < shape.length - 1; n++) counts[n][Math.floor(first / strides[n]) % shape[n]] += total;
-    }
+    };
+    for (let first = 0, end = cellCount(shape); first < end; first += last.length) addLine(first);
     missingCounts.set(tensor, counts);
   }
   return missingCounts.get(tensor)![axis];
@@ -66,11 +66,16 @@ function missingAlong(tensor: Tensor, axis: number): Float64Array {
 /** For each position of an axis, the number of observed cells. */
 export function observedAlong({ data, summary, present, share }: Observed, axis: number): Float64Array {
   if (share) return share.observedAlong[axis];
-  if (isSparse(data) && data.absent === 'missing') return countAlong(data, axis, (x) => x === x);
+  if (isSparse(data) && data.absent === 'missing') {
+    if (summary.marked) return countAlong(data, axis, (x) => x === x);
+    return new Float64Array(countsOf(data.coords[axis], data.shape[axis]));
+  }
   const sizes = present.map((flags, other) => flags?.reduce((a, b) => a + b) ?? data.shape[other]);
   const slice = cellCount(sizes.toSpliced(axis, 1));
-  const marked = summary.marked ? missingAlong(data, axis) : new Float64Array(data.shape[axis]);
-  return marked.map((count, i) => (present[axis]?.[i] ?? 1) * slice - count);
+  const counts = new Float64Array(data.shape[axis]).fill(slice);
+  if (!summary.marked && !present[axis]) return counts;
+  const marked = summary.marked ? missingAlong(data, axis) : undefined;
+  return counts.map((count, i) => (present[axis]?.[i] ?? 1) * count - (marked?.[i] ?? 0));
 }
 
 export function findUntouched(problem: Problem): Untouched[] {
@@ -88,6 +93,7 @@ export function findUntouched(problem: Problem): Untouched[] {
           ? [...counts, observedAlong(observed, observed.indices.indexOf(index))]
           : counts;
       });
+      if (evidence.some((sources) => sources.every((counts) => !counts.includes(0)))) return [];
       const rows: number[] = [];
       for (let row = 0; row < size; row++) {
         if (!evidence.some((sources) => sources.every((counts) => counts[row] > 0))) rows.push(row);
