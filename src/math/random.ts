@@ -29,6 +29,14 @@ export class Random {
     return (mix(mix(0, this.count++), this.key) + 0.5) / 2 ** 32;
   }
 
+  /** Fills an array with the next uniform draws, several times as fast as they come one by one. */
+  uniforms(target: Float64Array): Float64Array {
+    const [count, key] = [this.count | 0, this.key | 0];
+    for (let i = 0; i < target.length; i++) target[i] = (mix(mix(0, count + i) | 0, key) + 0.5) / 2 ** 32;
+    this.count += target.length;
+    return target;
+  }
+
   /** A whole number from 0 to `count` − 1. */
   integer(count: number): number {
     return Math.floor(this.uniform() * count);

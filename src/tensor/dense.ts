@@ -113,6 +113,12 @@ export function dense(values: DenseInput, shape?: readonly number[], naming: Nam
   return { ...tensor, ...checkNaming(names, tensor.shape) };
 }
 
+const PIECE = 256;
+
+function copyStrided(source: Floats, from: number, step: number, target: Floats, to: number, count: number): void {
+  for (let i = 0; i < count; i++) target[to + i] = source[from + i * step];
+}
+
 /** The cells in row-major order; a view of the tensor's own data when that is how they lie. */
 export function contiguous({ data, shape, stride, offset }: DenseTensor): Floats {
   const count = cellCount(shape);
@@ -120,6 +126,12 @@ export function contiguous({ data, shape, stride, offset }: DenseTensor): Floats
     return data.subarray(offset, offset + count);
   }
   const cells = data instanceof Float32Array ? new Float32Array(count) : new Float64Array(count);
-  forEachOffset(shape, stride, offset, (position, source) => (cells[position] = data[source]));
+  const [length, step] = [shape.at(-1)!, stride.at(-1)!];
+  // Lines are copied a piece at a time, so that the next line of a transposed matrix finds its cells in the cache.
+  for (let begin = 0; begin < length; begin += PIECE) {
+    forEachOffset(shape.slice(0, -1), stride, offset + begin * step, (line, source) =>
+      copyStrided(data, source, step, cells, line * length + begin, Math.min(PIECE, length - begin)),
+    );
+  }
   return cells;
 }

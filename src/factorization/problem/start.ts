@@ -1,4 +1,5 @@
 /** Random starts, scaled so that the first estimate is about as large as the data. */
+import { inRuns, RUN } from '../../base/arrays.js';
 import { Random } from '../../math/random.js';
 import { contiguous, dense, rowMajor } from '../../tensor/dense.js';
 import { cellCount } from '../../tensor/shape.js';
@@ -55,16 +56,25 @@ export function startScales(
   return scales;
 }
 
+/** Turns uniform draws into entries of a start. */
+function spread(draws: Float64Array, scale: number, isSigned: boolean): Float64Array {
+  for (let i = 0; i < draws.length; i++) {
+    // Well off zero, where a multiplicative update would be slow to leave, and wide enough to break symmetry soon.
+    draws[i] = scale * (isSigned ? Math.sqrt(3) * (2 * draws[i] - 1) : 0.1 + 1.8 * draws[i]);
+  }
+  return draws;
+}
+
 /** The factor's `init`, with seeded draws wherever it has none. */
 export function startOf(factor: Factor, scale: number, isSigned: boolean, seed: number, restart: number): DenseTensor {
   const given = factor.init && contiguous(factor.init);
   if (given && !given.includes(NaN)) return factor.init!;
   const random = new Random(seed, restart, factor.name);
   const values = new Float32Array(cellCount(factor.shape));
-  for (let i = 0; i < values.length; i++) {
-    // Well off zero, where a multiplicative update would be slow to leave, and wide enough to break symmetry soon.
-    const draw = isSigned ? Math.sqrt(3) * (2 * random.uniform() - 1) : 0.1 + 1.8 * random.uniform();
-    values[i] = given && !Number.isNaN(given[i]) ? given[i] : scale * draw;
-  }
+  const draws = new Float64Array(Math.min(RUN, values.length));
+  inRuns(values.length, (from, to) =>
+    values.set(spread(random.uniforms(draws.subarray(0, to - from)), scale, isSigned), from),
+  );
+  given?.forEach((value, i) => Number.isNaN(value) || (values[i] = value));
   return rowMajor(values, factor.shape);
 }

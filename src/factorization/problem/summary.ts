@@ -1,3 +1,4 @@
+import { inRuns } from '../../base/arrays.js';
 import { contiguous, rowMajor } from '../../tensor/dense.js';
 import { formatCell } from '../../tensor/labels.js';
 import { cellCount, unravel } from '../../tensor/shape.js';
@@ -25,13 +26,9 @@ export function withValues(tensor: Tensor, values: Floats): Tensor {
   return isSparse(tensor) ? { ...tensor, values } : { ...tensor, ...rowMajor(values, tensor.shape) };
 }
 
-/** V8 optimises a short loop that is called often far better than one long one. */
-const RUN = 4096;
-
-/** Adds some values to the totals, which are in the order that they are read in here. */
+/** Adds some values to the totals: nonzero, marked, sum, squares, min and max. */
 function tally(values: Floats, from: number, to: number, totals: Float64Array): void {
-  let nonzero = totals[0];
-  let marked = totals[1];
+  let [zeros, marked] = [0, 0];
   let sum = totals[2];
   let squares = totals[3];
   let min = totals[4];
@@ -42,21 +39,20 @@ function tally(values: Floats, from: number, to: number, totals: Float64Array): 
       marked++;
       continue;
     }
-    if (x !== 0) nonzero++;
+    zeros += +(x === 0);
     if (x < min) min = x;
     if (x > max) max = x;
     sum += x;
     squares += x * x;
   }
-  totals.set([nonzero, marked, sum, squares, min, max]);
+  totals.set([totals[0] + (to - from - marked - zeros), totals[1] + marked, sum, squares, min, max]);
 }
 
 /** `cells` is how many cells are not missing by label. */
 export function summarize(tensor: Tensor, cells = cellCount(tensor.shape)): Summary {
   const values = storedValues(tensor);
   const totals = Float64Array.of(0, 0, 0, 0, Infinity, -Infinity);
-  for (let from = 0; from < values.length; from += RUN)
-    tally(values, from, Math.min(values.length, from + RUN), totals);
+  inRuns(values.length, (from, to) => tally(values, from, to, totals));
   const [nonzero, marked, sum, squares, least, most] = totals;
   const hasZeros = isSparse(tensor) && tensor.absent === 'zero' && cells > values.length;
   const [min, max] = hasZeros ? [Math.min(least, 0), Math.max(most, 0)] : [least, most];

@@ -48,7 +48,8 @@ export function cancellingComponents(record: FitRecord): string[] {
     const between = (a: number, b: number): number => columns.reduce((total, own) => total * dot(own[a], own[b]), 1);
     const squares = Array.from({ length: size }, (_, k) => between(k, k));
     const order = [...squares.keys()].sort((a, b) => squares[b] - squares[a]).slice(0, HEAVIEST);
-    const group = cancellingIn(order.map((a) => order.map((b) => between(a, b))));
+    const lower = order.map((a, n) => [...order.slice(0, n).map((b) => between(a, b)), squares[a]]);
+    const group = cancellingIn(order.map((_, a) => order.map((_, b) => lower[Math.max(a, b)][Math.min(a, b)])));
     if (!group) return [];
     const numbers = listOf(
       group.map((k) => String(k + 1)),
