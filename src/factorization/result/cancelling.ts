@@ -4,6 +4,7 @@
  */
 import { listOf } from '../../base/errors.js';
 import { dot } from '../../math/linalg.js';
+import type { Floats } from '../../tensor/types.js';
 import { priorOf, type Reference } from '../language/model.js';
 import { parseModel } from '../solvers/vocabulary.js';
 import { familiesOf, slicesOf } from './layout.js';
@@ -28,8 +29,13 @@ function cancellingIn(gram: readonly number[][]): number[] | undefined {
   return [...pairs, ...triples, all].find((group) => leftOver(group) < LEFT_OVER);
 }
 
+function hasNegative(values: Floats): boolean {
+  for (let i = 0; i < values.length; i++) if (values[i] < 0) return true;
+  return false;
+}
+
 export function cancellingComponents(record: FitRecord): string[] {
-  if (record.draws) return [];
+  if (record.draws || !Object.values(record.factors).some(({ data }) => hasNegative(data))) return [];
   const model = parseModel(record.model);
   const isOrthonormal = ({ name }: Reference): boolean => priorOf(model, name)?.name === 'orthonormal';
   return familiesOf(record).flatMap(({ names, size, isSum, terms: [{ observation, product, operands }] }) => {

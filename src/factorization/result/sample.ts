@@ -1,6 +1,6 @@
 /** A few observed cells, kept with a fit so that it can be set against its data without the data at hand. */
 import { Random } from '../../math/random.js';
-import { unravel } from '../../tensor/shape.js';
+import { cellCount } from '../../tensor/shape.js';
 import { isSparse, type Tensor } from '../../tensor/types.js';
 import type { Ranks } from '../plan/shard.js';
 import { inDataUnits } from '../problem/preprocessing.js';
@@ -10,36 +10,46 @@ import type { FitRecord, Sample } from './record.js';
 
 const SAMPLE_SIZE = 1000;
 
+/** One stored cell from each equal run of them, unless it is missing: a list for each axis, and then the values. */
+function columnsOf(tensor: Tensor): number[][] {
+  const { shape } = tensor;
+  const [listed, view] = isSparse(tensor) ? [tensor] : [undefined, tensor];
+  const stored = listed?.values.length ?? cellCount(shape);
+  const count = shape.length ? Math.min(stored, SAMPLE_SIZE) : 0;
+  const draws = new Random('sample').uniforms(new Float64Array(count));
+  const [columns, values] = [shape.map((): number[] => []), [] as number[]];
+  for (let n = 0; n < count; n++) {
+    const begin = Math.floor((n * stored) / count);
+    const at = begin + Math.floor(draws[n] * (Math.floor(((n + 1) * stored) / count) - begin));
+    let offset = view?.offset ?? 0;
+    for (let axis = shape.length - 1, rest = at; axis >= 0; rest = Math.floor(rest / shape[axis--])) {
+      columns[axis].push(listed ? listed.coords[axis][at] : rest % shape[axis]);
+      if (view) offset += (rest % shape[axis]) * view.stride[axis];
+    }
+    const value = listed ? listed.values[at] : view.data[offset];
+    if (value === value) values.push(value);
+    else for (const column of columns) column.pop();
+  }
+  return [...columns, values];
+}
+
 /**
- * Up to a thousand of the cells that an observation stores and that are not missing: one from each equal run of them.
- * Each rank gives an equal part.
+ * Up to a thousand of the cells that an observation stores and that are not missing. Each rank gives an equal part.
  */
 export function sampleOf(
   { data: tensor, name = '', indices = [], share, origin = 0, preprocessing }: Partial<Observed> & { data: Tensor },
   ranks?: Ranks,
 ): Sample {
-  const stored = isSparse(tensor) ? tensor.values.length : tensor.shape.reduce((a, b) => a * b, 1);
-  const count = tensor.shape.length ? Math.min(stored, SAMPLE_SIZE) : 0;
-  const random = new Random('sample');
-  const own: { cell: number[]; value: number }[] = [];
-  for (let n = 0; n < count && !share?.split.isSpare; n++) {
-    const [begin, end] = [n, n + 1].map((edge) => Math.floor((edge * stored) / count));
-    const at = begin + random.integer(end - begin);
-    const cell = isSparse(tensor) ? tensor.coords.map((list) => list[at]) : unravel(at, tensor.shape);
-    const value = isSparse(tensor)
-      ? tensor.values[at]
-      : tensor.data[cell.reduce((offset, i, axis) => offset + i * tensor.stride[axis], tensor.offset)];
-    if (Number.isNaN(value)) continue;
-    own.push({
-      cell: cell.map(
-        (position, axis) => position + (share && indices[axis] === share.split.index ? share.split.begin : 0),
-      ),
-      value,
-    });
+  const own = share?.split.isSpare ? [] : columnsOf(tensor);
+  if (share) {
+    const axis = indices.indexOf(share.split.index);
+    if (own[axis]) own[axis] = own[axis].map((position) => position + share.split.begin);
   }
-  const cells = (ranks?.gather(own) ?? [own]).flatMap((part, _, all) => part.filter((__, n) => n % all.length === 0));
-  const coords = tensor.shape.map((_, axis) => Uint32Array.from(cells, ({ cell }) => cell[axis]));
-  const values = Float64Array.from(cells, ({ value }) => origin + value);
+  const parts = ranks?.gather(own);
+  const column = (k: number): number[] =>
+    parts?.flatMap((part) => part[k]?.filter((_, n) => n % parts.length === 0) ?? []) ?? own[k];
+  const coords = tensor.shape.map((_, axis) => new Uint32Array(column(axis)));
+  const values = new Float64Array(column(coords.length)).map((value) => origin + value);
   return { coords, observed: inDataUnits(preprocessing, { name, indices }, { coords }, values) };
 }
 
