@@ -3,11 +3,14 @@ export const MIX = [0x7feb352d, 0x846ca68b] as const;
 /** Added before each mixing, so that zero is no fixed point. */
 export const MIX_OFFSET = 0x9e3779b9;
 
+/** The same as signed words, which keep `mix` in integer registers. */
+const [FIRST, SECOND, OFFSET] = [...MIX, MIX_OFFSET].map((word) => word | 0);
+
 /** Folds `word` into `state`: add both to the offset, then shift-xor by 16, multiply, 15, multiply, 16. */
 export function mix(state: number, word: number): number {
-  let x = (state + word + MIX_OFFSET) | 0;
-  x = Math.imul(x ^ (x >>> 16), MIX[0]);
-  x = Math.imul(x ^ (x >>> 15), MIX[1]);
+  let x = (state + word + OFFSET) | 0;
+  x = Math.imul(x ^ (x >>> 16), FIRST);
+  x = Math.imul(x ^ (x >>> 15), SECOND);
   return (x ^ (x >>> 16)) >>> 0;
 }
 

@@ -39,17 +39,32 @@ function listCells(tensor: DenseTensor, flags: readonly Float32Array[], areGaps:
     if (areGaps ? !isInside : isInside && isWhole) return;
     const candidates = missing.find(first, length, found, areGaps);
     if (count + candidates > coords[0].length) coords = coords.map((list) => doubled(list));
-    const [begin, list] = [count, coords[last]];
-    let end = begin;
-    for (let n = 0; n < candidates; n++) if (!isInside || alongLast[found[n]] === +areGaps) list[end++] = found[n];
-    for (let axis = 0; axis < last; axis++) coords[axis].fill(cell[axis], begin, end);
-    count = end;
+    const added = isInside && !isWhole ? keepWhere(alongLast, +areGaps, found, candidates) : candidates;
+    append(coords, count, cell, found, added);
+    count += added;
   };
   for (let first = 0, end = cellCount(shape); first < end; first += length) {
     addLine(first);
     for (let axis = last - 1; axis >= 0 && ++cell[axis] === shape[axis]; axis--) cell[axis] = 0;
   }
   return new Entries({ coords: coords.map((list) => list.subarray(0, count)), values: new Float32Array(count), shape });
+}
+
+/** Keeps those of the first `count` positions whose flag is `wanted`, and counts them. */
+function keepWhere(flags: Float32Array, wanted: number, positions: Int32Array, count: number): number {
+  let kept = 0;
+  for (let n = 0; n < count; n++) if (flags[positions[n]] === wanted) positions[kept++] = positions[n];
+  return kept;
+}
+
+/** Writes `count` cells of one line, which differ in their last coordinates, from the place `at`. */
+function append(coords: Uint32Array[], at: number, cell: number[], lasts: Int32Array, count: number): void {
+  for (let axis = 0; axis < coords.length; axis++) {
+    const list = coords[axis];
+    const position = cell[axis];
+    if (axis < coords.length - 1) for (let n = 0; n < count; n++) list[at + n] = position;
+    else for (let n = 0; n < count; n++) list[at + n] = lasts[n];
+  }
 }
 
 function doubled(list: Uint32Array): Uint32Array<ArrayBuffer> {

@@ -1,4 +1,5 @@
 /** Sparse entries, sorted and cut into chunks for the gather kernel. */
+import { inRuns } from '../../base/arrays.js';
 import { CountingSort } from '../../base/counting-sort.js';
 import { CHUNK_HEADER } from '../../kernels/kernel.js';
 import { DeviceError } from '../../kernels/session.js';
@@ -67,6 +68,17 @@ function shardOf(order: CountingSort, list: Omit<EntryList, 'shape'>, begin: num
     coords: { type: 'index', length: (end - begin) * coords.length, fill: fillCoords },
     values: isZero ? floats(end - begin) : { type: 'float', length: end - begin, fill: fillValues },
   };
+}
+
+/** How many rows are one chunk each, and how many chunks the longer rows are cut into. */
+function countChunks(starts: Int32Array, shortest: number, longest: number): [whole: number, parts: number] {
+  let [whole, parts] = [0, 0];
+  for (let row = 1; row < starts.length; row++) {
+    const length = starts[row] - starts[row - 1];
+    if (length > longest) parts += Math.ceil(length / longest);
+    else if (length >= shortest) whole++;
+  }
+  return [whole, parts];
 }
 
 /** The records of the chunks of one kind, for all shards in turn. */
@@ -165,12 +177,10 @@ export class Entries {
     const { starts } = order;
     const others = coords.filter((_, axis) => !key.includes(axis));
     const mostEntries = Math.floor(storageLength / Math.max(1, others.length));
-    const [longest, fewest] = [Math.min(chunkLength, mostEntries), Number(!this.onlyOccupied)];
-    const piecesOf = (row: number): number => Math.ceil((starts[row + 1] - starts[row]) / longest) || fewest;
+    const [shortest, longest] = [Number(this.onlyOccupied), Math.min(chunkLength, mostEntries)];
 
     // The first table has the whole rows, and the second the parts of long ones.
-    const counts = [0, 0];
-    for (let row = 0; row < rowCount; row++) counts[+(piecesOf(row) > 1)] += piecesOf(row);
+    const counts = countChunks(starts, shortest, longest);
     const tables = counts.map((count) => new ChunkTable(count, keyShape));
     const owners = new Uint32Array(counts[1]);
     const passes: Pass[] = [];
@@ -182,19 +192,22 @@ export class Entries {
       first = end;
     };
     const room = storageLength - CHUNK_HEADER - key.length;
-    const addRow = (row: number): void => {
-      const length = starts[row + 1] - starts[row];
-      const pieces = piecesOf(row);
-      const table = tables[+(pieces > 1)];
-      for (let piece = 0; piece < pieces; piece++) {
-        const begin = starts[row] + Math.floor((piece * length) / pieces);
-        const end = starts[row] + Math.floor(((piece + 1) * length) / pieces);
-        if (end - first > mostEntries || table.end - table.begin > room) closeShard(begin);
-        table.add(begin - first, end - first, pieces > 1 ? part : row, row);
-        if (pieces > 1) owners[part++] = row;
-      }
+    const add = (table: ChunkTable, begin: number, end: number, output: number, row: number): void => {
+      if (end - first > mostEntries || table.end - table.begin > room) closeShard(begin);
+      table.add(begin - first, end - first, output, row);
     };
-    for (let row = 0; row < rowCount; row++) addRow(row);
+    const addLong = (row: number, begin: number, length: number): void => {
+      const pieces = Math.ceil(length / longest);
+      const edge = (piece: number): number => begin + Math.floor((piece * length) / pieces);
+      for (let piece = 0; piece < pieces; owners[part++] = row) add(tables[1], edge(piece), edge(++piece), part, row);
+    };
+    inRuns(rowCount, (from, to) => {
+      for (let row = from; row < to; row++) {
+        const length = starts[row + 1] - starts[row];
+        if (length > longest) addLong(row, starts[row], length);
+        else if (length >= shortest) add(tables[0], starts[row], starts[row + 1], row, row);
+      }
+    });
     closeShard(this.count);
 
     if (!owners.length) return { passes };
