@@ -1,16 +1,9 @@
 /** Parquet as a table, one row group at a time. */
-import {
-  parquetMetadata,
-  parquetScan,
-  parquetSchema,
-  type ParquetScan,
-  type ColumnMetaData,
-  type FileMetaData,
-} from 'hyparquet';
-import { deserializeTCompactProtocol } from 'hyparquet/src/thrift.js';
+import { parquetMetadata, parquetScan, parquetSchema, type ParquetScan, type FileMetaData } from 'hyparquet';
 import { PolyadError } from '../base/errors.js';
 import { checkBytes, checkEntryCount, checkExpansion } from './limits.js';
 import { corrupt } from './messages.js';
+import { checkPages } from './parquet-pages.js';
 import type { Reading } from './reading.js';
 import { pandasOrder } from './table/arrow.js';
 import type { TableStream } from './table/stream.js';
@@ -27,27 +20,6 @@ async function* readGroups(scan: ParquetScan, names: string[]): AsyncGenerator<V
       throw corrupt(`record ${rowStart + 1}: the Parquet row group that starts there`, error);
     }
     yield { count: rowEnd - rowStart, cell: (row, column) => cells[column][row], line: (row) => rowStart + row + 1 };
-  }
-}
-
-/** The library allocates whatever a page claims, so each claim is first held to that of its column. */
-function checkPages(file: ArrayBuffer, column: ColumnMetaData): void {
-  const start = Number(column.dictionary_page_offset || column.data_page_offset);
-  const reader = { view: new DataView(file, start, Number(column.total_compressed_size)), offset: 0 };
-  while (reader.offset < reader.view.byteLength - 1) {
-    const {
-      field_2: size,
-      field_3: packed,
-      field_5: data,
-      field_7: dictionary,
-      field_8: dataV2,
-    } = deserializeTCompactProtocol(reader);
-    const count = (data ?? dataV2)?.field_1 ?? 0;
-    const isSound =
-      size <= column.total_uncompressed_size && count <= column.num_values && (dictionary?.field_1 ?? 0) <= 8 * size;
-    if (!isSound || !(packed >= 0))
-      throw new Error(`a page of ${column.path_in_schema[0]} claims more than its column holds`);
-    reader.offset += packed;
   }
 }
 
@@ -69,10 +41,11 @@ async function startScan(file: ArrayBuffer): Promise<ParquetScan> {
     ),
     file.byteLength,
   );
-  for (const column of columns) checkPages(file, column);
   const codecs = columns.map(({ codec }) => codec);
   const builtIn = codecs.every((codec) => codec === 'UNCOMPRESSED' || codec === 'SNAPPY');
   const compressors = builtIn ? undefined : (await import('hyparquet-compressors')).compressors;
+  const schema = parquetSchema(metadata);
+  for (const column of columns) checkPages(file, column, schema, compressors);
   return parquetScan({ file, metadata, compressors, useOffsetIndex: false });
 }
 
