@@ -40,7 +40,8 @@ export async function withProgress<T>(work: (hooks: Hooks) => Promise<T>, quiet 
   };
 
   const controller = new AbortController();
-  let [isCaught, isAborted] = [false, false];
+  let [catchesTerm, isAborted] = [false, false];
+  let lastPoll: number | undefined;
   let deadline: NodeJS.Timeout | undefined;
   const interrupt = (name: NodeJS.Signals): void => {
     if (isAborted) process.exit(INTERRUPTED);
@@ -51,10 +52,17 @@ export async function withProgress<T>(work: (hooks: Hooks) => Promise<T>, quiet 
   };
   // A handler cannot run while data is prepared or a plan is made. So signals are caught only once the work first asks
   // whether to stop, which it does before its first sweep. Until then they end the process at once.
+  // Nor can it run within a sweep on this thread, so SIGTERM is caught only once a sweep has ended within its deadline.
   const poll = (): boolean => {
-    if (!isCaught) for (const name of SIGNALS) process.on(name, interrupt);
-    if (!isCaught && !quiet) showReadings();
-    isCaught = true;
+    const now = performance.now();
+    if (lastPoll === undefined) {
+      process.on('SIGINT', interrupt);
+      if (!quiet) showReadings();
+    } else if (!catchesTerm && now - lastPoll < GRACE_MS) {
+      process.on('SIGTERM', interrupt);
+      catchesTerm = true;
+    }
+    lastPoll = now;
     return isAborted;
   };
   try {
