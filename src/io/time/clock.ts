@@ -98,6 +98,14 @@ function inWorkingDays(days: readonly number[]): Calendar | undefined {
   return { times, dayOf, workingDays: open.length };
 }
 
+/** Wall times at one hour of the day, in months or in working days, if they keep to either. */
+function onCalendar(locals: readonly number[], write: (local: number) => string): Clock | undefined {
+  const hour = ((locals[0] % DAY) + DAY) % DAY;
+  const days = locals.map((local) => (local - hour) / DAY);
+  const calendar = days.length > 1 && days.every(Number.isInteger) && (inMonths(days) ?? inWorkingDays(days));
+  return calendar ? { ...calendar, label: (time) => write(hour + DAY * calendar.dayOf(time)) } : undefined;
+}
+
 export function readDates(labels: readonly string[], order?: DateOrder): Clock | undefined {
   const moments: Moment[] = [];
   for (const label of labels) {
@@ -110,12 +118,17 @@ export function readDates(labels: readonly string[], order?: DateOrder): Clock |
   // Midnight is often written without its time of day.
   const example = [labels[latest], ...labels].find((label) => label.includes(':')) ?? labels[latest];
   const write = dateWriter(example.trim(), labels, order);
-  const hour = ((moments[0].local % DAY) + DAY) % DAY;
-  const days = moments.map(({ local }) => (local - hour) / DAY);
-  const calendar = days.length > 1 && days.every(Number.isInteger) && (inMonths(days) ?? inWorkingDays(days));
-  if (!calendar) return { times, label: (time) => write(time + moments[latest].zone) };
-  return { ...calendar, label: (time) => write(hour + DAY * calendar.dayOf(time)) };
+  const locals = moments.map(({ local }) => local);
+  return onCalendar(locals, write) ?? { times, label: (time) => write(time + moments[latest].zone) };
 }
+
+/** Unix times in seconds or, as pandas writes dates in JSON, in milliseconds. With even steps they are plain numbers. */
+const unixTimes: Reader = (labels) => {
+  const unit = matchAll(labels, /^\d{9,10}$/) ? 1000 : matchAll(labels, /^\d{12,13}$/) && 1;
+  if (!unit) return undefined;
+  const times = labels.map((label) => unit * Number(label));
+  return onCalendar(times, (time) => String(time / unit));
+};
 
 function isEven({ times }: Clock): boolean {
   const sorted = times.toSorted((a, b) => a - b);
@@ -186,6 +199,7 @@ const READERS: readonly Reader[] = [
   monthsFirst,
   weeks,
   timesOfDay,
+  unixTimes,
   numbers,
   numbered,
 ];
