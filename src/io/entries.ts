@@ -114,7 +114,21 @@ function withoutSlices(tensor: SparseTensor, margins: readonly number[] = [], re
   const coords = kept.coords.map((list, axis) =>
     margins[axis] < 0 ? list : list.map((i) => i - Number(i > margins[axis])),
   );
-  return asDistinct({ ...kept, coords, labels, shape: labels.map(({ length }) => length) });
+  return { ...kept, coords, labels, shape: labels.map(({ length }) => length) };
+}
+
+/** All of a stream's entries, with repeats left as they are and without any slices of totals. */
+export async function listEntries(
+  stream: EntryStream,
+  reading: Reading,
+): Promise<{ summary: EntrySummary; batches: EntryBatch[] }> {
+  const batches: EntryBatch[] = [];
+  for await (const { coords, values } of stream.batches) batches.push({ coords, values });
+  const { margins, ...summary } = stream.finish();
+  if (!margins?.some((position) => position >= 0)) return { summary, batches };
+  const whole: SparseTensor = { ...join(batches, summary), ...summary, absent: 'zero' };
+  const { coords, values, shape, labels } = withoutSlices(whole, margins, reading);
+  return { summary: { ...summary, shape: [...shape], labels }, batches: [{ coords: [...coords], values }] };
 }
 
 export async function collectEntries(stream: EntryStream, reading: Reading): Promise<SparseTensor> {
@@ -149,7 +163,7 @@ export async function collectEntries(stream: EntryStream, reading: Reading): Pro
   };
   const rule = repeated ?? (absent === 'zero' || stream.additive ? 'sum' : 'error');
   const merged = { ...mergeInPlace({ coords, values, shape, absent }, rule, refuse), ...(labels && { labels, axes }) };
-  const tensor = withoutSlices(merged, summary.margins, reading);
+  const tensor = asDistinct(withoutSlices(merged, summary.margins, reading));
   if (!tensor.repeats) return tensor;
   if (tensor.values.includes(Infinity) || tensor.values.includes(-Infinity)) {
     throw new PolyadError('the entries of a repeated cell add up to infinity');

@@ -141,12 +141,12 @@ export function tableOf(content: FileContent, options: InternalReadOptions): Pro
 export function withEntries<T>(
   content: FileContent,
   options: InternalReadOptions,
-  consume: (entries: EntryStream) => Promise<T>,
+  consume: (entries: EntryStream, reading: Reading) => Promise<T>,
 ): Promise<T> {
   return withFile(content, options, async (source, reading) => {
     const opened = await openContent(source, reading);
     if (!('batches' in opened)) throw new PolyadError('expected a list of entries, not a dense array');
-    const consumed = await consume(opened);
+    const consumed = await consume(opened, reading);
     reading.tell(reading.meaning ?? `sparse ${source.format}`);
     return consumed;
   });

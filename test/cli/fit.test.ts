@@ -85,7 +85,8 @@ test('a mistake in a model file is shown in place', async () => {
 });
 
 test('the demo prints components by label, and beats its baseline on held-out cells', async () => {
-  const text = commandLine().output('demo');
+  const { status, stdout: text, stderr } = commandLine().run('demo');
+  expect([status, stderr]).toEqual([0, expect.stringContaining('read flights.csv: ')]);
   const [model, baseline] = [/this model +([\d.]+)/, /hour means +([\d.]+)/].map((pattern) =>
     Number(pattern.exec(text)![1]),
   );

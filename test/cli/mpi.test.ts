@@ -88,6 +88,16 @@ describeMpi('polyad fit --mpi', () => {
     },
   );
 
+  test('a slice of totals in the files of a set is left out', LONG_ONLY, async () => {
+    [cells.slice(0, 500), cells.slice(500)].forEach((part, n) => {
+      const margin = csv(part, '').replace(/^s\d+/gm, 'All');
+      write(`summed/part-${n}.csv`, csv(part) + margin);
+    });
+    const ended = launch(2, 'summed');
+    expectLoss((await resultOf(ended)).loss, (await resultOf(alone('all.csv'))).loss);
+    expect((await ended).stderr).toMatch(/part-1.csv: left out "All"/);
+  });
+
   test('a file of a set counts from 0 if another does, and there may be more ranks than files', LONG_ONLY, async () => {
     const hasZero = ({ at }) => at.includes(0);
     write('zero-a.tns', tns(cells.filter(hasZero)));
@@ -100,7 +110,9 @@ describeMpi('polyad fit --mpi', () => {
     LONG_ONLY,
     async (columnMajor) => {
       write('dense.npy', encodeNpy({ ...syntheticDense([5, 13, 4]), columnMajor }));
-      const { loss, mpi } = await resultOf(launch(2, 'dense.npy'));
+      const ended = launch(2, 'dense.npy');
+      const { loss, mpi } = await resultOf(ended);
+      expect((await ended).stderr.match(/^read .*/gm)).toEqual(['read dense.npy: 5 × 13 × 4, dense npy']);
       expectLoss(loss, (await resultOf(alone('dense.npy'))).loss);
       expect(mpi.observations.X.entries).toEqual([140, 120]);
     },

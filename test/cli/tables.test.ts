@@ -54,6 +54,11 @@ describe('each command says how it read its file', () => {
     expect(run('ratings', 'ratings.csv', '--iterations', '5', '--out', 'r.npz').stderr).toContain(
       'read ratings.csv: wide, 6 ratings',
     );
+    const pairs = piped('user,item,rating\nx,b,2\ny,a,4\nz,c,1\nTotal,,7\n', 'predict', 'r.npz', '-', '--json');
+    expect([JSON.parse(pairs.stdout).predictions.length, pairs.stderr]).toEqual([
+      3,
+      expect.stringContaining('"Total"'),
+    ]);
   });
 });
 

@@ -13,7 +13,7 @@ import { encodeNpz } from '../../src/io/npz.js';
 import { toTensor } from '../../src/tensor/convert.js';
 import { PolyadError } from '../../src/base/errors.js';
 import { Random } from '../../src/math/random.js';
-import { mat, npy, quiet, read, workbook, workbookParts, zip } from './support.js';
+import { mat, matHdf5, npy, quiet, read, workbook, workbookParts, zip } from './support.js';
 import { LONG, runsOf } from '../support/long.js';
 
 const RUNS = 1000;
@@ -103,7 +103,7 @@ const USES = [
 ];
 
 /** Gives whether the file was read. Anything but a sound tensor or one line that names the file fails the test. */
-async function attempt(name, bytes) {
+async function attempt(name, bytes, options = {}) {
   const cleanly = async (work) => {
     try {
       return await work();
@@ -114,7 +114,7 @@ async function attempt(name, bytes) {
   };
   const table = /csv|json/.test(name) && (await cleanly(() => parseTable(bytes, { name, ...quiet })));
   for (const use of table ? USES : []) await cleanly(() => use(frameOf(table, name)));
-  const tensor = await cleanly(() => read(bytes, { name }));
+  const tensor = await cleanly(() => read(bytes, { name, ...options }));
   if (!tensor) return false;
   expect(toTensor(tensor).repeats).toBeUndefined();
   expect((tensor.values ?? tensor.data).some((value) => Math.abs(value) === Infinity)).toBe(false);
@@ -127,6 +127,19 @@ test.each(Object.entries(SEEDS))('damage to %s gives a tensor or one clear line'
   let refused = 0;
   for (let run = 0; run < runsOf(RUNS); run++) if (!(await attempt(name, mutate(seed, random)))) refused++;
   expect(refused).toBeGreaterThan(0);
+});
+
+test('damage to a MAT 7.3 file gives a tensor or one clear line', LONG, async () => {
+  const [seed, random] = [await matHdf5(), new Random('hdf5')];
+  const outcomes = new Set();
+  for (let run = 0; run < runsOf(RUNS); run++) {
+    // HDF5 holds addresses, so a change of length is refused at once. Most edits keep it.
+    const bytes = run % 4 ? Buffer.from(seed) : mutate(seed, random);
+    for (let edits = run % 4; edits > 0; edits--) bytes[random.integer(bytes.length)] = random.integer(256);
+    outcomes.add(await attempt('f.mat', bytes, { array: random.integer(2) ? 'X' : 'S' }));
+  }
+  expect(outcomes.size).toBe(2);
+  expect(await attempt('f.mat', seed, { array: 'X' })).toBe(true);
 });
 
 test('damage to a SciPy matrix inside a sound archive gives a tensor or one clear line', LONG, async () => {

@@ -6,13 +6,15 @@ import {
   tableFromArrays,
   tableToIPC,
 } from '@uwdata/flechette';
-import { File, ready } from 'h5wasm';
+import { parquetMetadata } from 'hyparquet';
+import { deserializeTCompactProtocol } from 'hyparquet/src/thrift.js';
+import { parquetWriteBuffer } from 'hyparquet-writer';
 import { describe, expect, test } from 'vitest';
 import { parseTable } from '../../src/index.js';
 import { decompressLz4Frame } from '../../src/io/lz4.js';
 import { readRatings } from '../../src/models/ratings/ratings.js';
 import { csv, HEADER, SALES } from '../support/tables.js';
-import { cells, read, warningsOf, workbook, workbookParts, zip } from './support.js';
+import { cells, matHdf5, read, warningsOf, workbook, workbookParts, zip } from './support.js';
 
 const text = csv([HEADER, ...SALES]);
 const dated = SALES.map((row) => row.with(2, new Date(row[2])));
@@ -85,17 +87,7 @@ test('an LZ4 match may reach into the block before', () => {
 });
 
 test('MAT 7.3 gives dense arrays in their order, and sparse ones', async () => {
-  const { FS } = await ready;
-  const file = new File('/made.h5', 'w');
-  file
-    .create_dataset({ name: 'X', data: Float64Array.of(1, 4, 2, 5, 3, 6), shape: [3, 2] })
-    .create_attribute('MATLAB_class', 'double');
-  const sparse = file.create_group('S');
-  sparse.create_attribute('MATLAB_sparse', 2);
-  for (const [name, data] of Object.entries({ data: [7], ir: [1], jc: [0, 1, 1] }))
-    sparse.create_dataset({ name, data: Float64Array.from(data) });
-  file.close();
-  const bytes = Buffer.concat([Buffer.from('MATLAB 7.3 MAT-file'.padEnd(512)), FS.readFile('/made.h5')]);
+  const bytes = await matHdf5();
   expect(cells(await read(bytes, { array: 'X' }))).toEqual([1, 2, 3, 4, 5, 6]);
   expect(cells(await read(bytes, { array: 'S' }))).toEqual([0, 0, 7, 0]);
   await expect(read(bytes.subarray(0, 900))).rejects.toThrow(/truncated or corrupt/);
@@ -116,6 +108,18 @@ describe('a file that unpacks far past its size is refused', () => {
     const bytes = Buffer.from(zip({ 'big.csv': '1'.repeat(4e5) }, 0));
     bytes.writeUInt32LE(3e8, bytes.lastIndexOf('PK\x01\x02') + 24);
     await expect(read(bytes)).rejects.toThrow(/expands by more than the limit of 500/);
+  });
+
+  test('a Parquet page with a run of two thousand million values', async () => {
+    const columnData = [{ name: 'user', data: Array.from({ length: 50 }, (_, n) => (n < 40 ? 'ann' : null)) }];
+    const bytes = Buffer.from(parquetWriteBuffer({ columnData, codec: 'UNCOMPRESSED' }));
+    const reader = { view: new DataView(bytes.buffer, bytes.byteOffset), offset: 0 };
+    reader.offset = Number(
+      parquetMetadata(new Uint8Array(bytes).buffer).row_groups[0].columns[0].meta_data.data_page_offset,
+    );
+    deserializeTCompactProtocol(reader);
+    bytes.set([0xfe, 0xff, 0xff, 0xff, 0x0f], reader.offset);
+    await expect(read(bytes)).rejects.toThrow(/a page of user claims more/);
   });
 
   test('an Arrow file', async () => {

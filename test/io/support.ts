@@ -45,6 +45,22 @@ export const mat = {
   file: (...variables) => Buffer.concat([Buffer.from(`${'MATLAB 5.0 MAT-file'.padEnd(124)}\0\x01IM`), ...variables]),
 };
 
+/** A MAT 7.3 file with a dense `X` and a sparse `S`. */
+export async function matHdf5() {
+  const { File, ready } = await import('h5wasm');
+  const { FS } = await ready;
+  const file = new File('/made.h5', 'w');
+  file
+    .create_dataset({ name: 'X', data: Float64Array.of(1, 4, 2, 5, 3, 6), shape: [3, 2] })
+    .create_attribute('MATLAB_class', 'double');
+  const sparse = file.create_group('S');
+  sparse.create_attribute('MATLAB_sparse', 2);
+  for (const [name, data] of Object.entries({ data: [7], ir: [1], jc: [0, 1, 1] }))
+    sparse.create_dataset({ name, data: Float64Array.from(data) });
+  file.close();
+  return Buffer.concat([Buffer.from('MATLAB 7.3 MAT-file'.padEnd(512)), FS.readFile('/made.h5')]);
+}
+
 /** A `.npy` file with any header. */
 export function npy(type, shape, body = Buffer.alloc(0)) {
   const header = `{'descr': ${type}, 'fortran_order': False, 'shape': (${shape}), }`.padEnd(118);

@@ -1,6 +1,7 @@
 /** Tables as pandas, R and spreadsheets save them, read as tensors. */
 import { describe, expect, test } from 'vitest';
 import { fit, parseTable, parseTensor } from '../../src/index.js';
+import { readRatings } from '../../src/models/ratings/ratings.js';
 import { cells, quiet, read, warningsOf } from './support.js';
 import { csv, DAYS, HEADER, SALES, SOLD } from '../support/tables.js';
 
@@ -68,6 +69,17 @@ describe('what only looks like a key or a total is data', () => {
   test('the third row of a product with 1, 2, 3', async () => {
     const text = ',a,b,c,d\nx,2,5,1,4\ny,4,10,2,8\nz,6,15,3,12\n';
     expect([(await read(text)).shape, await warningsOf(text)]).toEqual([[3, 4], '']);
+  });
+
+  test.each(
+    Object.entries({
+      'a last row of new labels': [...[...'abcdefghi'].map((key, n) => [key, key, n % 2 ? -1 : 1]), ['y', 'z', 1]],
+      'a slice': ['a,e,1', 'a,b,0', 'c,e,1', 'a,d,1', 'c,d,0', 'b,a,1', 'c,c,1', 'b,e,1'].map((row) => row.split(',')),
+    }),
+  )('%s that adds up only as small numbers do by chance', async (_, rows) => {
+    const text = csv([['user', 'item', 'value'], ...rows]);
+    expect([(await read(text)).values.length, await warningsOf(text)]).toEqual([rows.length, '']);
+    expect(readRatings(await parseTable(text)).count).toBe(rows.length);
   });
 
   test('a blank label is refused unless its row is a total', () =>
@@ -147,6 +159,7 @@ describe('a pivot table is a tensor', () => {
         ['farm', ...pairs.map(() => '')],
         ...byColumns,
       ],
+      "pandas' merged caption": [['', '', 'sold', ''], ['', 'day', ...DAYS], ['farm', 'crop', '', ''], ...byRows],
       'merged headings': [
         ['', ...pairs.map(([crop], n) => (n % 2 ? '' : crop))],
         ['farm', ...pairs.map(([, day]) => day)],
@@ -158,6 +171,11 @@ describe('a pivot table is a tensor', () => {
     expect([pivot.labels, cells(pivot)]).toEqual([long.labels, cells(long)]);
     expect(cells(await read(csv(rows), { absent: undefined })).filter(Number.isNaN)).toHaveLength(24 - SALES.length);
   });
+});
+
+test('levels that pandas wrote as one label are pointed out', async () => {
+  const text = JSON.stringify({ "('jam', 1)": { x: 1, y: 2 }, "('oil', 1)": { x: 3, y: 5 } });
+  expect(await warningsOf(text)).toMatch(/several levels, such as "\('jam', 1\)"/);
 });
 
 describe('ids that were floats', () => {

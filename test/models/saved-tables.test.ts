@@ -1,6 +1,6 @@
 /** Ratings, side tables, series and events, as pandas, R and spreadsheets save them. */
 import { describe, expect, test } from 'vitest';
-import { eventModel, parseTable, recommender } from '../../src/index.js';
+import { eventModel, parseTable, recommender, tuckerGP } from '../../src/index.js';
 import { frameOf } from '../../src/io/table/records.js';
 import { keyTable, understandSideTable } from '../../src/models/features/side-table.js';
 import { readRatings } from '../../src/models/ratings/ratings.js';
@@ -151,4 +151,13 @@ describe('a side table', () => {
       'id',
     ]);
   });
+});
+
+test('a Tucker GP is fitted without a row of totals', async () => {
+  const rows = range(8).map((x) => [x, x + 1]);
+  const options = { target: 'y', modes: [{ columns: ['x'], features: 'cholesky', lengthScale: 2 }], iterations: 5 };
+  const fitTo = async (table) => tuckerGP(await open([['x', 'y'], ...table]), options);
+  const [plain, footed] = [await fitTo(rows), await fitTo([...rows, ['Total', 36]])];
+  expect(footed.fitted.loss).toBe(plain.fitted.loss);
+  expect(footed.warnings.join()).toMatch(/left out "Total"/);
 });

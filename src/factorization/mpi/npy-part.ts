@@ -4,8 +4,9 @@ import { fileError } from '../../io/atomic.js';
 import { parseTensor } from '../../io/index.js';
 import { decodeNpyHeader, MAX_NPY_HEADER } from '../../io/npy.js';
 import type { ReadOptions } from '../../io/options.js';
+import type { InternalReadOptions } from '../../io/reading.js';
 import { PolyadError } from '../../base/errors.js';
-import { cellCount } from '../../tensor/shape.js';
+import { cellCount, formatShape } from '../../tensor/shape.js';
 import type { Tensor } from '../../tensor/types.js';
 import { evenlyAlong, Part } from './part.js';
 
@@ -44,14 +45,16 @@ export class NpyPart extends Part {
   }
 
   /** Gives nothing for any other file, or for a damaged one: the ordinary reader says what is wrong with it. */
-  static async open(path: string, options: ReadOptions): Promise<NpyPart | undefined> {
+  static async open(path: string, { onRead, ...options }: InternalReadOptions): Promise<NpyPart | undefined> {
     if (!/\.npy$/i.test(path) || options.array !== undefined) return undefined;
     return withHandle(path, async (file) => {
       const { buffer, bytesRead } = await file.read(Buffer.alloc(MAX_NPY_HEADER), 0, MAX_NPY_HEADER, 0);
       try {
         const header = decodeNpyHeader(buffer.subarray(0, bytesRead));
         const isWhole = (await file.stat()).size === header.start + cellCount(header.shape) * itemBytes(header);
-        return isWhole && header.shape.length ? new NpyPart(path, header, options) : undefined;
+        if (!isWhole || !header.shape.length) return undefined;
+        onRead?.(`${path}: ${formatShape(header.shape)}, dense npy`);
+        return new NpyPart(path, header, options);
       } catch (error) {
         if (!(error instanceof PolyadError)) throw error;
       }

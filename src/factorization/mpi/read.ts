@@ -2,6 +2,7 @@
 import { readdir, stat } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import { fileError } from '../../io/atomic.js';
+import { listEntries } from '../../io/entries.js';
 import { locate, pathText, type Path } from '../../io/files.js';
 import { option } from '../../io/messages.js';
 import type { ReadOptions } from '../../io/options.js';
@@ -44,10 +45,9 @@ async function readOne(world: Communicator, path: string, options: ReadOptions):
 
 async function readPiece(path: string, options: ReadOptions): Promise<(Piece & { additive?: boolean }) | undefined> {
   try {
-    return await withEntries(...(await locate(path, options)), async (stream) => {
-      const batches: Piece['batches'] = [];
-      for await (const { coords, values } of stream.batches) batches.push({ coords, values });
-      return { outline: { ...stream.finish(), name: path }, batches, additive: stream.additive };
+    return await withEntries(...(await locate(path, options)), async (stream, reading) => {
+      const { summary, batches } = await listEntries(stream, reading);
+      return { outline: { ...summary, name: path }, batches, additive: stream.additive };
     });
   } catch (error) {
     if (!(error instanceof PolyadError && HOLDS_NOTHING.test(error.message))) throw error;

@@ -33,6 +33,12 @@ function namesIn(row: Row): number {
   return count > 0 && row.slice(count).every((cell) => !cell) && row.slice(0, count).every(isWord) ? count : 0;
 }
 
+/** Whether the first row is a merged caption of pandas' header: it starts where the names in a later row end. */
+export function startsWithCaption(rows: readonly Row[]): boolean {
+  const keys = leadingBlanks(rows[0]);
+  return keys > 0 && rows.slice(2, MOST_LEVELS + 1).some((row) => namesIn(row) === keys);
+}
+
 /** Whether `row` tells apart the columns that the rows above it leave with one heading, and is no row of data. */
 function refines(above: readonly Row[], row: Row, keys: number): boolean {
   const levels = above.map((cells) => filledRight(cells.slice(keys)));

@@ -11,12 +11,19 @@ const ROUNDING = 1e-3;
 export class RunningTotals {
   sum = 0;
   count = 0;
+  private largest = 0;
   /** By how many labels a subtotal leaves blank, the sum at the last one that left at least as many. */
   private readonly marks: number[] = [];
 
   add(value: number): void {
     if (value) this.sum += value;
+    if (Math.abs(value) > this.largest) this.largest = Math.abs(value);
     this.count++;
+  }
+
+  /** Whether the value is the sum of all the rows above, and no small whole number, which chance could make that. */
+  standsOut(value: number): boolean {
+    return this.completes(value, 1e-9) && (!Number.isInteger(value) || Math.abs(value) > this.largest);
   }
 
   /** Whether the value is about the sum of all the rows above. */
@@ -46,20 +53,22 @@ const MOST_LABELS = 256;
  * and still does when each entry is weighed by a hash of its other labels, which chance would not bear.
  */
 export class Margins {
-  private readonly sums: { plain: Float64Array; weighed: Float64Array }[];
+  private readonly sums: Record<'plain' | 'weighed' | 'nonzeros', Float64Array>[];
 
   constructor(private readonly labels: readonly string[][]) {
-    this.sums = labels.map(() => ({ plain: new Float64Array(MOST_LABELS), weighed: new Float64Array(MOST_LABELS) }));
+    const zeros = (): Float64Array => new Float64Array(MOST_LABELS);
+    this.sums = labels.map(() => ({ plain: zeros(), weighed: zeros(), nonzeros: zeros() }));
   }
 
   add({ coords, values }: EntryBatch): void {
-    this.sums.forEach(({ plain, weighed }, axis) => {
+    this.sums.forEach(({ plain, weighed, nonzeros }, axis) => {
       if (this.labels[axis].length > MOST_LABELS) return;
       const others = coords.filter((_, other) => other !== axis);
       for (let entry = 0; entry < values.length; entry++) {
         if (!values[entry]) continue;
         let hash = 0;
         for (let other = 0; other < others.length; other++) hash = mix(hash, others[other][entry]);
+        nonzeros[coords[axis][entry]]++;
         plain[coords[axis][entry]] += values[entry];
         weighed[coords[axis][entry]] += values[entry] * (1 + (hash >>> 0) / 2 ** 32);
       }
@@ -68,13 +77,17 @@ export class Margins {
 
   /** For each axis, the position of its margin, or −1. */
   find(): number[] {
-    return this.sums.map(({ plain, weighed }, axis) => {
+    return this.sums.map(({ plain, weighed, nonzeros }, axis) => {
       const labels = this.labels[axis];
       const others = this.labels.reduce((product, list, other) => product * (other === axis ? 1 : list.length), 1);
       if (labels.length < 3 || labels.length > MOST_LABELS) return -1;
-      const [half, weighedHalf] = [plain, weighed].map((sums) => sums.reduce((a, b) => a + b) / 2);
+      const [half, weighedHalf, halfOfEntries] = [plain, weighed, nonzeros].map(
+        (sums) => sums.reduce((a, b) => a + b) / 2,
+      );
       return labels.findIndex((label, position) => {
         if (isTotalName(label)) return half !== 0 && isNear(plain[position], half, ROUNDING);
+        // A slice with as many entries as the rest only repeats them, as a few zeros and ones do by chance.
+        if (nonzeros[position] >= halfOfEntries) return false;
         const standsApart = labels.length > 4 && others > 2 && !/\d/.test(label) && half !== 0;
         return standsApart && isNear(plain[position], half, 1e-9) && isNear(weighed[position], weighedHalf, 1e-9);
       });

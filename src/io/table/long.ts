@@ -61,7 +61,7 @@ export function longEntries(table: TableStream, layout: LongLayout, reading: Rea
     else if (
       isSummed &&
       running.count >= TELLING_ROWS &&
-      running.completes(number, 1e-9) &&
+      running.standsOut(number) &&
       texts.every((text, axis) => text && !indices[axis].has(text))
     ) {
       held = { texts, number, line: rows.line };

@@ -60,6 +60,16 @@ class Summary {
   }
 }
 
+/** Among zeros and ones, or values of both signs, a sum is often just one more of the values. */
+function onlyRepeats({ count, width, at }: Lines, line: number): boolean {
+  const recurs = (k: number): boolean => {
+    for (let other = 0; other < count; other++) if (other !== line && at(other, k) === at(line, k)) return true;
+    return false;
+  };
+  for (let k = 0; k < width; k++) if (at(line, k) && !recurs(k)) return false;
+  return true;
+}
+
 /** How far to trust an unmarked line that is the sum of the others in `matched` cells. */
 function trustIn(
   lines: Lines,
@@ -100,7 +110,7 @@ export function findTotals(lines: Lines): Totals {
     if (marks.has(line)) continue;
     const others = line ? new Summary(lines, 0, line) : new Summary(lines, 1, count);
     const matched = others.count > 1 && others.filled.some((filled) => filled > 1) ? others.matches(line, false) : 0;
-    if (!matched) continue;
+    if (!matched || onlyRepeats(lines, line)) continue;
     const trust = trustIn(lines, line, others, matched);
     if (trust) totals[trust].push(line);
     break;

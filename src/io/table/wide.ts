@@ -49,6 +49,8 @@ async function readGrid(
   return { shape: [lines.length, columns.length], levels, at: (row, k) => data[row * columns.length + k], data, lines };
 }
 
+/** How pandas writes a label of several levels in JSON, and as a heading in Parquet and Arrow. */
+const TUPLE = /^\((?:'[^']*'|\d+|Timestamp\([^)]*\)), .*\)$/;
 /** A pivot table that fills fewer of its cells than this is read as entries. */
 const DENSE_SHARE = 1 / 16;
 
@@ -100,6 +102,12 @@ export async function wideTensor(
     return coded.length ? coded : [{ labels: null, codes: kept[side].map((_, n) => n) }];
   });
   const labels = sides.flat().map((axis) => axis.labels);
+  const tuples = labels.find((list) => list?.length && list.every((label) => TUPLE.test(label)));
+  if (tuples) {
+    reading.warn(
+      `labels of several levels, such as ${show(tuples[0])}, were read as one axis; for an axis each, save the table as CSV`,
+    );
+  }
   if (labels.length === 2) {
     let { data } = grid;
     if (rows.length * columns.length < data.length) {

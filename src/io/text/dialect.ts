@@ -4,7 +4,7 @@ import { option } from '../messages.js';
 import type { Reading } from '../reading.js';
 import { profileColumns, isProgression } from '../table/fields.js';
 import { looksLikeHeader } from '../table/header.js';
-import { readLevels } from '../table/levels.js';
+import { readLevels, startsWithCaption } from '../table/levels.js';
 import { SAMPLE_CELLS, SAMPLE_ROWS, type TableHead } from '../table/stream.js';
 import { isNumber } from './numbers.js';
 import { Scanner, SPACES } from './scanner.js';
@@ -123,6 +123,8 @@ function countTitleRows(rows: readonly SampleRow[], width: number): number {
   const isShort = ({ cells }: SampleRow): boolean => width > 1 && (cells.length !== width || isLone(cells));
   const first = rows.slice(0, MOST_TITLE_ROWS).findIndex((row) => !isComment(row) && !isShort(row));
   if (first <= 0) return 0;
+  const caption = rows.slice(0, first).findIndex((_, n) => startsWithCaption(cellsOf(rows.slice(n))));
+  if (caption >= 0) return caption;
   // An empty corner and one name is the header of a single column.
   if (width === 2 && rows[first - 1].cells[0] === '' && isNumber(rows[first].cells[1])) return first - 1;
   const [next, ...rest] = cellsOf(rows.slice(first));

@@ -115,8 +115,12 @@ async function prepare(records: Records, given: Options, searched = new Map<stri
   const kernels = structure.modes.map(({ columns, features, lengthScale }) => [columns, features, lengthScale]);
   const key = JSON.stringify([options.target, options.seed, kernels]);
   const [{ designOf }, { frameOf }] = await Promise.all([import('./design.js'), import('../../io/table/records.js')]);
+  const frame = frameOf(records, 'the records');
+  const inputs = frame.length
+    ? structure.modes.flatMap(({ columns }) => columns.map((name) => frame.column(name)))
+    : [];
   const design = await designOf(
-    frameOf(records, 'the records'),
+    frame.withoutTotals(inputs, (message) => warnings.push(message)),
     structure,
     options,
     earlier?.modes ?? searched.get(key),

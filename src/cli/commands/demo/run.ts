@@ -14,6 +14,7 @@ import type { DenseTensor, Floats, SparseTensor } from '../../../tensor/types.js
 import { leaders, percent, profile } from '../../shared/components.js';
 import { print, table } from '../../shared/output.js';
 import { withProgress } from '../../shared/progress.js';
+import { readOptions } from '../../shared/read-flags.js';
 
 const RANK = 8;
 const HELD_OUT = 0.2;
@@ -63,7 +64,9 @@ function independentRates(train: DenseTensor, test: SparseTensor): number[] {
 export async function runDemo(options: BackendOptions): Promise<void> {
   const model = await readFile(dataFile('flights.model'), 'utf8');
   const [flights, delays] = await Promise.all(
-    ['flights.csv', 'delays.csv'].map((name) => readTensor(dataFile(name), { absent: 'zero' })),
+    ['flights.csv', 'delays.csv'].map((name) =>
+      readTensor(dataFile(name), { ...readOptions({}), name, absent: 'zero' }),
+    ),
   );
   const { train, test } = holdOut(flights, HELD_OUT);
   print('A week of flights among the 40 busiest US airports (Bureau of Transportation Statistics, March 2001).\n');

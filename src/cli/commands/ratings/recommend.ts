@@ -4,7 +4,9 @@ import type { Fitted } from '../../../factorization/result/fitted.js';
 import { loadModel } from '../../../factorization/result/model-file-node.js';
 import { csvLine } from '../../../io/csv.js';
 import { at } from '../../../io/messages.js';
-import { readTable } from '../../../io/node.js';
+import { readFrame } from '../../../io/node.js';
+import type { Frame } from '../../../io/table/frame.js';
+import { chooseColumns, type Earlier, type RatingColumns } from '../../../models/ratings/columns.js';
 import { Recommender, type Prediction, type RecommendOptions } from '../../../models/ratings/recommender.js';
 import { LabelIndex } from '../../../tensor/labels.js';
 import { print, printJson, table, warn } from '../../shared/output.js';
@@ -79,6 +81,17 @@ export async function runRecommend(path: string, flags: RecommendFlags): Promise
   printRows(recommendations, users.length > 1 || flags.csv ? ['user', ...columns] : columns, flags.csv);
 }
 
+/** A row of ids that the model knows is a pair, whatever stands beside it. */
+function withoutTotals(frame: Frame, given: RatingColumns, columns: Earlier['columns'], ids: LabelIndex[]): Frame {
+  if (!frame.length) return frame;
+  const knows: Earlier['knows'] = (side, id) => ids[Number(side === 'item')].find(id) !== undefined;
+  const at = chooseColumns(frame, ['user', 'item'], given, { columns, knows });
+  const isPair = (row: number): boolean =>
+    knows('user', frame.text(row, at.user!)) && knows('item', frame.text(row, at.item!));
+  if (isPair(0) && isPair(frame.length - 1)) return frame;
+  return frame.withoutTotals([at.user!, at.item!], (message) => warn([message]));
+}
+
 export async function runPredictRatings(
   fitted: Fitted,
   path: string,
@@ -93,9 +106,10 @@ export async function runPredictRatings(
     cells.filter((cell) => ids.some((index) => index.find(cell) !== undefined)).length;
   options.isData = (cells, looksLikeHeader) =>
     (count(cells) > Number(looksLikeHeader === true) && cells[0] !== '' && cells.join() !== '0,1,2') || undefined;
-  const pairs = await readTable(path, options);
+  const whole = await readFrame(path, options);
 
   const [user, item, time] = options.axes ?? [];
+  const pairs = withoutTotals(whole, { user, item, time }, model.inputs.columns, ids);
   const results = await model.predict(pairs, { columns: { user, item, time } });
   const unknown = results.filter((result) => result.unknown).length;
   if (unknown)
