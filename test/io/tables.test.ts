@@ -33,6 +33,7 @@ describe('a long table keeps its own axes and value beside', () => {
         ['memo', ...HEADER].toSpliced(0, 2, 'farm', 'memo'),
         ...SALES.map(([farm, ...rest], n) => [farm, n % 4 ? '' : 'late', ...rest]),
       ]),
+      'an empty column': csv([HEADER.toSpliced(3, 0, 'rebate'), ...SALES.map((row) => row.toSpliced(3, 0, ''))]),
       'a total with blank labels': footed('Total', '', '', SOLD),
       'a total of any name': footed('Zusammen', 'alles', 'immer', SOLD),
       subtotals: csv([

@@ -128,7 +128,13 @@ export function longLayout(table: TableHead, all: readonly Field[], reading: Rea
   const givenValue = options.value === undefined ? undefined : pick(options.value);
   const unnumbered = all.filter(({ kind }) => kind !== 'row numbers' || all.length <= 2);
   const own = unnumbered.slice(0, endsInTimestamp(all) ? -1 : undefined);
-  const fields = withoutRunningKeys(own, table, givenValue);
+  // An empty column passes for one of numbers, and would take the place of the value after it.
+  const isFiller = ({ cells, name, position }: Field): boolean =>
+    cells.every((cell) => !cell) &&
+    !(isKeyName(name) || isValueName(name) || isMeasureName(name)) &&
+    own.some((field) => field.position > position && !isKey(field) && field.values.length > 0);
+  const filled = own.filter((field) => !isFiller(field));
+  const fields = withoutRunningKeys(filled, table, givenValue);
 
   let value = givenValue;
   if (!value && !options.count) {
