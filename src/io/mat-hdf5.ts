@@ -70,6 +70,29 @@ function variablesIn(group: Group, prefix: string, size: number, reading: Readin
     });
 }
 
+/** "GCOL", version 1, opens a heap of texts. Its header is as long as that of each object in it. */
+const HEAP = { signature: [0x47, 0x43, 0x4f, 0x4c, 1], header: 16 };
+
+/** The library walks a heap by the sizes that its objects claim, and never returns from one that claims none. */
+function checkHeaps(bytes: Uint8Array): void {
+  const { signature, header } = HEAP;
+  const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+  const sizeAt = (place: number): number => Number(view.getBigUint64(place + 8, true));
+  for (let start = 0; (start = bytes.indexOf(signature[0], start + 1)) > 0;) {
+    if (!signature.every((byte, n) => bytes[start + n] === byte) || start + header > bytes.length) continue;
+    const end = start + sizeAt(start);
+    // Five bytes of data may spell the signature by chance, but hardly with the three reserved zeros after them.
+    if (end > bytes.length && view.getUint32(start + 4, true) !== 1) continue;
+    if (end > bytes.length) throw new Error('a heap ends past the file');
+    for (let place = start + header; place + header <= end;) {
+      // Object 0 is the free space, whose size counts its header.
+      const step = view.getUint16(place, true) ? header + 8 * Math.ceil(sizeAt(place) / 8) : sizeAt(place);
+      place += step;
+      if (step < header || place > end) throw new Error('a heap is damaged');
+    }
+  }
+}
+
 export async function readMatHdf5(bytes: Uint8Array, reading: Reading): Promise<DenseTensor | EntryStream> {
   const library = await ready;
   library.activate_throwing_error_handler();
@@ -78,6 +101,7 @@ export async function readMatHdf5(bytes: Uint8Array, reading: Reading): Promise<
   library.FS.writeFile(path, bytes, { canOwn: true } as object);
   let file: File | undefined;
   try {
+    checkHeaps(bytes);
     file = new File(path, 'r');
     const variable = chooseArray(variablesIn(file, '', bytes.length, reading), reading);
     if (!variable.numeric) throw new PolyadError(`array ${show(variable.name)} is not numeric; save a numeric array`);
