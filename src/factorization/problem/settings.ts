@@ -8,7 +8,7 @@ export interface SettingOptions {
   iterations?: number;
   /** Stop when a sweep changes the loss by less than this share of it. 0 runs exactly `iterations`. Default 1e-5. */
   tolerance?: number;
-  /** Sweeps between losses. Default 1 for a small job, else 10. */
+  /** Sweeps between losses. Default 1 for a small job, else 5 where `'auto'` extrapolates and 10 elsewhere. */
   checkEvery?: number;
   seed?: number;
   /** Fits from this many starts, and keeps the best. Default 1, or 3 where `'auto'` learns the threshold of `huber`. */
@@ -39,7 +39,11 @@ export interface Settings
 /** Under this many operations a sweep, the loss is taken after each one, and several starts are tried. */
 export const SMALL_SWEEP = 5e6;
 
-/** Sweeps between losses. */
-export function checkInterval({ checkEvery }: Pick<Settings, 'checkEvery'>, operationsPerSweep: number): number {
-  return checkEvery ?? (operationsPerSweep < SMALL_SWEEP ? 1 : 10);
+/** Sweeps between losses. `usual` is for a job that is not small. */
+export function checkInterval(
+  { checkEvery }: Pick<Settings, 'checkEvery'>,
+  operationsPerSweep: number,
+  usual = 10,
+): number {
+  return checkEvery ?? (operationsPerSweep < SMALL_SWEEP ? 1 : usual);
 }

@@ -55,7 +55,7 @@ class Course<Found> {
     private readonly restart: number,
   ) {
     const { operationsPerSweep, sweepsAtOnce = 1 } = run;
-    this.checkEvery = checkInterval(schedule, operationsPerSweep);
+    this.checkEvery = checkInterval(schedule, operationsPerSweep, run.usualInterval);
     this.group = sweepsAtOnce * Math.max(1, Math.floor(OPERATIONS_PER_GROUP / operationsPerSweep / sweepsAtOnce));
   }
 

@@ -20,6 +20,8 @@ import type { Sweep } from './sweep.js';
 
 /** The most sweeps that are at risk of being undone. */
 const LONGEST_BLOCK = 10;
+/** A loss costs up to half a sweep. Longer blocks lose more than that to overshooting, and to sweeps after the end. */
+const USUAL_BLOCK = 5;
 /** A loss can seem to rise by this share of the sums that it is made of. */
 const ROUNDING = 1e-6;
 const FIRST_LIMIT = 0.9;
@@ -88,24 +90,39 @@ export function withMomentum(plain: Sweep, settings: Settings): Stepper {
   const keep = workspace.routine('keep', (script) => moving.forEach(([field, safe]) => script.assign(safe, field)));
   const undo = workspace.routine('undo', (script) => moving.forEach(([field, safe]) => script.assign(field, safe)));
 
-  const block = Math.min(checkInterval(settings, totalOver(workspace.ranks, sweep.operations)), LONGEST_BLOCK);
+  const interval = checkInterval(settings, totalOver(workspace.ranks, sweep.operations), USUAL_BLOCK);
+  const block = Math.min(interval, LONGEST_BLOCK);
   const lossScale = lossScaleOf(plain);
   let [safeLoss, safeSweeps, betaLimit, isSettled] = [Infinity, 0, FIRST_LIMIT, false];
+
+  /** Whether a fall of the loss over some sweeps is more than the tolerance. */
+  const gains = (from: number, to: number, sweeps: number): boolean =>
+    to < from - settings.tolerance * sweeps * (lossScale ?? Math.abs(from));
+
+  /** Runs a block again without pushes, and gives its loss. Plain sweeps gain less and less, so the first can show the end. */
+  const redo = async (count: number): Promise<number> => {
+    workspace.write(limit, [0]);
+    await undo.run();
+    await sweep.run();
+    let loss = await computeLoss();
+    if (count > 1 && gains(safeLoss, loss, 1)) {
+      await sweep.run(count - 1);
+      loss = await computeLoss();
+    }
+    workspace.write(age, [1]);
+    return loss;
+  };
 
   /** Keeps or redoes the sweeps since the last safe point. */
   const settle = async (done: number): Promise<void> => {
     const count = done - safeSweeps;
     let loss = await computeLoss();
     // Too small a gain is redone too, so that only plain sweeps can show convergence.
-    if (loss < safeLoss - settings.tolerance * count * (lossScale ?? Math.abs(safeLoss)) || safeLoss === Infinity) {
+    if (gains(safeLoss, loss, count) || safeLoss === Infinity) {
       betaLimit = Math.min(HIGHEST_LIMIT, 1 - (1 - betaLimit) * 0.98 ** count);
     } else {
       betaLimit = Math.max(0.3, 1 - 1.5 * (1 - betaLimit));
-      workspace.write(limit, [0]);
-      await undo.run();
-      await sweep.run(count);
-      workspace.write(age, [1]);
-      loss = await computeLoss();
+      loss = await redo(count);
       // Shrinkage can raise the loss, and so can rounding. The fit has then gone as far as it can.
       if (!(loss <= safeLoss + ROUNDING * Math.abs(safeLoss) + ofRounding)) await undo.run();
       if (!(loss <= safeLoss)) loss = safeLoss;
@@ -117,6 +134,7 @@ export function withMomentum(plain: Sweep, settings: Settings): Stepper {
   };
 
   return {
+    usualInterval: USUAL_BLOCK,
     async start() {
       [safeLoss, safeSweeps, betaLimit, isSettled] = [Infinity, 0, FIRST_LIMIT, false];
       workspace.write(limit, [betaLimit]);

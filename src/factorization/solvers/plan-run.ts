@@ -80,6 +80,7 @@ export function planRun(sweep: Sweep, options: RunOptions): Required<Pick<Run, '
   return {
     operationsPerSweep: totalOver(workspace.ranks, own) / (stepper.sweepsAtOnce ?? 1),
     sweepsAtOnce: stepper.sweepsAtOnce,
+    usualInterval: stepper.usualInterval,
     lossScale: lossScaleOf(sweep),
     settlingSweeps: Math.max(0, ...sweep.parts.map(({ update }) => update.settlingSweeps ?? 0)),
     burnIn: stepper.burnIn,

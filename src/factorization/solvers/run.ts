@@ -47,6 +47,8 @@ export interface Run<Found = Outcome> {
   readonly operationsPerSweep: number;
   /** Sweeps are quickest in whole groups of this many. */
   readonly sweepsAtOnce?: number;
+  /** The default sweeps between the losses of a large job, where the method has its own. */
+  readonly usualInterval?: number;
   /** What the tolerance is a share of, where the size of the loss depends on the units. By default, the loss. */
   readonly lossScale?: number;
   /** Neither the tolerance nor the held-out loss judges these first sweeps. */
@@ -81,7 +83,7 @@ export interface WarmUp {
 }
 
 /** One way to drive the sweeps of the engine: plainly, with momentum, or as a chain. */
-export type Stepper = Pick<Run, 'sweep' | 'sweepsAtOnce' | 'burnIn' | 'warmUp'> & {
+export type Stepper = Pick<Run, 'sweep' | 'sweepsAtOnce' | 'usualInterval' | 'burnIn' | 'warmUp'> & {
   start?(): void | Promise<void>;
   loss?: Run['loss'];
   /** Given what the fields now hold. */

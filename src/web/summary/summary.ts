@@ -50,7 +50,7 @@ export interface FitSummary extends Pick<
 }
 
 function lossesOf({ history, iterations, validation, settings }: FitRecord): LossPoint[] {
-  const periods = [settings.checkEvery ?? 1, 10];
+  const periods = [settings.checkEvery ?? 1, 10, 5];
   const period = periods.find((each) => Math.ceil(iterations / each) === history.length) ?? iterations / history.length;
   return history.map((loss, n) => ({
     sweep: Math.min((n + 1) * period, iterations),
