@@ -1,5 +1,6 @@
 /** Updates of one factor from its normal equations, under a prior that is normal or flat. */
 import { add, mul, square, sub, type Expr, type Value } from '../../kernels/formulas/expr.js';
+import { cellCount } from '../../tensor/shape.js';
 import { stepShare, systemSize } from '../delta/normal-equations.js';
 import type { Workspace } from '../delta/workspace.js';
 import type { Field } from '../plan/field.js';
@@ -14,6 +15,18 @@ import { noisesOf, steadied, tethered } from './steadied.js';
 
 /** The equations cost far more than a pass over them, and later passes gain little. */
 const NONNEGATIVE_PASSES = 3;
+const [FEWEST_PASSES, MOST_PASSES] = [2, 12];
+
+/**
+ * `auto` fits the passes to what the equations cost, which is about as many passes as the data has numbers for each of the
+ * factor's (Gillis and Glineur, 2012). Extrapolation also overshoots less, the more exactly each factor is solved.
+ */
+function passesOf({ settings, factor }: Site): number {
+  if (settings.method !== 'auto') return NONNEGATIVE_PASSES;
+  const numbers = factor.places.reduce((total, { observed }) => total + observed.summary.nonzero, 0);
+  const passes = Math.round(1 + Math.sqrt(numbers / cellCount(factor.shape)));
+  return Math.max(FEWEST_PASSES, Math.min(MOST_PASSES, passes));
+}
 
 /** The share of the way from a value to its target. */
 export function stepped(from: Field, to: Expr, share: number): Expr {
@@ -56,7 +69,7 @@ export const leastSquares: Planner = (site) => {
       if (factor.isSigned) solveFactor(site, script, evidence, ridge);
       else {
         const equations = withPrecision(evidence.equations(script).both(), ridge);
-        descend(script, Z, { ...equations, right: add(equations.right, -rate) }, NONNEGATIVE_PASSES);
+        descend(script, Z, { ...equations, right: add(equations.right, -rate) }, passesOf(site));
       }
       if (before) script.assign(Z, stepped(before, Z, share));
     },
