@@ -23,7 +23,9 @@ const MOST_VECTORS = 256;
 const MOST_COLUMNS = 2 ** 18;
 /** Rounds go on while they take fewer operations than this in all. */
 const CHEAP = 1e8;
-const MOST_ROUNDS = 12;
+const [FEWEST_ROUNDS, EXACT_ROUNDS, MOST_ROUNDS] = [2, 6, 12];
+/** A start is good enough once a round explains under this share of the squares that are left. */
+const LEAST_GAIN = 1e-2;
 /** Keeps a Gram matrix that was summed in f32 positive definite. */
 const JITTER = 1e-6;
 /** A vector whose squared singular value is under this share of the largest is rounding error. */
@@ -72,7 +74,7 @@ export function wholeExtent({ extent, observed: { share } }: Cells): Extent {
 /** L⁻¹, which makes vectors with the Gram matrix L L' orthonormal. It is zero for a vector that is zero. */
 function whitening(gram: Floats, n: number): Float64Array {
   const root = cholesky(
-    Float64Array.from(gram, (value, at) => value * (at % (n + 1) ? 1 : 1 + n * JITTER)),
+    Float64Array.from(gram).map((value, at) => value * (at % (n + 1) ? 1 : 1 + n * JITTER)),
     n,
   );
   const reciprocals = Array.from({ length: n }, (_, k) => root[k * (n + 1)] && 1 / root[k * (n + 1)]);
@@ -80,18 +82,28 @@ function whitening(gram: Floats, n: number): Float64Array {
   return eliminate(unit, diagonalMatrix(n), n, n).map((value, at) => value * reciprocals[Math.floor(at / n)]);
 }
 
+/** Whether the cosines between vectors with this Gram matrix are so small that one whitening loses no digits. */
+function isWellConditioned(gram: Floats, n: number): boolean {
+  let squares = 0;
+  for (let row = 0; row < n; row++)
+    for (let k = 0; k < row; k++) squares += gram[row * n + k] ** 2 / (gram[row * (n + 1)] * gram[k * (n + 1)]) || 0;
+  // No eigenvalue of the matrix of cosines is further from 1 than the root of twice this.
+  return squares < 0.4;
+}
+
 export interface Wanted {
   /** The axes of the unfolding's rows. */
   readonly rows: readonly string[];
   readonly count: number;
-  readonly leastRounds: number;
+  /** Whether the vectors themselves are wanted, and not only a start that beats a random one. */
+  readonly isExact: boolean;
   readonly random: Random;
 }
 
 /** Up to `count` unit vectors, each with a positive sum, over the rows and then `VECTOR`. There may be none. */
 export async function singularVectors(
   given: Cells,
-  { rows, count: wanted, leastRounds, random }: Wanted,
+  { rows, count: wanted, isExact, random }: Wanted,
   session: Session,
   ranks?: Ranks,
 ): Promise<Float64Array[]> {
@@ -103,7 +115,7 @@ export async function singularVectors(
   const count = Math.min(length, wanted + SPARE_VECTORS, MOST_VECTORS, room);
   if (!count) return [];
   const cells = unfolded(given, rows, Math.min(MOST_COLUMNS, Math.floor(plan.storageLength / count)));
-  const first = Float32Array.from({ length: length * count }, () => random.uniform() - 0.5);
+  const first = new Float32Array(length * count).map(() => random.uniform() - 0.5);
   const Q = Field.of(new Map(extent).set(VECTOR, count), first);
   const small = Field.of(new Map([MIXED, VECTOR].map((axis) => [axis, count])));
   const { squares, stored } = cells.observed.summary;
@@ -130,14 +142,19 @@ export async function singularVectors(
 
   const readSmall = async (): Promise<Floats> => (await plan.read([small]))[0].data;
   const combineBy = (matrix: ArrayLike<number>): Promise<void> => (plan.write(small, matrix), combine.run());
-  /** The first pass leaves nearly dependent vectors short of orthogonal. */
-  const orthonormalise = async (): Promise<void> => {
-    for (let pass = 0; pass < 3; pass++) await combineBy(whitening(await readSmall(), count));
+  /** A pass leaves nearly dependent vectors short of orthogonal. */
+  const orthonormalise = async (leastPasses = 1): Promise<void> => {
+    for (let pass = 1; pass <= 3; pass++) {
+      const gram = await readSmall();
+      await combineBy(whitening(gram, count));
+      if (pass >= leastPasses && isWellConditioned(gram, count)) return;
+    }
   };
   const affordable = Math.min(MOST_ROUNDS, Math.floor(CHEAP / (4 * stored * count)));
   let values: Float64Array = new Float64Array(count);
   await combineBy(diagonalMatrix(count));
-  for (let round = count === length ? 1 : Math.max(leastRounds, affordable); round > 0; round--) {
+  const rounds = count === length ? 1 : Math.max(isExact ? EXACT_ROUNDS : FEWEST_ROUNDS, affordable);
+  for (let round = 0, share = 0; round < rounds; round++) {
     await orthonormalise();
     await multiply.run();
     const eigen = symmetricEigen(await readSmall(), count);
@@ -146,13 +163,16 @@ export async function singularVectors(
     await combineBy(
       eigen.vectors.map((value, at) => value / Math.max(values[Math.floor(at / count)], NEGLIGIBLE * values[0], 1e-30)),
     );
+    const before = share;
+    share = values.subarray(0, wanted).reduce((total, value) => total + value);
+    if (!isExact && round > 0 && share - before <= LEAST_GAIN * Math.max(0, 1 - share)) break;
   }
-  await orthonormalise();
+  await orthonormalise(2);
 
   const [{ data }] = await plan.read([Q]);
   const found = Array.from(values.subarray(0, wanted).filter((value) => value > NEGLIGIBLE * values[0]));
   return found.map((_, k) => {
-    const vector = Float64Array.from({ length }, (__, row) => data[row * count + k]);
+    const vector = new Float64Array(length).map((__, row) => data[row * count + k]);
     const norm = Math.sqrt(vector.reduce((total, value) => total + value * value, 0));
     const scale = norm && (vector.reduce((total, value) => total + value) < 0 ? -1 : 1) / norm;
     return vector.map((value) => value * scale);

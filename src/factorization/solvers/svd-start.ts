@@ -25,8 +25,6 @@ const LEAST_SHARE = 0.05;
 const MANY_CELLS = 2 ** 20;
 /** The projection of sparse data is dense, and is formed only up to this size. */
 const MOST_PROJECTED = 2 ** 22;
-/** Rounds of subspace iteration: where the vectors were asked for, and where they are only to beat a random start. */
-const [ROUNDS_IF_ASKED, FEWEST_ROUNDS] = [6, 2];
 
 export interface StartContext {
   readonly problem: Problem;
@@ -70,6 +68,16 @@ async function filledIn(context: StartContext, observed: Observed): Promise<Cell
       ...observed.products.map((product) => einsum(script, operandsIn(product, values), observed.indices)),
     ),
   );
+}
+
+/**
+ * The positive or the negative part of a unit vector, whichever is longer, as a nonnegative unit vector (Boutsidis and
+ * Gallopoulos, 2008). Magnitudes would all be much alike.
+ */
+function largerPart(vector: Float64Array): Float64Array {
+  const positive = vector.reduce((total, value) => total + Math.max(value, 0) ** 2, 0);
+  const scale = positive >= 0.5 ? positive ** -0.5 : -((1 - positive) ** -0.5);
+  return vector.map((value) => Math.max(scale * value, 0));
 }
 
 /** The starts of one product's factors. */
@@ -165,10 +173,9 @@ class Projection {
       !skipped;
     const source = rows.length > 1 || isQuicker ? await this.project() : data;
     const random = new Random(seed, 'svd', factor.name);
-    const leastRounds = isAsked ? ROUNDS_IF_ASKED : FEWEST_ROUNDS;
     const all = await singularVectors(
       source,
-      { rows, count: skipped + wanted, leastRounds, random },
+      { rows, count: skipped + wanted, isExact: isAsked, random },
       session,
       problem.ranks,
     );
@@ -188,10 +195,11 @@ class Projection {
     const [ofRows, ofColumns] = [offsetsOf(rows), offsetsOf(columns)];
     const basis = new Float64Array(length * wanted);
     vectors.forEach((vector, k) => {
+      const column = isSigned(factor) ? vector : largerPart(vector);
       vector.forEach((value, row) => {
         const at = ofRows[row] + ofColumns[k];
         basis[row * wanted + k] = value;
-        values[at] = isSigned(factor) ? size * value : Math.max(size * Math.abs(value), LEAST_SHARE * values[at]);
+        values[at] = isSigned(factor) ? size * value : Math.max(size * column[row], LEAST_SHARE * values[at]);
       });
     });
     this.starts[factor.name] = rowMajor(values, factor.shape);
