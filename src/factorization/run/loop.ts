@@ -171,6 +171,11 @@ class Course<Found> {
   }
 }
 
+interface Trial<Found> {
+  readonly opening: Opening;
+  readonly attempt?: Attempt<Found>;
+}
+
 /**
  * The opening that leads to the least loss, on a job so small that trials cost less than preparing it does. They follow
  * their own schedule, so the choice does not depend on where the fit stops.
@@ -179,22 +184,38 @@ async function bestOpening<Found>(
   run: Run<Found>,
   { checkEvery }: Schedule,
   { isAborted }: Hooks<Found>,
-): Promise<Opening> {
-  const trial = { ...run, heldOutLoss: undefined, save: undefined };
+): Promise<Trial<Found>> {
+  const trial = { ...run, heldOutLoss: undefined };
   const schedule = { ...TRIAL, checkEvery: checkEvery && Math.min(checkEvery, WARM_UP_CHECKS) };
-  let [best, least, operations] = [run.openings![0], Infinity, 0];
+  let best: Trial<Found> = { opening: run.openings![0] };
+  let [least, operations] = [Infinity, 0];
   for (const opening of run.openings!) {
     await run.start(0, !operations, opening);
     const { current, aborted } = await new Course(trial, schedule, { isAborted }, 0).finish();
     const { loss, iteration } = current.latest;
     const margin = SAME_OPTIMUM * (run.lossScale ?? Math.abs(loss));
-    const agrees = Math.abs(loss - least) <= margin && iteration <= QUICK && opening.draw !== best.draw;
-    if (loss < least - margin) [best, least] = [opening, loss];
+    const agrees = Math.abs(loss - least) <= margin && iteration <= QUICK && opening.draw !== best.opening.draw;
+    if (loss < least - margin) [best, least] = [{ opening, attempt: aborted ? undefined : current }, loss];
     operations += iteration * run.operationsPerSweep;
     if (aborted || agrees || least <= NEARLY_EXACT * (run.exactLoss ?? -Infinity) || operations > TRIAL_OPERATIONS)
       break;
   }
   return best;
+}
+
+/** The trial as the first sweeps of the fit, if those would be the very same and nothing needs to see them. */
+function headStart<Found>(
+  { attempt }: Trial<Found>,
+  run: Run<Found>,
+  { iterations, tolerance, checkEvery = 1 }: Schedule,
+  { onProgress, onCheckpoint }: Hooks<Found>,
+): Attempt<Found> | undefined {
+  if (!attempt || onProgress || onCheckpoint || run.heldOutLoss || checkEvery > 1) return undefined;
+  const { course } = attempt;
+  if (tolerance === 0 && course.iterations < iterations) return { ...attempt, course: { ...course, converged: false } };
+  // The last sweep that is allowed is judged a little differently.
+  const endsAlike = iterations === TRIAL.iterations || course.iterations < Math.min(iterations, TRIAL.iterations);
+  return tolerance === TRIAL.tolerance && endsAlike ? attempt : undefined;
 }
 
 /** Runs every start, or goes on from `resumed`. */
@@ -210,11 +231,12 @@ export async function drive<Found>(
   // A fit that stopped before its first sweep may not have chosen its opening.
   const isFresh = !resumed || (!first && !resumed.current.course.iterations && !resumed.current.course.warmUp);
   const tries = isFresh && run.openings && run.operationsPerSweep < SMALL_SWEEP && schedule.iterations > 0;
-  const opening = tries ? await bestOpening(run, schedule, hooks) : undefined;
+  const trial = tries ? await bestOpening(run, schedule, hooks) : undefined;
+  const begun = trial ? headStart(trial, run, schedule, hooks) : resumed?.current;
   for (let restart = first; ; restart++) {
     const course = new Course(run, schedule, hooks, restart);
-    await run.start(restart, restart === first && !tries, restart ? undefined : opening);
-    if (resumed && restart === first && !tries) await course.resume(resumed.current);
+    await run.start(restart, restart === first && !tries, restart ? undefined : trial?.opening);
+    if (begun && restart === first) await course.resume(begun);
     const ended = await course.finish(leader);
     if (ended.aborted) return ended;
     hooks.onAttempt?.(ended.current);
