@@ -15,17 +15,16 @@ import { noisesOf, steadied, tethered } from './steadied.js';
 
 /** The equations cost far more than a pass over them, and later passes gain little. */
 const NONNEGATIVE_PASSES = 3;
-const [FEWEST_PASSES, MOST_PASSES] = [2, 12];
+const MOST_PASSES = 12;
 
 /**
- * `auto` fits the passes to what the equations cost, which is about as many passes as the data has numbers for each of the
+ * `auto` takes more, the more the equations cost: about a pass for each number that the data has for one of the
  * factor's (Gillis and Glineur, 2012). Extrapolation also overshoots less, the more exactly each factor is solved.
  */
 function passesOf({ settings, factor }: Site): number {
   if (settings.method !== 'auto') return NONNEGATIVE_PASSES;
   const numbers = factor.places.reduce((total, { observed }) => total + observed.summary.nonzero, 0);
-  const passes = Math.round(1 + Math.sqrt(numbers / cellCount(factor.shape)));
-  return Math.max(FEWEST_PASSES, Math.min(MOST_PASSES, passes));
+  return Math.min(MOST_PASSES, NONNEGATIVE_PASSES + Math.round(Math.sqrt(numbers / cellCount(factor.shape))));
 }
 
 /** The share of the way from a value to its target. */
