@@ -195,10 +195,11 @@ async function bestOpening<Found>(
     const { loss, iteration } = current.latest;
     const margin = SAME_OPTIMUM * (run.lossScale ?? Math.abs(loss));
     const agrees = Math.abs(loss - least) <= margin && iteration <= QUICK && opening.draw !== best.opening.draw;
-    if (loss < least - margin) [best, least] = [{ opening, attempt: aborted ? undefined : current }, loss];
+    if (loss < least - margin) [best, least] = [{ opening, attempt: current }, loss];
     operations += iteration * run.operationsPerSweep;
-    if (aborted || agrees || least <= NEARLY_EXACT * (run.exactLoss ?? -Infinity) || operations > TRIAL_OPERATIONS)
-      break;
+    // The search is not over, so a resumed fit must find no sweeps done, and begin it again.
+    if (aborted) return { opening: best.opening };
+    if (agrees || least <= NEARLY_EXACT * (run.exactLoss ?? -Infinity) || operations > TRIAL_OPERATIONS) break;
   }
   return best;
 }
