@@ -98,6 +98,7 @@ export class Sweep {
         streams,
         isWarm,
         allowsParts,
+        isAdaptive: method.isAdaptive,
         isSmooth,
       };
       const update = kind.updates[mode]![form]!(site);

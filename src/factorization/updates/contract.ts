@@ -52,6 +52,8 @@ export interface Site<Options = Prior['options']> {
   readonly isWarm: Field;
   /** Whether a large system may be solved in parts. */
   readonly allowsParts: boolean;
+  /** Whether the method may depart from the plain rule to get there sooner. */
+  readonly isAdaptive?: boolean;
   /** Whether every step is taken, though it may lower the bound, so that a sweep is a smooth map. */
   readonly isSmooth: boolean;
 }

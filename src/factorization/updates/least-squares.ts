@@ -21,8 +21,8 @@ const MOST_PASSES = 12;
  * `auto` takes more, the more the equations cost: about a pass for each number that the data has for one of the
  * factor's (Gillis and Glineur, 2012). Extrapolation also overshoots less, the more exactly each factor is solved.
  */
-function passesOf({ settings, factor }: Site): number {
-  if (settings.method !== 'auto') return NONNEGATIVE_PASSES;
+function passesOf({ isAdaptive, factor }: Site): number {
+  if (!isAdaptive) return NONNEGATIVE_PASSES;
   const numbers = factor.places.reduce((total, { observed }) => total + observed.summary.nonzero, 0);
   return Math.min(MOST_PASSES, NONNEGATIVE_PASSES + Math.round(Math.sqrt(numbers / cellCount(factor.shape))));
 }

@@ -131,6 +131,16 @@ describe('shrinkage', () => {
     expect(Math.max(...alone.map(Math.abs))).toBeLessThan(Math.max(...X.data));
   });
 
+  test.each([{}, { tolerance: 0, iterations: 30 }])(
+    'going on from the best trial equals rerunning it: %j',
+    async (limits) => {
+      // A fit that reports its progress runs every sweep itself.
+      const rerun = await cp(seen, { rank: 3, ...limits, onProgress() {} });
+      const { factors, history, converged } = await cp(seen, { rank: 3, ...limits });
+      expect([factors, history, converged]).toEqual([rerun.factors, rerun.history, rerun.converged]);
+    },
+  );
+
   test('a fit that is stopped among its trials, in its warm-up or after it resumes to the same bits', async () => {
     const whole = await cp(seen, { rank: 3 });
     const stopping = (stopsAt) => {

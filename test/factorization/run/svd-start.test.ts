@@ -47,3 +47,10 @@ test('a block is found in a sparse tensor whose unfoldings have billions of colu
   for (const { data } of Object.values(factors))
     expect(squares(data.subarray(0, 10)) / squares(data)).toBeGreaterThan(0.99);
 });
+
+test('a nonnegative start tells apart two groups that the second vector has with opposite signs', async () => {
+  const X = dense([5, 5, 1, 1, 5, 5, 1, 1, 1, 1, 4, 4, 1, 1, 4, 4], [4, 4]);
+  const { factors } = await fit(MATRIX, { data: { X }, sizes: { r: 2 }, method: 'mu', start: 'svd', iterations: 0 });
+  const second = [1, 3, 5, 7].map((at) => factors.U.data[at]);
+  expect(Math.min(...second.slice(2))).toBeGreaterThan(10 * Math.max(...second.slice(0, 2)));
+});

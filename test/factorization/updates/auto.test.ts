@@ -63,3 +63,17 @@ test.each(['auto', 'svd'] as const)(
     return fc.assert(fc.asyncProperty(fc.noShrink(fc.nat()), check), { seed: 4, numRuns: runsOf(120) });
   },
 );
+
+test('a large fit is checked every fifth sweep, ends at the loss of its factors, and resumes to the same bits', async () => {
+  const model = 'X[i,j] ~ gaussian(W[i,r] H[r,j])\nW ~ nonnegative()\nH ~ nonnegative()';
+  const options = { data: { X: syntheticDense([300, 300]) }, sizes: { r: 16 }, tolerance: 1e-3, threads: 1 };
+  const whole = await fit(model, options);
+  expect([whole.converged, whole.iterations]).toEqual([true, 5 * whole.history.length]);
+  expect((await fit(model, { ...options, init: whole.factors, iterations: 0 })).loss).toBe(whole.loss);
+  const resumed = await fit(model, {
+    ...options,
+    resume: await fit(model, { ...options, iterations: 10 }),
+    iterations: 200,
+  });
+  expect([resumed.factors, resumed.history]).toEqual([whole.factors, whole.history]);
+});
