@@ -5,7 +5,7 @@ import { beforeAll, expect, test } from 'vitest';
 import { encodeNpy } from '../../src/io/npy.js';
 import { loadModel, writeTensor } from '../../src/node.js';
 import { syntheticCounts, syntheticDense } from '../../src/tensor/synthetic.js';
-import { mpirun } from '../support/mpirun.js';
+import { family, familyOf, mpirun } from '../support/mpirun.js';
 import { describeMpi, expectLoss } from '../support/mpi.js';
 import { folderWith, writeIn } from '../support/folder.js';
 import { CLI, start } from '../support/start.js';
@@ -35,7 +35,8 @@ async function resultOf(ended: Promise<any>) {
 async function failureOf(ended: Promise<any>): Promise<string> {
   const { status, stdout, stderr } = await ended;
   expect(status).toBeGreaterThan(0);
-  expect(stdout).toBe('');
+  // MPICH's launcher reports a rank's death on standard output.
+  expect(stdout.replace(/\s*={20}[^]*/, '')).toBe('');
   expect(stderr).not.toMatch(/^\s+at .*:\d+/m);
   return stderr;
 }
@@ -118,6 +119,18 @@ describeMpi('polyad fit --mpi', () => {
     },
   );
 
+  // Debian's names. In CI both families are installed.
+  const [otherLauncher, otherLibrary] =
+    family === 'MPICH' ? ['mpirun.openmpi', 'libmpi.so.40'] : ['mpirun.mpich', 'libmpich.so.12'];
+
+  test.runIf(process.env.CI || familyOf(otherLauncher))("the other family's library is refused", async () => {
+    const alone = { OMPI_MCA_ess_singleton_isolated: '1', OMPI_MCA_btl: 'self', UCX_TLS: 'self' };
+    const env = { ...process.env, ...alone, POLYAD_MPI_LIBRARY: otherLibrary };
+    const message = await failureOf(mpirun(2, command('all.tns', '--mpi --out alone.npz'), { cwd, env }));
+    expect(message).toContain(`${familyOf(otherLauncher)} (${otherLibrary}) sees each alone`);
+    expect(existsSync(join(cwd, 'alone.npz'))).toBe(false);
+  });
+
   test('a bad line in the file of one rank ends the job, and is named', async () => {
     write('bad/0.csv', csv(cells.slice(0, 400)));
     write('bad/1.csv', `${csv(cells.slice(400, 800))}s1,u1,d1,-3\n`);
@@ -159,18 +172,21 @@ describeMpi('polyad fit --mpi', () => {
   test.each(
     sized(
       [['SIGTERM', 'auto', /interrupted after \d+ sweeps.*--resume/]],
-      [['SIGKILL', 'vb', /rank 1 .*signal 9|rank 1 .*Killed/s]],
+      [['SIGKILL', 'vb', /rank 1 .*signal 9|rank 1 .*Killed|BAD TERMINATION.*signal 9/s]],
     ),
   )('%s to one rank ends the job, and %s resumes at any number of ranks', LONG, async (signal, method, message) => {
     const checkpoint = `${signal}.npz`;
-    write('pid.cjs', "require('fs').writeFileSync(`pid-${process.env.OMPI_COMM_WORLD_RANK}`, `${process.pid}`);");
+    write(
+      'pid.cjs',
+      "require('fs').writeFileSync(`pid-${process.env.OMPI_COMM_WORLD_RANK ?? process.env.PMI_RANK}`, `${process.pid}`);",
+    );
     const endless = `--mpi --method ${method} --iterations 100000000 --checkpoint ${checkpoint} --checkpoint-every 3`;
     const ended = mpirun(2, ['--require', './pid.cjs', ...command('all.csv', endless)], { cwd });
     while (!existsSync(join(cwd, checkpoint)) && ended.child.exitCode === null) await sleep(10);
     process.kill(Number(readFileSync(join(cwd, 'pid-1'), 'utf8')), signal);
-    const { status, stderr } = await ended;
+    const { status, stdout, stderr } = await ended;
     expect(status).toBeGreaterThan(0);
-    expect(stderr).toMatch(message);
+    expect(stderr + stdout).toMatch(message);
 
     const more = `--method ${method} --iterations ${(await loadModel(join(cwd, checkpoint))).iterations + 4}`;
     const unbroken = await resultOf(alone('all.csv', more));

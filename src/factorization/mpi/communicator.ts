@@ -3,16 +3,14 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { deserialize, serialize } from 'node:v8';
 import { PolyadError } from '../../base/errors.js';
 import type { Floats } from '../../tensor/types.js';
-import { IN_PLACE, loadLibrary, THREAD_FUNNELED, type Handle, type Library } from './library.js';
+import { launchOf } from './launcher.js';
+import { loadLibrary, THREAD_FUNNELED, type Handle, type Library } from './library.js';
 
 type Items = Floats | Uint32Array | Uint8Array;
 
 /** How long a rank that has failed waits to learn whether all have, before it ends the job alone. */
 const WAIT_FOR_FAILURES_MS = 2000;
 const POLL_MS = 5;
-
-/** What other launchers say of the number of processes. */
-const LAUNCHED = ['PMI_SIZE', 'SLURM_STEP_NUM_TASKS'];
 
 /** Where each of a list of lengths starts, if they are laid end to end, and lastly where they end. */
 export function startsOf(counts: ArrayLike<number>): Uint32Array {
@@ -45,7 +43,7 @@ export class Communicator {
   }
 
   private duplicate(): Handle {
-    const copy = new BigUint64Array(1);
+    const copy = new this.mpi.Handles(1);
     this.mpi.Comm_dup(this.mpi.world, copy);
     return copy[0];
   }
@@ -56,7 +54,7 @@ export class Communicator {
 
   /** Replaces each number by its sum over the ranks. */
   add<T extends Floats>(values: T): T {
-    this.mpi.Allreduce(IN_PLACE, values, values.length, this.typeOf(values), this.mpi.sum, this.handle);
+    this.mpi.Allreduce(this.mpi.inPlace, values, values.length, this.typeOf(values), this.mpi.sum, this.handle);
     return values;
   }
 
@@ -105,10 +103,10 @@ export class Communicator {
   }
 
   private async allHaveFailed(): Promise<boolean> {
-    const [request, isDone] = [new BigUint64Array(1), new Int32Array(1)];
+    const [request, isDone] = [new this.mpi.Handles(1), new Int32Array(1)];
     this.mpi.Ibarrier(this.mpi.world, request);
     for (const end = performance.now() + WAIT_FOR_FAILURES_MS; performance.now() < end; await sleep(POLL_MS)) {
-      this.mpi.Test(request, isDone, null);
+      this.mpi.Test(request, isDone, this.mpi.noStatus);
       if (isDone[0]) return true;
     }
     return false;
@@ -151,13 +149,16 @@ export function byRank(lists: readonly (readonly string[])[]): string[] {
 }
 
 async function start(): Promise<Communicator> {
-  const world = new Communicator(await loadLibrary());
+  const { family, signOfOthers } = launchOf(process.env);
+  const library = await loadLibrary(family);
+  const world = new Communicator(library);
   // After a failure the others may never come to close, and the launcher ends them when this process is gone.
   process.on('exit', (status) => status === 0 && world.close());
-  const launched = LAUNCHED.map((name) => Number(process.env[name])).find((count) => count > 1);
-  if (launched && world.size === 1) {
+  if (signOfOthers && world.size === 1) {
+    const protocol = library.family === 'MPICH' ? 'pmi2' : 'pmix';
     throw new PolyadError(
-      `${launched} processes were started, but Open MPI sees each alone; start them with its own mpirun, or with srun --mpi=pmix`,
+      `several processes were started (${signOfOthers}), but ${library.family} (${library.file}) sees each alone; ` +
+        `start them with its own mpirun or with srun --mpi=${protocol}, or set POLYAD_MPI_LIBRARY to the launcher's libmpi`,
     );
   }
   return world;
