@@ -1,6 +1,7 @@
 /** Times each back end on the machine at hand, and checks it against the reference. */
 import { fit } from '../factorization/run/fit.js';
 import type { FitOptions } from '../factorization/run/options.js';
+import type { BackendOptions } from '../kernels/open.js';
 import { DeviceError, type BackendName } from '../kernels/session.js';
 import { describeGpu } from '../kernels/webgpu/describe.js';
 import { timeOnGpu } from '../kernels/webgpu/timing.js';
@@ -20,7 +21,7 @@ export interface BenchmarkRow {
   note?: string;
 }
 
-export interface BenchmarkOptions extends Pick<FitOptions, 'threads' | 'signal'> {
+export interface BenchmarkOptions extends Pick<FitOptions, 'threads' | 'precision' | 'signal'> {
   backends?: readonly BackendName[];
   /** Multiplies the number of cells or entries. */
   scale?: number;
@@ -67,10 +68,10 @@ const CASES: Case[] = [
 const SMALL = 0.004;
 const TIMED_MS = 500;
 
-async function errorOf({ model, options, data }: Case, backend: BackendName): Promise<number> {
+async function errorOf({ model, options, data }: Case, on: BackendOptions): Promise<number> {
   const shared = { ...options, data: { X: data(SMALL) }, iterations: 3, tolerance: 0 };
   const [got, expected] = [
-    await fit(model, { ...shared, backend }),
+    await fit(model, { ...shared, ...on }),
     await fit(model, { ...shared, backend: 'reference' }),
   ];
   const largest = (values: ArrayLike<number>): number =>
@@ -100,17 +101,18 @@ async function timeOf(model: string, options: FitOptions): Promise<Pick<Benchmar
 }
 
 export async function benchmarkDevice(options: BenchmarkOptions = {}): Promise<BenchmarkRow[]> {
-  const { backends = ['cpu', 'webgpu'], scale = 1, onRow, ...rest } = options;
+  const { precision } = options;
+  const { backends = ['cpu', precision === 'f64' ? 'native' : 'webgpu'], scale = 1, onRow, ...rest } = options;
   const gpu = backends.includes('webgpu') ? await describeGpu() : undefined;
   const isSoftware = gpu?.available && !gpu.hardware;
   const rows: BenchmarkRow[] = [];
   for (const each of CASES) {
     for (const backend of backends) {
-      const isEmulated = isSoftware && backend !== 'cpu';
+      const isEmulated = isSoftware && ['webgpu', 'webgl'].includes(backend);
       const X = each.data(isEmulated || backend === 'reference' ? Math.min(scale, SMALL) : scale);
       const row: BenchmarkRow = { case: `${each.name}, ${formatShape(X.shape)}`, backend };
       try {
-        row.error = await errorOf(each, backend);
+        row.error = await errorOf(each, { backend, precision });
         Object.assign(row, await timeOf(each.model, { ...each.options, ...rest, backend, data: { X } }));
         if (isEmulated) row.note = 'software adapter: says nothing of a GPU';
       } catch (error) {

@@ -119,6 +119,12 @@ describeMpi('polyad fit --mpi', () => {
     },
   );
 
+  test('in f64 the ranks exchange eight bytes a number, and agree with one process to its rounding', async () => {
+    const { loss, precision, mpi } = await resultOf(launch(2, 'all.tns', '--precision f64'));
+    expect([precision, mpi.bytesPerSweep]).toEqual(['f64', 8 * 3 * (20 + 1 + (6 + 1))]);
+    expectLoss(loss, (await resultOf(alone('all.tns', '--backend reference'))).loss, 1e-11);
+  });
+
   // Debian's names. In CI both families are installed.
   const [otherLauncher, otherLibrary] =
     family === 'MPICH' ? ['mpirun.openmpi', 'libmpi.so.40'] : ['mpirun.mpich', 'libmpich.so.12'];

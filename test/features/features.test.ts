@@ -90,6 +90,16 @@ const FEATURES = {
     expect(await estimateOf(opened)).toEqual(await estimateOf(whole));
   },
 
+  async 'double precision'(subject) {
+    const checkpoints = [];
+    const hooks = { checkpointEvery: 5, onCheckpoint: (soFar) => void checkpoints.push(soFar) };
+    const fitted = await reloaded(fittedOf(await run(subject, { precision: 'f64', ...hooks })));
+    expect(fitted).toMatchObject({ backend: 'cpu', precision: 'f64' });
+    expect((await estimateOf(fitted)).some((value) => value !== Math.fround(value))).toBe(true);
+    const resumed = await run(subject, { resume: await reloaded(checkpoints[0]) });
+    expect(bitsOf(fittedOf(resumed))).toEqual(bitsOf(fitted));
+  },
+
   async 'explained share'(subject, whole) {
     // A stream's cells are gone by the end.
     if (subject.streams) return void expect(whole.explained).toEqual({});

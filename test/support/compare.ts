@@ -1,5 +1,15 @@
 export const BACKENDS = ['reference', 'cpu', 'webgpu'] as const;
 
+/** Where the conformance cases run, with the error that they allow there. */
+export const CASE_TARGETS = [
+  { backend: 'reference', precision: 'f64', tolerance: 1e-8 },
+  { backend: 'cpu', precision: 'f32', tolerance: 1e-3 },
+  { backend: 'cpu', precision: 'f64', tolerance: 1e-7 },
+  { backend: 'native', precision: 'f32', tolerance: 1e-3 },
+  { backend: 'native', precision: 'f64', tolerance: 1e-7 },
+  { backend: 'webgpu', precision: 'f32', tolerance: 1e-3 },
+] as const;
+
 /** The error that a conformance case allows. */
 export const caseTolerance = (backend: string) => (backend === 'reference' ? 1e-8 : 1e-3);
 

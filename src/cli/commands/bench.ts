@@ -1,11 +1,12 @@
 import type { Command } from 'commander';
-import type { BackendName } from '../../kernels/session.js';
+import type { BackendName, Precision } from '../../kernels/session.js';
 import { PolyadError } from '../../base/errors.js';
 import { note, numberFlag, print, printJson, repeatedFlag } from '../shared/output.js';
 
 interface BenchFlags {
   backend?: BackendName[];
   threads?: number;
+  precision?: Precision;
   scale?: number;
   json?: boolean;
 }
@@ -17,16 +18,18 @@ export function addBenchCommand(program: Command): void {
   program
     .command('bench')
     .description('time each back end on this machine, and check it against the reference')
-    .option('--backend <name>', 'a back end to time; by default cpu and webgpu', repeatedFlag)
-    .option('--threads <count>', 'threads of the cpu back end', numberFlag)
+    .option('--backend <name>', 'a back end to time; by default cpu and webgpu, or in f64 cpu and native', repeatedFlag)
+    .option('--threads <count>', 'threads of the cpu and native back ends', numberFlag)
+    .option('--precision <name>', 'f32 or f64')
     .option('--scale <factor>', 'multiply the size of the data, from 0.001 to 100', numberFlag)
     .option('--json', 'print one JSON object')
-    .action(async ({ backend: backends, threads, scale = 1, json }: BenchFlags) => {
+    .action(async ({ backend: backends, threads, precision, scale = 1, json }: BenchFlags) => {
       if (!(scale >= 0.001 && scale <= 100)) throw new PolyadError(`--scale must be from 0.001 to 100, not ${scale}`);
       const { benchmarkDevice, formatBenchmark } = await import('../../models/device-benchmark.js');
       const rows = await benchmarkDevice({
         backends,
         threads,
+        precision,
         scale,
         onRow: (row) => note(`${row.case} on ${row.backend}`),
       });

@@ -1,5 +1,5 @@
 /** One pass of the smoother over some series: from the host's arrays to a back end's, and back. */
-import type { Session } from '../../kernels/session.js';
+import { FLOATS, type Session } from '../../kernels/session.js';
 import {
   smoothingPass,
   startElements,
@@ -18,8 +18,8 @@ import { atStep, type Series, type System } from './system.js';
 /** Each moment is row-major over series and steps. The last step's lag covariance means nothing. */
 export type Posterior<M extends Moment> = Record<M, Floats> & { logLikelihoods: Float64Array };
 
-/** In standard deviations of a reading. Rounding stays ten times below this. */
-const WIDEST_SEAM = 3e-4;
+/** In standard deviations of a reading. Rounding stays at least ten times below this. */
+const WIDEST_SEAM = { f32: 3e-4, f64: 1e-8 };
 /** A jump of this many typical innovations is rounded by about a hundredth of one. */
 const LARGEST_JUMP = 1e5;
 /** Steps at the start of a series that are looked at for such a jump. */
@@ -79,8 +79,8 @@ export class CentredPass {
     this.sensors = independentSensors(system, series);
     const sizes = { series: count, states: n, sensors: m };
     this.padded = cut.chunks * cut.span;
-    this.Floats = session.backend === 'reference' ? Float64Array : Float32Array;
-    if (session.backend !== 'reference') this.centre = roughPath(system, series, this.padded);
+    this.Floats = FLOATS[session.precision];
+    if (session.precision === 'f32') this.centre = roughPath(system, series, this.padded);
     this.readings = new this.Floats(count * this.padded * 2 * m);
 
     const moves = moveTables(system);
@@ -229,7 +229,7 @@ export class CentredPass {
         if (!(jump * Math.sqrt(precision) > LARGEST_JUMP)) continue;
         return this.warn(
           `a first reading is ${jump.toPrecision(1)} from what initialMean predicts, so 32-bit floats leave errors of about ` +
-            `${(jump * 2 ** -24).toPrecision(1)} in the first steps; put initialMean near the data, or use the back end 'reference'`,
+            `${(jump * 2 ** -24).toPrecision(1)} in the first steps; put initialMean near the data, or use precision 'f64'`,
         );
       }
     }
@@ -238,7 +238,7 @@ export class CentredPass {
   private chunksJoin(filteredMean: Floats, innovations: Floats): boolean {
     for (let s = 0; s < this.series.count; s++) {
       for (let first = this.cut.span; first < this.series.steps; first += this.cut.span) {
-        if (!(this.seam(s, first, filteredMean, innovations) < WIDEST_SEAM)) return false;
+        if (!(this.seam(s, first, filteredMean, innovations) < WIDEST_SEAM[this.session.precision])) return false;
       }
     }
     return true;
@@ -260,13 +260,13 @@ export class CentredPass {
       await program.run();
       const innovations = await read('innovations');
       const { logLikelihoods, isAccurate } = this.score(innovations);
-      if (!isAccurate && centrings < MOST_CENTRINGS && session.backend !== 'reference') {
+      if (!isAccurate && centrings < MOST_CENTRINGS && session.precision === 'f32') {
         this.centre = this.uncentred(await read('mean'));
         continue;
       }
       const filteredMean = await read('filteredMean');
       if (!this.chunksJoin(filteredMean, innovations)) return undefined;
-      if (session.backend !== 'reference') this.checkStarts(innovations);
+      if (session.precision === 'f32') this.checkStarts(innovations);
       const posterior: Record<string, Floats> = { logLikelihoods };
       for (const moment of moments) {
         const values = moment === 'filteredMean' ? filteredMean : await read(moment);

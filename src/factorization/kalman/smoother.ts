@@ -22,18 +22,18 @@ function checkRange(system: System, backend: BackendName): void {
     if (least > F32_VARIANCES[0] && most < F32_VARIANCES[1]) continue;
     throw new DeviceError(
       `${part} has the variance ${most < F32_VARIANCES[1] ? least : most}, too far from 1 for the 32-bit floats of ` +
-        `the ${backend} back end; change the units, or use the back end 'reference'`,
+        `the ${backend} back end; change the units, or use precision 'f64'`,
     );
   }
 }
 
 /** An overflow spreads to all of a step's moments, so one number of each step tells. */
-function checkFinite(arrays: readonly ArrayLike<number>[], steps: number, backend: BackendName): void {
+function checkFinite(arrays: readonly ArrayLike<number>[], steps: number, { backend, precision }: Session): void {
   for (const array of arrays) {
     const stride = Math.ceil(array.length / steps);
     for (let at = 0; at < array.length; at += stride) {
       if (Number.isFinite(array[at])) continue;
-      const advice = backend === 'reference' ? '' : ", or use the back end 'reference'";
+      const advice = precision === 'f64' ? '' : ", or use precision 'f64'";
       throw new DeviceError(
         `the states or their variances overflow on the ${backend} back end; ` +
           `check that transition does not grow without limit where no sensor reads, change the units${advice}`,
@@ -71,7 +71,7 @@ async function smoothBatch<M extends Moment>(
 ): Promise<Posterior<M>> {
   const { backend } = session;
   const { count, steps } = series;
-  if (backend !== 'reference') checkRange(system, backend);
+  if (session.precision === 'f32') checkRange(system, backend);
   const run = (cut: Cut): Promise<Posterior<M> | undefined> =>
     new CentredPass(session, system, series, cut, warn).run(moments);
   let posterior = await run(cutSeries(backend, steps, { ...system, series: count }));
@@ -83,7 +83,7 @@ async function smoothBatch<M extends Moment>(
   }
   posterior ??= (await run({ chunks: 1, span: steps }))!;
   const { mean, covariance, logLikelihoods }: Partial<Posterior<Moment>> = posterior;
-  checkFinite([logLikelihoods, mean ?? [], covariance ?? []], count * steps, backend);
+  checkFinite([logLikelihoods, mean ?? [], covariance ?? []], count * steps, session);
   return posterior;
 }
 

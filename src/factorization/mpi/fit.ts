@@ -1,7 +1,7 @@
 /** A fit that all ranks run together. Every decision in it comes from numbers that they have added up. */
 import { availableParallelism, cpus, hostname } from 'node:os';
 import { PolyadError } from '../../base/errors.js';
-import { DeviceError } from '../../kernels/session.js';
+import { DeviceError, FLOATS, type Precision } from '../../kernels/session.js';
 import type { Routine } from '../plan/plan.js';
 import { summarize } from '../problem/summary.js';
 import { Fitted } from '../result/fitted.js';
@@ -37,7 +37,11 @@ function exchangesOf({ steps }: Routine): { description: string; length: number 
   );
 }
 
-function distributionOf(world: Communicator, { solver: { problem }, workspace }: Job, backend: string): Distribution {
+function distributionOf(
+  world: Communicator,
+  { solver: { problem }, workspace }: Job,
+  precision: Precision,
+): Distribution {
   const observations = problem.observations.map(({ name, data, share }) => {
     const { index, isSpare } = share!.split;
     return [name, { index, entries: world.gather(isSpare ? 0 : summarize(data).stored) }];
@@ -49,7 +53,7 @@ function distributionOf(world: Communicator, { solver: { problem }, workspace }:
     observations: Object.fromEntries(observations),
     localFactors: problem.factors.filter(({ indices }) => indices.some(isLocal)).map(({ name }) => name),
     exchangesPerSweep: exchanges.length,
-    bytesPerSweep: exchanges.reduce((total, { length }) => total + length, 0) * (backend === 'reference' ? 8 : 4),
+    bytesPerSweep: exchanges.reduce((total, { length }) => total + length, 0) * FLOATS[precision].BYTES_PER_ELEMENT,
   };
 }
 
@@ -83,7 +87,7 @@ export async function fitOnRanks(
         { 'the sums that their plans exchange': job.workspace.routines.map(exchangesOf) },
         "the method has chosen differently for rows of different sizes; use method 'mu', 'als' or 'vb'",
       );
-      distribution = distributionOf(world, job, session.backend);
+      distribution = distributionOf(world, job, session.precision);
       return runJob(job, session, byRank(world.gather(warnings)), onAttempt).catch((error) => {
         // One rank cannot start again on the CPU while the others go on.
         throw error instanceof DeviceError ? new PolyadError(error.message) : error;

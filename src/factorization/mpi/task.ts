@@ -1,5 +1,6 @@
 /** Checks a fit on every rank, and shares out its observations. */
 import { PolyadError } from '../../base/errors.js';
+import { precisionOf } from '../../kernels/open.js';
 import { toTensor } from '../../tensor/convert.js';
 import { contiguous, rowMajor } from '../../tensor/dense.js';
 import { holdOut } from '../../tensor/holdout.js';
@@ -135,7 +136,7 @@ export async function shareTask(world: Communicator, unchecked: Recipe): Promise
     'the model': recipe.text,
     'the settings': [settings, given.sizes, given.fixed, given.center ?? given.centre, given.scale],
     'the fit to resume': given.resume?.history,
-    "whether the back end is 'reference', which has another precision": given.backend === 'reference',
+    'the precision': precisionOf(given),
   });
   requireServed(model);
   const options = await prepared(world, model, withHeldOut(model, given, settings.seed));

@@ -92,9 +92,10 @@ export class Field {
 /** A field of one number. */
 export const scalar = (value?: number): Field => Field.of(new Map(), value === undefined ? undefined : [value]);
 
-/** A number that depends on the back end's precision. */
-export function byPrecision(numbers: Readonly<Record<'f32' | 'f64', number>>): Field {
-  const fill: Storage['fill'] = (target) => target.fill(numbers[target instanceof Float64Array ? 'f64' : 'f32']);
+/** A number that depends on the back end's precision, times `scale`. */
+export function byPrecision(numbers: Readonly<Record<'f32' | 'f64', number>>, scale = 1): Field {
+  const fill: Storage['fill'] = (target) =>
+    target.fill(scale * numbers[target instanceof Float64Array ? 'f64' : 'f32']);
   return new Field({ type: 'float', length: 1, fill }, [], []);
 }
 

@@ -2,7 +2,7 @@
 import { formatBytes } from '../../base/errors.js';
 import type { Expr } from '../../kernels/formulas/expr.js';
 import type { Kernel } from '../../kernels/kernel.js';
-import { DeviceError, type Program, type Session } from '../../kernels/session.js';
+import { DeviceError, FLOATS, type Precision, type Program, type Session } from '../../kernels/session.js';
 import type { Storage } from '../../kernels/storage.js';
 import { contiguous, rowMajor } from '../../tensor/dense.js';
 import type { DenseTensor } from '../../tensor/types.js';
@@ -14,9 +14,11 @@ import { sumPartly } from './sums.js';
 
 /** The storage length to plan for before a back end is chosen: that of the cpu. */
 export const DEFAULT_STORAGE_LENGTH = 2 ** 29;
-const ITEM_BYTES = 4;
 /** Partial sums of a total that are read back, to be added in f64. */
 const MOST_PARTIAL_SUMS = 1024;
+
+const itemBytes = (type: Storage['type'], precision: Precision): number =>
+  (type === 'float' ? FLOATS[precision] : Uint32Array).BYTES_PER_ELEMENT;
 
 export interface Routine {
   readonly name: string;
@@ -106,8 +108,8 @@ export class Plan {
   }
 
   /** The memory that the back end will hold. */
-  get bytes(): number {
-    return this.storages.reduce((total, { length }) => total + length * ITEM_BYTES, 0);
+  bytesIn(precision: Precision): number {
+    return this.storages.reduce((total, { type, length }) => total + length * itemBytes(type, precision), 0);
   }
 
   get longestStorage(): number {
@@ -116,15 +118,16 @@ export class Plan {
 
   /** Refuses a job that the session cannot hold. Nothing is allocated until a routine first runs. */
   attach(session: Session): void {
-    const { backend, limits } = session;
+    const { backend, precision, limits } = session;
+    const bytes = this.bytesIn(precision);
     const refuse = (reason: string): never => {
-      const need = `this job needs about ${formatBytes(this.bytes)} of memory`;
+      const need = `this job needs about ${formatBytes(bytes)} of memory`;
       throw new DeviceError(`${need}, ${reason}; use smaller sizes, sparse data, or several MPI ranks`);
     };
-    if (this.bytes > limits.totalBytes) refuse(`and the ${backend} back end has ${formatBytes(limits.totalBytes)}`);
+    if (bytes > limits.totalBytes) refuse(`and the ${backend} back end has ${formatBytes(limits.totalBytes)}`);
     if (this.longestStorage > limits.storageLength) {
       const [longest, limit] = [this.longestStorage, limits.storageLength].map((items) =>
-        formatBytes(items * ITEM_BYTES),
+        formatBytes(items * itemBytes('float', precision)),
       );
       refuse(`with one array of ${longest}, and the ${backend} back end allows ${limit} an array`);
     }

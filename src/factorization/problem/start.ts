@@ -75,6 +75,6 @@ export function startOf(factor: Factor, scale: number, isSigned: boolean, seed: 
   inRuns(values.length, (from, to) =>
     values.set(spread(random.uniforms(draws.subarray(0, to - from)), scale, isSigned), from),
   );
-  given?.forEach((value, i) => Number.isNaN(value) || (values[i] = value));
-  return rowMajor(values, factor.shape);
+  // In the array type of what is given, which keeps its digits.
+  return rowMajor(given?.map((value, i) => (Number.isNaN(value) ? values[i] : value)) ?? values, factor.shape);
 }

@@ -15,6 +15,7 @@ import { preprocess } from '../problem/preprocessing.js';
 import { withObservations, withSigns, type Factor, type Observed, type Problem } from '../problem/problem.js';
 import { parseModel } from '../solvers/vocabulary.js';
 import { observationNamed } from './estimate.js';
+import { estimatingFor } from './precision.js';
 import type { FitRecord } from './record.js';
 
 export interface AgainstOptions extends BackendOptions {
@@ -74,8 +75,9 @@ export function againstData<T>(
 ): Promise<T> {
   const { observation, ...options } = strictOptions(owner, { ...BACKEND_OPTIONS, observation: {} }, given);
   const problem = problemOf(record, X, observation);
-  const backend = options.backend ?? (record.backend === 'reference' ? 'reference' : 'cpu');
-  return withFactors(problem, record, { ...options, backend }, (workspace) => job(workspace, problem.observations[0]));
+  return withFactors(problem, record, estimatingFor(record, options), (workspace) =>
+    job(workspace, problem.observations[0]),
+  );
 }
 
 /** Plans Σ_observed term(x, x̂) × `others`, down to the axes of an extent, and gives what runs it. */

@@ -47,7 +47,9 @@ function planAverage(fit: Workspace, draws: readonly Tensors[]): { workspace: Wo
 /** Over all the draws, or over every second or fourth, and so on, if there is no room. Undefined if two are too many. */
 export function averagedMisfit(fit: Workspace, all: readonly Tensors[]): Misfit | undefined {
   const { totalBytes, storageLength } = fit.session.limits;
-  const room = Math.min(fit.bytes + SPARE_BYTES, totalBytes - fit.bytes);
+  const { precision } = fit.session;
+  const held = fit.bytesIn(precision);
+  const room = Math.min(held + SPARE_BYTES, totalBytes - held);
   for (let draws = all; draws.length > 1; draws = draws.filter((_, n) => n % 2)) {
     let planned: ReturnType<typeof planAverage> | undefined;
     try {
@@ -55,7 +57,8 @@ export function averagedMisfit(fit: Workspace, all: readonly Tensors[]): Misfit 
     } catch (error) {
       if (!(error instanceof DeviceError)) throw error;
     }
-    const fits = planned && planned.workspace.bytes <= room && planned.workspace.longestStorage <= storageLength;
+    const fits =
+      planned && planned.workspace.bytesIn(precision) <= room && planned.workspace.longestStorage <= storageLength;
     if (onAnyRank(fit.ranks, !fits)) continue;
     planned!.workspace.attach(fit.session);
     return planned!.misfit;

@@ -1,7 +1,7 @@
 /** A fitted model's estimate, at listed cells or everywhere. */
 import { listOf, PolyadError, show } from '../../base/errors.js';
 import { withSession, type BackendOptions } from '../../kernels/open.js';
-import type { Session } from '../../kernels/session.js';
+import { FLOATS, type Session } from '../../kernels/session.js';
 import { rowMajor } from '../../tensor/dense.js';
 import { LabelIndex, type Label } from '../../tensor/labels.js';
 import { cellCount, formatShape } from '../../tensor/shape.js';
@@ -16,10 +16,11 @@ import { Plan } from '../plan/plan.js';
 import type { Script } from '../plan/script.js';
 import { inDataUnits } from '../problem/preprocessing.js';
 import { parseModel } from '../solvers/vocabulary.js';
+import { estimatingFor, type Made } from './precision.js';
 import type { FitRecord } from './record.js';
 
 /** What estimates are made from. */
-export type Estimator = Pick<FitRecord, 'model' | 'indices' | 'known' | 'factors' | 'draws' | 'preprocessing'>;
+export type Estimator = Made & Pick<FitRecord, 'model' | 'indices' | 'known' | 'factors' | 'draws' | 'preprocessing'>;
 
 /** Over a sampler's draws. For other fits the variance is absent. */
 export interface Moments {
@@ -94,7 +95,7 @@ async function estimate(
   plan.attach(session);
 
   const draws = fitted.draws?.length ? fitted.draws : [fitted.factors];
-  const mean = new (session.backend === 'reference' || draws.length > 1 ? Float64Array : Float32Array)(count);
+  const mean = new FLOATS[draws.length > 1 ? 'f64' : session.precision](count);
   const squares = draws.length > 1 ? new Float64Array(count) : undefined;
   for (const [n, draw] of draws.entries()) {
     for (const [operand, field] of factors) plan.write(field, draw[operand]);
@@ -125,7 +126,7 @@ export async function estimateCells(
   fitted: Estimator,
   name: string,
   coords: Uint32Array[],
-  options: BackendOptions,
+  options?: BackendOptions,
 ): Promise<Moments> {
   const observation = observationNamed(fitted, name, coords.length);
   const count = coords[0]?.length ?? 0;
@@ -139,7 +140,7 @@ export async function estimateCells(
       return kept(script, einsumWeighed(script, cells, (entry) => [entry.estimate(products)], [], [ENTRY])[0]);
     });
   };
-  const { mean, variance } = await withSession(options, 0, (session) =>
+  const { mean, variance } = await withSession(estimatingFor(fitted, options), 0, (session) =>
     estimate(fitted, observation, count, write, session),
   );
   const steps = fitted.preprocessing?.[name];
@@ -162,7 +163,7 @@ export async function estimateAll(fitted: Estimator, name: string, options: Back
       const sliced = products.map((product) => product.map((operand) => operand.slice(window)));
       return kept(script, einsumAndFinish(script, sliced, extent, (y) => [y])[0]);
     });
-  const { mean } = await withSession(options, 0, (session) =>
+  const { mean } = await withSession(estimatingFor(fitted, options), 0, (session) =>
     estimate(fitted, observation, cellCount(shape), write, session),
   );
   const labels = observation.indices.map((index) => fitted.indices[index].labels);

@@ -34,7 +34,8 @@ export async function farEstimates(record: FitRecord, observed: Observed): Promi
   const { name, indices, summary, likelihood, origin = 0 } = observed;
   // The estimate behind a yes or a no is a rate or a score, and has no reason to lie between 0 and 1.
   const isBinary = !likelihood.hasNoise && summary.sum === summary.nonzero && summary.max <= 1;
-  if (record.draws || isBinary || !likelihood.weight || !summary.observed || summary.observed === summary.cells) return [];
+  if (record.draws || isBinary || !likelihood.weight || !summary.observed || summary.observed === summary.cells)
+    return [];
 
   // Short axes leave their share of the cells to the long ones.
   const sizes = indices.map((index) => record.indices[index].size);
@@ -51,9 +52,7 @@ export async function farEstimates(record: FitRecord, observed: Observed): Promi
     const rows = extremeRows(record, observed, index, counts[axis]);
     return new Uint32Array(cellCount(counts)).map((_, cell) => rows[Math.floor(cell / strides[axis]) % rows.length]);
   });
-  const { mean } = await estimateCells({ ...record, preprocessing: undefined }, name, coords, {
-    backend: record.backend === 'reference' ? 'reference' : 'cpu',
-  });
+  const { mean } = await estimateCells({ ...record, preprocessing: undefined }, name, coords);
 
   const [low, high] = [summary.min + origin, summary.max + origin];
   const outside = (cell: number): number => Math.max(low - mean[cell], mean[cell] - high);

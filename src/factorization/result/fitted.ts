@@ -1,5 +1,5 @@
-import type { BackendOptions } from '../../kernels/open.js';
-import type { BackendName } from '../../kernels/session.js';
+import { precisionOf, type BackendOptions } from '../../kernels/open.js';
+import type { BackendName, Precision } from '../../kernels/session.js';
 import type { Label } from '../../tensor/labels.js';
 import type { DenseTensor } from '../../tensor/types.js';
 import { estimateAll, estimateCells, locateCells } from './estimate.js';
@@ -22,6 +22,8 @@ export class Fitted {
   /** True if the fit was stopped, or this is a checkpoint. Give it as `resume` to go on. */
   readonly aborted: boolean;
   readonly backend: BackendName;
+  /** Estimates, forecasts, fold-in and resuming keep it, unless they are told otherwise. */
+  readonly precision: Precision;
   readonly method: string;
   readonly warnings: string[];
   readonly settings: Settings;
@@ -48,6 +50,7 @@ export class Fitted {
     this.converged = record.converged;
     this.aborted = record.aborted;
     this.backend = record.backend;
+    this.precision = precisionOf(record);
     this.method = record.method;
     this.warnings = record.warnings;
     this.settings = record.settings;
@@ -64,21 +67,16 @@ export class Fitted {
     return this.#record;
   }
 
-  /** Estimates keep the precision of the fit, and need no GPU unless one is asked for. */
-  #on(options: BackendOptions): BackendOptions {
-    return { ...options, backend: options.backend ?? (this.backend === 'reference' ? 'reference' : 'cpu') };
-  }
-
   /** The estimate at each cell. A cell lists a label for each labelled axis, and a position for each other one. */
   async predict(name: string, cells: readonly ArrayLike<Label>[], options: BackendOptions = {}): Promise<number[]> {
     const coords = locateCells(this.#record, name, cells);
-    if (coords.length) return Array.from((await estimateCells(this.#record, name, coords, this.#on(options))).mean);
+    if (coords.length) return Array.from((await estimateCells(this.#record, name, coords, options)).mean);
     const { data } = await this.reconstruct(name, options);
     return cells.map(() => data[0]);
   }
 
   /** The estimate at every cell of an observation, missing ones included. */
   async reconstruct(name: string, options: BackendOptions = {}): Promise<DenseTensor> {
-    return estimateAll(this.#record, name, this.#on(options));
+    return estimateAll(this.#record, name, options);
   }
 }

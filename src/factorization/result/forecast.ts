@@ -29,6 +29,7 @@ import { checkHorizon, labelsAhead, readTimeline } from '../problem/timeline.js'
 import { parseModel } from '../solvers/vocabulary.js';
 import { observationNamed } from './estimate.js';
 import type { Fitted } from './fitted.js';
+import { estimatingFor } from './precision.js';
 import type { FitRecord } from './record.js';
 
 export interface ForecastOptions extends BackendOptions {
@@ -209,8 +210,7 @@ export async function forecast(fitted: Fitted, options: ForecastOptions): Promis
 
   const draws = record.draws ?? [record.factors];
   const [mean, variance] = [0, 1].map(() => new Float64Array(cellCount(shape)));
-  const backend = options.backend ?? (record.backend === 'reference' ? 'reference' : 'cpu');
-  await withSession({ ...options, backend }, 0, async (session) => {
+  await withSession(estimatingFor(record, options), 0, async (session) => {
     for (const [n, draw] of draws.entries()) {
       const [own, spread] = await momentsOf(draw, session);
       own.data.forEach((value, at) => {

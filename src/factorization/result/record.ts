@@ -1,5 +1,5 @@
 /** The plain data that a fit leaves: what a model file holds. */
-import type { BackendName } from '../../kernels/session.js';
+import type { BackendName, Precision } from '../../kernels/session.js';
 import type { Tensor } from '../../tensor/types.js';
 import type { PreprocessingStep } from '../problem/preprocessing.js';
 import type { Index } from '../problem/problem.js';
@@ -44,6 +44,8 @@ export interface Attempts<Found = Outcome> {
 export interface Checkpoint extends Attempts {
   /** Numbers that tell this data from other data. */
   fingerprint: number[];
+  /** That of its session. Going on from here gives the bits of an unbroken fit only on the same target. */
+  target?: string;
 }
 
 /** Observed cells, by position. */
@@ -65,6 +67,8 @@ export interface FitRecord extends Outcome {
   settings: Settings;
   method: string;
   backend: BackendName;
+  /** Older files lack it, and have that of their back end. */
+  precision?: Precision;
   loss: number;
   /** By observation. A checkpoint has none. */
   explained?: Record<string, number>;

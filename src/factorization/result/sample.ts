@@ -60,7 +60,7 @@ export async function fitAgainstSample(
   const pairs = [];
   for (const [name, { coords, observed }] of Object.entries(record.sample ?? {})) {
     if (!observed.length) continue;
-    const { mean } = await estimateCells(record, name, coords, { backend: 'cpu' });
+    const { mean } = await estimateCells(record, name, coords);
     pairs.push([name, { observed: Array.from(observed), estimated: Array.from(mean) }] as const);
   }
   return Object.fromEntries(pairs);

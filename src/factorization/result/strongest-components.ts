@@ -10,6 +10,7 @@ import { Field, pick } from '../plan/field.js';
 import { Plan } from '../plan/plan.js';
 import { parseModel } from '../solvers/vocabulary.js';
 import type { Fitted } from './fitted.js';
+import { estimatingFor } from './precision.js';
 
 export interface Component {
   /** Its position along the hidden index. */
@@ -50,7 +51,7 @@ function marginals(fitted: Fitted, options: ComponentOptions): Promise<Map<strin
   const sizes = new Map(Object.entries(record.indices).map(([axis, { size }]) => [axis, size]));
   const fields = indices.map((axis) => Field.of(pick(sizes, [index, axis])));
 
-  return withSession({ backend: fitted.backend === 'reference' ? 'reference' : 'cpu' }, 0, async (session) => {
+  return withSession(estimatingFor(record), 0, async (session) => {
     const plan = new Plan(session.limits.storageLength);
     const routine = plan.routine('marginals', (script) => {
       for (const field of fields) script.assign(field, einsum(script, operandsIn(product, values), field.axes));

@@ -21,11 +21,11 @@ const SINGLE_PRECISION_RANGE = 1e15;
 export function attach(workspace: Workspace, session: Session): void {
   const { observations, known } = workspace.problem;
   for (const [name, { summary }] of [...observations.map((each) => [each.name, each] as const), ...known]) {
-    const largest = summary.nonzero && session.backend !== 'reference' ? Math.max(summary.max, -summary.min) : 1;
+    const largest = summary.nonzero && session.precision === 'f32' ? Math.max(summary.max, -summary.min) : 1;
     if (largest <= SINGLE_PRECISION_RANGE && largest >= 1 / SINGLE_PRECISION_RANGE) continue;
     throw new DeviceError(
       `the largest value of ${name} is ${largest}, outside the 1e-15 to 1e15 that single precision can fit; ` +
-        "rescale it, or use backend 'reference'",
+        "rescale it, or use precision 'f64'",
     );
   }
   workspace.attach(session);
@@ -59,7 +59,7 @@ export async function runJob(
   const { signal, onProgress, onCheckpoint, resume } = job.recipe.options;
   attach(job.workspace, session);
   const fitted = (attempts: Attempts, aborted: boolean): Fitted =>
-    new Fitted(recordOf(job, attempts, { backend: session.backend, aborted, warnings }));
+    new Fitted(recordOf(job, attempts, session, { aborted, warnings }));
   const hooks: Hooks<Outcome> = {
     onProgress,
     isAborted: () => onAnyRank(job.workspace.ranks, Boolean(signal?.aborted)),
@@ -68,7 +68,7 @@ export async function runJob(
   };
   const { aborted, ...attempts } = await drive(
     job.run,
-    job.settings,
+    { ...job.settings, precision: session.precision },
     hooks,
     resume && checkpointOf(resume.record, job),
   );

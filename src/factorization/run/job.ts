@@ -6,6 +6,7 @@ import type { Workspace } from '../delta/workspace.js';
 import { formatModel, partSeen } from '../language/format.js';
 import type { Model, Observation } from '../language/model.js';
 import type { Settings } from '../problem/settings.js';
+import { inPrecisionOf } from '../result/precision.js';
 import { burnInOf } from '../solvers/chain.js';
 import { chooseSolver, type Solver } from '../solvers/choose.js';
 import { planRun, type RunOptions } from '../solvers/plan-run.js';
@@ -48,7 +49,7 @@ export function checkRecipe(recipe: Recipe): { recipe: Recipe; model: Model; set
   const model = modelFor(parseModel(recipe.text), recipe.options?.data);
   refuseMisspelling(recipe.options);
   const warnings = [...(recipe.warnings ?? [])];
-  const options = readOptions('fit', FIT_OPTIONS, recipe.options, warnings);
+  const options = inPrecisionOf(recipe.options?.resume, readOptions('fit', FIT_OPTIONS, recipe.options, warnings));
   return {
     recipe: { ...recipe, options, warnings },
     model,

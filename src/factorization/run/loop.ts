@@ -1,5 +1,6 @@
 /** The one loop: restarts, warm-ups, sweeps, losses, the tests that end a run, and the record from which it can go on. */
 import { PolyadError } from '../../base/errors.js';
+import type { Precision } from '../../kernels/session.js';
 import { checkInterval, SMALL_SWEEP, type Settings } from '../problem/settings.js';
 import type { Attempt, Attempts, Snapshot } from '../result/record.js';
 import type { Opening, Run } from '../solvers/run.js';
@@ -22,7 +23,7 @@ const TRIAL_OPERATIONS = 2e9;
 const [SAME_OPTIMUM, QUICK] = [1e-3, 50];
 
 export type Schedule = Pick<Settings, 'iterations' | 'tolerance' | 'checkEvery'> &
-  Partial<Pick<Settings, 'restarts' | 'patience' | 'stopsEarly' | 'checkpointEvery'>>;
+  Partial<Pick<Settings, 'restarts' | 'patience' | 'stopsEarly' | 'checkpointEvery'>> & { precision?: Precision };
 
 export interface Hooks<Found> extends Pick<FitOptions, 'onProgress'> {
   /** Under MPI, it gives the same on every rank. */
@@ -114,7 +115,7 @@ class Course<Found> {
     if (!Number.isFinite(loss)) {
       throw new PolyadError(
         `the loss is ${loss} after ${this.steps.iterations} sweeps: the fit left the range of the back end's numbers. ` +
-          "Rescale the data or the start, add priors, or use backend 'reference'",
+          `Rescale the data or the start, or add priors${this.schedule.precision === 'f64' ? '' : ", or use precision 'f64'"}`,
       );
     }
     return { loss, heldOutLoss: await this.run.heldOutLoss?.() };
@@ -142,8 +143,10 @@ class Course<Found> {
     if (run.burnIn === undefined && schedule.tolerance > 0 && previous !== undefined) {
       const share = schedule.tolerance * this.checkEvery;
       // Where the loss cannot rise, its fall is no noise, and a steep one is worth following down.
+      const isSteep = loss > (run.exactLoss ?? Infinity) && loss < STEEP * previous;
+      // In f64 so is any fall, until the loss reaches a rounding that is far smaller.
       const isFalling =
-        loss > (run.exactLoss ?? Infinity) && loss < STEEP * previous && steps.iterations < schedule.iterations;
+        (schedule.precision === 'f64' ? loss < previous : isSteep) && steps.iterations < schedule.iterations;
       const isExact = Math.abs(loss) <= EXACT_FIT * Math.abs(steps.history[0]) && !isFalling;
       steps.converged = run.lossScale
         ? previous - loss <= share * run.lossScale

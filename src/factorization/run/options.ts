@@ -152,7 +152,7 @@ export function unusedOptions(options: FitOptions, { name, method }: Solver): st
   if (!hasValidation(options)) reasons.push(['patience', 'there is no validation']);
   if (options.mpi && !options.mpi.run) reasons.push(['mpi', 'it takes what openMpi gives']);
   if (!options.onCheckpoint) reasons.push(['checkpointEvery', 'there is no onCheckpoint']);
-  if (!['auto', 'cpu'].includes(backend)) reasons.push(['threads', `the back end is ${backend}`]);
+  if (!['auto', 'cpu', 'native'].includes(backend)) reasons.push(['threads', `the back end is ${backend}`]);
   if (!['auto', 'webgpu'].includes(backend)) reasons.push(['deviceLimits', `the back end is ${backend}`]);
   const isChosen = (option: keyof FitOptions): boolean =>
     ![undefined, SETTINGS[option]?.default].includes(options[option]);
@@ -168,7 +168,16 @@ const FOREIGN = {
   randomstate: 'seed',
 };
 /** Near misses of these have always passed, and so get only a warning. */
-const TOLERATED = ['weights', 'start', 'draws', 'checkpointEvery', 'deviceLimits', 'mpi', ...PREPROCESSING];
+const TOLERATED = [
+  'weights',
+  'start',
+  'draws',
+  'checkpointEvery',
+  'deviceLimits',
+  'precision',
+  'mpi',
+  ...PREPROCESSING,
+];
 
 /** A near miss of a common option would change the result, so it is refused. */
 export function refuseMisspelling(options: object | undefined): void {

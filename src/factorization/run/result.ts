@@ -67,10 +67,13 @@ function warningsOn({ solver: { problem, method }, settings }: Task, { course }:
 
 export const AT_THE_LIMIT = 'the fit had not converged after';
 
+export type RanOn = Pick<FitRecord, 'backend' | 'precision'> & Pick<Checkpoint, 'target'>;
+
 export function recordOf(
   task: Task,
   attempts: Attempts,
-  { backend, aborted, warnings }: Pick<FitRecord, 'backend' | 'aborted'> & { warnings: readonly string[] },
+  { backend, precision, target }: RanOn,
+  { aborted, warnings }: { aborted: boolean; warnings: readonly string[] },
 ): FitRecord {
   const { solver, settings, recipe } = task;
   const { problem } = solver;
@@ -114,6 +117,7 @@ export function recordOf(
     settings,
     method: solver.name,
     backend,
+    precision,
     loss,
     history: withLatest(course.history, latest.loss),
     iterations: course.iterations,
@@ -133,7 +137,7 @@ export function recordOf(
       heldOutLoss === undefined
         ? undefined
         : { loss: heldOutLoss, history: withLatest(course.heldOutHistory, latest.heldOutLoss!), iteration },
-    checkpoint: { ...attempts, fingerprint: fingerprintOf(problem) },
+    checkpoint: { ...attempts, fingerprint: fingerprintOf(problem), target },
     attachments: recipe.attachments,
   };
   return recipe.finish?.(record) ?? record;

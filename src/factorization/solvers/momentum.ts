@@ -23,7 +23,7 @@ const LONGEST_BLOCK = 10;
 /** A loss costs up to half a sweep. Longer blocks lose more than that to overshooting, and to sweeps after the end. */
 const USUAL_BLOCK = 5;
 /** A loss can seem to rise by this share of the sums that it is made of. */
-const ROUNDING = 1e-6;
+const ROUNDING = { f32: 1e-6, f64: 1e-14 };
 const FIRST_LIMIT = 0.9;
 const HIGHEST_LIMIT = 0.98;
 /** The most that extrapolation may multiply or divide a positive entry by. */
@@ -40,10 +40,10 @@ function extrapolated({ isSigned }: Factor, { floor }: Update, Z: Field, before:
 }
 
 /** The loss of absent zeros is a difference of sums as large as Σ x², whose rounding it keeps. */
-function roundingOf(workspace: Workspace): number {
+function cancellingSums(workspace: Workspace): number {
   return workspace.problem.observations
     .filter((observed) => observed.likelihood.hasNoise && workspace.cellsOf(observed).kind === 'zeros')
-    .reduce((total, each) => total + ROUNDING * each.likelihood.weight * weightedSquares(each), 0);
+    .reduce((total, each) => total + each.likelihood.weight * weightedSquares(each), 0);
 }
 
 /**
@@ -79,7 +79,7 @@ export function withMomentum(plain: Sweep, settings: Settings): Stepper {
   });
   const computeLoss = planLoss(plain);
   const annealing = planAnnealing(workspace);
-  const ofRounding = roundingOf(workspace);
+  const cancelling = cancellingSums(workspace);
   const mute = annealing && planMute(plain);
   const moving = [
     ...freeFactors(workspace.problem).map((factor) => [factor.name, workspace.field(factor)] as const),
@@ -124,7 +124,8 @@ export function withMomentum(plain: Sweep, settings: Settings): Stepper {
       betaLimit = Math.max(0.3, 1 - 1.5 * (1 - betaLimit));
       loss = await redo(count);
       // Shrinkage can raise the loss, and so can rounding. The fit has then gone as far as it can.
-      if (!(loss <= safeLoss + ROUNDING * Math.abs(safeLoss) + ofRounding)) await undo.run();
+      const rounding = ROUNDING[workspace.session.precision] * (Math.abs(safeLoss) + cancelling);
+      if (!(loss <= safeLoss + rounding)) await undo.run();
       if (!(loss <= safeLoss)) loss = safeLoss;
     }
     workspace.write(limit, [betaLimit]);

@@ -1,5 +1,7 @@
 /** The plan of a fit, without running it. */
 import { formatBytes } from '../../base/errors.js';
+import { precisionOf } from '../../kernels/open.js';
+import type { Precision } from '../../kernels/session.js';
 import { cellCount, formatShape } from '../../tensor/shape.js';
 import { isWeighted, type Cells } from '../delta/cells.js';
 import { formatReference } from '../language/model.js';
@@ -16,6 +18,7 @@ export interface PlanStep {
 
 export interface Explanation {
   method: string;
+  precision: Precision;
   sizes: Record<string, number>;
   /** How each observation is held and visited. */
   observations: Record<string, string>;
@@ -68,8 +71,10 @@ function stepLines(steps: readonly PlanStep[]): string[] {
 
 /** Plans a fit with the options of `fit`, and gives its steps, operation counts and peak memory. */
 export async function explain(model: string, options: FitOptions): Promise<Explanation> {
-  const { workspace, solver, run, warnings } = planJob(checkTask({ text: model, options }));
+  const { workspace, solver, run, warnings, recipe } = planJob(checkTask({ text: model, options }));
   const [{ problem }, operations] = [solver, run.operationsPerSweep];
+  const precision = precisionOf(recipe.options);
+  const peakMemory = workspace.bytesIn(precision);
   const steps = workspace.routines.flatMap(({ name, steps: own }) =>
     own.map(({ section, description, action }) => ({
       routine: name,
@@ -87,17 +92,18 @@ export async function explain(model: string, options: FitOptions): Promise<Expla
     ...(run.sweepsAtOnce ? [`the updates below are ${run.sweepsAtOnce} sweeps, planned together`] : []),
     ...stepLines(steps),
     '',
-    `method ${solver.name}: ${formatCount(operations)} operations a sweep, peak memory ${formatBytes(workspace.bytes)}`,
+    `method ${solver.name}: ${formatCount(operations)} operations a sweep, peak memory ${formatBytes(peakMemory)}${precision === 'f64' ? ' in f64' : ''}`,
   ].join('\n');
   const explanation = {
     method: solver.name,
+    precision,
     warnings: [...warnings],
     sizes: Object.fromEntries([...problem.indices].map(([index, { size }]) => [index, size])),
     observations: Object.fromEntries(observations.map(([{ name }, description]) => [name, description])),
     factors: Object.fromEntries(problem.factors.map(({ name, shape }) => [name, [...shape]])),
     steps,
     operations,
-    peakMemory: workspace.bytes,
+    peakMemory,
     text,
   };
   return Object.defineProperty(explanation, 'toString', { value: () => text });

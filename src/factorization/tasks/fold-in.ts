@@ -12,6 +12,7 @@ import { stepsForNewRows } from '../problem/preprocessing.js';
 import { isNormalised, normalisedIndices } from '../problem/problem.js';
 import type { MethodName } from '../problem/settings.js';
 import type { Fitted } from '../result/fitted.js';
+import { inPrecisionOf } from '../result/precision.js';
 import { fitRecipe } from '../run/fit.js';
 import { FIT_OPTIONS, PREPROCESSING, refuseMisspelling, type FitOptions } from '../run/options.js';
 import { isPlain, METHODS } from '../solvers/methods.js';
@@ -131,7 +132,7 @@ export async function foldIn(fitted: Fitted, options: FoldInOptions): Promise<Fi
     held: { ...record.learned, ...record.parameters },
     options: {
       method,
-      ...within(FIT_OPTIONS, options),
+      ...inPrecisionOf(record, within(FIT_OPTIONS, options)),
       data: Object.fromEntries(data),
       sizes: Object.fromEntries(hidden.map((index) => [index, record.indices[index].size])),
       init: Object.fromEntries(fixed.map((name) => [name, record.factors[name]])),

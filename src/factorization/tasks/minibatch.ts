@@ -4,11 +4,11 @@ import { between, readOptions, rowsOf, unused, wholeNumber, within, type OptionT
 import { reworded } from '../../io/messages.js';
 import { add, mul, sub } from '../../kernels/formulas/expr.js';
 import { BACKEND_OPTIONS, withSession, type BackendOptions } from '../../kernels/open.js';
-import type { BackendName } from '../../kernels/session.js';
 import type { TensorInput } from '../../tensor/convert.js';
 import { LabelIndex, type Label } from '../../tensor/labels.js';
 import type { Workspace } from '../delta/workspace.js';
 import { ModelError, operandsOf, timeOf, type Model, type Reference } from '../language/model.js';
+import { inPrecisionOf } from '../result/precision.js';
 import { firstStarts } from '../solvers/starts.js';
 import { align, checkAgainstIndices } from '../problem/align.js';
 import { namedTensors } from '../problem/bind.js';
@@ -20,7 +20,7 @@ import { attach, plannedFor } from '../run/fit.js';
 import { checkTask, type Task } from '../run/job.js';
 import { drive } from '../run/loop.js';
 import { HOOKS, passing, SETTINGS, type FitOptions } from '../run/options.js';
-import { checkpointOf, recordOf } from '../run/result.js';
+import { checkpointOf, recordOf, type RanOn } from '../run/result.js';
 import { planLoss } from '../solvers/loss.js';
 import type { Outcome, Run, Saved } from '../solvers/run.js';
 import { Sweep } from '../solvers/sweep.js';
@@ -180,7 +180,7 @@ export async function fitMinibatches(
 
   const { sizes, seed, signal, onProgress, onCheckpoint, resume } = options;
   const common = {
-    ...within(BACKEND_OPTIONS, options),
+    ...inPrecisionOf(resume, within(BACKEND_OPTIONS, options)),
     sizes,
     seed,
     iterations: 1,
@@ -190,7 +190,7 @@ export async function fitMinibatches(
   const stream = (async function* (): AsyncGenerator<Batch> {
     yield* batches;
   })();
-  let [task, backend, last]: [Task?, BackendName?, Awaited<ReturnType<Step['run']>>?] = [];
+  let [task, ranOn, last]: [Task?, RanOn?, Awaited<ReturnType<Step['run']>>?] = [];
 
   /** Reads batch n, from 0, and does the work on it. */
   const withBatch = async (n: number, work?: (task: Task) => Promise<void>): Promise<void | false> => {
@@ -213,7 +213,7 @@ export async function fitMinibatches(
     last = await withSession(common, planned.operations, (session) => {
       const { workspace, run } = plannedFor(planned, session, (length) => new Step(own, isLocal, numbers, length));
       attach(workspace, session);
-      backend = session.backend;
+      ranOn = session;
       return run(last?.saved);
     });
   };
@@ -226,8 +226,10 @@ export async function fitMinibatches(
     save: async () => last!.saved,
     restore: (saved) => void (last = { ...resume.record.checkpoint!.current.latest, saved }),
   };
-  const fitted = (attempts: Attempts, aborted: boolean): Fitted =>
-    new Fitted(recordOf(task!, attempts, { backend: backend ?? resume.backend, aborted, warnings: [] }));
+  const fitted = (attempts: Attempts, aborted: boolean): Fitted => {
+    ranOn ??= { backend: resume.backend, precision: resume.precision, target: resume.record.checkpoint!.target };
+    return new Fitted(recordOf(task!, attempts, ranOn, { aborted, warnings: [] }));
+  };
   try {
     for (let n = 0; n < (resume?.iterations ?? 0); n++) await withBatch(n);
     const { aborted, ...attempts } = await drive(

@@ -1,6 +1,7 @@
 /** The one search: fits candidates in turn, and keeps the one with the lowest score. It can be stopped and resumed. */
 import { PolyadError } from '../../base/errors.js';
 import { Fitted } from '../result/fitted.js';
+import { inPrecisionOf } from '../result/precision.js';
 import type { FitRecord } from '../result/record.js';
 import type { FitOptions } from '../run/options.js';
 
@@ -39,8 +40,10 @@ export const reasonOf = (signal?: AbortSignal): unknown =>
 
 export async function search<Candidate, Scored extends { score: number }>(
   steps: Search<Candidate, Scored>,
-  { resume, onCheckpoint, signal, mpi }: Pick<FitOptions, 'signal' | 'mpi'> & SearchHooks,
+  options: Pick<FitOptions, 'signal' | 'mpi' | 'backend' | 'precision'> & SearchHooks,
 ): Promise<Found<Scored>> {
+  // The candidates after the one that is resumed keep its precision too.
+  const { resume, onCheckpoint, signal, mpi, precision } = inPrecisionOf(options.resume, options);
   const earlier = (resume?.record?.attachments?.search ?? { tried: [] }) as Reached<Scored>;
   const tried: Scored[] = [];
   let { leader } = earlier;
@@ -52,6 +55,7 @@ export async function search<Candidate, Scored extends { score: number }>(
       continue;
     }
     const hooks: SearchHooks = {
+      ...(precision && { precision }),
       resume: tried.length === earlier.tried.length ? resume : undefined,
       onCheckpoint:
         onCheckpoint &&

@@ -123,7 +123,7 @@ export async function concentrationSensitivity(
   const start = sweep.planStart();
   const map = new SweepMap(workspace, routine, workspace.state.get(`${factor}.alpha`)!, attempt);
   const logAlpha = Math.log(attempt.state[`${factor}.alpha`].data[0]);
-  const { x: derivative, residual } = await withSession({ backend: 'reference' }, 0, async (session) => {
+  const { x: derivative, residual } = await withSession({ precision: 'f64' }, 0, async (session) => {
     workspace.attach(session);
     await start(attempt.factors, 0);
     const times = async (vector: Float64Array): Promise<Float64Array> => {

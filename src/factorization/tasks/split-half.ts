@@ -13,6 +13,7 @@ import { loadingsOf, matchesOf, meanOf, unitColumns, type Loading } from '../res
 import type { Fitted } from '../result/fitted.js';
 import { recordIn, type Shaped } from '../result/layout.js';
 import type { Saveable } from '../result/model-file.js';
+import { inPrecisionOf } from '../result/precision.js';
 import type { FitRecord } from '../result/record.js';
 import { fitRecipe } from '../run/fit.js';
 import type { FitOptions } from '../run/options.js';
@@ -150,7 +151,7 @@ export async function splitHalf(
   const [{ name }] = parseModel(record.model).observations;
   const named = Object.hasOwn(Object(data), name) ? (data as FitOptions['data']) : { [name]: data as TensorInput };
   const { checkpointEvery: _, patience: __, ...settings } = record.settings;
-  const all = { ...settings, ...options, data: { ...record.known, ...named } };
+  const all = { ...settings, ...inPrecisionOf(record, options), data: { ...record.known, ...named } };
   const index = checkChoice('index', given ?? choices[0], choices);
   const { halves, loadings } = await fitHalves(record, index, all);
   const matches = matchesOf(loadings[0], loadings[1]);

@@ -7,7 +7,7 @@ import { Margin } from '../delta/margins.js';
 import { Moments } from '../delta/moments.js';
 import type { Parameter, Workspace } from '../delta/workspace.js';
 import { lossOf, VANISHES, type Mode } from '../language/likelihood.js';
-import type { Field } from '../plan/field.js';
+import { byPrecision, type Field } from '../plan/field.js';
 import type { AddToTotal } from '../plan/plan.js';
 import type { Script } from '../plan/script.js';
 import { sum } from '../plan/sums.js';
@@ -17,8 +17,8 @@ import type { Streams } from './streams.js';
 
 /** A learned variance starts at this share of the data's. A sampler's starts at the whole, or a short chain would overfit. */
 const FIRST_SHARE = 0.1;
-/** It ends at this share of the data's mean square, below which the residuals are the rounding of f32. */
-const LEAST_SHARE = 1e-12;
+/** It ends at this share of the data's mean square, below which the residuals are rounding. */
+const LEAST_SHARE = { f32: 1e-12, f64: 1e-24 };
 /** A sampler's prior is worth two residuals of this share of the data's sd: weak enough for data that is nearly exact. */
 const PRIOR_SHARE = 0.01;
 /** A smaller excess of noise may be chance, or what a short trial has yet to fit. */
@@ -68,7 +68,7 @@ export class Noise {
     this.meanSquare = summary.squares / summary.observed || 1;
     this.variance =
       meanWeight(observed) *
-      Math.max(this.meanSquare - (summary.sum / summary.observed) ** 2 || 0, LEAST_SHARE * this.meanSquare);
+      Math.max(this.meanSquare - (summary.sum / summary.observed) ** 2 || 0, LEAST_SHARE.f32 * this.meanSquare);
     this.sd = workspace.parameter(`${name}.sd`, {
       stated: isStated && (likelihood.options.weight || !held?.[`${name}.sd`]) ? likelihood.weight ** -0.5 : undefined,
       first: Math.sqrt((mode === 'draw' ? 1 : FIRST_SHARE) * this.variance),
@@ -134,7 +134,8 @@ export class Noise {
     const { misfit, mode, sd } = this;
     if (!misfit) return;
     const { observed: count } = this.observed.summary;
-    const best = sqrt(max(mul(misfit, 2 / count), LEAST_SHARE * this.meanSquare * meanWeight(this.observed)));
+    const least = byPrecision(LEAST_SHARE, this.meanSquare * meanWeight(this.observed));
+    const best = sqrt(max(mul(misfit, 2 / count), least));
     if (mode === 'draw') script.assign(sd.field, streams.sd(count, mul(2, misfit), PRIOR_SHARE * this.variance ** 0.5));
     else script.assign(sd.field, mode === 'point' ? best : ifLess(0, streams.step, best, sd.field));
   }

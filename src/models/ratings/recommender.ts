@@ -1,12 +1,13 @@
 import { checkInteger, PolyadError, show } from '../../base/errors.js';
 import { outside, readOptions, wholeNumber, type OptionTable } from '../../base/options.js';
 import { Fitted } from '../../factorization/result/fitted.js';
+import { inPrecisionOf } from '../../factorization/result/precision.js';
 import type { FitRecord } from '../../factorization/result/record.js';
 import { passing } from '../../factorization/run/options.js';
 import { frameOf, type Records } from '../../io/table/records.js';
 import { isSerial } from '../../io/time/dates.js';
 import { BACKEND_OPTIONS, type BackendOptions } from '../../kernels/open.js';
-import type { BackendName } from '../../kernels/session.js';
+import type { BackendName, Precision } from '../../kernels/session.js';
 import { intervalWidth } from '../../math/quantiles.js';
 import type { Label } from '../../tensor/labels.js';
 import { encodeRows, keyTable } from '../features/side-table.js';
@@ -94,6 +95,7 @@ export class Recommender {
   readonly inputs: Inputs;
   readonly warnings: string[];
   readonly backend: BackendName;
+  readonly precision: Precision;
   readonly iterations: number;
   /** True if the fit was stopped early. */
   readonly aborted: boolean;
@@ -119,6 +121,7 @@ export class Recommender {
     this.inputs = this.#posterior.inputs;
     this.warnings = [...fitted.warnings];
     this.backend = fitted.backend;
+    this.precision = fitted.precision;
     this.iterations = fitted.iterations;
     this.aborted = fitted.aborted;
   }
@@ -189,7 +192,7 @@ export class Recommender {
       vectors,
       queries,
       { top, barred: [...counts.keys()].filter((item) => counts[item] < minRatings).concat(excluded) },
-      options,
+      inPrecisionOf(this.#record, options),
     );
   }
 

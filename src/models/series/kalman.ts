@@ -17,8 +17,8 @@ import {
 import { checkHorizon } from '../../factorization/problem/timeline.js';
 import { passing, SETTINGS, type FitOptions } from '../../factorization/run/options.js';
 import { learn, LEARNABLE, type Learnable } from '../../factorization/tasks/learn-system.js';
-import { BACKEND_OPTIONS, type BackendOptions } from '../../kernels/open.js';
-import type { BackendName } from '../../kernels/session.js';
+import { BACKEND_OPTIONS, BACKENDS, precisionOf, type BackendOptions } from '../../kernels/open.js';
+import type { BackendName, Precision } from '../../kernels/session.js';
 import { addScaled, congruence, multiply } from '../../math/linalg.js';
 import type { TensorInput } from '../../tensor/convert.js';
 import { rowMajor, zeros } from '../../tensor/dense.js';
@@ -70,6 +70,7 @@ export interface KalmanResult extends StatePath {
   history: number[];
   converged: boolean;
   backend: BackendName;
+  precision: Precision;
   warnings: string[];
 }
 
@@ -78,7 +79,7 @@ const OPTIONS: OptionTable = {
   ...BACKEND_OPTIONS,
   ...passing(['signal', 'onProgress']),
   ...rowsOf(SETTINGS, ['iterations']),
-  backend: oneOf(['auto', 'webgpu', 'cpu', 'reference']),
+  backend: oneOf(BACKENDS.filter((name) => name !== 'webgl')),
   forecast: { ...wholeNumber(0), default: 0 },
   draws: { ...wholeNumber(0), default: 0 },
   seed: { ...wholeNumber(0), default: 1 },
@@ -182,6 +183,7 @@ export async function kalmanSmooth(
     history: [...history, logLikelihood],
     converged,
     backend: smoother.backend!,
+    precision: precisionOf(options),
     warnings: [...warnings, ...smoother.warnings],
   };
 }

@@ -73,7 +73,6 @@ export class TuckerGP {
   async predict(records: Records, options: BackendOptions & { level?: number } = {}): Promise<TuckerGPPrediction[]> {
     const { level, ...rest } = readOptions('predict', { ...BACKEND_OPTIONS, level: {} }, options, this.warnings);
     const reach = intervalWidth(level, 0.9);
-    const { backend = this.fitted.backend === 'reference' ? 'reference' : 'cpu' } = rest;
     const { frameOf } = await import('../../io/table/records.js');
     const frame = frameOf(records, 'the records');
     if (!frame.length) return [];
@@ -94,7 +93,7 @@ export class TuckerGP {
       });
     });
 
-    const { mean, variance } = await estimateCells({ ...record, indices, known }, 'y', coords, { ...rest, backend });
+    const { mean, variance } = await estimateCells({ ...record, indices, known }, 'y', coords, rest);
 
     return Array.from(mean, (estimate, row) => {
       const value = this.#unit * estimate;

@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { dense, kalmanSmooth } from '../../../src/index.js';
 import { ldl } from '../../../src/math/linalg.js';
-import { BACKENDS, caseTolerance, relativeError } from '../../support/compare.js';
+import { BACKENDS, CASE_TARGETS, relativeError } from '../../support/compare.js';
 import { caseTensor, caseTensors, describeShared, readCases } from '../../support/shared.js';
 import { jointPosterior, randomSystem, simulate, textbookSmoother } from './systems.js';
 import { dealt, LONG, runsOf, sized } from '../../support/long.js';
@@ -64,12 +64,12 @@ const movingAverage = (theta) => ({
 });
 
 describeShared('the conformance cases', () => {
-  describe.each(BACKENDS)('on %s', (backend) => {
+  describe.each(CASE_TARGETS)('on $backend in $precision', ({ tolerance, ...on }) => {
     test.each(readCases('kalman-'))('$name', async ({ system, y, expected: { logLikelihood, ...moments } }) => {
-      const result = await kalmanSmooth(caseTensors(system) as any, caseTensor(y), { backend });
-      expectClose(result, { ...caseTensors(moments), logLikelihood }, caseTolerance(backend));
+      const result = await kalmanSmooth(caseTensors(system) as any, caseTensor(y), on);
+      expectClose(result, { ...caseTensors(moments), logLikelihood }, tolerance);
       for (const name of Object.keys(moments)) expect(result[name].shape).toEqual(moments[name].shape);
-      expect(result.backend).toBe(backend);
+      expect(result).toMatchObject(on);
     });
   });
 });

@@ -18,7 +18,7 @@ test.each<[string, object, RegExp]>([
   [NMF, { data: { X: [[1, -2]] } }, /X\[0, 1\] is -2, but poisson data cannot be negative/],
   [NMF, { data: { X: [[1, Infinity]] } }, /X\[0, 1\] is Infinity/],
   [NMF, { data: { X: [[NaN]] } }, /nothing to fit/],
-  [NMF, { data: { X: [[1e20]] } }, /single precision.*backend 'reference'/],
+  [NMF, { data: { X: [[1e20]] } }, /single precision.*precision 'f64'/],
   [NMF, { data: { X: [[1]], W: [[NaN, 1, 1]] } }, /W\[0, 0\] is NaN, but a known operand/],
   [NMF, { method: 'als' }, /method 'als' serves only gaussian observations/],
   [NMF, { method: 'sgd' }, /method must be auto, mu/],

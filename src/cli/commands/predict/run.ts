@@ -11,7 +11,7 @@ import { describeUnused, type Field } from '../../../io/table/fields.js';
 import type { Frame } from '../../../io/table/frame.js';
 import { isCounterName } from '../../../io/table/names.js';
 import { columnPhrase } from '../../../io/table/stream.js';
-import type { BackendOptions } from '../../../kernels/open.js';
+import { BACKEND_OPTIONS, type BackendOptions } from '../../../kernels/open.js';
 import { LabelIndex, plainLabel, type Label } from '../../../tensor/labels.js';
 import { printJson, showReadings, warn } from '../../shared/output.js';
 import { readOptions, type ReadFlags } from '../../shared/read-flags.js';
@@ -81,7 +81,11 @@ function keyColumns(
 
 export async function runPredict(modelPath: string, cellsPath: string, flags: PredictFlags): Promise<void> {
   const fitted = await loadModel(modelPath);
-  if (fitted.record.attachments?.recommender) return predictRatings(fitted, cellsPath, flags);
+  if (fitted.record.attachments?.recommender) {
+    const idle = Object.keys(BACKEND_OPTIONS).filter((name) => name in flags);
+    warn(idle.map((name) => `--${name} is not used: a recommender predicts on the host, in double precision`));
+    return predictRatings(fitted, cellsPath, flags);
+  }
   const { name, indices } = observationNamed(fitted, flags.tensor ?? parseModel(fitted.model).observations[0].name);
   const options = readOptions(flags);
   const isTns = /\.tns(\.gz)?$/i.test(cellsPath);

@@ -1,9 +1,11 @@
 /** `polyad ratings`. */
 import { PolyadError } from '../../../base/errors.js';
+import { within } from '../../../base/options.js';
 import { saveModel } from '../../../factorization/result/model-file-node.js';
 import type { Cluster } from '../../../factorization/run/options.js';
 import { readFrame } from '../../../io/node.js';
 import { DAY } from '../../../io/time/dates.js';
+import { BACKEND_OPTIONS } from '../../../kernels/open.js';
 import type { ColumnUse } from '../../../models/features/side-table.js';
 import type { Evaluation } from '../../../models/ratings/evaluation.js';
 import type { RecommenderOptions } from '../../../models/ratings/options.js';
@@ -170,7 +172,7 @@ export async function runRatings(path: string, flags: RatingsFlags, mpi?: Cluste
   checkFlags(flags);
   await Promise.all([flags.out, flags.checkpoint].map(checkWritable));
   const ratings = readRatings(await readFrame(path, readOptions(flags, 'train')), { columns: columnsOf(flags) });
-  const { rank, implicit, iterations, burnIn, seed, backend, threads } = flags;
+  const { rank, implicit, iterations, burnIn, seed } = flags;
   const [users, items] = [
     await readIfGiven(flags.users, 'users', flags),
     await readIfGiven(flags.items, 'items', flags),
@@ -183,8 +185,7 @@ export async function runRatings(path: string, flags: RatingsFlags, mpi?: Cluste
     iterations,
     burnIn,
     seed,
-    backend,
-    threads,
+    ...within(BACKEND_OPTIONS, flags),
     mpi,
     ...(await checkpointing(flags)),
   };
@@ -197,6 +198,7 @@ export async function runRatings(path: string, flags: RatingsFlags, mpi?: Cluste
     model: model.model,
     iterations: model.iterations,
     backend: model.backend,
+    precision: model.precision,
     aborted: model.aborted,
   };
   printJson({ ...scores, ...course, ...rest });

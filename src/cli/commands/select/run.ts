@@ -113,6 +113,7 @@ export async function runSelect(model: string, file: string | undefined, flags: 
   if (flags.out) await saveModel(flags.out, fitted);
   if (summary.aborted) note('interrupted; these are the candidates that were scored');
   warn(summary.warnings);
-  if (flags.json) printJson({ ...summary, backend: fitted.backend, method: fitted.method });
+  if (flags.json)
+    printJson({ ...summary, backend: fitted.backend, precision: fitted.precision, method: fitted.method });
   else printTable(selection);
 }

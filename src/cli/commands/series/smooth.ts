@@ -1,12 +1,13 @@
 /** `polyad smooth`. */
 import { readFile } from 'node:fs/promises';
 import { checkInteger, PolyadError } from '../../../base/errors.js';
+import { within } from '../../../base/options.js';
 import type { StateSpace } from '../../../factorization/kalman/system.js';
 import { checkHorizon } from '../../../factorization/problem/timeline.js';
 import type { Learnable } from '../../../factorization/tasks/learn-system.js';
 import { fileError } from '../../../io/atomic.js';
 import { readFrame } from '../../../io/node.js';
-import type { BackendOptions } from '../../../kernels/open.js';
+import { BACKEND_OPTIONS, type BackendOptions } from '../../../kernels/open.js';
 import { congruence, multiply } from '../../../math/linalg.js';
 import { intervalWidth } from '../../../math/quantiles.js';
 import { kalmanSmooth } from '../../../models/series/kalman.js';
@@ -55,8 +56,9 @@ async function withSystem({ times, gaps, series }: SeriesTable, path: string, fl
   }
   const m = series.length;
   const y = new Float64Array(times.length * m).map((_, at) => series[at % m].values[Math.floor(at / m)]);
-  const { backend, threads, learn } = flags;
-  const result = await kalmanSmooth(await readSystem(path), dense(y, [times.length, m]), { backend, threads, learn });
+  const { learn } = flags;
+  const options = { ...within(BACKEND_OPTIONS, flags), learn };
+  const result = await kalmanSmooth(await readSystem(path), dense(y, [times.length, m]), options);
   const { mean, covariance, system, logLikelihood, converged } = result;
   warn([
     ...result.warnings,

@@ -4,6 +4,7 @@ import { outside } from '../../../base/options.js';
 import { parameterCount } from '../../problem/hidden.js';
 import type { Problem } from '../../problem/problem.js';
 import type { Fitted } from '../../result/fitted.js';
+import { inPrecisionOf } from '../../result/precision.js';
 import { fitRecipe, runTask } from '../../run/fit.js';
 import { checkTask, type Task } from '../../run/job.js';
 import { hasValidation, passing, type FitOptions, type Recipe } from '../../run/options.js';
@@ -184,7 +185,10 @@ async function selectAmong(
         const scores: number[] = [];
         for (const start of starts!) {
           if (criterion !== 'bic') scores.push(start.validation?.loss ?? start.loss);
-          else scores.push(bic(problem, await divergences(problem, start.factors, options), parameters));
+          else
+            scores.push(
+              bic(problem, await divergences(problem, start.factors, inPrecisionOf(start, options)), parameters),
+            );
         }
         const kept = starts!.findIndex((start) => start.loss === loss);
         const soundness = await soundnessOf(task!, fitted, starts!.toSpliced(kept, 1));

@@ -5,6 +5,7 @@ import { consistencyIn, type Consistency } from '../../result/core-consistency.j
 import { loadingsOf, matchesOf, meanOf, unitColumns, type Loading } from '../../result/factor-match.js';
 import type { Fitted } from '../../result/fitted.js';
 import { familiesOf } from '../../result/layout.js';
+import { inPrecisionOf } from '../../result/precision.js';
 import type { Task } from '../../run/job.js';
 import { fitHalves, splittable } from '../split-half.js';
 
@@ -57,7 +58,7 @@ async function weakestMatch({ recipe }: Task, { record }: Fitted): Promise<numbe
   if (record.indices[index].size < Math.max(LEAST_SLICES, ...turning.map(({ size }) => 2 * size + 2))) return undefined;
   const quiet = { onProgress: undefined, onCheckpoint: undefined, resume: undefined, validation: undefined };
   // A mean field's warm-up would make a new start as costly as the candidate's own.
-  const options = { ...recipe.options, ...quiet, restarts: record.posterior ? 1 : 2 };
+  const options = { ...inPrecisionOf(record, recipe.options), ...quiet, restarts: record.posterior ? 1 : 2 };
   const [a, b] = (await fitHalves(record, index, options, true)).loadings;
   const turns = ({ family }: Required<Loading>): boolean => turning.some(({ names }) => names.includes(family));
   const [ownA, ownB] = [a, b].map((list) => list.filter((each) => !turns(each)));
@@ -81,7 +82,7 @@ function doubtOf(consistency: Consistency | undefined, isDisputed: boolean, spli
 
 /** `others` are the starts that lost. */
 export async function soundnessOf(task: Task, fitted: Fitted, others: readonly Fitted[]): Promise<Soundness> {
-  const [{ problem }, { options }] = [task.solver, task.recipe];
+  const [{ problem }, options] = [task.solver, inPrecisionOf(fitted, task.recipe.options)];
   const consistency = await withFactors(problem, fitted.record, options, (workspace) =>
     consistencyIn(workspace, problem.observations[0], fitted.record),
   );

@@ -61,7 +61,7 @@ export async function sliceOf(record: FitRecord, data: Tensor | undefined, query
   const asked = keys.map((key, n) => (indices[n].labels || !/^\d+$/.test(key) ? key : Number(key)));
   const cell = locateCells(record, name, [asked]).map(([position]) => position);
   const coords = cell.map((position, other) => new Uint32Array(size).map((_, i) => (other === axis ? i : position)));
-  const { mean, variance } = await estimateCells(record, name, coords, { backend: 'cpu' });
+  const { mean, variance } = await estimateCells(record, name, coords);
   const times = timesOf(parseModel(record.model), names[axis], indices[axis], [mean]);
   const observed = data ? dataAlong(data, indices, cell, axis, Boolean(times)) : new Array<number>(size).fill(NaN);
 
