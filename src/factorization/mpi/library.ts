@@ -116,6 +116,9 @@ export async function loadLibrary(wanted?: Family): Promise<Library> {
       'MPI needs the optional package koffi, which did not load; install it with: npm install koffi',
     );
   });
+  // UCX, which many builds send through, tests its memory hooks by growing the heap a page and shrinking it again. Now and
+  // then V8 has mapped its code right after the heap. Only the shrinking then succeeds, and takes a page that is in use.
+  process.env.UCX_MEM_EVENTS ??= 'no';
   const inOrder = INTERFACES.toSorted((a, b) => Number(b.family === wanted) - Number(a.family === wanted));
   const files = process.env.POLYAD_MPI_LIBRARY ? [process.env.POLYAD_MPI_LIBRARY] : inOrder.flatMap(filesOf);
   const causes: string[] = [];
