@@ -90,16 +90,6 @@ const FEATURES = {
     expect(await estimateOf(opened)).toEqual(await estimateOf(whole));
   },
 
-  async 'double precision'(subject) {
-    const checkpoints = [];
-    const hooks = { checkpointEvery: 5, onCheckpoint: (soFar) => void checkpoints.push(soFar) };
-    const fitted = await reloaded(fittedOf(await run(subject, { precision: 'f64', ...hooks })));
-    expect(fitted).toMatchObject({ backend: 'cpu', precision: 'f64' });
-    expect((await estimateOf(fitted)).some((value) => value !== Math.fround(value))).toBe(true);
-    const resumed = await run(subject, { resume: await reloaded(checkpoints[0]) });
-    expect(bitsOf(fittedOf(resumed))).toEqual(bitsOf(fitted));
-  },
-
   async 'explained share'(subject, whole) {
     // A stream's cells are gone by the end.
     if (subject.streams) return void expect(whole.explained).toEqual({});
@@ -160,8 +150,10 @@ describe.each(Object.entries<any>(SUBJECTS))('%s', (_, subject) => {
     ).toMatch(refusal);
   });
 
-  test('names an unknown option in its warnings, and none of its own', async () => {
-    const { warnings } = await run(subject, { iterations: 2, verbosity: 2 });
+  test('takes a precision, and names an unknown option in its warnings, but none of its own', async () => {
+    const result = await run(subject, { iterations: 2, verbosity: 2, precision: 'f64' });
+    const { warnings } = result;
+    expect(fittedOf(result).precision).toBe('f64');
     expect(warnings.filter((warning) => warning.startsWith('option'))).toEqual([
       expect.stringContaining('"verbosity"'),
     ]);

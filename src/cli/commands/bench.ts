@@ -20,7 +20,7 @@ export function addBenchCommand(program: Command): void {
     .description('time each back end on this machine, and check it against the reference')
     .option('--backend <name>', 'a back end to time; by default cpu and webgpu, or in f64 cpu and native', repeatedFlag)
     .option('--threads <count>', 'threads of the cpu and native back ends', numberFlag)
-    .option('--precision <name>', 'f32 or f64')
+    .option('--precision <floats>', 'f32 or f64')
     .option('--scale <factor>', 'multiply the size of the data, from 0.001 to 100', numberFlag)
     .option('--json', 'print one JSON object')
     .action(async ({ backend: backends, threads, precision, scale = 1, json }: BenchFlags) => {

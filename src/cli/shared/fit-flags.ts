@@ -43,7 +43,7 @@ export function addFlags(command: Command, table: OptionTable): Command {
     if (!flag) continue;
     const [argument, help] = flag;
     const spelled = `--${name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)} <${argument}>`;
-    if (['name', 'kind'].includes(argument)) command.option(spelled, help);
+    if (['name', 'kind', 'floats'].includes(argument)) command.option(spelled, help);
     else command.option(spelled, help, numberFlag);
   }
   return command;

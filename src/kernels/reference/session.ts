@@ -47,8 +47,7 @@ export async function openReference(): Promise<Session> {
     backend: 'reference',
     precision: 'f64',
     target: 'reference',
-    // Plans count four bytes an item, and items here take eight.
-    limits: { storageLength: 2 ** 30, totalBytes: (await machineMemory()) / 2 },
+    limits: { storageLength: 2 ** 30, totalBytes: await machineMemory() },
     compile: async (kernels) => ({
       async run(times = 1) {
         for (let round = 0; round < times; round++) {

@@ -16,7 +16,7 @@ export class Settings {
   readonly indexChoice = choice([]);
   private hidden: readonly string[] = [];
   private readonly method = choice(METHOD_NAMES);
-  private readonly backend = choice(BACKENDS);
+  private readonly backend = choice(BACKENDS.filter((name) => name !== 'native'));
   private readonly iterations = wholeNumber(settingsOf({}).iterations);
   private readonly seed = wholeNumber(settingsOf({}).seed, 0);
 

@@ -40,6 +40,14 @@ test("a file from before the option that says 'reference' is in f64", async () =
   expect(await fit(MODEL, { ...options, resume: fitted })).toMatchObject({ backend: 'cpu', ...f64 });
 });
 
+test('a search that is resumed keeps its precision for the candidates that follow', async () => {
+  const checkpoints = [];
+  const choices = { among: { rank: [1, 2] }, iterations: 4, restarts: 1, checkpointEvery: 2 };
+  const whole = await cp.select(X, { ...choices, ...f64, onCheckpoint: (soFar) => void checkpoints.push(soFar) });
+  const resumed = await cp.select(X, { ...choices, resume: await reloaded(checkpoints[0]) });
+  expect(resumed.candidates).toEqual(whole.candidates);
+});
+
 test('a forecast keeps the precision', async () => {
   const fitted = await fit(`${MODEL}; A ~ randomwalk(over=i)`, { ...options, iterations: 2, ...f64 });
   const [own, exact] = [
@@ -61,8 +69,9 @@ test('f64 learns a noise that is below the rounding of f32', async () => {
 });
 
 test('a start that is given in part keeps its digits', async () => {
-  const A = dense([0.1, ...Array(11).fill(NaN)], [6, 2]);
-  const { factors } = await fit(MODEL, { ...options, init: { A }, iterations: 0, ...f64 });
+  const data = { X: { ...X, labels: [[...'abcdef'], null] } };
+  const A = { ...dense([0.1, 0.2], [1, 2]), labels: [['a'], null] };
+  const { factors } = await fit(MODEL, { ...options, data, init: { A }, iterations: 0, ...f64 });
   expect(factors.A.data[0]).toBe(0.1);
 });
 

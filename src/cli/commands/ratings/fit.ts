@@ -5,7 +5,7 @@ import { saveModel } from '../../../factorization/result/model-file-node.js';
 import type { Cluster } from '../../../factorization/run/options.js';
 import { readFrame } from '../../../io/node.js';
 import { DAY } from '../../../io/time/dates.js';
-import { BACKEND_OPTIONS } from '../../../kernels/open.js';
+import { BACKEND_OPTIONS, type BackendOptions } from '../../../kernels/open.js';
 import type { ColumnUse } from '../../../models/features/side-table.js';
 import type { Evaluation } from '../../../models/ratings/evaluation.js';
 import type { RecommenderOptions } from '../../../models/ratings/options.js';
@@ -185,7 +185,7 @@ export async function runRatings(path: string, flags: RatingsFlags, mpi?: Cluste
     iterations,
     burnIn,
     seed,
-    ...within(BACKEND_OPTIONS, flags),
+    ...within<BackendOptions>(BACKEND_OPTIONS, flags),
     mpi,
     ...(await checkpointing(flags)),
   };
