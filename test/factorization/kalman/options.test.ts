@@ -209,7 +209,7 @@ describe('what is refused, by name', () => {
           [0, 1],
         ],
       },
-      /processNoise has the variance 1e-30.*'reference'/,
+      /processNoise has the variance 1e-30.*precision 'f64'/,
     ],
   ])('system %#', (change, message) => expect(kalmanSmooth({ ...good, ...change } as any, y)).rejects.toThrow(message));
 
