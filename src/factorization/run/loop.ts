@@ -185,11 +185,11 @@ interface Trial<Found> {
  */
 async function bestOpening<Found>(
   run: Run<Found>,
-  { checkEvery }: Schedule,
+  { checkEvery, precision }: Schedule,
   { isAborted }: Hooks<Found>,
 ): Promise<Trial<Found>> {
   const trial = { ...run, heldOutLoss: undefined };
-  const schedule = { ...TRIAL, checkEvery: checkEvery && Math.min(checkEvery, WARM_UP_CHECKS) };
+  const schedule = { ...TRIAL, precision, checkEvery: checkEvery && Math.min(checkEvery, WARM_UP_CHECKS) };
   let best: Trial<Found> = { opening: run.openings![0] };
   let [least, operations] = [Infinity, 0];
   for (const opening of run.openings!) {
