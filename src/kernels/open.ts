@@ -2,7 +2,7 @@
 import { checkChoice, PolyadError } from '../base/errors.js';
 import { oneOf, type OptionTable } from '../base/options.js';
 import { isNode } from './platform.js';
-import { DeviceError, ToolError, type BackendName, type Precision, type Session } from './session.js';
+import { DeviceError, TooLargeError, ToolError, type BackendName, type Precision, type Session } from './session.js';
 
 export const BACKENDS = ['auto', 'webgpu', 'native', 'cpu', 'webgl', 'reference'] as const;
 const PRECISIONS = ['f32', 'f64'] as const;
@@ -10,7 +10,7 @@ const PRECISIONS = ['f32', 'f64'] as const;
 export interface BackendOptions {
   /**
    * A named back end runs or throws. For a job that is large enough to gain, `'auto'` takes a hardware GPU, or else
-   * `'native'` where there is a C compiler. It takes `'cpu'` for the rest.
+   * `'native'` where there is a C compiler. It takes `'cpu'` for the rest, if they fit in its 4 GiB.
    */
   backend?: BackendName | 'auto';
   /** `'f64'` runs on `cpu` and `native`. The default is `'f32'`, except on `reference`, which has only `'f64'`. */
@@ -85,7 +85,12 @@ export async function withSession<T>(
   };
   const backend = checkChoice('backend', options.backend ?? 'auto', BACKENDS);
   if (backend !== 'auto') return runOn(backend);
-  if (operations < OPERATIONS_WORTH_COMPILING) return runOn('cpu');
+  if (operations < OPERATIONS_WORTH_COMPILING) {
+    return runOn('cpu').catch(async (refusal) => {
+      if (!(refusal instanceof TooLargeError)) throw refusal;
+      return runOn('native').catch((error) => Promise.reject(error instanceof ToolError ? refusal : error));
+    });
+  }
   if (precisionOf(options) === 'f32' && (await (await import('./webgpu/session.js')).hasHardwareGpu())) {
     try {
       return await runOn('webgpu');

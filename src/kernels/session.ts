@@ -43,5 +43,8 @@ export interface Session {
 /** The back end is missing, too small for the job, or failed. Another back end may still run the job. */
 export class DeviceError extends PolyadError {}
 
+/** The job was refused before it began, as it needs more memory than the back end has. */
+export class TooLargeError extends DeviceError {}
+
 /** The native back end lacks a compiler, or a place for what that makes. The `cpu` back end needs neither. */
 export class ToolError extends DeviceError {}

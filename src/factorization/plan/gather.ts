@@ -2,7 +2,7 @@
 import { input, operationCount, type Expr } from '../../kernels/formulas/expr.js';
 import { FIRST_OPERAND, type Local, type LocalProduct } from '../../kernels/kernel.js';
 import { whole } from '../../kernels/storage.js';
-import { cellCount } from '../../tensor/shape.js';
+import { cellCount, rowMajorStrides } from '../../tensor/shape.js';
 import { SparseField } from './entries.js';
 import { Field, pick, sizeOf, unite, without, type Extent } from './field.js';
 import { formatAxes, type Script } from './script.js';
@@ -17,6 +17,13 @@ export interface EntryProduct {
   readonly factors: readonly EntryArray[];
   readonly keep: readonly string[];
 }
+
+/** Single floats in a cache line. A row of many lines loses little to one more. */
+const LINE = 16;
+const LONGEST_ALIGNED = 4 * LINE;
+/** Below either of these, a padded copy of the rows costs more than it saves. */
+const READS_PER_COPY = 16;
+const FEWEST_ENTRIES = 2 ** 16;
 
 export class GatherBuilder {
   /** The entry's value, in a weight's formula. */
@@ -35,9 +42,40 @@ export class GatherBuilder {
   /** The part of a field that the entry's coordinates pick. */
   row(field: Field): EntryArray {
     const inner = field.memoryOrder.filter((axis) => !this.sparse.axes.includes(axis));
-    const packed = this.script.packed(field, inner);
+    const packed = this.aligned(field, inner) ?? this.script.packed(field, inner);
     const index = FIRST_OPERAND + this.operands.push(packed) - 1;
     return { from: 'row', index, layout: packed.over(pick(packed.extent, inner)) };
+  }
+
+  /** A copy whose rows straddle no more cache lines than they must, if they are read often enough to repay it. */
+  private aligned(field: Field, inner: readonly string[]): Field | undefined {
+    const { script } = this;
+    const [rows, row] = [
+      pick(
+        field.extent,
+        field.memoryOrder.filter((axis) => !inner.includes(axis)),
+      ),
+      pick(field.extent, inner),
+    ];
+    const length = sizeOf(row);
+    const stride = length < LINE ? 2 ** Math.ceil(Math.log2(length)) : LINE * Math.ceil(length / LINE);
+    const repays =
+      rows.size > 0 &&
+      length < LONGEST_ALIGNED &&
+      this.sparse.entries.count >= Math.max(FEWEST_ENTRIES, READS_PER_COPY * sizeOf(rows));
+    if (stride === length || !repays || sizeOf(rows) * stride > script.storageLength) return undefined;
+    return script.once(`${script.keyOf(field)} aligned as ${inner}`, () => {
+      const { storage, strides } = script.temporary(unite([rows, new Map([['(row)', stride]])]));
+      const extent = unite([rows, row]);
+      const copy = new Field(
+        storage,
+        [...extent.keys()],
+        [...extent.values()],
+        [...strides.slice(0, -1), ...rowMajorStrides([...row.values()])],
+      );
+      script.assign(copy, field);
+      return copy;
+    });
   }
 
   private lower({ factors, keep }: EntryProduct): { product: LocalProduct; kept: Extent } {

@@ -2,7 +2,7 @@
 import { formatBytes } from '../../base/errors.js';
 import type { Expr } from '../../kernels/formulas/expr.js';
 import type { Kernel } from '../../kernels/kernel.js';
-import { DeviceError, FLOATS, type Precision, type Program, type Session } from '../../kernels/session.js';
+import { FLOATS, TooLargeError, type Precision, type Program, type Session } from '../../kernels/session.js';
 import type { Storage } from '../../kernels/storage.js';
 import { contiguous, rowMajor } from '../../tensor/dense.js';
 import type { DenseTensor } from '../../tensor/types.js';
@@ -122,7 +122,7 @@ export class Plan {
     const bytes = this.bytesIn(precision);
     const refuse = (reason: string): never => {
       const need = `this job needs about ${formatBytes(bytes)} of memory`;
-      throw new DeviceError(`${need}, ${reason}; use smaller sizes, sparse data, or several MPI ranks`);
+      throw new TooLargeError(`${need}, ${reason}; use smaller sizes, sparse data, or several MPI ranks`);
     };
     if (bytes > limits.totalBytes) refuse(`and the ${backend} back end has ${formatBytes(limits.totalBytes)}`);
     if (this.longestStorage > limits.storageLength) {

@@ -17,6 +17,9 @@ import { checkpointOf, recordOf } from './result.js';
 /** Squares of the data, summed over many cells, must be f32 numbers. */
 const SINGLE_PRECISION_RANGE = 1e15;
 
+/** A higher limit of sweeps stands for no limit, and says nothing of how long the fit will take. */
+const MOST_EXPECTED_SWEEPS = 1000;
+
 /** Gives a workspace its session, if that can hold the numbers. */
 export function attach(workspace: Workspace, session: Session): void {
   const { observations, known } = workspace.problem;
@@ -85,7 +88,7 @@ export function runTask(task: Task, onAttempt?: (fitted: Fitted) => void, run = 
   const warnings: string[] = [];
   return withSession(
     task.recipe.options,
-    planned.run.operationsPerSweep * iterations * restarts,
+    planned.run.operationsPerSweep * Math.min(iterations, MOST_EXPECTED_SWEEPS) * restarts,
     (session) =>
       run(
         plannedFor(planned, session, (length) => planJob(task, length)),

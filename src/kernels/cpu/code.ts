@@ -90,6 +90,8 @@ export const vec = {
   const: constant('vec.const', 'vector'),
   splat: operator('vec.splat', 'vector'),
   lane: withNumber('vec.lane', 'real'),
+  /** The sum of the lanes of a vector wider than 128 bits, by way of ever narrower ones. */
+  total: operator('vec.total', 'real'),
   load: withNumber('vec.load', 'vector'),
   loadSplat: withNumber('vec.loadSplat', 'vector'),
   /** Lane n comes from pointer n and offset n. Any further lanes are zero. */

@@ -162,9 +162,18 @@ class BlockEmitter {
   }
 }
 
+/** Enough for the longest row, or half as many where that leaves a quarter of the lanes' work undone. */
+function lanesOf({ steps, term }: GatherKernel, target: Target): number {
+  const axes = [...steps, term].flatMap((product) => Object.values(axesOf(product)).flatMap(simplify));
+  const length = Math.max(1, ...axes.map(({ size }) => size));
+  const wide = lanesFor(target, length);
+  const narrow = lanesFor(target, wide / 2);
+  const covered = (lanes: number): number => lanes * Math.ceil(length / lanes);
+  return covered(narrow) <= 0.75 * covered(wide) ? narrow : wide;
+}
+
 export function emitGather(kernel: GatherKernel, target: Target): Generated {
-  const axes = [...kernel.steps, kernel.term].flatMap((product) => Object.values(axesOf(product)).flatMap(simplify));
-  const code = new FunctionBuilder(target, lanesFor(target, Math.max(1, ...axes.map(({ size }) => size))));
+  const code = new FunctionBuilder(target, lanesOf(kernel, target));
   const blocks = fitsRegisters(code, kernel) ? undefined : new BlockEmitter(code, kernel);
   code.for(code.begin, code.end, (task) => {
     const chunk = new Chunk(code, kernel, task);

@@ -1,8 +1,9 @@
 /** Emits a tiled nest of loops. There is a pointer for each view of the nest; the last is a plain number, the cell's position. */
 import { isRandom } from '../formulas/expr.js';
-import { at, FunctionBuilder, int, smaller, vec, words, ZERO, ZEROS, type Code, type Variable } from './code.js';
+import { at, prefetch, FunctionBuilder, int, smaller, vec, words, ZERO, ZEROS, type Code, type Variable } from './code.js';
 import { emitFormulas } from './formula.js';
 import { keepLanes, loadLanes, piecesOf, range, storeLanes, sumLanes } from './lanes.js';
+import { CACHE_LINE_BYTES, FLOAT_BYTES } from './target.js';
 import type { Axis, Nest, Tiling } from './tiling.js';
 
 /** One register of a tile: `width` cells from a row and column. */
@@ -18,6 +19,11 @@ interface SumBlock {
   readonly resume: Code;
   readonly length: Code;
 }
+
+/** Where the rows of tiles lie side by side, memory is asked for this many cache lines ahead. */
+const LINES_AHEAD = 3;
+/** An array that spans more than this is taken to come from memory, and not from a cache. */
+const CACHED_BYTES = 2 ** 18;
 
 /** The pointers, moved `steps` along an axis. */
 export function moved(pointers: readonly Code[], axis: Axis, steps: Code): Code[] {
@@ -41,6 +47,10 @@ export function emitLoops(
 export class NestEmitter {
   private readonly firstOutput: number;
   private readonly isRandom: boolean;
+  /** Floats in a cache line. */
+  private readonly line: number;
+  /** The views that tiles read or write in short runs, which the processor cannot foresee. */
+  private readonly fetched: number[];
 
   constructor(
     private readonly code: FunctionBuilder,
@@ -49,6 +59,14 @@ export class NestEmitter {
   ) {
     this.firstOutput = nest.views - 1 - nest.formulas.length;
     this.isRandom = isRandom(nest.formulas);
+    const floatBytes = FLOAT_BYTES[code.target.precision];
+    this.line = CACHE_LINE_BYTES / floatBytes;
+    const spanOf = (view: number): number =>
+      [...nest.kept, ...nest.sums].reduce((span, { size, strides }) => span + (size - 1) * strides[view], 1);
+    const isTiled = code.target.canPrefetch && tiling.tileRows > 1 && !tiling.lanesAlongSum;
+    this.fetched = range(isTiled ? nest.views - 1 : 0).filter(
+      (view) => tiling.rows.strides[view] && spanOf(view) * floatBytes > CACHED_BYTES,
+    );
   }
 
   /** Computes `rowCount` × `columnCount` cells. A count is a whole number of tiles, or reaches the end of its axis. */
@@ -109,6 +127,9 @@ export class NestEmitter {
       ? range(columns).map((start) => ({ start, width: 1 }))
       : piecesOf(code, columns);
     const cells = range(rows).flatMap((row) => pieces.map(({ start, width }) => ({ row, column: start, width })));
+    for (const view of this.fetched) {
+      if (view >= nest.summed && tiling.columns.strides[view] === 1) this.fetchBelow(pointers, cells, view);
+    }
     const sums = nest.summed ? this.sums(pointers, cells, sumBlock) : [];
 
     cells.forEach((cell, c) => {
@@ -118,6 +139,13 @@ export class NestEmitter {
         storeLanes(code, pointers[view], this.offset(cell, view), tiling.columns.strides[view], cell.width, value);
       });
     });
+  }
+
+  /** Asks for the lines that the next tile down has in the place of these cells. */
+  private fetchBelow(pointers: readonly Code[], cells: readonly Cell[], view: number): void {
+    const { rows, tileRows } = this.tiling;
+    const items = cells.filter(({ column }) => column % this.line === 0).map((cell) => this.offset(cell, view));
+    for (const item of new Set(items)) this.code.emit(prefetch(pointers[view], item + tileRows * rows.strides[view]));
   }
 
   private positions(pointers: readonly Code[], cell: Cell): Code {
@@ -139,14 +167,31 @@ export class NestEmitter {
         code.set(totals[c], this.loadCell(pointers, cell, this.firstOutput));
       code.if(sumBlock.resume, () => cells.forEach(resume));
     }
-    // One term a round: given more, V8 would do all their loads first, and spill them. It unrolls the loop itself.
-    const step = tiling.lanesAlongSum ? code.lanes : 1;
-    emitLoops(code, tiling.sums.slice(0, -1), operands, (start) =>
-      this.walk(inner, step, sumBlock?.length ?? int.const(inner.size), start, (terms, length) =>
-        this.addTerms(terms, cells, totals, tiling.lanesAlongSum ? length : undefined),
-      ),
-    );
+    const length = sumBlock?.length ?? int.const(inner.size);
+    emitLoops(code, tiling.sums.slice(0, -1), operands, (start) => this.addRun(start, length, cells, totals));
     return tiling.lanesAlongSum ? totals.map((total) => sumLanes(code, total)) : totals;
+  }
+
+  /** Adds a run of the innermost sum. Memory is asked for bit by bit within it, so that fetching overlaps the arithmetic. */
+  private addRun(start: readonly Code[], length: Code, cells: readonly Cell[], totals: Variable[]): void {
+    const { code, tiling, line } = this;
+    const inner = tiling.sums.at(-1)!;
+    const operands = this.fetched.filter((view) => view < start.length);
+    const adjacent = operands.filter((view) => tiling.rows.strides[view] === 1);
+    const alongSum = operands.filter((view) => inner.strides[view] === 1);
+    // One term a round: given more, V8 would do all their loads first, and spill them. It unrolls the loop itself.
+    const add = (pointers: readonly Code[], count: Code): void =>
+      this.walk(inner, tiling.lanesAlongSum ? code.lanes : 1, count, pointers, (terms, width) => {
+        for (const view of adjacent) code.emit(prefetch(terms[view], LINES_AHEAD * line));
+        this.addTerms(terms, cells, totals, tiling.lanesAlongSum ? width : undefined);
+      });
+    if (!alongSum.length) return add(start, length);
+    const addLine = (first: Code): void => {
+      const pointers = moved(start, inner, first).map((pointer) => code.local(pointer));
+      for (const view of alongSum) this.fetchBelow(pointers, cells, view);
+      add(pointers, smaller(int.sub(length, first), int.const(line)));
+    };
+    code.for(ZERO, length, addLine, line);
   }
 
   /** Adds the next term of the innermost sum to each cell, or the next `sumWidth`. Cells share the loads that they can. */

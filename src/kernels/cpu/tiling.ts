@@ -108,11 +108,11 @@ export function chooseTiling(
   sums.sort((a, b) => Number(a === lanes) - Number(b === lanes) || sumStep(b) - sumStep(a));
 
   // A block whose rows lie side by side in memory is tall and shallow: it reads no more runs of cache lines at once than
-  // a processor's prefetcher can follow.
+  // a processor's prefetcher can follow, or twice as many where the code asks for them itself.
   const rowsAdjacent = rows.strides.slice(0, nest.summed).includes(1);
   const isPlainSum = nest.formulas.length === 1 && nest.formulas[0].op === 'input' && nest.formulas[0].index === 0;
   const canBlock = isProduct && isPlainSum && sums.length === 1 && !lanesAlongSum;
-  const blockSum = canBlock ? Math.min(terms, rowsAdjacent ? 24 : 256) : terms;
+  const blockSum = canBlock ? Math.min(terms, rowsAdjacent ? (target.canPrefetch ? 48 : 24) : 256) : terms;
   const inTiles = (count: number, tile: number): number => Math.max(1, Math.floor(count / tile)) * tile;
   const outer = others.filter((axis) => axis !== rows);
   const rowBlocks = Math.ceil(LEAST_TASKS / outer.reduce((count, axis) => count * axis.size, 1));

@@ -4,7 +4,7 @@
  */
 import { FIRST_LOCAL, type Code, type FunctionBuilder, type Op, type Type } from '../cpu/code.js';
 import { range } from '../cpu/lanes.js';
-import { FLOAT_BYTES } from '../cpu/target.js';
+import { FLOAT_BYTES, leastLanes } from '../cpu/target.js';
 
 /** `'portable'` does lane by lane what the vector extensions cannot say. */
 export type InstructionSet = 'avx' | 'neon' | 'portable';
@@ -103,12 +103,14 @@ function instructions(set: InstructionSet, { lanes, target }: FunctionBuilder): 
       'vec.sqrt': unary('fsqrt'),
       'vec.floor': unary('frintm'),
       'vec.nearest': unary('frintn'),
-      'vec.multiplyAdd': `({ V r = $2; __asm__("fmla ${r}, ${a}, ${b}" : "+w"(r) : "w"($0), "w"($1)); r; })`,
+      'vec.multiplyAdd': `FUSED(__builtin_aarch64_fma${isSingle ? 'v4sf' : 'v2df'}, "fmla ${r}, ${a}, ${b}", "w", $0, $1, $2)`,
     };
   }
+  const bytes = lanes * FLOAT_BYTES[target.precision];
+  const isWidest = bytes === 64;
   // Rounding has another name for the widest vectors, and under the old one it cannot use the upper 16 registers.
-  const isWidest = lanes * FLOAT_BYTES[target.precision] === 64;
   const [suffix, round, v] = [isSingle ? 'ps' : 'pd', isWidest ? 'vrndscale' : 'vround', isWidest ? 'v' : 'x'];
+  const [fused, unmasked] = isWidest ? ['512_mask', ', -1, 4'] : [bytes === 32 ? '256' : '', ''];
   const rounding = (mode: number): string =>
     `({ V r; __asm__("${round}${suffix} %2, %1, %0" : "=${v}"(r) : "${v}"($0), "i"(${mode})); r; })`;
   const binary = (name: string): string =>
@@ -119,18 +121,18 @@ function instructions(set: InstructionSet, { lanes, target }: FunctionBuilder): 
     'vec.nearest': rounding(0),
     'vec.min': binary('vmin'),
     'vec.max': binary('vmax'),
-    'vec.multiplyAdd': `({ V r = $2; __asm__("vfmadd231${suffix} %2, %1, %0" : "+v"(r) : "v"($0), "v" OR_MEMORY($1)); r; })`,
+    'vec.multiplyAdd': `FUSED(__builtin_ia32_vfmadd${suffix}${fused}, "vfmadd231${suffix} %2, %1, %0", "v", $0, $1, $2${unmasked})`,
   };
 }
 
-/** What every file starts with. Given the choice of memory for an operand, clang always takes it. */
+/** What every file starts with. Around assembly, gcc would keep a tile's sums in memory; clang renames its built-in functions. */
 export const PRELUDE = `typedef unsigned long N;
 #ifdef __clang__
 #define SHUFFLE(a, b, ...) __builtin_shufflevector(a, b, __VA_ARGS__)
-#define OR_MEMORY
+#define FUSED(name, text, in, a, b, c, ...) ({ V r = c; __asm__(text : "+" in(r) : in(a), in(b)); r; })
 #else
 #define SHUFFLE(a, b, ...) __builtin_shuffle(a, b, (B){__VA_ARGS__})
-#define OR_MEMORY "m"
+#define FUSED(name, text, in, ...) name(__VA_ARGS__)
 #endif
 `;
 
@@ -147,6 +149,11 @@ export function printFunction(code: FunctionBuilder, set: InstructionSet): strin
   const templates = { ...COMMON, ...instructions(set, code) };
   const addresses = new Map<string, string>();
   const eachLane = (item: (lane: number) => string | number): string => range(lanes).map(item).join(', ');
+
+  /** Declares `cut`, which holds a vector as parts of type P. */
+  const cut = (vector: string, count: number): string =>
+    `typedef F P __attribute__((vector_size(${count * floatBytes}), aligned(${floatBytes}))); ` +
+    `union { V whole; P part[${lanes / count}]; } cut = {${vector}};`;
 
   const print = ({ op, type, args, numbers }: Code): string => {
     const parts = args.map(print);
@@ -168,12 +175,16 @@ export function printFunction(code: FunctionBuilder, set: InstructionSet): strin
         return `SHUFFLE(${[...parts, ...numbers].join(', ')})`;
       case 'vec.keep':
         return `((V)((B)${parts[0]} & (B){${eachLane((lane) => (lane < numbers[0] ? -1 : 0))}}))`;
+      case 'vec.total': {
+        const count = leastLanes(target);
+        const quarters = range(lanes / count).map((k) => `cut.part[${k}]`);
+        const ends = count === 2 ? 'p[0] + p[1]' : '(p[0] + p[2]) + (p[1] + p[3])';
+        return `({ ${cut(parts[0], count)} P p = ${quarters.join(' + ')}; ${ends}; })`;
+      }
       case 'vec.storePart': {
         const [offset, first, count] = numbers;
         if (count === 1) return `${parts[0]}[${offset}] = ${parts[1]}[${first}];`;
-        const part = `typedef F P __attribute__((vector_size(${count * floatBytes}), aligned(${floatBytes})));`;
-        const cut = `union { V whole; P part[${lanes / count}]; } cut = {${parts[1]}};`;
-        return `{ ${part} ${cut} *(P *)(${parts[0]} + ${offset}) = cut.part[${first / count}]; }`;
+        return `{ ${cut(parts[1], count)} *(P *)(${parts[0]} + ${offset}) = cut.part[${first / count}]; }`;
       }
       default:
         return templates[op]!.replace(/[$#]\d/g, ([kind, n]) => String((kind === '$' ? parts : numbers)[Number(n)]));

@@ -3,14 +3,14 @@ import { formatBytes } from '../../base/errors.js';
 import type { FunctionBuilder } from '../cpu/code.js';
 import type { Block, Job, Runtime } from '../cpu/runtime.js';
 import { CpuSession, threadCount } from '../cpu/session.js';
-import { CACHE_LINE_BYTES, SLACK_BYTES, type Target } from '../cpu/target.js';
+import { CACHE_LINE_BYTES, FLOAT_BYTES, SLACK_BYTES, type Target } from '../cpu/target.js';
 import { machineMemory } from '../platform.js';
 import { DeviceError, type Precision, type Session } from '../session.js';
 import { nativeTarget } from './compiler.js';
 import { openToolchain, type Library, type Toolchain } from './toolchain.js';
 
-/** Node 20 makes no buffer of 4 GiB over outside memory. Longer data is cut into several storages. */
-const LONGEST_STORAGE = { f32: 2 ** 30 - 1, f64: 2 ** 29 - 1 };
+/** Node 20 makes no buffer of over 4 GiB. Longer data is cut into several storages. */
+const LONGEST_STORAGE_BYTES = 2 ** 32;
 
 export class NativeRuntime implements Runtime<number> {
   private readonly allocations: number[] = [];
@@ -62,7 +62,9 @@ export class NativeRuntime implements Runtime<number> {
 export async function openNative(precision: Precision, threads?: number): Promise<Session> {
   const count = await threadCount(threads);
   const toolchain = await openToolchain();
-  const limits = { storageLength: LONGEST_STORAGE[precision], totalBytes: await machineMemory() };
+  // The system would promise more than it has, and end the process when that was used. The data is already in this one.
+  const totalBytes = Math.max(0, (await machineMemory()) - process.memoryUsage.rss());
+  const limits = { storageLength: LONGEST_STORAGE_BYTES / FLOAT_BYTES[precision], totalBytes };
   return new CpuSession(
     'native',
     limits,

@@ -20,7 +20,7 @@ const scalars = (f32: number, f64: number): Opcodes => [[f32], [f64]];
 const vectors = (f32: number, f64 = f32): Opcodes => [simd(f32), simd(f64)];
 
 /** What follows an operation's arguments, in single and in double precision. */
-const OPCODES: Record<Exclude<Op, 'at' | 'vec.loadEach' | 'vec.storePart'>, Opcodes> = {
+const OPCODES: Record<Exclude<Op, 'at' | 'vec.total' | 'vec.loadEach' | 'vec.storePart'>, Opcodes> = {
   variable: both(0x20),
   set: both(0x21),
   address: both(0x20, 0, 0x28),
@@ -163,6 +163,8 @@ class Printer {
         args.forEach(this.print, this);
         this.access(STORE_LANE[Number(numbers[2] * floatBytes === 8)], numbers[0] * floatBytes);
         return void bytes.push(numbers[1] / numbers[2]);
+      case 'vec.total':
+        throw new Error('Wasm has no vector wider than 128 bits');
       case 'vec.ifLess':
         args = [args[2], args[3], args[0], args[1]];
         break;

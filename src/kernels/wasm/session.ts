@@ -2,7 +2,7 @@
 import type { FunctionBuilder } from '../cpu/code.js';
 import type { Block, Job, Runtime } from '../cpu/runtime.js';
 import { CpuSession, threadCount } from '../cpu/session.js';
-import { FLOAT_BYTES, type Target } from '../cpu/target.js';
+import { type Target } from '../cpu/target.js';
 import { machineMemory } from '../platform.js';
 import type { Precision, Session } from '../session.js';
 import { wasmTarget } from './features.js';
@@ -13,7 +13,6 @@ import { Pool, type Compiled } from './pool.js';
 const OPERATIONS_FOR_WORKERS = 2.5e6;
 /** A Wasm memory cannot shrink, so one larger than this is dropped, with its threads, when its last session closes. */
 const KEPT_HEAP_BYTES = 2 ** 27;
-const LONGEST_STORAGE_BYTES = 2 ** 31;
 
 let current: { pool: Pool; sessions: number } | undefined;
 
@@ -68,7 +67,7 @@ class WasmRuntime implements Runtime<Compiled> {
 export async function openCpu(precision: Precision, threads?: number): Promise<Session> {
   const count = await threadCount(threads);
   const limits = {
-    storageLength: LONGEST_STORAGE_BYTES / FLOAT_BYTES[precision],
+    storageLength: 2 ** 29,
     totalBytes: Math.min(HEAP_BYTES, await machineMemory()),
   };
   return new CpuSession('cpu', limits, new WasmRuntime(await wasmTarget(precision), count));
