@@ -17,8 +17,8 @@ import { checkpointOf, recordOf } from './result.js';
 /** Squares of the data, summed over many cells, must be f32 numbers. */
 const SINGLE_PRECISION_RANGE = 1e15;
 
-/** A higher limit of sweeps stands for no limit, and says nothing of how long the fit will take. */
-const MOST_EXPECTED_SWEEPS = 1000;
+/** For the choice of a back end: a higher limit stands for no limit, and `auto` mostly converges well before its own. */
+const EXPECTED_SWEEPS = { most: 1000, adaptive: 40 };
 
 /** Gives a workspace its session, if that can hold the numbers. */
 export function attach(workspace: Workspace, session: Session): void {
@@ -84,11 +84,16 @@ export async function runJob(
 /** Runs a task on the back end that its options choose. `run` stands in for `runJob`. */
 export function runTask(task: Task, onAttempt?: (fitted: Fitted) => void, run = runJob): Promise<Fitted> {
   const planned = planJob(task);
-  const { iterations, restarts } = task.settings;
+  const { iterations, restarts, tolerance } = task.settings;
+  const { isAdaptive, mode } = task.solver.method;
+  const sweeps = Math.min(
+    iterations,
+    EXPECTED_SWEEPS[isAdaptive && mode === 'point' && tolerance ? 'adaptive' : 'most'],
+  );
   const warnings: string[] = [];
   return withSession(
     task.recipe.options,
-    planned.run.operationsPerSweep * Math.min(iterations, MOST_EXPECTED_SWEEPS) * restarts,
+    planned.run.operationsPerSweep * sweeps * restarts,
     (session) =>
       run(
         plannedFor(planned, session, (length) => planJob(task, length)),

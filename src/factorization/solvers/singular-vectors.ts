@@ -12,7 +12,7 @@ import { DATA } from '../language/likelihood.js';
 import { einsum } from '../plan/einsum.js';
 import { Entries, SparseField } from '../plan/entries.js';
 import { Field, pick, sizeOf, without, type Extent } from '../plan/field.js';
-import { Plan } from '../plan/plan.js';
+import { DEFAULT_STORAGE_LENGTH, Plan } from '../plan/plan.js';
 import type { Script } from '../plan/script.js';
 import type { Ranks } from '../plan/shard.js';
 
@@ -36,7 +36,7 @@ const [COLUMN, MIXED] = ['#column', '#l'];
 
 /** A plan on a session, in which every array is whole on every rank. */
 export function planOn({ limits }: Session, ranks?: Ranks): Plan {
-  return new Plan(limits.storageLength, ranks && { ...ranks, local: new Map() });
+  return new Plan(Math.min(DEFAULT_STORAGE_LENGTH, limits.storageLength), ranks && { ...ranks, local: new Map() });
 }
 
 /** The entries of a sparse tensor as a matrix with `index` as its rows. Other cells serve as they are. */

@@ -13,6 +13,7 @@ import { operandsIn, sumOverCells } from '../delta/delta.js';
 import { DATA, type CellTerm } from '../language/likelihood.js';
 import type { Product, Reference } from '../language/model.js';
 import { einsum } from '../plan/einsum.js';
+import { DEFAULT_STORAGE_LENGTH } from '../plan/plan.js';
 import { Field, pick, sizeOf, unite, without, type Extent } from '../plan/field.js';
 import type { Script } from '../plan/script.js';
 import { withoutGrossErrors } from '../problem/gross-errors.js';
@@ -54,9 +55,11 @@ async function computed(
 /** The data, with the guess's estimate in the missing cells where that is to be had. */
 async function filledIn(context: StartContext, observed: Observed): Promise<Cells> {
   const { guess, session } = context;
-  const data = unweighted(cellsOf(withoutGrossErrors(context.problem, observed), session.limits.storageLength));
+  // At the fit's own length, the data is cut and uploaded once for both.
+  const storageLength = Math.min(DEFAULT_STORAGE_LENGTH, session.limits.storageLength);
+  const data = unweighted(cellsOf(withoutGrossErrors(context.problem, observed), storageLength));
   const [extent, operands] = [wholeExtent(data), observed.products.flat()];
-  const isSmall = sizeOf(extent) <= Math.min(MANY_CELLS, session.limits.storageLength);
+  const isSmall = sizeOf(extent) <= Math.min(MANY_CELLS, storageLength);
   if (!guess || !isSmall || !operands.every(({ name }) => Object.hasOwn(guess, name))) return data;
   const values = new Map(
     operands.map(({ name, indices }) => [name, Field.of(extentOfTensor(indices, guess[name]), guess[name].data)]),

@@ -9,8 +9,8 @@ import { loadSystem, type System } from './system.js';
 
 /** Libraries kept for later fits, beyond those in use. */
 const KEPT_LIBRARIES = 64;
-/** Source that takes several times as long to compile as the compiler does to start. Longer programs are built in parts, side by side. */
-const PART_LENGTH = 60_000;
+/** Source that takes about twice as long to compile as the compiler does to start. More is shared among the cores. */
+const LEAST_PART = 10_000;
 
 type Handle = ReturnType<System['koffi']['load']>;
 
@@ -93,7 +93,10 @@ export class Toolchain {
     const printed = functions.map((code) => this.print(code));
     const missing = new Map(printed.filter(({ name }) => !this.homes.has(name)).map(({ name, text }) => [name, text]));
     const length = [...missing.values()].reduce((total, text) => total + text.length, 0);
-    const parts = Array.from({ length: Math.ceil(length / PART_LENGTH) }, () => ({ length: 0, texts: new Map() }));
+    const parts = Array.from({ length: Math.min(this.queues.length, Math.ceil(length / LEAST_PART)) }, () => ({
+      length: 0,
+      texts: new Map(),
+    }));
     for (const [name, text] of [...missing].sort(([, a], [, b]) => b.length - a.length)) {
       const shortest = parts.reduce((best, part) => (part.length < best.length ? part : best));
       shortest.texts.set(name, text);
