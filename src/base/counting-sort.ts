@@ -70,7 +70,7 @@ export class CountingSort {
 
   /** `keysOf` gives each entry's key, which is below `size`. It is called again for each sort, so the keys need not be kept. */
   constructor(
-    private readonly keysOf: () => Uint32Array,
+    readonly keysOf: () => Uint32Array,
     size: number,
   ) {
     const [keys, starts] = [wordsOf(keysOf()), (this.starts = new Int32Array(size + 1))];

@@ -9,6 +9,19 @@ export interface Storage {
   readonly length: number;
   /** Writes the first contents into a zeroed array of `length` items. Without it the storage starts as zeros. */
   readonly fill?: (target: Floats | Uint32Array) => void;
+  /** What `fill` does, if that is a sort, for a back end that can do it sooner itself. */
+  readonly sorting?: Sorting;
+}
+
+/** A stable sort of entries by their keys, of which the places from `begin` to `end` are kept. */
+export interface Sorting {
+  readonly keysOf: () => Uint32Array;
+  /** The place where each key begins, and where the last one ends. */
+  readonly starts: Int32Array;
+  readonly begin: number;
+  readonly end: number;
+  /** Each storage takes its columns' items of an entry side by side. */
+  readonly targets: ReadonlyMap<Storage, readonly (Floats | Uint32Array)[]>;
 }
 
 /** Part of a storage. `strides` has one item per loop axis of the kernel; 0 repeats a value. None is negative. */

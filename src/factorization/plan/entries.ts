@@ -64,9 +64,20 @@ function shardOf(order: CountingSort, list: Omit<EntryList, 'shape'>, begin: num
     target.set(waiting!);
     waiting = undefined;
   };
+  const targets = new Map<Storage, readonly (Floats | Uint32Array)[]>();
+  const sorting = { keysOf: order.keysOf, starts: order.starts, begin, end, targets };
+  const sorted = (
+    type: Storage['type'],
+    columns: readonly (Floats | Uint32Array)[],
+    fill: Storage['fill'],
+  ): Storage => {
+    const storage = { type, length: (end - begin) * columns.length, fill, sorting };
+    targets.set(storage, columns);
+    return storage;
+  };
   return {
-    coords: { type: 'index', length: (end - begin) * coords.length, fill: fillCoords },
-    values: isZero ? floats(end - begin) : { type: 'float', length: end - begin, fill: fillValues },
+    coords: sorted('index', coords, fillCoords),
+    values: isZero ? floats(end - begin) : sorted('float', [values], fillValues),
   };
 }
 

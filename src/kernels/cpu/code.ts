@@ -54,6 +54,7 @@ const withNumber =
 export const int = {
   const: constant('int.const', 'int'),
   load: withNumber('int.load', 'int'),
+  store: (pointer: Code, value: Code, offset = 0): Code => node('int.store', 'none', [pointer, value], [offset]),
   /** The comparisons take pointers too. */
   ne: operator('int.ne', 'int'),
   lt: operator('int.lt', 'int'),

@@ -11,7 +11,7 @@ import {
   type Session,
   type SessionLimits,
 } from '../session.js';
-import type { Storage } from '../storage.js';
+import type { Sorting, Storage } from '../storage.js';
 import { emitAllocate } from './allocate.js';
 import { emitDense } from './dense.js';
 import { emitGather } from './gather.js';
@@ -20,6 +20,7 @@ import { emitProject } from './project.js';
 import { MAX_BATCHES, type Block, type Job, type Runtime } from './runtime.js';
 import { emitSmooth } from './smooth.js';
 import { emitSolve } from './solve.js';
+import { FEWEST_SORTED, planSort } from './sort.js';
 import { CACHE_LINE_BYTES, FLOAT_BYTES, type Target } from './target.js';
 
 const MAX_THREADS = 256;
@@ -74,11 +75,11 @@ export class CpuSession<Compiled> implements Session {
     return type === 'float' ? FLOATS[this.precision] : Uint32Array;
   }
 
-  private blockOf(storage: Storage): Block {
+  private blockOf(storage: Storage, fill = storage.fill): Block {
     this.checkOpen();
     if (!this.blocks.has(storage)) {
       this.blocks.set(storage, this.runtime.allocate(storage.length * this.itemsOf(storage).BYTES_PER_ELEMENT));
-      storage.fill?.(this.arrayOf(storage));
+      fill?.(this.arrayOf(storage));
     }
     return this.blocks.get(storage)!;
   }
@@ -122,10 +123,26 @@ export class CpuSession<Compiled> implements Session {
     }));
   }
 
+  private async sort(sorting: Sorting): Promise<void> {
+    const { runtime } = this;
+    const sort = planSort(sorting, runtime.target, runtime.threads);
+    const [kernel] = await runtime.compile([sort.code], Infinity);
+    for (const storage of sorting.targets.keys()) this.blockOf(storage, () => {});
+    const jobs = this.jobsOf(sort, OPERATIONS_PER_JOB);
+    for (let run = 0; run < sort.runs; run++) {
+      sort.stage(run, (storage, values) => this.write(storage, values));
+      for (const job of jobs) runtime.run({ ...job, kernel });
+      await giveWay();
+    }
+  }
+
   private async layOut(kernels: readonly Kernel[], generated: Generated[]): Promise<Omit<Job<Compiled>, 'kernel'>[][]> {
     const jobs = [];
     for (const [n, { inputs, operations }] of kernels.entries()) {
       for (const { storage } of inputs) {
+        const { sorting } = storage;
+        if (sorting && sorting.end - sorting.begin >= FEWEST_SORTED && !this.blocks.has(storage))
+          await this.sort(sorting);
         this.blockOf(storage);
         await giveWay();
       }
@@ -143,11 +160,11 @@ export class CpuSession<Compiled> implements Session {
     }
     const operations = kernels.reduce((total, kernel) => total + kernel.operations, 0);
     const functions = generated.map(({ code }) => code);
-    // A C compiler works in another process, while this one sorts and copies the data.
-    const [compiled, parts] = await Promise.all([
-      this.runtime.compile(functions, operations),
-      this.layOut(kernels, generated),
-    ]);
+    // A C compiler works in another process, while this one copies the data. If either fails, the other still ends first.
+    const compiling = this.runtime.compile(functions, operations);
+    const laying = this.layOut(kernels, generated);
+    await Promise.allSettled([compiling, laying]);
+    const [compiled, parts] = await Promise.all([compiling, laying]);
     const jobs = parts.flatMap((part, n) => part.map((job) => ({ ...job, kernel: compiled[n] })));
     return {
       run: async (times = 1) => {

@@ -39,6 +39,7 @@ const COMMON: Templates = {
   endDo: '} while ($0);',
   'int.const': '(N)#0',
   'int.load': '(N)$0[#0]',
+  'int.store': '$0[#0] = $1;',
   'int.ne': '($0 != $1)',
   'int.lt': '($0 < $1)',
   'int.ge': '($0 >= $1)',

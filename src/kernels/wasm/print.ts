@@ -35,6 +35,7 @@ const OPCODES: Record<Exclude<Op, 'at' | 'vec.total' | 'vec.loadEach' | 'vec.sto
   endDo: both(BRANCH_IF, 0, END),
   'int.const': both(I32_CONST),
   'int.load': both(0x28),
+  'int.store': both(0x36),
   'int.ne': both(0x47),
   'int.lt': both(0x49),
   'int.ge': both(0x4f),
