@@ -27,6 +27,11 @@ await build({
   transform: { target: 'es2022' },
   checks: { ineffectiveDynamicImport: false, pluginTimings: false },
   plugins: [findCore],
-  // Without its comments it is read sooner. Names and lines stay, for stack traces.
-output: { dir: OUT, comments: false, codeSplitting: { groups: [{ name: 'core', test: (id) => core.has(id) }] } },
+  // It is read sooner as ASCII and without comments. Names and lines stay, for stack traces.
+  output: {
+    dir: OUT,
+    charset: 'ascii',
+    comments: false,
+    codeSplitting: { groups: [{ name: 'core', test: (id) => core.has(id) }] },
+  },
 });

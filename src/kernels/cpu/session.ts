@@ -12,14 +12,9 @@ import {
   type SessionLimits,
 } from '../session.js';
 import type { Sorting, Storage } from '../storage.js';
-import { emitAllocate } from './allocate.js';
 import { emitDense } from './dense.js';
-import { emitGather } from './gather.js';
 import type { Generated } from './generated.js';
-import { emitProject } from './project.js';
 import { MAX_BATCHES, type Block, type Job, type Runtime } from './runtime.js';
-import { emitSmooth } from './smooth.js';
-import { emitSolve } from './solve.js';
 import { FEWEST_SORTED, planSort } from './sort.js';
 import { CACHE_LINE_BYTES, FLOAT_BYTES, type Target } from './target.js';
 
@@ -34,22 +29,20 @@ export async function threadCount(wanted?: number): Promise<number> {
   return Math.min(wanted === undefined ? await coreCount() : checkInteger('threads', wanted, 1), MAX_THREADS);
 }
 
-function generate(kernel: Kernel, target: Target, known: Map<string, Generated>): Generated {
-  switch (kernel.kind) {
-    case 'gather':
-      return emitGather(kernel, target);
-    case 'solve':
-      return emitSolve(kernel, target);
-    case 'project':
-      return emitProject(kernel, target);
-    case 'allocate':
-      return emitAllocate(kernel, target);
-    case 'smooth':
-      return emitSmooth(kernel, target);
-    default:
-      return emitDense(kernel, target, known);
-  }
-}
+/** A small fit is mostly the reading of code, so a family's generator is loaded when it is first needed. */
+const FAMILIES = {
+  gather: async () => (await import('./gather.js')).emitGather,
+  solve: async () => (await import('./solve.js')).emitSolve,
+  project: async () => (await import('./project.js')).emitProject,
+  smooth: async () => (await import('./smooth.js')).emitSmooth,
+  allocate: async () => (await import('./allocate.js')).emitAllocate,
+};
+type Generator = (kernel: never, target: Target, known: Map<string, Generated>) => Generated;
+const generators: Partial<Record<Kernel['kind'], Generator>> = {
+  map: emitDense,
+  reduce: emitDense,
+  contract: emitDense,
+};
 
 export class CpuSession<Compiled> implements Session {
   readonly precision: Precision;
@@ -155,10 +148,12 @@ export class CpuSession<Compiled> implements Session {
     this.checkOpen();
     const generated: Generated[] = [];
     for (const kernel of kernels) {
-      generated.push(generate(kernel, this.runtime.target, this.known));
+      const generate = (generators[kernel.kind] ??= await FAMILIES[kernel.kind as keyof typeof FAMILIES]());
+      generated.push(generate(kernel as never, this.runtime.target, this.known));
       await giveWay();
     }
     const operations = kernels.reduce((total, kernel) => total + kernel.operations, 0);
+    this.checkOpen();
     const functions = generated.map(({ code }) => code);
     // A C compiler works in another process, while this one copies the data. If either fails, the other still ends first.
     const compiling = this.runtime.compile(functions, operations);

@@ -100,7 +100,8 @@ const OPCODES: Record<Exclude<Op, 'at' | 'vec.total' | 'vec.loadEach' | 'vec.sto
 const [LOAD_FIRST_LANE, LOAD_LANE, STORE_LANE] = [vectors(92, 93), vectors(86, 87), vectors(90, 91)];
 
 /** A new buffer for each constant would take longer than all the rest of its code. */
-const BUFFER = new DataView(new ArrayBuffer(8));
+const BYTES = new Uint8Array(16);
+const [SINGLES, DOUBLES, WORDS] = [Float32Array, Float64Array, Uint32Array].map((Items) => new Items(BYTES.buffer));
 
 class Printer {
   readonly bytes: number[] = [];
@@ -128,12 +129,11 @@ class Printer {
     this.bytes.push(value & 127);
   }
 
-  /** The bytes of a float, or of a word. */
-  private literal(value: number, isWord = false): void {
-    if (isWord) BUFFER.setInt32(0, value, true);
-    else if (this.wide) BUFFER.setFloat64(0, value, true);
-    else BUFFER.setFloat32(0, value, true);
-    for (let i = 0; i < (isWord ? 4 : this.floatBytes); i++) this.bytes.push(BUFFER.getUint8(i));
+  /** A constant of `length` bytes, with one number for each of its items or one for all. */
+  private literal(items: typeof WORDS, numbers: readonly number[], length = BYTES.length): void {
+    if (numbers.length > 1) items.set(numbers);
+    else items.fill(numbers[0]);
+    Reflect.apply(this.bytes.push, this.bytes, length < BYTES.length ? BYTES.subarray(0, length) : BYTES);
   }
 
   private itemBytes({ type }: Code): number {
@@ -196,15 +196,11 @@ class Printer {
         return this.access(opcode, numbers[0] * this.code.target.pointerBytes);
       case 'real.const':
         this.put(opcode);
-        return this.literal(numbers[0]);
+        return this.literal(this.wide ? DOUBLES : SINGLES, numbers, floatBytes);
       case 'vec.const':
-      case 'words.const': {
-        const isWord = op === 'words.const';
+      case 'words.const':
         this.put(opcode);
-        for (let lane = 0; lane < (isWord ? 4 : this.code.lanes); lane++)
-          this.literal(numbers[lane] ?? numbers[0], isWord);
-        return;
-      }
+        return this.literal(op === 'words.const' ? WORDS : this.wide ? DOUBLES : SINGLES, numbers);
       case 'vec.shuffle':
         this.put(opcode);
         return numbers.forEach((lane) => {
