@@ -23,7 +23,10 @@ const LEAST_SPAN = 16;
  * GPU must not run long; a CPU thread wants a chunk in its cache, and gives way only between items. None depends on the
  * number of threads, so results do not.
  */
-const APPETITE: Partial<Record<BackendName, { items: number; chunk: number; whole: number }>> = {
+const APPETITE: Record<BackendName, { items: number; chunk: number; whole: number } | undefined> = {
+  reference: undefined,
+  webgl: undefined,
+  native: { items: 32, chunk: 2e6, whole: 5e7 },
   cpu: { items: 8, chunk: 2e6, whole: 5e7 },
   webgpu: { items: 16384, chunk: 1e6, whole: 1e6 },
 };
