@@ -175,7 +175,8 @@ class LaneMachine implements Machine<Code, Places> {
 }
 
 function generate(kernel: SmoothKernel, target: Target): Pick<Generated, 'code' | 'scratchItems'> {
-  const code = new FunctionBuilder(target, lanesFor(target, kernel.items));
+  // Rows of states are transposed into lanes and out again, so lanes beyond a row's length cost more than they give.
+  const code = new FunctionBuilder(target, lanesFor(target, Math.min(kernel.items, kernel.states)));
   const machine = new LaneMachine(code, kernel);
   const work = prepareStage(machine, kernel);
   const last = int.const(kernel.items - 1);

@@ -1,7 +1,7 @@
 /** Decides how a nest of loops maps to SIMD lanes, register tiles and cache blocks. */
 import type { Expr } from '../formulas/expr.js';
 import type { FunctionBuilder } from './code.js';
-import { FLOAT_BYTES } from './target.js';
+import { FLOAT_BYTES, type Target } from './target.js';
 
 /** A loop, with its stride in each view. */
 export interface Axis {
@@ -43,8 +43,8 @@ export interface Tiling {
 
 /** The operand that a block rereads stays in the first-level cache. */
 const PANEL_BYTES = 32768;
-/** Each row of a tile may be a run of memory of its own, and a cache's set holds eight. */
-const MOST_TILE_ROWS = 6;
+/** Each row of a tile may be a run of memory of its own, and a cache's set holds eight. With 32 registers, it takes them all. */
+const mostTileRows = ({ accumulators }: Target): number => (accumulators < 24 ? 6 : 8);
 /** Blocks are made smaller than they could be only to give threads this many tasks. */
 const LEAST_TASKS = 8;
 
@@ -102,7 +102,7 @@ export function chooseTiling(
   const across = !isProduct ? 1 : reuses(rows) && rows.size >= 4 && target.accumulators < 24 ? 2 : 4;
   const tileColumns = Math.min(columns.size, across * columnsEach);
   const down = target.accumulators / Math.ceil(tileColumns / columnsEach);
-  const tileRows = isProduct && reuses(rows) ? Math.min(rows.size, Math.floor(down), MOST_TILE_ROWS) : 1;
+  const tileRows = isProduct && reuses(rows) ? Math.min(rows.size, Math.floor(down), mostTileRows(target)) : 1;
 
   const sumStep = (axis: Axis): number => axis.strides.slice(0, nest.summed).reduce((a, b) => a + b, 0);
   sums.sort((a, b) => Number(a === lanes) - Number(b === lanes) || sumStep(b) - sumStep(a));
