@@ -65,13 +65,15 @@ export async function openSession(backend: BackendName, options: BackendOptions 
 }
 
 /**
- * Runs a job of about `operations` floating-point operations in a session, and closes it. Under `'auto'`, a job that
- * the GPU cannot hold or finish is run again on the CPU, and `warn` is told why. The choice never depends on what is
- * already compiled, so that a second run gives the same bits as the first.
+ * Runs a job of about `operations` floating-point operations in a session, and closes it. A job that may end early gives
+ * its `most` and its `likely` operations: a GPU is taken for the first, and the compiler's seconds must be repaid by the second.
+ *
+ * Under `'auto'`, a job that the GPU cannot hold or finish is run again on the CPU, and `warn` is told why. The choice never
+ * depends on what is already compiled, so that a second run gives the same bits as the first.
  */
 export async function withSession<T>(
   options: BackendOptions,
-  operations: number,
+  operations: number | { most: number; likely: number },
   job: (session: Session) => Promise<T>,
   warn: (message: string) => void = () => {},
 ): Promise<T> {
@@ -85,13 +87,9 @@ export async function withSession<T>(
   };
   const backend = checkChoice('backend', options.backend ?? 'auto', BACKENDS);
   if (backend !== 'auto') return runOn(backend);
-  if (operations < OPERATIONS_WORTH_COMPILING) {
-    return runOn('cpu').catch(async (refusal) => {
-      if (!(refusal instanceof TooLargeError)) throw refusal;
-      return runOn('native').catch((error) => Promise.reject(error instanceof ToolError ? refusal : error));
-    });
-  }
-  if (precisionOf(options) === 'f32' && (await (await import('./webgpu/session.js')).hasHardwareGpu())) {
+  const { most, likely } = typeof operations === 'number' ? { most: operations, likely: operations } : operations;
+  const suitsGpu = most >= OPERATIONS_WORTH_COMPILING && precisionOf(options) === 'f32';
+  if (suitsGpu && (await (await import('./webgpu/session.js')).hasHardwareGpu())) {
     try {
       return await runOn('webgpu');
     } catch (error) {
@@ -99,10 +97,11 @@ export async function withSession<T>(
       warn(`moved from the GPU to the CPU: ${error.message}`);
     }
   }
-  try {
-    return await runOn('native');
-  } catch (error) {
-    if (!(error instanceof ToolError)) throw error;
-  }
-  return runOn('cpu');
+  const onNative = (otherwise: () => Promise<T>): Promise<T> =>
+    runOn('native').catch((error) => (error instanceof ToolError ? otherwise() : Promise.reject(error)));
+  if (likely >= OPERATIONS_WORTH_COMPILING) return onNative(() => runOn('cpu'));
+  return runOn('cpu').catch((error) => {
+    const refuse = (): Promise<T> => Promise.reject(error);
+    return error instanceof TooLargeError ? onNative(refuse) : refuse();
+  });
 }

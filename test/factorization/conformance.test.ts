@@ -12,7 +12,8 @@ function describeFitCases(prefix: string) {
         expect(fitted).toMatchObject(on);
         expect(relativeError([fitted.loss], [expected.loss])).toBeLessThan(tolerance);
         for (const [observation, { values }] of Object.entries<any>(expected.reconstruction)) {
-          const { data: estimate } = await fitted.reconstruct(observation, on);
+          // One run of the compiler less for each case.
+          const { data: estimate } = await fitted.reconstruct(observation, on.backend === 'native' ? {} : on);
           expect(relativeError(estimate, values)).toBeLessThan(tolerance);
         }
       });

@@ -112,21 +112,13 @@ test('recommend leaves out what is excluded, and names an option that it does no
   expect(model.warnings).toEqual([expect.stringContaining('"diverse"')]);
 });
 
-test.each([
-  'mask',
-  'l2',
-  'precision',
-  'nonNegative',
-  'sizes',
-  'patience',
-  'burnIn',
-  'exponent',
-  'checkpointEvery',
-  'mpi',
-])('cp names %s, which it does not use', async (option) => {
-  const { warnings } = await cp(COUNT_CUBE, { rank: 1, [option]: 1 });
-  expect(warnings).toEqual([expect.stringContaining(`option "${option}" is not used`)]);
-});
+test.each(['mask', 'l2', 'dtype', 'nonNegative', 'sizes', 'patience', 'burnIn', 'exponent', 'checkpointEvery', 'mpi'])(
+  'cp names %s, which it does not use',
+  async (option) => {
+    const { warnings } = await cp(COUNT_CUBE, { rank: 1, [option]: 1 });
+    expect(warnings).toEqual([expect.stringContaining(`option "${option}" is not used`)]);
+  },
+);
 
 test('nonnegative lists axes', () => {
   expect(cp.model(COUNT_CUBE, { rank: 2, nonnegative: [0, 2] }).split('\n')[1]).toBe(

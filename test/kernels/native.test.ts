@@ -8,6 +8,7 @@ import { CACHE_LIMITS } from '../../src/kernels/native/cache.js';
 import { describeNative } from '../../src/kernels/native/describe.js';
 import { NativeRuntime } from '../../src/kernels/native/session.js';
 import { openSession, withSession } from '../../src/kernels/open.js';
+import { TooLargeError } from '../../src/kernels/session.js';
 import { floats } from '../../src/kernels/storage.js';
 import { folderWith, writeIn } from '../support/folder.js';
 import { mapOf, vector } from '../support/kernels.js';
@@ -51,6 +52,28 @@ function wrapCompiler(lines: string) {
 
 test('auto compiles for a large job, and not for a small one', async () => {
   expect([await addOne('auto'), await addOne('auto', 1e6)]).toEqual(['native', 'cpu']);
+});
+
+test('auto takes native for a small job that Wasm cannot hold, and without a compiler gives the refusal', async () => {
+  const job = async ({ backend }) => (backend === 'cpu' ? Promise.reject(new TooLargeError('no room')) : backend);
+  expect(await withSession({}, 0, job)).toBe('native');
+  vi.stubEnv('PATH', folderWith());
+  await expect(withSession({}, 0, job)).rejects.toThrow('no room');
+});
+
+test('a job beyond the machine is refused before anything is allocated', async () => {
+  const allocations = vi.spyOn(NativeRuntime.prototype, 'allocate');
+  const X = {
+    coords: [Uint32Array.of(0), Uint32Array.of(0)],
+    values: Float32Array.of(1),
+    shape: [1e6, 1e6],
+    absent: 'zero',
+  };
+  const options = { data: { X }, sizes: { r: 1e6 }, method: 'mu', backend: 'native' };
+  await expect(fit('X[i,j] ~ poisson(W[i,r] H[j,r])', options)).rejects.toThrow(
+    /needs about .* the native back end has/,
+  );
+  expect(allocations).not.toHaveBeenCalled();
 });
 
 describe('auto moves quietly to Wasm, and native says what to do,', () => {

@@ -6,7 +6,7 @@ import { Field } from '../../src/factorization/plan/field.js';
 import { Plan } from '../../src/factorization/plan/plan.js';
 import { Random } from '../../src/math/random.js';
 import { relativeError } from '../support/compare.js';
-import { open, REFERENCE, TARGETS } from '../support/kernels.js';
+import { open, REFERENCE, TARGETS, WIDEST } from '../support/kernels.js';
 
 const extent = (sizes) => new Map<string, number>(Object.entries(sizes));
 const normals = (length: number, random: Random) => Float32Array.from({ length }, () => random.normal());
@@ -57,6 +57,13 @@ const SHAPES = [
   { count: 1, sides: 33, size: 66 },
   { count: 2, sides: 1, size: 139 },
 ];
+
+test.each([SHAPES[4], { count: 1, sides: 70, size: 39 }])('16 lanes solve and descend at size $size', async (shape) => {
+  const { h, vectors, random, equations } = problems(shape);
+  const x = vectors(normals(h.length, random).map(Math.abs));
+  for (const write of [(s) => solve(s, x, equations), (s) => descend(s, x, equations, 2)])
+    expect(relativeError(await run(WIDEST, x, write), await run(REFERENCE, x, write))).toBeLessThan(1e-4);
+});
 
 describe.each([REFERENCE, ...TARGETS])('the solve kernels on $name', (target) => {
   test.each(SHAPES)('solve $count systems of size $size for $sides sides', async (shape) => {

@@ -33,10 +33,12 @@ export const CRAMPED = {
   subgroupMinSize: 1,
 };
 
-const NATIVE: Target[] = [
-  { name: 'native', backend: 'native' },
-  { name: 'native in f64', backend: 'native', precision: 'f64' },
-];
+const NATIVE: Target = { name: 'native', backend: 'native' };
+const DOUBLE = (['cpu', 'native'] as const).map((backend): Target => ({
+  name: `${backend} in f64`,
+  backend,
+  precision: 'f64',
+}));
 
 /** The tiles and lanes of AVX-512, in C that any processor runs. */
 export const WIDEST: Target = {
@@ -46,12 +48,11 @@ export const WIDEST: Target = {
 };
 
 export const TARGETS: Target[] = inject('isSanitized')
-  ? NATIVE.slice(0, 1)
+  ? [NATIVE]
   : [
       { name: 'cpu', backend: 'cpu' },
-      { name: 'cpu in f64', backend: 'cpu', precision: 'f64' },
-      ...NATIVE,
-      ...(isLong ? [WIDEST] : []),
+      NATIVE,
+      ...(isLong ? [WIDEST] : DOUBLE),
       { name: 'webgpu', backend: 'webgpu' },
       { name: 'webgpu with low limits', backend: 'webgpu', deviceLimits: CRAMPED },
     ];

@@ -17,7 +17,7 @@ import { checkpointOf, recordOf } from './result.js';
 /** Squares of the data, summed over many cells, must be f32 numbers. */
 const SINGLE_PRECISION_RANGE = 1e15;
 
-/** For the choice of a back end: a higher limit stands for no limit, and `auto` mostly converges well before its own. */
+/** For the choice to compile: a higher limit stands for no limit, and `auto` mostly converges well before its own. */
 const EXPECTED_SWEEPS = { most: 1000, adaptive: 40 };
 
 /** Gives a workspace its session, if that can hold the numbers. */
@@ -85,6 +85,7 @@ export async function runJob(
 export function runTask(task: Task, onAttempt?: (fitted: Fitted) => void, run = runJob): Promise<Fitted> {
   const planned = planJob(task);
   const { iterations, restarts, tolerance } = task.settings;
+  const perSweep = planned.run.operationsPerSweep * restarts;
   const { isAdaptive, mode } = task.solver.method;
   const sweeps = Math.min(
     iterations,
@@ -93,7 +94,7 @@ export function runTask(task: Task, onAttempt?: (fitted: Fitted) => void, run = 
   const warnings: string[] = [];
   return withSession(
     task.recipe.options,
-    planned.run.operationsPerSweep * sweeps * restarts,
+    { most: perSweep * iterations, likely: perSweep * sweeps },
     (session) =>
       run(
         plannedFor(planned, session, (length) => planJob(task, length)),
