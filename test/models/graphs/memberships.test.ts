@@ -80,7 +80,8 @@ test('a search goes on from any checkpoint, or from its result, to the same bits
 test('whole pairs are held out, and patience and tolerance end the rounds', async () => {
   const options = { roles: 2, clusters: 2, iterations: 300, checkEvery: 1 };
   const { fitted } = await driftingMemberships(camps(), { ...options, validation: 0.2, patience: 3 });
-  expect(fitted.iterations).toBe(fitted.validation!.iteration + 3);
+  const { history, loss } = fitted.validation!;
+  expect(fitted.iterations).toBe(history.indexOf(loss) + 1 + 3);
   // The planted chances have a log loss of 0.35 a pair.
   expect(fitted.validation!.loss / (0.2 * 4 * 30 * 29)).toBeCloseTo(0.35, 1);
   expect((await driftingMemberships(camps(), { ...options, tolerance: 1e-3 })).fitted.converged).toBe(true);
