@@ -1,15 +1,24 @@
 import { mix, unitInterval } from '../../math/random.js';
 import { cellCount } from '../../tensor/shape.js';
 import { BINOMIAL_STEP, COUNTS, FIRST_COORDS, KEYS, mostPlaced, type AllocateKernel } from '../allocate.js';
+import type { View } from '../storage.js';
 import { interpret } from './formula.js';
 import { offsetsOf, type Memory } from './loops.js';
+
+/** An operand or a tally: where each term lies in a row, and the row of the entry in hand. */
+interface Places {
+  readonly array: ReturnType<Memory>;
+  readonly rowStrides: readonly number[];
+  readonly offsets: ArrayLike<number>;
+  row: number;
+}
 
 export function runAllocate(kernel: AllocateKernel, memory: Memory): void {
   const { inputs, outputs, axes, products } = kernel;
   const arrays = inputs.map(({ storage, offset }) => memory(storage).subarray(offset));
   const key = KEYS.reduce((state, n) => mix(state, arrays[n][0]), 0);
   const step = interpret(BINOMIAL_STEP);
-  const placesOf = (shape: readonly number[], { storage, offset, strides }: (typeof inputs)[number]) => ({
+  const placesOf = (shape: readonly number[], { storage, offset, strides }: View): Places => ({
     array: memory(storage).subarray(offset),
     rowStrides: strides.slice(0, axes),
     offsets: offsetsOf(shape, strides.slice(axes)),
