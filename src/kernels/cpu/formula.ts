@@ -1,6 +1,7 @@
 /** Emits formulas on vectors. */
 import { MIX, MIX_OFFSET } from '../../math/random.js';
 import { inOrder, type Expr, type Operator } from '../formulas/expr.js';
+import { factorial } from '../formulas/functions.js';
 import { bits, vec, words, type Code, type FunctionBuilder } from './code.js';
 import { range } from './lanes.js';
 
@@ -13,8 +14,6 @@ const FORMATS = {
 /** log 2 in two parts, the first with so few bits that its product with an exponent is exact. */
 const LN2_HIGH = 0.693359375;
 const LN2_LOW = -2.1219444005469057e-4;
-
-const factorial = (n: number): number => (n ? n * factorial(n - 1) : 1);
 
 function series(x: Code, terms: number, coefficient: (k: number) => number): Code {
   return range(terms)

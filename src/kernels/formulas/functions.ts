@@ -47,9 +47,10 @@ export function logOfRatio(a: Value, b: Value): Expr {
   return logNearOne(div(sub(a, b), b), min(max(div(a, b), 1e-37), 1e37));
 }
 
+export const factorial = (n: number): number => (n ? n * factorial(n - 1) : 1);
+
 /** exp(x) − 1, without the loss of digits near 0. */
 export function expm1(x: Value): Expr {
-  const factorial = (n: number): number => (n ? n * factorial(n - 1) : 1);
   const near = series(x, (k) => 1 / factorial(k + 1));
   return ifLess(abs(x), SERIES_RADIUS, mul(x, near), sub(exp(x), 1));
 }

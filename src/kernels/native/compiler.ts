@@ -9,7 +9,7 @@ import type { System } from './system.js';
  * compiler may not fuse or reorder arithmetic: the source says where a multiply-add is one instruction.
  */
 const FLAGS = ['-O1', '-ffp-contract=off', '-fno-math-errno', '-fno-strict-aliasing', '-fPIC', '-pipe', '-w'];
-/** Compilers for Arm take the one flag or the other, and an old one may not know a new processor. */
+/** Tried in turn: a compiler that cannot tell the processor still serves, with its default instructions. */
 const PROCESSOR_FLAGS = process.arch === 'x64' ? [['-march=native'], []] : [['-mcpu=native'], []];
 
 const INSTALL =
