@@ -27,7 +27,7 @@ export interface Launch {
   readonly signOfOthers?: string;
 }
 
-export function launchOf(env: NodeJS.ProcessEnv): Launch {
+export function launchOf(env: Readonly<Record<string, string | undefined>>): Launch {
   const launcher = LAUNCHERS.find(({ sizes, ranks }) => [...sizes, ...ranks].some((name) => env[name]));
   const sign =
     launcher?.sizes.find((name) => Number(env[name]) > 1) ?? launcher?.ranks.find((name) => Number(env[name]) > 0);
