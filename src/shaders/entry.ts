@@ -1,4 +1,5 @@
 /** What stands around every kernel's source: bindings, accessors, parameters and the entry point. */
+import { lanesOf } from './lanes.js';
 import { wgsl } from './template.js';
 
 export interface PageBinding {
@@ -60,18 +61,6 @@ function declarePage({ writable, vectors, atomic }: PageBinding, page: number): 
   return `@group(0) @binding(${page + 1}) var<storage, ${access}> page_${page}: array<${item}>;`;
 }
 
-/** Lanes are numbered by subgroup where the source shuffles, so that neighbouring lanes share one. */
-const SUBGROUP_LANES = {
-  directive: 'enable subgroups;',
-  builtins: [
-    '@builtin(subgroup_id) subgroup: u32,',
-    '@builtin(subgroup_size) size: u32,',
-    '@builtin(subgroup_invocation_id) member: u32,',
-  ],
-  lane: 'subgroup * size + member',
-};
-const PLAIN_LANES = { directive: '', builtins: ['@builtin(local_invocation_index) lane: u32,'], lane: 'lane' };
-
 export interface EntryHoles {
   readonly source: string;
   readonly workgroupSize: number;
@@ -82,7 +71,7 @@ export interface EntryHoles {
 
 /** The uniform holds the range of groups, then the parameters, then the start of each array. */
 export function entryShader({ source, workgroupSize, parameters, pages, arrays }: EntryHoles): string {
-  const lanes = /\bsubgroup[A-Z]\w*\(/.test(source) ? SUBGROUP_LANES : PLAIN_LANES;
+  const lanes = lanesOf(source);
   return wgsl`
 ${lanes.directive}
 ${source}

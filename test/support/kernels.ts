@@ -12,7 +12,7 @@ import type { BackendName } from '../../src/kernels/session.js';
 import { floats, type Storage, type View } from '../../src/kernels/storage.js';
 import { acquireGpu } from '../../src/kernels/webgpu/device.js';
 import { resolveLimits, roundUp } from '../../src/kernels/webgpu/limits.js';
-import { dispatchKernel } from '../../src/kernels/webgpu/session.js';
+import { dispatchKernel } from '../../src/kernels/webgpu/dispatches.js';
 import { Random } from '../../src/math/random.js';
 import { cellCount } from '../../src/tensor/shape.js';
 import { isLong, runsOf, sized } from './long.js';

@@ -11,6 +11,13 @@ export interface ShaderLimits {
   readonly storageLength?: number;
 }
 
+/** A dispatch that states no cost takes an even share of its kernel's. */
+export interface Cost {
+  readonly operations: number;
+  /** Read from and written to storage buffers. */
+  readonly bytes: number;
+}
+
 /**
  * One compute dispatch. The session binds the storages, folds the grid and supplies the entry point around `source`.
  *
@@ -23,7 +30,7 @@ export interface ShaderLimits {
  * a source that calls it may otherwise call only `load_name`. A storage that the kernel does not
  * name is allocated like any other. The session enables `subgroups` for a source that calls their functions.
  */
-export interface Dispatch {
+export interface Dispatch extends Partial<Cost> {
   readonly label: string;
   readonly source: string;
   readonly arrays: Readonly<Record<string, { readonly storage: Storage; readonly offset: number }>>;
@@ -31,3 +38,5 @@ export interface Dispatch {
   readonly workgroupSize: number;
   readonly groups: number;
 }
+
+export type CostedDispatch = Dispatch & Cost;

@@ -3,15 +3,11 @@ import { ACCESSORS, entryShader, type ArrayBinding, type PageBinding } from '../
 import { DeviceError } from '../session.js';
 import { USAGE, type Context } from './context.js';
 import { counters } from './counters.js';
-import type { Dispatch } from './dispatch.js';
+import type { CostedDispatch } from './dispatch.js';
 import { roundUp, type Limits } from './limits.js';
 import type { Memory } from './memory.js';
 import { pipelineFor, type Pipeline } from './pipelines.js';
 import { WATCHDOG_OPERATIONS, type Command, type Copy, type Launch } from './queue.js';
-
-export interface CostedDispatch extends Dispatch {
-  readonly operations: number;
-}
 
 /** A range of a dispatch's groups that one launch covers. */
 interface Piece extends Pick<Launch, 'grid' | 'operations'> {

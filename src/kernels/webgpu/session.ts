@@ -3,44 +3,15 @@ import type { Kernel } from '../kernel.js';
 import { giveWay, machineMemory } from '../platform.js';
 import type { Program, Session, SessionLimits } from '../session.js';
 import { floats, type Storage } from '../storage.js';
-import { dispatchAllocate } from './allocate.js';
 import { Context } from './context.js';
-import { dispatchContract } from './contract.js';
 import { acquireGpu, type Gpu } from './device.js';
-import type { Dispatch } from './dispatch.js';
-import { dispatchGather } from './gather.js';
+import { planDispatches } from './dispatches.js';
 import { resolveLimits, type Limits } from './limits.js';
-import { dispatchMap } from './map.js';
 import { arrayFor, Memory } from './memory.js';
 import { buildRound } from './program.js';
-import { dispatchProject } from './project.js';
 import { Queue } from './queue.js';
-import { dispatchReduce, type Scratch } from './reduce.js';
-import { dispatchSmooth } from './smooth.js';
-import { dispatchSolve } from './solve.js';
 
 export { hasHardwareGpu } from './device.js';
-
-export function dispatchKernel(kernel: Kernel, limits: Limits, scratch: Scratch = floats): Dispatch[] {
-  switch (kernel.kind) {
-    case 'map':
-      return dispatchMap(kernel, limits);
-    case 'reduce':
-      return dispatchReduce(kernel, limits, scratch);
-    case 'contract':
-      return dispatchContract(kernel, limits, scratch);
-    case 'gather':
-      return dispatchGather(kernel, limits);
-    case 'solve':
-      return dispatchSolve(kernel, limits);
-    case 'project':
-      return dispatchProject(kernel, limits);
-    case 'allocate':
-      return dispatchAllocate(kernel, limits);
-    case 'smooth':
-      return dispatchSmooth(kernel, limits);
-  }
-}
 
 class WebGpuSession implements Session {
   readonly backend = 'webgpu';
@@ -66,10 +37,7 @@ class WebGpuSession implements Session {
   async compile(kernels: readonly Kernel[]): Promise<Program> {
     const { context, memory, queue, deviceLimits } = this;
     context.check();
-    const dispatches = kernels.flatMap((kernel) => {
-      const parts = dispatchKernel(kernel, deviceLimits, (length) => this.scratch(length));
-      return parts.map((dispatch) => ({ ...dispatch, operations: kernel.operations / parts.length }));
-    });
+    const dispatches = planDispatches(kernels, deviceLimits, (length) => this.scratch(length));
     const views = [
       ...kernels.flatMap(({ inputs, outputs }) => [...inputs, ...outputs]),
       ...dispatches.flatMap(({ arrays }) => Object.values(arrays)),
