@@ -56,6 +56,7 @@ export class Context {
   writeBuffer(buffer: GPUBuffer, item: number, values: Float32Array<ArrayBuffer> | Uint32Array<ArrayBuffer>): void {
     if (!values.length) return;
     this.device.queue.writeBuffer(buffer, 4 * item, values);
+    counters.writes++;
     counters.bytesWritten += values.byteLength;
   }
 

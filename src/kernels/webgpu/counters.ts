@@ -5,6 +5,9 @@ export const counters = {
   bindGroups: 0,
   submits: 0,
   dispatches: 0,
+  /** Uploads, and waits for results. One wait may bring back many arrays. */
+  writes: 0,
+  reads: 0,
   bytesWritten: 0,
   bytesRead: 0,
   /** Copied on the device, for kernels that touch more pages than they may bind. */

@@ -95,6 +95,7 @@ export class Queue {
       new Float32Array(ranges[batch], 4 * start, parts[n].length).slice(),
     );
     for (const buffer of buffers) this.returnReadBuffer(buffer);
+    counters.reads++;
     for (const length of lengths) counters.bytesRead += 4 * length;
     return results;
   }
