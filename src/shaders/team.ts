@@ -1,4 +1,4 @@
-import { wgsl } from './template.js';
+import { floatType, wgsl, type Width } from './template.js';
 
 /** Lanes that share one sum. All the numbers are powers of two. */
 export interface Team {
@@ -27,9 +27,10 @@ function exchange(gap: number, count: number): string {
 
 /**
  * Defines `team_sum`, a tree sum in a fixed order whose result every member gets. Call it in uniform control flow.
- * It takes at most one f32 of workgroup memory for each lane.
+ * It takes at most one value of workgroup memory for each lane.
  */
-export function teamSum({ lanes, size, spacing, subgroupSize }: Team): string {
+export function teamSum({ lanes, size, spacing, subgroupSize }: Team, width: Width = 1): string {
+  const type = floatType(width);
   const end = size * spacing;
   const shuffles: string[] = [];
   const exchanges: string[] = [];
@@ -37,8 +38,8 @@ export function teamSum({ lanes, size, spacing, subgroupSize }: Team): string {
   for (; gap < Math.min(end, subgroupSize); gap *= 2) shuffles.push(`sum += subgroupShuffleXor(sum, ${gap}u);`);
   for (; gap < end; gap *= RADIX) exchanges.push(exchange(gap, Math.min(RADIX, end / gap)));
   return wgsl`
-${exchanges.length ? `var<workgroup> exchanged: array<f32, ${lanes}>;` : ''}
-fn team_sum(value: f32, lane: u32) -> f32 {
+${exchanges.length ? `var<workgroup> exchanged: array<${type}, ${lanes}>;` : ''}
+fn team_sum(value: ${type}, lane: u32) -> ${type} {
   var sum = value;
   ${shuffles}
   ${exchanges}
