@@ -20,8 +20,8 @@ export interface Staged {
 
 /** Room in a new page for what later programs will add, in items. */
 const HEADROOM = 2 ** 16;
-/** Storages start on a 128-byte cache line, except in pages too small to spare the gaps. */
-const LINE = 32;
+/** Storages start at a multiple of 256 bytes, where a binding may start, except in pages too small to spare the gaps. */
+export const LINE = 64;
 
 interface Bin {
   readonly capacity: number;

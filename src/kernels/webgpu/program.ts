@@ -1,6 +1,7 @@
 /** Turns dispatches into commands: binds their pages, folds their grids and builds their pipelines. */
-import { ACCESSORS, entryShader, type ArrayBinding, type PageBinding } from '../../shaders/entry.js';
+import { ACCESSORS, entryShader, type ArrayBinding } from '../../shaders/entry.js';
 import { DeviceError } from '../session.js';
+import { chooseBindings, isWritten } from './bindings.js';
 import { USAGE, type Context } from './context.js';
 import { counters } from './counters.js';
 import type { CostedDispatch } from './dispatch.js';
@@ -16,7 +17,7 @@ interface Piece extends Pick<Launch, 'grid' | 'operations'> {
 
 interface Bound {
   readonly pipeline: Promise<Pipeline>;
-  readonly buffers: readonly GPUBuffer[];
+  readonly ranges: readonly GPUBufferBinding[];
   readonly pieces: readonly Piece[];
   readonly before: readonly Copy[];
   readonly after: readonly Copy[];
@@ -41,15 +42,6 @@ function cut({ groups, operations }: CostedDispatch, side: number, values: reado
   return pieces;
 }
 
-function pageBinding(arrays: readonly ArrayBinding[]): PageBinding {
-  const calls = new Set(arrays.flatMap((array) => array.calls));
-  return {
-    writable: calls.has('store') || calls.has('store4') || calls.has('add'),
-    vectors: (calls.has('load4') || calls.has('store4')) && !calls.has('store'),
-    atomic: calls.has('add'),
-  };
-}
-
 function bind(dispatch: CostedDispatch, context: Context, memory: Memory, limits: Limits): Bound {
   const { label, source, workgroupSize, parameters = {} } = dispatch;
   if (workgroupSize > limits.workgroupSize) {
@@ -62,18 +54,18 @@ function bind(dispatch: CostedDispatch, context: Context, memory: Memory, limits
   const storages = used.map(({ storage }) => storage);
   const staged = memory.stage(storages, label);
   const places = storages.map((one) => staged.find(({ storage }) => storage === one)?.spare ?? memory.placeOf(one));
-  // Pages are numbered in order of use, so that the text of the shader seldom depends on where its arrays lie.
-  const buffers = [...new Set(places.map(({ buffer }) => buffer))];
+  const uses = used.map(({ storage, calls }, n) => ({ ...places[n], length: storage.length, calls }));
+  const pages = chooseBindings(uses, limits.bindings);
   const arrays = used.map(({ name, storage, calls }, n): ArrayBinding => {
-    return { name, calls, scalar: storage.type === 'float' ? 'f32' : 'u32', page: buffers.indexOf(places[n].buffer) };
+    const page = pages.findIndex((binding) => binding.uses.includes(uses[n]));
+    return { name, calls, scalar: storage.type === 'float' ? 'f32' : 'u32', page };
   });
-  const pages = buffers.map((_, page) => pageBinding(arrays.filter((array) => array.page === page)));
   const code = entryShader({ source, workgroupSize, parameters: Object.keys(parameters), pages, arrays });
-  const starts = used.map(({ offset }, n) => places[n].start + offset);
-  const written = new Set(storages.filter((_, n) => pageBinding([arrays[n]]).writable));
+  const starts = used.map(({ offset }, n) => places[n].start - pages[arrays[n].page].start + offset);
+  const written = new Set(storages.filter((_, n) => isWritten([uses[n]])));
   return {
     pipeline: pipelineFor(context.device, label, code, pages),
-    buffers,
+    ranges: pages.map(({ resource }) => resource),
     pieces: cut(dispatch, limits.gridSide, [...Object.values(parameters), ...starts]),
     before: staged.map(({ storage, home, spare }) => ({ from: home, to: spare, length: storage.length })),
     after: staged
@@ -113,10 +105,10 @@ export async function buildRound(
   context.guard(() => {
     const allPieces = bound.flatMap(({ pieces }) => pieces);
     const uniforms = uploadUniforms(allPieces, context);
-    round = bound.flatMap(({ buffers, pieces, before, after }, n) => {
+    round = bound.flatMap(({ ranges, pieces, before, after }, n) => {
       const { pipeline, layout } = pipelines[n];
       const launches = pieces.map((piece): Launch => {
-        const resources = [uniforms.get(piece)!, ...buffers.map((buffer) => ({ buffer }))];
+        const resources = [uniforms.get(piece)!, ...ranges];
         const entries = resources.map((resource, binding) => ({ binding, resource }));
         const bindGroup = context.device.createBindGroup({ layout, entries });
         counters.bindGroups++;
