@@ -81,6 +81,8 @@ export const CHUNK_HEADER = 3;
 export interface GatherKernel extends KernelBase {
   readonly kind: 'gather';
   readonly chunks: number;
+  /** Of all the chunks together. */
+  readonly entries: number;
   readonly keyAxes: number;
   readonly entryAxes: number;
   readonly steps: readonly LocalProduct[];

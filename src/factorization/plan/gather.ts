@@ -128,6 +128,7 @@ export class GatherBuilder {
       script.record(`gather ${formatAxes(results[0].axes)} over ${pass.entryCount} entries`, {
         kind: 'gather',
         chunks: pass.chunkCount,
+        entries: pass.entryCount,
         keyAxes: keyAxes.length,
         entryAxes: entryAxes.length,
         inputs: [

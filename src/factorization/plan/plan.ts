@@ -52,7 +52,8 @@ export class Plan {
     const routine = this.routine(name, write, []);
     const writes = routine.steps.flatMap(({ action }) => writtenBy(action));
     const run = (): Promise<void> => routine.run(times);
-    script.record(`${name}, ${times} times`, { kind: 'host', storages: [], writes, run });
+    const repeats = { steps: routine.steps, times };
+    script.record(`${name}, ${times} times`, { kind: 'host', storages: [], writes, run, repeats });
   }
 
   /** Records a routine. Only fields that are not the script's temporaries keep their values after it. */

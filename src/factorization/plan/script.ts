@@ -15,6 +15,8 @@ export interface HostStep {
   readonly writes?: readonly Storage[];
   /** Whether it is a sum across ranks. */
   readonly isExchange?: boolean;
+  /** Set if all it does is to run other steps some times over. */
+  readonly repeats?: { readonly steps: readonly Step[]; readonly times: number };
 }
 
 export interface Step {

@@ -37,7 +37,7 @@ export function attach(workspace: Workspace, session: Session): void {
 /** What `plan` gives, planned again if the session has tighter limits. */
 export function plannedFor<T extends { workspace: Workspace }>(
   planned: T,
-  session: Session,
+  session: { readonly limits: Pick<Session['limits'], 'storageLength'> },
   plan: (storageLength: number) => T,
 ): T {
   const [{ workspace }, { storageLength }] = [planned, session.limits];

@@ -1,3 +1,4 @@
+import type { Kernel } from '../kernel.js';
 import type { Storage } from '../storage.js';
 
 /** What a shader may ask of the device. */
@@ -39,4 +40,5 @@ export interface Dispatch extends Partial<Cost> {
   readonly groups: number;
 }
 
-export type CostedDispatch = Dispatch & Cost;
+/** `kernel` is the one that it runs, or the first of several. */
+export type CostedDispatch = Dispatch & Cost & { readonly kernel: Kernel };

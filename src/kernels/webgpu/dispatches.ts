@@ -42,6 +42,6 @@ export function planDispatches(
   return kernels.flatMap((kernel) => {
     const parts = dispatchKernel(kernel, limits, scratch);
     const even = { operations: kernel.operations / parts.length, bytes: bytesMoved(kernel) / parts.length };
-    return parts.map((dispatch) => ({ ...even, ...dispatch }));
+    return parts.map((dispatch) => ({ ...even, ...dispatch, kernel }));
   });
 }

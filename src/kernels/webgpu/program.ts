@@ -12,6 +12,7 @@ import { WATCHDOG_OPERATIONS, type Command, type Copy, type Launch } from './que
 
 /** A range of a dispatch's groups that one launch covers. */
 interface Piece extends Pick<Launch, 'grid' | 'operations'> {
+  readonly groups: number;
   readonly uniform: readonly number[];
 }
 
@@ -31,13 +32,13 @@ function fold(groups: number, side: number): Launch['grid'] {
 }
 
 /** One piece, unless the grid cannot hold the groups or a watchdog would not wait for them. */
-function cut({ groups, operations }: CostedDispatch, side: number, values: readonly number[]): Piece[] {
+export function cut({ groups, operations }: CostedDispatch, side: number, values: readonly number[]): Piece[] {
   const most = Math.min(side ** 3, Math.max(1, Math.floor((groups * WATCHDOG_OPERATIONS) / Math.max(1, operations))));
   const pieces: Piece[] = [];
   for (let first = 0; first < groups; first += most) {
     const count = Math.min(most, groups - first);
     const uniform = [first, first + count, ...values];
-    pieces.push({ grid: fold(count, side), operations: (operations * count) / groups, uniform });
+    pieces.push({ groups: count, grid: fold(count, side), operations: (operations * count) / groups, uniform });
   }
   return pieces;
 }
