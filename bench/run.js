@@ -6,7 +6,7 @@ import { tablePrinter } from './table.js';
 import { TARGET_NAMES } from './targets.js';
 
 const USUAL = ['sweeps', 'kalman', 'fits', 'ratings', 'costs', 'scaling'];
-const SUITES = [...USUAL, 'large', 'load', 'gpu', 'mpi'];
+const SUITES = [...USUAL, 'large', 'load', 'gpu', 'dispatches', 'mpi'];
 
 const program = new Command('npm run bench --');
 

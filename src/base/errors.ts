@@ -20,6 +20,11 @@ export function formatBytes(bytes: number): string {
   return `${Number((bytes / 1000 ** power).toPrecision(3))} ${units[power]}`;
 }
 
+export function formatCount(count: number): string {
+  const power = Math.min(4, Math.floor(Math.log10(Math.max(count, 1)) / 3));
+  return `${Number((count / 1000 ** power).toPrecision(3))}${['', ' k', ' M', ' G', ' T'][power]}`;
+}
+
 export function checkInteger(name: string, value: unknown, least: number): number {
   if (!Number.isSafeInteger(value) || (value as number) < least) {
     throw new PolyadError(`${name} must be a whole number of at least ${least}, not ${show(value)}`);

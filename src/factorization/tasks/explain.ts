@@ -1,5 +1,5 @@
 /** The plan of a fit, without running it. */
-import { formatBytes } from '../../base/errors.js';
+import { formatBytes, formatCount } from '../../base/errors.js';
 import { precisionOf } from '../../kernels/open.js';
 import type { Precision } from '../../kernels/session.js';
 import { cellCount, formatShape } from '../../tensor/shape.js';
@@ -7,6 +7,7 @@ import { isWeighted, type Cells } from '../delta/cells.js';
 import { formatReference } from '../language/model.js';
 import { checkTask, planJob } from '../run/job.js';
 import type { FitOptions } from '../run/options.js';
+import type { PlanDispatch } from './explain-dispatches.js';
 
 export interface PlanStep {
   /** `'sweep'`, `'loss'` or another routine of the method. */
@@ -24,20 +25,17 @@ export interface Explanation {
   observations: Record<string, string>;
   factors: Record<string, number[]>;
   steps: PlanStep[];
+  /** With `backend: 'webgpu'`, the dispatches of every routine, in order, on a device with WebGPU's default limits. */
+  dispatches?: PlanDispatch[];
   /** Floating-point operations of one sweep. */
   operations: number;
   /** Bytes that the back end holds at its peak. */
   peakMemory: number;
-  /** The options that are unknown or unused. */
+  /** The options that are unknown or unused, and arrays that a GPU could not hold. */
   warnings: string[];
   /** The plan, for reading. */
   text: string;
   toString(): string;
-}
-
-function formatCount(count: number): string {
-  const power = Math.min(4, Math.floor(Math.log10(Math.max(count, 1)) / 3));
-  return `${Number((count / 1000 ** power).toPrecision(3))}${['', ' k', ' M', ' G', ' T'][power]}`;
 }
 
 function describeCells(cells: Cells): string {
@@ -71,7 +69,10 @@ function stepLines(steps: readonly PlanStep[]): string[] {
 
 /** Plans a fit with the options of `fit`, and gives its steps, operation counts and peak memory. */
 export async function explain(model: string, options: FitOptions): Promise<Explanation> {
-  const { workspace, solver, run, warnings, recipe } = planJob(checkTask({ text: model, options }));
+  const planned = planJob(checkTask({ text: model, options }));
+  const isOnGpu = planned.recipe.options.backend === 'webgpu';
+  const gpu = isOnGpu ? (await import('./explain-dispatches.js')).explainDispatches(planned) : undefined;
+  const { workspace, solver, run, warnings, recipe } = gpu?.job ?? planned;
   const [{ problem }, operations] = [solver, run.operationsPerSweep];
   const precision = precisionOf(recipe.options);
   const peakMemory = workspace.bytesIn(precision);
@@ -91,17 +92,19 @@ export async function explain(model: string, options: FitOptions): Promise<Expla
     ...problem.factors.map((factor) => `${formatReference(factor)}: learned, ${formatShape(factor.shape)}`),
     ...(run.sweepsAtOnce ? [`the updates below are ${run.sweepsAtOnce} sweeps, planned together`] : []),
     ...stepLines(steps),
+    ...(gpu?.lines ?? []),
     '',
     `method ${solver.name}: ${formatCount(operations)} operations a sweep, peak memory ${formatBytes(peakMemory)}${precision === 'f64' ? ' in f64' : ''}`,
   ].join('\n');
   const explanation = {
     method: solver.name,
     precision,
-    warnings: [...warnings],
+    warnings: [...warnings, ...(gpu?.warnings ?? [])],
     sizes: Object.fromEntries([...problem.indices].map(([index, { size }]) => [index, size])),
     observations: Object.fromEntries(observations.map(([{ name }, description]) => [name, description])),
     factors: Object.fromEntries(problem.factors.map(({ name, shape }) => [name, [...shape]])),
     steps,
+    ...(gpu && { dispatches: gpu.dispatches }),
     operations,
     peakMemory,
     text,

@@ -1,5 +1,5 @@
 import { checkChoice, checkInteger } from '../../base/errors.js';
-import { LIMIT_NAMES, type Gpu } from './device.js';
+import { LIMIT_NAMES } from './device.js';
 import type { ShaderLimits } from './dispatch.js';
 
 /** The device's limits, lowered by the user's, in the back end's own terms. */
@@ -11,6 +11,23 @@ export interface Limits extends Required<ShaderLimits> {
   /** The most workgroups along one dimension. */
   readonly gridSide: number;
 }
+
+/** What `resolveLimits` needs of a GPU. */
+export interface Abilities {
+  readonly device: { readonly limits: Readonly<Record<(typeof LIMIT_NAMES)[number], number>> };
+  readonly subgroupSize: number;
+}
+
+/** The limits that the WebGPU standard promises of every device. */
+export const DEFAULT_LIMITS: Abilities['device']['limits'] = {
+  maxBufferSize: 2 ** 28,
+  maxStorageBufferBindingSize: 2 ** 27,
+  maxStorageBuffersPerShaderStage: 8,
+  maxComputeWorkgroupsPerDimension: 65535,
+  maxComputeWorkgroupStorageSize: 16384,
+  maxComputeInvocationsPerWorkgroup: 256,
+  maxComputeWorkgroupSizeX: 256,
+};
 
 /** Workgroup memory that a shader takes by choice. More would leave room for too few workgroups on a core. */
 export const SHARED_BYTES = 16384;
@@ -39,7 +56,7 @@ export function roundUp(value: number, step: number): number {
 }
 
 /** WebGPU grants no limit below its default, so lower ones are kept to here and not by the device. */
-export function resolveLimits(gpu: Gpu, lowered: Readonly<Record<string, number>> = {}): Limits {
+export function resolveLimits(gpu: Abilities, lowered: Readonly<Record<string, number>> = {}): Limits {
   for (const [name, value] of Object.entries(lowered)) {
     checkChoice('a name in deviceLimits', name, [...LIMIT_NAMES, 'subgroupMinSize']);
     checkInteger(`deviceLimits.${name}`, value, LEAST[name] ?? 1);
