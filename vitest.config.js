@@ -1,3 +1,5 @@
+import { dirname, resolve } from 'node:path';
+import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
 import { findChromium } from './test/support/chromium.js';
 
@@ -8,7 +10,21 @@ const BROWSER = 'test/web/**/*.test.ts';
 /** Files that mock a module, count what the process holds, or own a browser. Each gets a new process. */
 const ISOLATED = [BROWSER, 'test/kernels/webgpu-{fit,session}.test.ts'];
 
+const [SOURCE, BUILT] = ['src/', 'dist/'].map((folder) => fileURLToPath(new URL(folder, import.meta.url)));
+
+/** Node loads the built modules itself. Vitest's loader of the source makes each use of an import a call, which is slow. */
+const fromBuild = {
+  name: 'from-build',
+  enforce: 'pre',
+  resolveId(specifier, importer) {
+    const path = importer && specifier.startsWith('.') ? resolve(dirname(importer), specifier) : '';
+    return path.startsWith(SOURCE) ? path.replace(SOURCE, BUILT) : null;
+  },
+};
+
 export default defineConfig(({ mode }) => {
+  // These modes follow a build. A bare `npx vitest` tests the source.
+  const isBuilt = ['built', 'long'].includes(mode);
   const common = {
     tags: [{ name: 'long', description: 'has more random cases or larger sizes under --mode long' }],
     setupFiles: ['test/support/idle-polling.ts'],
@@ -24,7 +40,17 @@ export default defineConfig(({ mode }) => {
       projects: [
         { test: { ...common, name: 'isolated', include: ISOLATED, exclude: skipsBrowser ? [BROWSER] : [] } },
         // A worker loads the source, opens the GPU and compiles a kernel once for all of these.
-        { test: { ...common, name: 'pooled', include: ['test/**/*.test.ts'], exclude: ISOLATED, isolate: false } },
+        {
+          plugins: isBuilt ? [fromBuild] : [],
+          test: {
+            ...common,
+            name: 'pooled',
+            include: ['test/**/*.test.ts'],
+            exclude: ISOLATED,
+            isolate: false,
+            server: { deps: { external: [/\/dist\/.*\.js$/] } },
+          },
+        },
       ],
     },
   };
