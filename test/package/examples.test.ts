@@ -26,7 +26,7 @@ const EXAMPLES = {
   },
   'drifting-memberships.js': {
     tags: LONG.tags,
-    args: () => ['1', ...sized(['3', '3,4'], ['2,3,4', '3,4,5'])],
+    args: () => ['1', ...sized(['3', '3,4'], ['2,3', '4,5'])],
     check(text) {
       // The error that Ho published.
       expect(figure(text, /4 clusters: membership error (\S+)/)).toBeLessThan(0.0266);

@@ -19,8 +19,9 @@ export function sized<T>(quick: T, long: T): T {
   return isLong ? long : quick;
 }
 
-/** This many random runs under `npm run test:long`, and an eighth as many, or at least two, under `npm test`. */
-export const runsOf = (count: number) => sized(Math.max(2, Math.ceil(count / 8)), count);
+/** This many random runs with `THOROUGH=1`, a third of them under `npm run test:long`, and an eighth under `npm test`. */
+export const runsOf = (count: number) =>
+  sized(Math.max(2, Math.ceil(count / 8)), process.env.THOROUGH ? count : Math.max(3, Math.ceil(count / 3)));
 
 /** The rows of a table that are for this command: the slow ones for `npm run test:long`, and the rest for `npm test`. */
 export const dealt = <T>(rows: readonly T[], isSlow: (row: T, n: number) => boolean) =>

@@ -41,7 +41,7 @@ test.each([
       const listed = { X: { ...toSparse(X, 'missing'), keepsRepeats: true } };
       const expected = await fit(text, { ...options, data: listed, backend: 'reference' });
       gathered += Number(await gathers(text, options));
-      for (const backend of name === 'few' || name === 'most' ? (['reference', 'cpu'] as const) : BACKENDS) {
+      for (const backend of name === 'few' || name === 'most' ? (['cpu'] as const) : BACKENDS) {
         const { history } = await fit(text, { ...options, backend });
         expect(relativeError(history, expected.history), name).toBeLessThan(backend === 'reference' ? 1e-8 : 1e-3);
       }

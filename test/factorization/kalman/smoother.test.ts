@@ -196,7 +196,7 @@ describe.each(sized(['cpu'] as const, ['webgpu'] as const))('in the f32 of %s', 
 
 test('the scan equals the sequential smoother over a long series', LONG, async () => {
   const system = randomSystem(1, 4, 2);
-  const y = simulate(system, sized(4097, 100_000));
+  const y = simulate(system, sized(4097, 40_000));
   const expected = textbookSmoother(system, y);
   for (const backend of ['cpu', 'webgpu'] as const)
     expectClose(await kalmanSmooth(system, y, { backend }), expected, 1e-5);

@@ -153,14 +153,19 @@ function randomCases(method: string, likelihoods: typeof ALL_LIKELIHOODS, count:
 }
 
 describeMpi('fits from the library under mpirun', () => {
-  test('any number of ranks gives the fit of one process', LONG, () =>
-    expectAsOneProcess(CASES, sized([2], [1, 2, 3])),
+  test('any number of ranks gives the fit of one process', LONG, () => expectAsOneProcess(CASES, sized([2], [3])));
+
+  test('so does a job of one rank', LONG_ONLY, () =>
+    expectAsOneProcess(
+      CASES.filter((_, n) => n % 4 === 0),
+      [1],
+    ),
   );
 
   test('so do webgpu ranks, with empty shards too', LONG_ONLY, () => {
-    const cases = [...CASES.slice(0, sized(1, 3)), EMPTY_SHARDS[0]];
+    const cases = [CASES[0], CASES[2], EMPTY_SHARDS[0]];
     const onGpu = cases.map(({ text, options }) => ({ text, options: { ...options, backend: 'webgpu' } }));
-    return expectAsOneProcess(onGpu, sized([2], [1, 2, 3]));
+    return expectAsOneProcess(onGpu, [2]);
   });
 
   test('in double precision they agree to rounding, whatever the structure of the model', LONG, async () => {

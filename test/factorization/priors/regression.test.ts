@@ -58,7 +58,7 @@ test.each(dealt(BACKENDS, (backend) => backend !== 'cpu'))(
     const none = sparse({ coords: [[], []], values: [], shape: [rows, 1], absent: 'zero' });
     const X = block.map(([p, b]) => [p + b, b]);
     const text = 'X[i,j] ~ gaussian(P[i,r] Q[j,r] + b[i], weight=1e6); P, b ~ regression(features=F[i,f])';
-    const iterations = backend === 'webgpu' ? 1000 : 4000;
+    const iterations = backend === 'cpu' ? 4000 : 1000;
     const fitted = await fit(text, {
       data: { X, Q: [[1], [0]], F: none },
       method: 'gibbs',

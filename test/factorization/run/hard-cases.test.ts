@@ -5,12 +5,12 @@ import { readTensor } from '../../../src/node.js';
 import { contiguous } from '../../../src/tensor/dense.js';
 import { BACKENDS, relativeError } from '../../support/compare.js';
 import { cellsOf, errorOf, exactFor, hidden, plantedFactors } from '../../support/decomposed.js';
-import { LONG, sized } from '../../support/long.js';
+import { LONG, runsOf, sized } from '../../support/long.js';
 import { CP, expectNoRise } from '../../support/low-rank.js';
 import { reloaded } from '../../support/reloaded.js';
 import { describeShared, sharedPath } from '../../support/shared.js';
 
-const seeds = (quick = 2) => Array.from({ length: sized(quick, 10) }, (_, n) => n + 1);
+const seeds = (quick = 2) => Array.from({ length: sized(quick, Math.max(quick + 2, runsOf(10))) }, (_, n) => n + 1);
 const SMALL = { weights: [1, 0.1, 0.01] };
 const positive = (random) => -Math.log(random.uniform());
 

@@ -108,7 +108,10 @@ describe.each(METHODS)('under %s', LONG_ONLY, (method) => {
     expect(await errorOf(new TuckerGP(fitted), records)).toBeLessThan(NOISE);
   });
 
-  test.each([WITH_SIDE.modes, ['user', 'item']])('foldIn fits new ids beside %j', async (...modes) => {
+  test.each([
+    ['a side table', WITH_SIDE.modes],
+    ['ids alone', ['user', 'item']],
+  ])('foldIn fits new ids beside %s', async (_, modes) => {
     const gp = await tuckerGP(ratings, { ...RATINGS, method, modes });
     const records = sample(300, 'new', (random) => rating(random, 20)).map((each) => ({
       ...each,
