@@ -2,6 +2,7 @@
 import { ACCESSORS, entryShader, type ArrayBinding } from '../../shaders/entry.js';
 import { DeviceError } from '../session.js';
 import { chooseBindings, isWritten } from './bindings.js';
+import { withConstantsAsParameters } from './constants.js';
 import { USAGE, type Context } from './context.js';
 import { counters } from './counters.js';
 import type { CostedDispatch } from './dispatch.js';
@@ -99,7 +100,9 @@ export async function buildRound(
   memory: Memory,
   limits: Limits,
 ): Promise<Command[]> {
-  const bound = dispatches.filter(({ groups }) => groups).map((dispatch) => bind(dispatch, context, memory, limits));
+  const bound = dispatches
+    .filter(({ groups }) => groups)
+    .map((dispatch) => bind(withConstantsAsParameters(dispatch), context, memory, limits));
   const pipelines = await Promise.all(bound.map(({ pipeline }) => pipeline));
   context.check();
   let round: Command[] = [];
