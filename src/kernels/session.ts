@@ -36,6 +36,11 @@ export interface Session {
   write(storage: Storage, values: ArrayLike<number>): void;
   /** Copies of float storages, after the work that is already queued. A device error is thrown here at the latest. */
   read(storages: readonly Storage[]): Promise<Floats[]>;
+  /**
+   * For a back end where a read stops the device. It takes the copies now, and the next `read` brings them along. The
+   * function that it gives fetches them, and waits only if there has been no such read.
+   */
+  readLater?(storages: readonly Storage[]): () => Promise<Floats[]>;
   /** Frees everything. Nothing that the session started keeps the process alive afterwards. */
   close(): void;
 }

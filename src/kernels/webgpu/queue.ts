@@ -51,6 +51,10 @@ export class Queue {
     if (this.operations >= BATCH_OPERATIONS || this.commands.length >= BATCH_COMMANDS) await this.submitInTurn();
   }
 
+  copy(copy: Copy): void {
+    this.commands.push(copy);
+  }
+
   submit(): void {
     const { commands, context } = this;
     if (!commands.length) return;

@@ -10,6 +10,7 @@ import { resolveLimits, type Limits } from './limits.js';
 import { arrayFor, Memory } from './memory.js';
 import { buildRound } from './program.js';
 import { Queue } from './queue.js';
+import { Shelf, type Part } from './shelf.js';
 
 export { hasHardwareGpu } from './device.js';
 
@@ -21,6 +22,7 @@ class WebGpuSession implements Session {
   private readonly context: Context;
   private readonly memory: Memory;
   private readonly queue: Queue;
+  private readonly shelf: Shelf;
   private readonly scratches = new Map<number, Storage>();
 
   constructor(
@@ -32,6 +34,7 @@ class WebGpuSession implements Session {
     this.context = new Context(gpu);
     this.memory = new Memory(this.context, deviceLimits, totalBytes);
     this.queue = new Queue(this.context);
+    this.shelf = new Shelf(this.context, this.queue, deviceLimits.pageLength);
   }
 
   async compile(kernels: readonly Kernel[]): Promise<Program> {
@@ -69,10 +72,17 @@ class WebGpuSession implements Session {
   }
 
   async read(storages: readonly Storage[]): Promise<Float32Array[]> {
+    return this.shelf.read(this.partsOf(storages));
+  }
+
+  readLater(storages: readonly Storage[]): () => Promise<Float32Array[]> {
+    return this.shelf.put(this.partsOf(storages));
+  }
+
+  private partsOf(storages: readonly Storage[]): Part[] {
     this.context.check();
     this.memory.allocate(storages);
-    const parts = storages.map((storage) => ({ place: this.memory.placeOf(storage), length: storage.length }));
-    return this.queue.read(parts, this.deviceLimits.pageLength);
+    return storages.map((storage) => ({ place: this.memory.placeOf(storage), length: storage.length }));
   }
 
   close(): void {
