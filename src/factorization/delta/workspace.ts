@@ -1,15 +1,17 @@
 /** A problem as solvers see it: factors as fields, the Δ-functions, and the loss. */
-import { add, mul, type Expr, type Value } from '../../kernels/formulas/expr.js';
+import { add, div, ifLess, mul, type Expr, type Value } from '../../kernels/formulas/expr.js';
+import { cellCount } from '../../tensor/shape.js';
 import { isSparse, type DenseTensor, type Tensor } from '../../tensor/types.js';
 import type { CellTerm } from '../language/likelihood.js';
 import { operandsOf, type Model, type Reference } from '../language/model.js';
 import type { Operand } from '../plan/einsum.js';
 import { Entries, SparseField } from '../plan/entries.js';
-import { Field, pick, type Extent } from '../plan/field.js';
+import { extentOf, Field, pick, positionsAlong, scalar, type Extent } from '../plan/field.js';
 import { inMemoryOrder, Plan, type AddToTotal } from '../plan/plan.js';
 import type { Script } from '../plan/script.js';
 import { localPart, localShape } from '../plan/shard.js';
-import { othersAt, type Factor, type Observed, type Problem } from '../problem/problem.js';
+import { sum } from '../plan/sums.js';
+import { othersAt, type Factor, type Observed, type Problem, type Tensors } from '../problem/problem.js';
 import { cellsOf, type Cells } from './cells.js';
 import { cellTotals, operandsIn, renameAxes, sumOverCells, type Values } from './delta.js';
 import type { Uncertainty } from './moments.js';
@@ -44,11 +46,15 @@ export function operandField(
   return Field.of(pick(extent, order)).over(extent);
 }
 
+/** A field with the axes and strides of `layout`, which starts as a tensor. That is not made until then. */
+export function filledField(layout: Field, tensor: () => DenseTensor): Field {
+  const { storage, axes, shape, strides } = layout;
+  return new Field({ ...storage, fill: (target) => target.set(inMemoryOrder(layout, tensor())) }, axes, shape, strides);
+}
+
 /** A known operand on a back end. `layout` gives the axes and strides that it takes if it is dense. */
 export function knownOperand(layout: Field, data: Tensor): Operand {
-  const { storage, axes, shape, strides } = layout;
-  if (isSparse(data)) return new SparseField(new Entries(data), axes);
-  return new Field({ ...storage, fill: (target) => target.set(inMemoryOrder(layout, data)) }, axes, shape, strides);
+  return isSparse(data) ? new SparseField(new Entries(data), layout.axes) : filledField(layout, () => data);
 }
 
 /** A rate, an sd, a precision matrix: a part of the model that is no factor. Checkpoints keep it, and fold-in holds it. */
@@ -71,6 +77,11 @@ export interface ParameterOptions extends Partial<Pick<Parameter, 'isShown' | 'i
   readonly first?: number | ArrayLike<number>;
   readonly extent?: Extent;
 }
+
+type Named = Iterable<readonly [name: string, field: Field]>;
+
+const named = (fields: Named, tensors: readonly DenseTensor[]): Tensors =>
+  Object.fromEntries([...fields].map(([name], n) => [name, tensors[n]]));
 
 export class Workspace extends Plan {
   /** The current factors, and the known operands. */
@@ -143,6 +154,21 @@ export class Workspace extends Plan {
     return parameter;
   }
 
+  /** The value, with zero in any rows that only pad the problem. */
+  unpadded(value: Expr): Expr {
+    const { padding } = this.problem;
+    const cut = padding && [...extentOf([value])].find(([axis]) => padding.indices.includes(axis));
+    return cut ? ifLess(positionsAlong(...cut), scalar(padding.rows), value, 0) : value;
+  }
+
+  /** The mean of a factor's entries. */
+  meanOf(script: Script, factor: Factor): Expr {
+    const [Z, { padding, indices }] = [this.field(factor), this.problem];
+    const own = this.unpadded(Z);
+    if (own === Z) return mul(sum(script, Z), 1 / cellCount(factor.shape));
+    return div(sum(script, own), scalar((Z.size * padding!.rows) / indices.get(padding!.indices[0])!.size));
+  }
+
   cellsOf(observed: Observed): Cells {
     const [cells, threshold] = [cellsOf(observed, this.storageLength), this.thresholds.get(observed)];
     return threshold ? { ...cells, threshold } : cells;
@@ -182,13 +208,22 @@ export class Workspace extends Plan {
     addToTotal(mul(totals, this.weights.get(observed) ?? 1), observed.likelihood.weight);
   }
 
-  async readNamed(fields: Iterable<readonly [string, Field]>): Promise<Record<string, DenseTensor>> {
+  async readNamed(fields: Named): Promise<Tensors> {
     const list = [...fields];
-    const tensors = await this.read(list.map(([, field]) => field));
-    return Object.fromEntries(list.map(([name], n) => [name, tensors[n]]));
+    return named(list, await this.read(list.map(([, field]) => field)));
   }
 
-  readFactors(): Promise<Record<string, DenseTensor>> {
-    return this.readNamed(this.problem.factors.map((factor) => [factor.name, this.field(factor)]));
+  async readNamedLater(fields: Named): Promise<() => Promise<Tensors>> {
+    const list = [...fields];
+    const fetch = await this.readLater(list.map(([, field]) => field));
+    return async () => named(list, await fetch());
+  }
+
+  get factorFields(): [name: string, field: Field][] {
+    return this.problem.factors.map((factor) => [factor.name, this.field(factor)]);
+  }
+
+  readFactors(): Promise<Tensors> {
+    return this.readNamed(this.factorFields);
   }
 }

@@ -1,16 +1,17 @@
 /** The routines of one job. They are planned first, so that their cost is known, and then attached to a session. */
 import { formatBytes } from '../../base/errors.js';
-import type { Expr } from '../../kernels/formulas/expr.js';
+import { add, mul, type Expr } from '../../kernels/formulas/expr.js';
 import type { Kernel } from '../../kernels/kernel.js';
 import { FLOATS, TooLargeError, type Precision, type Program, type Session } from '../../kernels/session.js';
 import type { Storage } from '../../kernels/storage.js';
 import { contiguous, rowMajor } from '../../tensor/dense.js';
-import type { DenseTensor } from '../../tensor/types.js';
+import type { DenseTensor, Floats } from '../../tensor/types.js';
 import { extentOf, Field, pick, sizeOf } from './field.js';
 import { shareTemporaries, storagesOf } from './memory.js';
+import { addAcrossRanks } from './ranks.js';
 import { operationsOf, Script, writtenBy, type HostStep, type Step } from './script.js';
 import { localPart, localSplit, type Ranks } from './shard.js';
-import { sumPartly } from './sums.js';
+import { sum, sumPartly } from './sums.js';
 
 /** The storage length to plan for before a back end is chosen: that of the cpu. */
 export const DEFAULT_STORAGE_LENGTH = 2 ** 29;
@@ -29,6 +30,19 @@ export interface Routine {
 
 /** Adds the sum of a formula over all its cells, times `scale`, to a total. */
 export type AddToTotal = (value: Expr, scale?: number) => void;
+
+/** Computes a number and reads it back. Its `routine` reads nothing. */
+export interface Total {
+  (): Promise<number>;
+  readonly routine: Routine;
+}
+
+/** A total as a formula, for the kernels that follow in the script. */
+export function totalOf(script: Script, write: (add: AddToTotal) => void): Expr {
+  const terms: Expr[] = [];
+  write((value, scale = 1) => terms.push(mul(scale, value.op === 'constant' ? value : sum(script, value))));
+  return add(...terms);
+}
 
 export class Plan {
   readonly routines: Routine[] = [];
@@ -77,12 +91,12 @@ export class Plan {
     return routine;
   }
 
-  /** Records a routine that computes one number, and gives the function that runs it. */
-  total(name: string, write: (script: Script, add: AddToTotal) => void): () => Promise<number> {
-    const parts: { storage: Storage; scale: number }[] = [];
+  /** Records a routine that computes one number. With `into`, kernels can use the number too, in their own precision. */
+  total(name: string, write: (script: Script, add: AddToTotal) => void, into?: Field): Total {
+    const parts: { kept: Field; scale: number }[] = [];
     let constant = 0;
     const { ranks } = this;
-    const routine = this.routine(name, (script) =>
+    const routine = this.routine(name, (script) => {
       write(script, (value, scale = 1) => {
         if (value.op === 'constant') return void (constant += scale * value.value);
         let partials: Expr = value;
@@ -91,17 +105,25 @@ export class Plan {
         script.assign(kept, partials);
         // Each rank counts its own rows, and the first counts what all of them hold.
         const split = localSplit(ranks, extentOf([value]).keys());
-        if (!ranks || (split ? !split.isSpare : ranks.isFirst)) parts.push({ storage: kept.storage, scale });
-      }),
-    );
-    return async () => {
+        if (!ranks || (split ? !split.isSpare : ranks.isFirst)) parts.push({ kept, scale });
+      });
+      if (!into) return;
+      // Without their axes' names the parts are summed on this rank alone.
+      const own = parts.map(({ kept, scale }) =>
+        mul(scale, sum(script, new Field(kept.storage, ['(part)'], [kept.size]))),
+      );
+      script.assign(into, add(...own, ranks?.isFirst === false ? 0 : constant));
+      addAcrossRanks(script, into);
+    });
+    const read = async (): Promise<number> => {
       await routine.run();
       const total = new Float64Array(1);
-      const arrays = await this.session.read(parts.map(({ storage }) => storage));
+      const arrays = await this.session.read(parts.map(({ kept }) => kept.storage));
       arrays.forEach((array, n) => array.forEach((value) => (total[0] += parts[n].scale * value)));
       ranks?.add(total);
       return constant + total[0];
     };
+    return Object.assign(read, { routine });
   }
 
   private get storages(): Storage[] {
@@ -164,7 +186,18 @@ export class Plan {
 
   /** Row-major copies of fields, over their axes in order, with the rows of every rank. */
   async read(fields: readonly Field[]): Promise<DenseTensor[]> {
+    return this.tensorsOf(fields, await this.session.read(fields.map((field) => field.storage)));
+  }
+
+  /** Takes the same copies without stopping the device, and gives the function that fetches them. It is free after a read. */
+  async readLater(fields: readonly Field[]): Promise<() => Promise<DenseTensor[]>> {
+    const fetch = this.session.readLater?.(fields.map((field) => field.storage));
+    if (fetch) return async () => this.tensorsOf(fields, await fetch());
     const arrays = await this.session.read(fields.map((field) => field.storage));
+    return async () => this.tensorsOf(fields, arrays);
+  }
+
+  private tensorsOf(fields: readonly Field[], arrays: readonly Floats[]): DenseTensor[] {
     return fields.map(({ axes, shape, strides, offset }, n) => {
       const own = { data: arrays[n], shape: [...shape], stride: [...strides], offset };
       const split = localSplit(this.ranks, axes);

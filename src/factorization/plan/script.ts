@@ -19,6 +19,8 @@ export interface HostStep {
   readonly repeats?: { readonly steps: readonly Step[]; readonly times: number };
 }
 
+export type Assignment = readonly [target: Field, value: Value];
+
 export interface Step {
   /** What the step is part of, such as the update of one factor. */
   readonly section: string;
@@ -90,7 +92,7 @@ export class Script {
   }
 
   /** Sets fields of one extent at once, each from the values that all had before. */
-  assignAll(assignments: readonly (readonly [Field, Value])[]): void {
+  assignAll(assignments: readonly Assignment[]): void {
     const [[first]] = assignments;
     const axes = first.memoryOrder;
     const { fields: read, formulas } = numberFields(assignments.map(([, value]) => toExpr(value)));
@@ -134,10 +136,5 @@ export class Script {
     if (field.isPacked(inner)) return field;
     const axes = [...field.memoryOrder.filter((axis) => !inner.includes(axis)), ...inner];
     return this.once(`${this.keyOf(field)} as ${axes}`, () => this.evaluate(field, pick(field.extent, axes)));
-  }
-
-  /** Stops the device for work on the host, so use it sparingly. Each field must cover its storage. */
-  onHost(description: string, fields: readonly Field[], run: HostStep['run']): void {
-    this.record(description, { kind: 'host', storages: fields.map((field) => field.storage), run });
   }
 }

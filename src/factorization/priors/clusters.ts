@@ -1,21 +1,19 @@
 /** A mixture of normals for the rows of a factor. Its centres walk in time, and each cluster has its own spread. */
 import { add, div, exp, ifLess, log, max, min, mul, sub, type Expr, type Value } from '../../kernels/formulas/expr.js';
-import { kmeans } from '../../math/kmeans.js';
-import type { Random } from '../../math/random.js';
-import type { Floats } from '../../tensor/types.js';
 import { einsum } from '../plan/einsum.js';
-import { pick, unite, without, type Extent, type Field } from '../plan/field.js';
+import { Field, pick, unite, without, type Extent } from '../plan/field.js';
 import type { Script } from '../plan/script.js';
 import { sum } from '../plan/sums.js';
 import { eliminate, identity, substitute, twin, twinsOf } from '../plan/systems.js';
 import { readTimeline } from '../problem/timeline.js';
 import type { Site, Update } from '../updates/contract.js';
+import { kmeans } from './kmeans.js';
 import { SERIES as CLUSTER, OTHER_STATE, STATE, STEP, Walk } from './walks/walk.js';
 import { orderingOf, timelineOf } from './walks/walking.js';
 
 export type ClusterOptions = { readonly over: string; readonly time?: string; readonly clusters?: number };
 
-interface Clusters extends Pick<Update, 'start' | 'settlingSweeps'> {
+interface Clusters extends Pick<Update, 'start' | 'settlingSweeps' | 'settle'> {
   /** The probability of each cluster, for each row. */
   readonly weights: Field;
   /** Each row's expected log prior, as `right` x − x `matrix` x / 2. */
@@ -56,17 +54,13 @@ export function clustersOf(site: Site<ClusterOptions>, mean: Field, unknowns: Ex
   const centreCovariance = parameter('centreCovariance', times, square);
   const isHeld = Boolean(workspace.problem.held?.[`${factor.name}.centres`]);
   const weights = workspace.stateField(`${factor.name}.weights`, unite([rows, clusters]));
-  const age = workspace.stateField(`${factor.name}.age`);
   const settlingSweeps = isHeld || count === 1 ? 0 : SETTLING_SWEEPS;
-  const walk = new Walk(count, unknowns.get(over)!, gaps);
+  const walk = new Walk(count, unknowns.get(over)!, gaps.length + 1);
 
   /** Until then all the clusters are alike. The k-means takes the rows of one item at all times as one point. */
-  const form = ([sweeps, [warm], points, chances]: Floats[], random: Random): void => {
-    if (warm || sweeps[0]++ !== Math.min(SETTLING_SWEEPS, site.settings.iterations - 1)) return;
-    const { assignment } = kmeans(Float64Array.from(points), order.length * walk.states, count, random);
-    chances.forEach(
-      (_, at) => (chances[at] = Number(assignment[Math.floor(at / count / order.length)] === at % count)),
-    );
+  const form = (script: Script): void => {
+    const points = { field: mean, items: without(rows, [time]) };
+    script.assign(weights, kmeans(workspace, script, points, clusters, site.streams));
   };
 
   /** The walks start around the mean of the centres at the earliest time. Gives their divergence from that prior. */
@@ -84,22 +78,19 @@ export function clustersOf(site: Site<ClusterOptions>, mean: Field, unknowns: Ex
     walk.smooth(script);
     copy(centres, own(walk.mean), origin);
     copy(centreCovariance, own(walk.covariance));
-    const terms: Expr[] = [];
-    walk.addDivergence(script, (value, scale = 1) => terms.push(mul(scale, sum(script, value))));
-    return add(...terms);
+    return walk.divergence(script);
   };
 
   return {
     weights,
     settlingSweeps,
+    settle: settlingSweeps ? form : undefined,
     start(script) {
       script.assign(weights, 1 / count);
       if (isHeld) return;
       script.assign(spreads, identity(unknowns));
-      script.onHost('set the dynamics', [], () => {
-        walk.setStart(workspace.session, new Float64Array(walk.states), 1);
-        walk.setDynamics(workspace.session, { ar: 1, variance: 1 });
-      });
+      walk.setStart(script, 1);
+      if (gaps.length) walk.setMoves(script, 1, Field.of(new Map([[STEP, gaps.length]]), gaps));
     },
     prior(script) {
       const precisions = script.once(`inverse ${script.keyOf(spreads)}`, () => invert(script, spreads, unknowns)[0]);
@@ -108,7 +99,6 @@ export function clustersOf(site: Site<ClusterOptions>, mean: Field, unknowns: Ex
     },
     follow(script, covariance) {
       const [precisions, logPivots] = invert(script, spreads, unknowns);
-      if (settlingSweeps) site.streams.onHost(script, 'form the clusters', [age, isWarm, mean, weights], form);
       const ofCentres = isHeld ? 0 : moveCentres(script, precisions);
       const apart = script.evaluate(sub(mean, centres));
       const scatter = add(mul(apart, twinned(apart, over)), covariance, centreCovariance);

@@ -45,8 +45,7 @@ const posterior: Planner<Options> = (site) => {
   const [L, C] = ['geometric', 'shape'].map((part) => workspace.stateField(`${factor.name}.${part}`, factor));
   const [a, b] = [site.options.shape ?? 1, rateOf(site)];
   const learnRate = (script: Script): void => {
-    if (b.state === 'learned')
-      script.assign(b.field, div(a, max(mul(sum(script, E), 1 / cellCount(factor.shape)), LEAST_MEAN)));
+    if (b.state === 'learned') script.assign(b.field, div(a, max(workspace.meanOf(script, factor), LEAST_MEAN)));
   };
   // All the rows of a tied factor move at once, so its mean takes only a share of the step, as in `mu`.
   const exponent = site.settings.exponent ?? 1 / multiplicity(factor);

@@ -73,6 +73,7 @@ const posterior: Planner<ClusterOptions> = (site) => {
     geometric: { field: L, logRatio: () => neg(gap) },
     start: clusters.start,
     settlingSweeps: clusters.settlingSweeps,
+    settle: clusters.settle,
     sharpen(script) {
       const logs = log(max(E, 1e-12));
       script.assign(logits, sub(logs, sum(script, div(logs, unknowns.get(over)!), keep)));

@@ -76,6 +76,8 @@ export interface Problem {
   readonly held?: Readonly<Record<string, DenseTensor | number>>;
   /** The processes that share the observations. Indices, factors and known operands are whole on each. */
   readonly ranks?: Ranks;
+  /** Set where only the first `rows` positions of these indices are the data's. The others hold zeros. */
+  readonly padding?: { readonly indices: readonly string[]; readonly rows: number };
 }
 
 /** The problem with other observations in place of its own, in order. */

@@ -18,7 +18,7 @@ import { Field } from '../plan/field.js';
 import { Plan } from '../plan/plan.js';
 import { WIDEST } from '../priors/randomwalk.js';
 import { sourcesAhead, type Source } from '../priors/walks/seasons.js';
-import { overGap } from '../priors/walks/walk.js';
+import { overGap } from '../priors/walks/gaps.js';
 import { VAGUE } from '../priors/walks/walking.js';
 import { align, checkAgainstIndices } from '../problem/align.js';
 import { namedTensors } from '../problem/bind.js';

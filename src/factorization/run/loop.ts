@@ -96,7 +96,7 @@ class Course<Found> {
         toCheckpoint,
         schedule.iterations - steps.iterations,
       );
-      if ((await run.sweep(count, steps.iterations)) === false) break;
+      if ((await run.sweep(count, steps.iterations, count === until(this.checkEvery))) === false) break;
       steps.iterations += count;
       if (this.isAtCheck) await this.check();
       if (count === toCheckpoint) await hooks.onCheckpoint!({ leader, current: await this.record() });

@@ -4,9 +4,12 @@
  * found their places, and lightly ever after, which makes a spike in the missing cells dear.
  */
 
-import { mul, square } from '../../kernels/formulas/expr.js';
+import { add, div, exp, ifLess, min, mul, square, type Expr, type Value } from '../../kernels/formulas/expr.js';
 import type { Workspace } from '../delta/workspace.js';
 import { lossOf, type CellTerm } from '../language/likelihood.js';
+import type { Field } from '../plan/field.js';
+import { totalOf } from '../plan/plan.js';
+import type { Script } from '../plan/script.js';
 import { parameterCount } from '../problem/hidden.js';
 import { freeFactors, isUnpenalised, type Observed } from '../problem/problem.js';
 import { DAMPING, DISPERSION, isAdditive, signalOf } from '../updates/shrinkage.js';
@@ -25,8 +28,8 @@ const [COOLING, COLD] = [0.85, 0.02];
 export interface Annealing {
   /** The length of the warm-up. */
   readonly sweeps: number;
-  /** Sets the shrinkage for the factors as they are, whose loss this is, after `done` sweeps of the warm-up. */
-  adapt(loss: number, done?: number): Promise<void>;
+  /** Sets the shrinkage for the factors as they are, whose loss this is, after `done` sweeps of the warm-up or after all. */
+  adapt(script: Script, loss: Field, done?: Field): void;
 }
 
 /** Half of it. A robust likelihood's is clipped, as its slope is. */
@@ -46,17 +49,10 @@ export function planAnnealing(workspace: Workspace): Annealing | undefined {
     problem.observations.every(({ likelihood }) => likelihood.hasNoise) &&
     !workspace.weights.size &&
     problem.factors.every(isUnpenalised);
-  const misfit = isWholeLoss
-    ? undefined
-    : workspace.total('misfit', (script, addToTotal) => {
-        for (const observed of observations)
-          workspace.addCells(script, addToTotal, observed, squaredResidual(observed));
-      });
-  const ofZero = workspace.weights.size
-    ? workspace.total('squares', (_, addToTotal) => {
-        for (const each of observations) addToTotal(mul(workspace.weightOf(each), 1), signalOf(problem, each));
-      })
-    : async () => total((each) => each.likelihood.weight * signalOf(problem, each));
+  const misfitOf = (script: Script): Expr =>
+    totalOf(script, (addToTotal) => {
+      for (const observed of observations) workspace.addCells(script, addToTotal, observed, squaredResidual(observed));
+    });
 
   const cells = total(({ summary }) => summary.observed);
   const fitted = parameterCount(problem) / cells;
@@ -68,17 +64,19 @@ export function planAnnealing(workspace: Workspace): Annealing | undefined {
 
   return {
     sweeps,
-    async adapt(loss, done = sweeps) {
-      const squares = await ofZero();
-      const unexplained = Math.max(0, Math.min(1, (2 * ((await misfit?.()) ?? loss)) / squares)) || 0;
+    adapt(script, loss, done) {
+      const squares = add(...observations.map((each) => mul(workspace.weightOf(each), signalOf(problem, each))));
+      const share = div(mul(2, isWholeLoss ? loss : misfitOf(script)), squares);
+      const unexplained = ifLess(0, share, min(share, 1), 0);
       // The residuals lack the noise that the parameters have fitted.
-      const noise = Math.min(1, unexplained / Math.max(LEAST_FREEDOM, 1 - fitted));
+      const noise = min(1, div(unexplained, Math.max(LEAST_FREEDOM, 1 - fitted)));
       // A start that explains nothing says nothing of what the fit will, so it is shrunk only as far as cells are scarce.
-      const isTelling = unexplained < 1;
-      workspace.write(dispersion, [(squares / cells) * (isTelling ? noise : Math.min(1, first))]);
-      const heat = done < sweeps ? first * COOLING ** done : 0;
-      const lasting = isTelling ? Math.min(MOST_LASTING, LASTING * scarcity) * unexplained : 0;
-      workspace.write(damping, [heat + lasting]);
+      const ifTelling = (then: Value, otherwise: Value): Expr => ifLess(unexplained, 1, then, otherwise);
+      const heat = done ? ifLess(done, sweeps, mul(first, exp(mul(done, Math.log(COOLING)))), 0) : 0;
+      script.assignAll([
+        [dispersion, mul(div(squares, cells), ifTelling(noise, Math.min(1, first)))],
+        [damping, add(heat, ifTelling(mul(Math.min(MOST_LASTING, LASTING * scarcity), unexplained), 0))],
+      ]);
     },
   };
 }

@@ -2,7 +2,7 @@
  * Keeps a chain as block means. Factors turn freely over a long chain, so their means say nothing; over a short block a
  * product of means is as good as a mean of products, and a few blocks predict as well as every draw would.
  */
-import { add, div, mul, sub } from '../../kernels/formulas/expr.js';
+import { abs, add, div, floor, ifLess, min, mul, sub } from '../../kernels/formulas/expr.js';
 import type { Workspace } from '../delta/workspace.js';
 import type { Tensors } from '../problem/problem.js';
 import type { Keeper } from './chain.js';
@@ -34,33 +34,44 @@ function closed(means: Tensors, draws: readonly Tensors[]): BlockMeans {
 export function keepBlocks(workspace: Workspace, burnIn: number): Keeper {
   const { factors } = workspace.problem;
   const fields = [
-    ...factors.map((factor) => [factor.name, workspace.field(factor)] as const),
+    ...workspace.factorFields,
     ...[...workspace.parameters].flatMap(([name, { field, state }]) =>
       state === 'stated' ? [] : [[name, field] as const],
     ),
   ];
   const means = fields.map(([name, field]) => [name, workspace.stateField(`${name}.block`, field)] as const);
-  /** The sweeps of the open block. */
+  /** The sweeps of the open block. The end of the burn-in closes one too. */
   const age = workspace.stateField('block');
+  const step = workspace.stateField('step');
   const sinceStart = (sweep: number): number => (sweep > burnIn ? sweep - burnIn : sweep);
   const drawsOf = new WeakMap<BlockMeans, Tensors>();
   let [blocks, recent]: [BlockMeans[], Tensors[]] = [[], []];
 
   return {
     start: () => void ([blocks, recent] = [[], []]),
-    record(script) {
-      script.assign(age, add(age, 1));
-      means.forEach(([, mean], n) => script.assign(mean, add(mul(sub(1, div(1, age)), mean), div(fields[n][1], age))));
+    averages(script) {
+      const [share, sweeps] = [script.temporary(age.extent), ifLess(burnIn, step, sub(step, burnIn), step)];
+      const past = sub(sweeps, mul(BLOCK_SWEEPS, floor(div(add(sweeps, 0.5), BLOCK_SWEEPS))));
+      script.assignAll([
+        [share, div(1, add(age, 1))],
+        [age, ifLess(min(past, abs(sub(step, burnIn))), 0.5, 0, add(age, 1))],
+      ]);
+      return new Map(
+        fields.map(([, field], n) => [field, [means[n][1], add(mul(sub(1, share), means[n][1]), mul(share, field))]]),
+      );
     },
     readsAfter: (sweep) =>
       sweep === burnIn ||
       sinceStart(sweep) <= DRAWS_PER_BLOCK ||
       DRAWN_AT.includes(((sinceStart(sweep) - 1) % BLOCK_SWEEPS) + 1),
     async read(sweep) {
-      recent = [...(sweep === burnIn + 1 ? [] : recent), await workspace.readFactors()].slice(-DRAWS_PER_BLOCK);
-      if (sweep !== burnIn && sinceStart(sweep) % BLOCK_SWEEPS) return;
-      if (sweep > burnIn) blocks = [...blocks, closed(await workspace.readNamed(means), recent)];
-      workspace.write(age, [0]);
+      const closes = sweep > burnIn && sinceStart(sweep) % BLOCK_SWEEPS === 0;
+      const fetchDraw = await workspace.readNamedLater(workspace.factorFields);
+      const fetchMeans = closes && (await workspace.readNamedLater(means));
+      return async () => {
+        recent = [...(sweep === burnIn + 1 ? [] : recent), await fetchDraw()].slice(-DRAWS_PER_BLOCK);
+        if (fetchMeans) blocks = [...blocks, closed(await fetchMeans(), recent)];
+      };
     },
     /** The open block joins the last one. If the chain was stopped in its burn-in, it stands alone. */
     async kept() {

@@ -4,16 +4,17 @@ import { add, div, max, mul, sub } from '../../kernels/formulas/expr.js';
 import { cellCount } from '../../tensor/shape.js';
 import type { Workspace } from '../delta/workspace.js';
 import type { Field } from '../plan/field.js';
-import type { Script } from '../plan/script.js';
+import type { Assignment, Script } from '../plan/script.js';
 import { freeFactors, type Tensors } from '../problem/problem.js';
 import type { Settings } from '../problem/settings.js';
 import { givesCounts } from '../updates/evidence.js';
 import { keepBlocks } from './blocks.js';
+import { planLoss } from './loss.js';
 import type { Outcome, Stepper } from './run.js';
 import { sortParameters, type Sweep } from './sweep.js';
 
 const DEFAULT_DRAWS = 100;
-/** Fewer draws are kept by default where they would hold more numbers than this. */
+/** Fewer draws are kept by default where they would hold more numbers than this, and no more wait to be fetched. */
 const KEPT_NUMBERS = 2 ** 26;
 
 /**
@@ -24,9 +25,11 @@ export type ChainSummary = 'means' | 'last' | 'blocks';
 
 /** Takes what it needs from the back end after some of the sweeps, which count from 1. */
 export interface Keeper extends Required<Pick<Stepper, 'start' | 'save' | 'restore'>> {
-  record?(script: Script): void;
+  /** By field, the step of its own average of that field. The chain records it in one kernel with its own moments. */
+  averages?(script: Script): ReadonlyMap<Field, Assignment>;
   readsAfter(sweep: number): boolean;
-  read(sweep: number): Promise<void>;
+  /** Takes copies, and gives the function that fetches and keeps them. Those are called in order, before `kept`. */
+  read(sweep: number): Promise<() => Promise<void>>;
   kept(): Promise<Pick<Outcome, 'blocks' | 'drawKind'> & { draws: Tensors[] }>;
 }
 
@@ -36,10 +39,14 @@ export function burnInOf({ burnIn, iterations }: Settings): number {
   throw new PolyadError(`burnIn is ${burnIn}, which leaves none of the ${iterations} iterations; raise iterations`);
 }
 
+function drawsWithinLimit({ problem }: Workspace): number {
+  const numbers = problem.factors.reduce((total, { shape }) => total + cellCount(shape), 0);
+  return Math.max(1, Math.floor(KEPT_NUMBERS / numbers));
+}
+
 /** Draws at even gaps that end at the last sweep. */
 function thinned(workspace: Workspace, settings: Settings, burnIn: number): Keeper {
-  const numbers = workspace.problem.factors.reduce((total, { shape }) => total + cellCount(shape), 0);
-  const most = settings.draws ?? Math.max(1, Math.min(DEFAULT_DRAWS, Math.floor(KEPT_NUMBERS / numbers)));
+  const most = settings.draws ?? Math.min(DEFAULT_DRAWS, drawsWithinLimit(workspace));
   const span = settings.iterations - burnIn;
   const keptAfter = (sweeps: number): number =>
     Math.floor((Math.max(0, sweeps - burnIn) * Math.min(most, span)) / span);
@@ -47,7 +54,10 @@ function thinned(workspace: Workspace, settings: Settings, burnIn: number): Keep
   return {
     start: () => void (draws = []),
     readsAfter: (sweep) => keptAfter(sweep) > keptAfter(sweep - 1),
-    read: async () => void (draws = [...draws, await workspace.readFactors()].slice(-most)),
+    async read() {
+      const fetch = await workspace.readNamedLater(workspace.factorFields);
+      return async () => void (draws = [...draws, await fetch()].slice(-most));
+    },
     kept: async () => ({ draws }),
     save: () => ({ draws }),
     restore: (saved) => void (draws = saved.draws as Tensors[]),
@@ -77,35 +87,53 @@ export function planChain(sweep: Sweep, settings: Settings, given?: ChainSummary
     // Means and variances over the sweeps after the burn-in. Before that they are the value and 0.
     script.section = 'means';
     const share = div(1, add(counted, 1));
+    const steps = new Map([...(keeper.averages?.(script) ?? [])].map(([field, step]) => [field, [step]]));
     for (const tracked of [...factors, ...parameters]) {
       const [[, mean], [, value]] = [moment('mean', tracked), tracked];
       const change = sub(value, mean);
       const [, variance] = factors.includes(tracked) ? moment('variance', tracked) : [];
-      script.assignAll([
+      steps.set(value, [
+        ...(steps.get(value) ?? []),
         [mean, add(mul(sub(1, share), mean), mul(share, value))],
         ...(variance ? [[variance, mul(sub(1, share), add(variance, mul(share, change, change)))] as const] : []),
       ]);
     }
-    keeper.record?.(script);
+    for (const assignments of steps.values()) script.assignAll(assignments);
   });
+  const computeLoss = planLoss(sweep);
+
+  /** What the keeper has taken stays on the back end until a loss is read, and comes back with that. */
+  const taken: (() => Promise<void>)[] = [];
+  const fetchTaken = async (): Promise<void> => {
+    for (const fetch of taken.splice(0)) await fetch();
+  };
+  const keptSoFar = (): ReturnType<Keeper['kept']> => fetchTaken().then(keeper.kept);
 
   return {
-    ...keeper,
+    start: keeper.start,
+    save: keeper.save,
+    restore: keeper.restore,
     burnIn,
     async sweep(count, done) {
       for (let waiting = 1, at = done + 1; at <= done + count; waiting++, at++) {
         if (!keeper.readsAfter(at) && at < done + count) continue;
         await routine.run(waiting);
         waiting = 0;
-        if (keeper.readsAfter(at)) await keeper.read(at);
+        if (keeper.readsAfter(at) && taken.push(await keeper.read(at)) >= drawsWithinLimit(workspace))
+          await fetchTaken();
       }
     },
+    async loss() {
+      const loss = await computeLoss();
+      await fetchTaken();
+      return loss;
+    },
     async draws() {
-      const { draws } = await keeper.kept();
+      const { draws } = await keptSoFar();
       return draws.length ? draws : [await workspace.readFactors()];
     },
     async outcome(current) {
-      const kept = await keeper.kept();
+      const kept = await keptSoFar();
       if (!kept.draws.length) return { ...current, draws: [current.factors] };
       const read = (part: string, list: typeof factors): Promise<Tensors> =>
         workspace.readNamed(list.map((tracked) => moment(part, tracked)));

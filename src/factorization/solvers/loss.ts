@@ -2,7 +2,8 @@
 import { mul, neg } from '../../kernels/formulas/expr.js';
 import { expm1 } from '../../kernels/formulas/functions.js';
 import { lossOf, ONE } from '../language/likelihood.js';
-import type { AddToTotal } from '../plan/plan.js';
+import type { Field } from '../plan/field.js';
+import type { AddToTotal, Total } from '../plan/plan.js';
 import type { Script } from '../plan/script.js';
 import { kindOf } from '../updates/contract.js';
 import { givesCounts } from '../updates/evidence.js';
@@ -30,12 +31,13 @@ function addSpread({ workspace, parts }: Sweep, script: Script, addToTotal: AddT
   }
 }
 
-/** Plan the sweep first. */
-export function planLoss(sweep: Sweep): () => Promise<number> {
+/** Plan the sweep first. `into` takes the part of the loss that varies. */
+export function planLoss(sweep: Sweep, into?: Field): Total {
   const { workspace, parts, noises, solver } = sweep;
   const { observations, factors } = workspace.problem;
   const { mode } = solver.method;
-  const varying = workspace.total('loss', (script, addToTotal) => {
+  const addTerms = (script: Script, add: AddToTotal): void => {
+    const addToTotal: AddToTotal = (value, scale) => add(workspace.unpadded(value), scale);
     for (const observed of observations) {
       const noise = noises.find((each) => each.observed === observed);
       if (noise) noise.addLoss(script, addToTotal);
@@ -49,7 +51,8 @@ export function planLoss(sweep: Sweep): () => Promise<number> {
       addPenalty(wholePenalty(penalty), factor, workspace.field(factor), addToTotal);
     }
     for (const { update } of parts) update.addLoss?.(script, addToTotal);
-  });
+  };
+  const varying = workspace.total('loss', addTerms, into);
 
   const lacking = observations.filter(
     ({ likelihood }) => likelihood.constant && (workspace.isVariational || mode === 'meanField'),
@@ -59,7 +62,8 @@ export function planLoss(sweep: Sweep): () => Promise<number> {
     for (const observed of lacking) workspace.addCells(script, addToTotal, observed, observed.likelihood.constant!);
   });
   let constant: number | undefined;
-  return async () => (constant ??= await ofData()) + (await varying());
+  const whole = async (): Promise<number> => (constant ??= await ofData()) + (await varying());
+  return Object.assign(whole, { routine: varying.routine });
 }
 
 /** With learned noise the loss holds n log sd, whose size says nothing. Its changes are n / 2 times those of log Σ r². */

@@ -9,6 +9,7 @@ import { planAveragedLoss, planHeldOutLoss } from './held-out.js';
 import { lossScaleOf, planLoss } from './loss.js';
 import { withMomentum } from './momentum.js';
 import { planSweeps } from './pairs.js';
+import { withSettling } from './settling.js';
 import type { Opening, Run, WarmUp } from './run.js';
 import { firstStarts, randomStarts, startedFromData, type StartOptions } from './starts.js';
 import type { Sweep } from './sweep.js';
@@ -93,7 +94,7 @@ export function planRun(sweep: Sweep, options: RunOptions): Required<Pick<Run, '
       undefined,
     start,
     warmUp,
-    sweep: stepper.sweep,
+    sweep: withSettling(sweep, stepper.sweep, settings.iterations),
     loss,
     heldOutLoss: averaged
       ? async () => averaged(await stepper.draws!())

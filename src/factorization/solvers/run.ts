@@ -64,9 +64,9 @@ export interface Run<Found = Outcome> {
   readonly warmUp?: WarmUp;
   /**
    * Does `count` sweeps, after `done` earlier ones. The result must not depend on how sweeps are grouped into calls. It
-   * gives false if there was no data left to sweep over.
+   * gives false if there was no data left to sweep over. `endsAtCheck` says that the loss is read next.
    */
-  sweep(count: number, done: number): Promise<void | false>;
+  sweep(count: number, done: number, endsAtCheck?: boolean): Promise<void | false>;
   /** These must leave the run as it is. */
   loss(): Promise<number>;
   heldOutLoss?(): Promise<number>;

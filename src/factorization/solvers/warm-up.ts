@@ -47,9 +47,16 @@ interface Pushes {
 
 /** Sweeps between which some factors are pushed on along their last change. Nothing guards the pushes: they only choose a start. */
 function planPushes({ workspace, isWarm }: Sweep, { sweeps, parts, period, run, finish }: Pushes): PlannedWarmUp {
-  const momentum = scalar();
-  const carried: [string, Field][] = [];
+  const pushes = scalar();
+  const carried = Object.entries({ pushes, isWarm });
   const push = workspace.routine('warm-up', (script) => {
+    // The first sweep only sets the scales, which is no direction to go on in.
+    const [momentum, age] = [script.temporary(pushes.extent), max(sub(pushes, 1), 0)];
+    script.assignAll([
+      [momentum, min(MOST_MOMENTUM, div(age, add(age, 3)))],
+      [pushes, add(pushes, 1)],
+      [isWarm, 1],
+    ]);
     for (const { site, update } of parts) {
       const E = workspace.field(site.factor);
       const before = E.blank();
@@ -69,16 +76,14 @@ function planPushes({ workspace, isWarm }: Sweep, { sweeps, parts, period, run, 
     sweepsOf: () => sweeps,
     carried: () => (isOver ? [] : carried),
     async sweep(count, done) {
-      workspace.write(isWarm, [1]);
+      if (!done) workspace.write(pushes, [0]);
       for (let at = done; at < done + count; at++) {
-        // The first sweep only sets the scales, which is no direction to go on in.
-        const age = Math.max(0, at / period - 1);
-        workspace.write(momentum, [Math.min(MOST_MOMENTUM, age / (age + 3))]);
         if (at % period === 0) await push.run();
         await run(at);
       }
       isOver = done + count === sweeps;
-      if (isOver) await finish();
+      if (!isOver) return;
+      await finish();
       workspace.write(isWarm, [0]);
     },
   };

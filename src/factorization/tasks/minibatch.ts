@@ -8,12 +8,14 @@ import type { TensorInput } from '../../tensor/convert.js';
 import { LabelIndex, type Label } from '../../tensor/labels.js';
 import type { Workspace } from '../delta/workspace.js';
 import { ModelError, operandsOf, timeOf, type Model, type Reference } from '../language/model.js';
+import { scalar } from '../plan/field.js';
 import { inPrecisionOf } from '../result/precision.js';
-import { firstStarts } from '../solvers/starts.js';
+import { chooseSolver } from '../solvers/choose.js';
+import { randomStarts } from '../solvers/starts.js';
 import { align, checkAgainstIndices } from '../problem/align.js';
 import { namedTensors } from '../problem/bind.js';
 import { indexSets } from '../problem/indices.js';
-import { isNormalised, normalisedIndices, type Index } from '../problem/problem.js';
+import { isNormalised, normalisedIndices, type Index, type Tensors } from '../problem/problem.js';
 import { Fitted } from '../result/fitted.js';
 import type { Attempts } from '../result/record.js';
 import { attach, plannedFor } from '../run/fit.js';
@@ -27,6 +29,7 @@ import { Sweep } from '../solvers/sweep.js';
 import { parseModel } from '../solvers/vocabulary.js';
 import type { Evidence } from '../updates/contract.js';
 import { evidenceOf } from '../updates/evidence.js';
+import { canPad, capacityFor, factorsFor, padded, unpadded, type Capacity } from './padding.js';
 
 /** The tensors of one batch, by name, as `fit` takes them in `data`. */
 export type Batch = Readonly<Record<string, TensorInput>>;
@@ -69,23 +72,30 @@ const OPTIONS: OptionTable = {
 class Step {
   readonly workspace: Workspace;
   readonly operations: number;
-  /** From where the step before left the shared factors. */
-  readonly run: (previous?: Saved) => Promise<{ loss: number; outcome: Outcome; saved: Saved }>;
+  readonly sweep: Sweep;
+  /** From these starts, but for the shared factors, which are where the step before left them. */
+  readonly run: (starts: Tensors, previous?: Saved) => Promise<{ loss: number; outcome: Outcome; saved: Saved }>;
 
-  /** `scale` is the whole data over the batch. */
+  /** `shares` are the whole data over the batch, and the batch's weight. */
   constructor(
     task: Task,
     isLocal: (reference: Reference) => boolean,
-    [rounds, scale, weight]: number[],
+    [rounds, ...shares]: number[],
     storageLength?: number,
   ) {
-    const sweep = new Sweep(task.solver, task.settings, { storageLength });
+    const sweep = (this.sweep = new Sweep(task.solver, task.settings, { storageLength }));
     const workspace = (this.workspace = sweep.workspace);
     const [own, shared] = [true, false].map((local) =>
       sweep.parts.filter(({ site }) => isLocal(site.factor) === local),
     );
     const local = workspace.routine('sweep', (script) => sweep.update(script, own));
     const step = workspace.routine('step', (script) => {
+      for (const { site, update } of workspace.problem.padding ? own : []) {
+        const means = [workspace.field(site.factor), update.geometric!.field];
+        script.assignAll(means.map((field) => [field, workspace.unpadded(field)]));
+      }
+      // As numbers, a weight or a scale of 1 would drop out of the formula, and so make another kernel.
+      const [scale, weight] = shares.map((share) => scalar(share));
       // Every statistic is taken before any shared factor moves.
       const evidence = shared.map(({ site }): Evidence => {
         const ofBatch = evidenceOf(site, () => undefined);
@@ -99,15 +109,17 @@ class Step {
       shared.forEach(({ update }, n) => update.record(script, evidence[n]));
     });
     const [start, loss] = [sweep.planStart(), planLoss(sweep)];
+    const settle = workspace.routine('settle', (script) => shared.forEach(({ update }) => update.settle?.(script)));
     this.operations = local.operations;
-    this.run = async (previous) => {
-      await start(await firstStarts(sweep, task), 0);
+    this.run = async (starts, previous) => {
+      await start(starts, 0);
       for (const { factor } of previous ? shared.map(({ site }) => site) : []) {
         workspace.write(workspace.field(factor), previous!.factors[factor.name]);
         for (const [name, field] of workspace.stateOf(factor)) workspace.write(field, previous!.state[name]);
       }
       await local.run(rounds);
       await step.run();
+      if (!previous) await settle.run();
       const outcome = await sweep.outcome();
       const saved = { factors: outcome.factors, state: await workspace.readNamed(workspace.state), hostState: {} };
       return { loss: await loss(), outcome, saved };
@@ -191,6 +203,7 @@ export async function fitMinibatches(
     yield* batches;
   })();
   let [task, ranOn, last]: [Task?, RanOn?, Awaited<ReturnType<Step['run']>>?] = [];
+  let capacity: Capacity | undefined;
 
   /** Reads batch n, from 0, and does the work on it. */
   const withBatch = async (n: number, work?: (task: Task) => Promise<void>): Promise<void | false> => {
@@ -200,6 +213,7 @@ export async function fitMinibatches(
     try {
       task = checkTask({ text, warnings, options: { ...common, data: aligned(model, batch, settled) } });
       for (const [index, each] of task.solver.problem.indices) if (!cut.includes(index)) settled.set(index, each);
+      capacity = capacityFor(task.solver.problem, cut, capacity);
       await work?.(task);
     } catch (error) {
       throw error instanceof ModelError ? error : reworded(error, (cause) => `batch ${n + 1}: ${cause}`);
@@ -210,11 +224,17 @@ export async function fitMinibatches(
     if (rows > options.total) throw new PolyadError(`it has ${rows} rows, and the total is given as ${options.total}`);
     const numbers = [options.rounds, options.total / rows, done ? (done + options.delay) ** -options.forgetting : 1];
     const planned = new Step(own, isLocal, numbers);
-    last = await withSession(common, planned.operations, (session) => {
-      const { workspace, run } = plannedFor(planned, session, (length) => new Step(own, isLocal, numbers, length));
+    last = await withSession(common, planned.operations, async (session) => {
+      const [{ problem }, starts] = [own.solver, randomStarts(planned.sweep, own, 0)];
+      const isPadded = session.backend === 'webgpu' && canPad(problem, cut);
+      const task = isPadded ? { ...own, solver: chooseSolver(padded(problem, cut, capacity!), common.method) } : own;
+      const plan = (length?: number): Step => new Step(task, isLocal, numbers, length);
+      const { workspace, run } = plannedFor(isPadded ? plan() : planned, session, plan);
       attach(workspace, session);
       ranOn = session;
-      return run(last?.saved);
+      if (!isPadded) return run(starts, last?.saved);
+      const found = await run(factorsFor(workspace.problem, starts), last?.saved);
+      return { ...found, outcome: unpadded(problem, cut, found.outcome) };
     });
   };
   const run: Run = {

@@ -64,6 +64,8 @@ export interface Update {
   readonly prelude?: Pick<Update, 'record'> & { readonly passes: number };
   /** Sweeps in which it has only a simpler form of its prior. */
   readonly settlingSweeps?: number;
+  /** Runs once after those, or before the last sweep of a shorter fit, to take up the whole prior. */
+  settle?(script: Script): void;
   /** Runs once, with the start in the factor's field and the parameters at their first values. */
   start?(script: Script): void;
   /** Makes the posterior a point at the factor's value: after `start`, and after a warm-up. */

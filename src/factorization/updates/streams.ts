@@ -2,12 +2,10 @@
 import { gammaDraw, type Uniforms } from '../../kernels/formulas/draws.js';
 import { add, div, max, mul, sqrt, square, uniform, type Expr, type Value } from '../../kernels/formulas/expr.js';
 import { inverseNormalCdf } from '../../kernels/formulas/normal.js';
-import { mix, Random } from '../../math/random.js';
-import type { Floats } from '../../tensor/types.js';
+import { mix } from '../../math/random.js';
 import type { KeysOf } from '../delta/allocation.js';
 import type { Workspace } from '../delta/workspace.js';
 import { scalar, type Field } from '../plan/field.js';
-import type { Script } from '../plan/script.js';
 import { localSplit } from '../plan/shard.js';
 
 /** A seed and a row's position must add up to a whole f32 number. */
@@ -54,18 +52,5 @@ export class Streams {
   /** A draw of the sd of `count` normal numbers with this sum of squares. Their precision has a Gamma(1, `size`²) prior. */
   sd(count: number, squares: Value, size: Value): Expr {
     return sqrt(div(add(square(size), mul(0.5, max(squares, 0))), gammaDraw(1 + count / 2, this.uniforms())));
-  }
-
-  /** Records work on the host that draws. */
-  onHost(
-    script: Script,
-    description: string,
-    fields: readonly Field[],
-    run: (arrays: Floats[], random: Random) => void | Promise<void>,
-  ): void {
-    const stream = this.used++;
-    script.onHost(description, [this.seed, this.step, ...fields], ([seed, step, ...arrays]) =>
-      run(arrays, new Random(seed[0], step[0], stream)),
-    );
   }
 }

@@ -1,6 +1,8 @@
 import { expect, test } from 'vitest';
+import { overGap } from '../../../src/factorization/priors/walks/gaps.js';
 import { dense, fit, forecast } from '../../../src/index.js';
 import { invertSymmetric, multiply } from '../../../src/math/linalg.js';
+import { minimise } from '../../../src/math/minimise.js';
 import { LONG } from '../../support/long.js';
 import {
   BACKEND,
@@ -67,6 +69,37 @@ test('draws of the step size and the coefficient of a known walk have the means 
   const { learned } = await fit(text, { data: { x: dense(x) }, method: 'gibbs', iterations: 400, checkEvery: 400 });
   expect(Math.abs(learned['T.ar'] - ar)).toBeLessThan(0.015);
   expect(Math.abs(learned['T.sd'] / rms(after.map((each, t) => each - ar * before[t])) - 1)).toBeLessThan(0.015);
+});
+
+test.each([
+  ['kalman', 0.7, 1e-3],
+  ['kalman', -0.6, 1e-3],
+  ['kalman', 0.995, 1e-4],
+  ['gibbs', 0.7, 0.015],
+] as const)('%s finds the likeliest coefficient, near %d, of a known walk with gaps', async (method, truth, within) => {
+  let state = 0;
+  const walk = planter(1)
+    .signed(400, 1)
+    .map(([each], t) => [t, (state = truth * state + 0.4 * each)])
+    .filter(([t]) => t % 7 !== 3 && t % 11 !== 4);
+  const cost = (ar) => {
+    const steps = walk.slice(1).map(([t, x], n) => {
+      const move = overGap({ ar, variance: 1 }, t - walk[n][0]);
+      return [(x - move.ar * walk[n][1]) ** 2 / move.variance, Math.log(move.variance)];
+    });
+    const [squares, volume] = [0, 1].map((k) => steps.reduce((total, step) => total + step[k], 0));
+    return steps.length * Math.log(squares) + volume;
+  };
+  const [ar] = await minimise(([each]) => cost(Math.min(each, 1)), [truth], -0.01, 1e-12);
+  const x = dense(
+    walk.map(([, each]) => each),
+    [walk.length],
+    { labels: [walk.map(([t]) => String(t))] },
+  );
+  const text = 'x[t] ~ gaussian(T[t], weight=1e6); T ~ randomwalk(over=t, ar=learn)';
+  const iterations = method === 'gibbs' ? 200 : 3;
+  const { learned } = await fit(text, { data: { x }, method, iterations, checkEvery: iterations, backend: 'cpu' });
+  expect(Math.abs(learned['T.ar'] - ar)).toBeLessThan(within);
 });
 
 testPairing('gibbs with a walk', { text: GAUSSIAN, method: 'gibbs', plant: gaussian, within: 0.15 });

@@ -77,3 +77,19 @@ test('a large fit is checked every fifth sweep, ends at the loss of its factors,
   });
   expect([resumed.factors, resumed.history]).toEqual([whole.factors, whole.history]);
 });
+
+test.each(['gaussian', 'poisson'])(
+  'a %s fit that is seldom checked does as well, and resumes to the same bits',
+  async (name) => {
+    const X = syntheticDense([20, 15]);
+    for (let at = 0; at < X.data.length; at += 7) X.data[at] = NaN;
+    const model = `X[i,j] ~ ${name}(W[i,r] H[r,j])`;
+    const options = { data: { X }, sizes: { r: 3 }, start: 'random', iterations: 100, tolerance: 0 } as const;
+    const checkpoints = [];
+    const onCheckpoint = (each) => void checkpoints.push(each);
+    const seldom = await fit(model, { ...options, checkEvery: 50, checkpointEvery: 33, onCheckpoint });
+    expect(seldom.loss).toBeLessThan(1.001 * (await fit(model, { ...options, checkEvery: 5 })).loss);
+    const resumed = await fit(model, { ...options, checkEvery: 50, resume: checkpoints[0] });
+    expect([resumed.factors, resumed.history]).toEqual([seldom.factors, seldom.history]);
+  },
+);

@@ -1,38 +1,27 @@
 /** The posterior of random walks whose evidence is in information form, as part of a plan. */
-import { add, div, ifLess, log, max, mul, sqrt, square, sub, type Expr } from '../../../kernels/formulas/expr.js';
-import type { Session } from '../../../kernels/session.js';
-import { elementLayout } from '../../../kernels/smooth.js';
 import {
-  cutSeries,
-  factorKernel,
-  smoothingPass,
-  startElements,
-  type Pass,
-  type PassInputs,
-} from '../../../kernels/smoother/pass.js';
+  add,
+  div,
+  ifLess,
+  log,
+  max,
+  mul,
+  sqrt,
+  square,
+  sub,
+  type Expr,
+  type Value,
+} from '../../../kernels/formulas/expr.js';
+import { elementLayout } from '../../../kernels/smooth.js';
+import { cutSeries, factorKernel, smoothingPass, type Pass, type PassInputs } from '../../../kernels/smoother/pass.js';
 import { floats, indices, type Storage } from '../../../kernels/storage.js';
-import { diagonalMatrix } from '../../../math/linalg.js';
-import { moveTables } from '../../kalman/pass.js';
 import { einsum } from '../../plan/einsum.js';
-import { Field, type Extent } from '../../plan/field.js';
-import type { AddToTotal } from '../../plan/plan.js';
+import { Field, positionsAlong, type Extent } from '../../plan/field.js';
 import type { Script } from '../../plan/script.js';
 import { sum } from '../../plan/sums.js';
 
 /** The axes of a walk's fields. No index of a model can have these names. */
 export const [SERIES, STEP, STATE, OTHER_STATE] = ['(series)', '(step)', '(state)', "(state')"];
-
-/** Over one step, x ← `ar` x + noise of `variance`, for each entry of the state alike. */
-export interface Dynamics {
-  readonly ar: number;
-  readonly variance: number;
-}
-
-/** The dynamics of `gap` steps in one. A negative coefficient alternates, so between steps it passes through 0. */
-export function overGap({ ar, variance }: Dynamics, gap: number): Dynamics {
-  const coefficient = Math.abs(ar) ** gap * (ar < 0 ? Math.cos(Math.PI * gap) : 1);
-  return { ar: coefficient, variance: variance * (Math.abs(ar) < 1 ? (1 - coefficient ** 2) / (1 - ar ** 2) : gap) };
-}
 
 export class Walk {
   /** The evidence, for a density exp(eᵀx − xᵀJx / 2) at each step. Fill these before `smooth`. */
@@ -40,7 +29,6 @@ export class Walk {
   readonly informationVector: Field;
   readonly mean: Field;
   readonly covariance: Field;
-  private readonly steps: number;
   private readonly padded: number;
   private readonly inputs: PassInputs;
   private readonly pass: Pass;
@@ -48,9 +36,8 @@ export class Walk {
   constructor(
     private readonly series: number,
     readonly states: number,
-    private readonly gaps: Float64Array,
+    private readonly steps: number,
   ) {
-    const steps = (this.steps = gaps.length + 1);
     const sizes = { series, states, sensors: states };
     // A plan is made before its back end is chosen, and a GPU's short chunks cost the others little.
     const cut = cutSeries('webgpu', steps, sizes);
@@ -92,20 +79,28 @@ export class Walk {
     return field.slice(new Map([[STEP, [0, this.steps]]]));
   }
 
-  /** Every series starts from `mean`, with `variance` in each entry. */
-  setStart(session: Session, mean: ArrayLike<number>, variance: number): void {
-    const { series, states } = this;
-    const means = Float64Array.from({ length: series * states }, (_, at) => mean[at % states]);
-    session.write(this.pass.elements, startElements(means, diagonalMatrix(states, variance), states));
+  /** Every series starts from 0, with `variance` in each entry. */
+  setStart(script: Script, variance: Value): void {
+    const { series, states: n } = this;
+    const { length, noise, evidence } = elementLayout(n);
+    const inStart = (stride: number, offset: number): Field =>
+      new Field(this.pass.elements, [SERIES, STATE], [series, n], [length, stride], offset);
+    script.assign(inStart(n + 1, noise), variance);
+    // A start's evidence is never used, but combining divides by its precisions.
+    script.assign(inStart(n + 2, evidence + n + 1), 1);
   }
 
-  setDynamics(session: Session, dynamics: Dynamics): void {
-    const { states, gaps } = this;
-    if (!gaps.length) return;
-    const moves = Array.from(gaps, (gap) => overGap(dynamics, gap));
-    const transition = moves.map(({ ar }) => diagonalMatrix(states, ar));
-    const processNoise = moves.map(({ variance }) => diagonalMatrix(states, variance));
-    session.write(this.inputs.moves, moveTables({ transition, processNoise, states }));
+  /** Over a gap, x ← `ar` x + noise of `variance`, for each entry of the state alike. Both may vary along `STEP`. */
+  setMoves(script: Script, ar: Value, variance: Value): void {
+    const { states: n, steps } = this;
+    if (steps === 1) return;
+    const diagonals = new Field(
+      this.inputs.moves,
+      [STEP, '(table)', STATE],
+      [steps - 1, 2, n],
+      [2 * n * n, n * n, n + 1],
+    );
+    script.assign(diagonals, ifLess(positionsAlong('(table)', 2), 1, ar, variance));
   }
 
   /** With `normal`, a source of noise, `mean` becomes a draw: the mean under a prior and readings that have been jolted. */
@@ -162,10 +157,10 @@ export class Walk {
   }
 
   /**
-   * Adds the posterior's divergence from the prior that it was smoothed under: the expected log density of the evidence,
-   * less its log marginal density.
+   * The posterior's divergence from the prior that it was smoothed under: the expected log density of the evidence, less
+   * its log marginal density.
    */
-  addDivergence(script: Script, addToTotal: AddToTotal): void {
+  divergence(script: Script): Expr {
     const [value, precision] = this.pairOf(this.inputs.readings);
     const [innovation, innovationPrecision] = this.pairOf(this.pass.outputs.innovations);
     const other = (axis: string): string => (axis === STATE ? OTHER_STATE : axis);
@@ -176,7 +171,7 @@ export class Walk {
     );
     const narrowing: Expr = ifLess(0, innovationPrecision, log(div(precision, innovationPrecision)), 0);
     const misfit = mul(precision, square(sub(value, predicted)));
-    addToTotal(sub(add(narrowing, mul(innovationPrecision, square(innovation))), misfit), 1 / 2);
-    addToTotal(mul(this.information, this.covariance), -1 / 2);
+    const ofSensors = sum(script, sub(add(narrowing, mul(innovationPrecision, square(innovation))), misfit));
+    return mul(1 / 2, sub(ofSensors, sum(script, mul(this.information, this.covariance))));
   }
 }

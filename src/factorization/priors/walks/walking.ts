@@ -1,5 +1,5 @@
-/** The walks of one factor: its axes as theirs, the smoothing on the back end, and the dynamics on the host. */
-import { add, mul, type Expr, type Value } from '../../../kernels/formulas/expr.js';
+/** The walks of one factor: its axes as theirs, their dynamics, and their smoothing. */
+import { mul, type Expr } from '../../../kernels/formulas/expr.js';
 import { rowMajorStrides } from '../../../tensor/shape.js';
 import { membership } from '../../../tensor/sparse.js';
 import type { Parameter } from '../../delta/workspace.js';
@@ -7,12 +7,12 @@ import { einsum } from '../../plan/einsum.js';
 import { Entries, SparseField } from '../../plan/entries.js';
 import { Field, sizeOf, unite, without, type Extent } from '../../plan/field.js';
 import type { Script } from '../../plan/script.js';
-import { sum } from '../../plan/sums.js';
 import { twinsOf, type Equations } from '../../plan/systems.js';
 import type { Factor } from '../../problem/problem.js';
 import { readTimeline, type Timeline } from '../../problem/timeline.js';
 import type { Site } from '../../updates/contract.js';
 import { learnDynamics } from './dynamics.js';
+import { movesOver } from './gaps.js';
 import { seasonsOf } from './seasons.js';
 import { SERIES, STEP, Walk } from './walk.js';
 
@@ -72,7 +72,7 @@ export class Walking {
     ];
     const rows = without(workspace.field(factor).extent, [over, ...state.keys()]);
     this.series = season > 1 ? new Map([...rows, [PHASE, phaseCount]]) : rows;
-    this.walk = new Walk(sizeOf(this.series), sizeOf(state), gaps);
+    this.walk = new Walk(sizeOf(this.series), sizeOf(state), gaps.length + 1);
     this.divergence = workspace.stateField(`${name}.divergence`);
     const learns = gaps.length && this.parameters.slice(0, 2).some((parameter) => parameter.state === 'learned');
     const parts = learns ? ['level', 'slope', 'change'] : [];
@@ -107,30 +107,26 @@ export class Walking {
 
   /** Hands the parameters to the smoother. */
   start(script: Script): void {
-    const { walk, site } = this;
-    const fields = this.parameters.map(({ field }) => field);
-    script.onHost('set the dynamics', fields, ([[sd], [ar], [scale]]) => {
-      walk.setStart(site.workspace.session, new Float64Array(walk.states), VAGUE * scale ** 2);
-      walk.setDynamics(site.workspace.session, { ar, variance: sd ** 2 });
-    });
+    const [, , scale] = this.parameters;
+    this.walk.setStart(script, mul(VAGUE, scale.field, scale.field));
+    this.setMoves(script);
+  }
+
+  private setMoves(script: Script): void {
+    const [sd, ar] = this.parameters;
+    if (!this.gaps.length) return;
+    const { coefficient, variance } = movesOver(STEP, this.gaps, ar.value);
+    this.walk.setMoves(script, coefficient, mul(sd.field, sd.field, variance));
   }
 
   /** Learns the dynamics from the last sweep, if there was one. */
   private learn(script: Script): void {
-    const { workspace, streams, mode } = this.site;
-    const fields = [...this.parameters.map(({ field }) => field), ...this.gapMoments];
-    streams.onHost(script, 'learn the dynamics', fields, async ([sd, ar, [scale], ...moments], random) => {
-      const current = { variance: sd[0] ** 2, ar: ar[0] };
-      const [givenSd, givenAr] = this.parameters.map(({ state }) => state !== 'learned');
-      const given = { variance: givenSd ? current.variance : undefined, ar: givenAr ? current.ar : undefined };
-      const entries = sizeOf(this.series) * sizeOf(this.state);
-      const [least, source] = [LEAST_STEP * scale ** 2, mode === 'draw' ? random : undefined];
-      if (moments[0].some(Boolean)) {
-        const found = await learnDynamics(current, given, this.gaps, moments, entries, least, source);
-        [sd[0], ar[0]] = [Math.sqrt(found.variance), found.ar];
-      }
-      this.walk.setDynamics(workspace.session, { ar: ar[0], variance: sd[0] ** 2 });
-    });
+    const [sd, ar, scale] = this.parameters;
+    const { mode, streams } = this.site;
+    const evidence = { gaps: this.gaps, moments: this.gapMoments, entries: sizeOf(this.series) * sizeOf(this.state) };
+    const leastVariance = mul(LEAST_STEP, scale.field, scale.field);
+    learnDynamics(script, { sd, ar, leastVariance }, evidence, mode === 'draw' ? streams : undefined);
+    this.setMoves(script);
   }
 
   /** Gives the mean of the posterior under the evidence, and sets `covariance`. With none, it gives a draw. */
@@ -145,9 +141,7 @@ export class Walking {
       walk.gapMoments(script, !covariance).forEach((moment, k) => script.assign(this.gapMoments[k], moment));
     if (covariance) {
       this.copy(script, covariance, this.unfolded(walk.covariance, square));
-      const terms: Value[] = [];
-      walk.addDivergence(script, (value, scale = 1) => terms.push(mul(scale, sum(script, value))));
-      script.assign(this.divergence, add(...terms));
+      script.assign(this.divergence, walk.divergence(script));
     }
     return this.copy(
       script,
