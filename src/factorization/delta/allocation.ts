@@ -1,4 +1,5 @@
 /** Splits each count among the terms of its estimate, and tallies the counts that fall to each entry of each factor. */
+import { once } from '../../base/lazy.js';
 import { FIRST_COORDS, mostPlaced, termCount, type TalliedProduct } from '../../kernels/allocate.js';
 import { add, uniform, usesInput, input, type Expr } from '../../kernels/formulas/expr.js';
 import { floats, indices, whole, type View } from '../../kernels/storage.js';
@@ -7,8 +8,8 @@ import { filterEntries } from '../../tensor/sparse.js';
 import { isSparse, type SparseTensor } from '../../tensor/types.js';
 import type { Product } from '../language/model.js';
 import type { Operand } from '../plan/einsum.js';
+import type { Entries, SparseField } from '../plan/entries.js';
 import { Field, pick, unite, without } from '../plan/field.js';
-import { inMemoryOrder } from '../plan/plan.js';
 import { addAcrossRanks } from '../plan/ranks.js';
 import type { Script } from '../plan/script.js';
 import { localSplit } from '../plan/shard.js';
@@ -16,7 +17,7 @@ import { sum } from '../plan/sums.js';
 import type { Factor, Observed } from '../problem/problem.js';
 import { ENTRY, numbered } from './cells.js';
 import { estimateAtEntries, operandsIn, ownRowsOf } from './delta.js';
-import type { Workspace } from './workspace.js';
+import { filledField, type Workspace } from './workspace.js';
 
 /** The axis along which the copies of a tally lie. No index of a model can have this name. */
 const PART = '(part)';
@@ -32,26 +33,57 @@ const OPERATIONS_PER_COUNT = 32;
 /** The seed, step and stream of the draws for one of many runs of entries, which `run` tells apart. */
 export type KeysOf = (run: number) => [seed: Expr, step: Expr, stream: Expr];
 
-const positives = new WeakMap<Observed, SparseTensor>();
+/** A run of an observation's positive entries, and its arrays on the back end. */
+interface Run {
+  readonly list: SparseTensor;
+  readonly values: Field;
+  readonly coords: readonly View[];
+  /** The entries with their places, for a gather of their estimates. */
+  readonly numbered: () => SparseField;
+}
+
+// Every routine that allocates shares these, so that the back end holds them once.
+const positives = new WeakMap<Observed, { all: SparseTensor; runs: Map<number, Run[]> }>();
+const denseCopies = new WeakMap<Entries, Field>();
 
 function positiveEntries(observed: Observed): SparseTensor {
   if (!positives.has(observed)) {
     const listed = isSparse(observed.data) ? observed.data : toSparse(observed.data, 'zero');
-    positives.set(
-      observed,
-      filterEntries(listed, (entry) => listed.values[entry] > 0),
-    );
+    positives.set(observed, { all: filterEntries(listed, (entry) => listed.values[entry] > 0), runs: new Map() });
   }
-  return positives.get(observed)!;
+  return positives.get(observed)!.all;
+}
+
+/** The positive entries, in even runs of at most `longest`. */
+function runsOf(observed: Observed, longest: number): Run[] {
+  const all = positiveEntries(observed);
+  const { runs } = positives.get(observed)!;
+  const count = Math.ceil(all.values.length / longest);
+  const length = Math.ceil(all.values.length / count);
+  const runAt = (_: unknown, n: number): Run => {
+    const [values, ...coords] = [all.values, ...all.coords].map((list) => list.subarray(n * length, (n + 1) * length));
+    const list = { ...all, values, coords } as SparseTensor;
+    return {
+      list,
+      values: new Field(floats(values), [ENTRY], [values.length]),
+      coords: coords.map((each) => whole(indices(each))),
+      numbered: once(() => numbered(list, observed.indices)),
+    };
+  };
+  if (!runs.has(count)) runs.set(count, Array.from({ length: count }, runAt));
+  return runs.get(count)!;
 }
 
 /** A term reads any cell of an operand, so a sparse one is held dense. */
 function asDense(operand: Operand): Field {
   if (operand instanceof Field) return operand;
-  const { storage, axes, shape } = Field.of(operand.extent);
-  const cells = (): ArrayLike<number> =>
-    inMemoryOrder(new Field(storage, axes, shape), toDense({ ...operand.entries.list, absent: 'zero' }));
-  return new Field({ ...storage, fill: (target) => target.set(cells()) }, axes, shape);
+  const { entries, extent, axes } = operand;
+  if (!denseCopies.has(entries))
+    denseCopies.set(
+      entries,
+      filledField(Field.of(extent), () => toDense({ ...entries.list, absent: 'zero' })),
+    );
+  return denseCopies.get(entries)!.renamed(axes);
 }
 
 class Allocation {
@@ -97,32 +129,23 @@ class Allocation {
   }
 
   /** The count behind each entry, which is drawn unless it is the entry's value. */
-  private countsOf(observed: Observed, list: SparseTensor, [seed, step, stream]: ReturnType<KeysOf>): Field {
+  private countsOf(observed: Observed, { values, numbered }: Run, [seed, step, stream]: ReturnType<KeysOf>): Field {
     const { script, workspace } = this;
-    const values = new Field(floats(list.values), [ENTRY], [list.values.length]);
     let drawn = 0;
     const countOf = (y: Expr): Expr =>
       observed.likelihood.counts!(values, y, () => uniform(seed, step, add(stream, drawn++)));
     if (!usesInput([countOf(input(0))], 0)) return script.materialize(countOf(input(0)));
-    return script.evaluate(
-      countOf(estimateAtEntries(script, observed, numbered(list, observed.indices), workspace.values)),
-    );
+    return script.evaluate(countOf(estimateAtEntries(script, observed, numbered(), workspace.values)));
   }
 
   add(observed: Observed, keysOf: KeysOf): void {
     const { script, parts } = this;
-    const all = positiveEntries(observed);
     const { operands, outputs, products } = this.lower(observed);
     const [terms, most] = [termCount({ products }), mostPlaced({ products })];
-    const runs = Math.ceil(
-      all.values.length / Math.min(script.storageLength, parts * Math.ceil(TERMS_PER_PART / terms)),
-    );
-    const length = Math.ceil(all.values.length / runs);
-    for (let begin = 0; begin < all.values.length; begin += length) {
-      const [values, ...coords] = [all.values, ...all.coords].map((list) => list.subarray(begin, begin + length));
-      const list = { ...all, values, coords } as SparseTensor;
-      const keys = keysOf(begin / length);
-      const fixed = [this.countsOf(observed, list, keys), ...keys.map((key) => script.materialize(key))];
+    const runs = runsOf(observed, Math.min(script.storageLength, parts * Math.ceil(TERMS_PER_PART / terms)));
+    for (const [n, run] of runs.entries()) {
+      const [{ values }, { coords }, keys] = [run.list, run, keysOf(n)];
+      const fixed = [this.countsOf(observed, run, keys), ...keys.map((key) => script.materialize(key))];
       let placed = 0;
       for (let entry = 0; entry < values.length; entry++) placed += Math.min(values[entry], most);
       script.record(`allocate the counts of ${values.length} entries of ${observed.name}`, {
@@ -131,7 +154,7 @@ class Allocation {
         axes: coords.length,
         parts,
         products,
-        inputs: [...fixed.map((field) => field.view([])), ...coords.map((each) => whole(indices(each))), ...operands],
+        inputs: [...fixed.map((field) => field.view([])), ...coords, ...operands],
         outputs,
         operations:
           values.length * terms * (1 + Math.ceil(operands.length / products.length)) + OPERATIONS_PER_COUNT * placed,
