@@ -39,7 +39,7 @@ function einsum(text: string, sizes: Record<string, number>): Kernel {
     inputs: [view(a, [...out, ...summed]), view(b, [...out, ...summed]), output],
     outputs: [output],
     formulas: [div(input(0), add(input(2), 1))],
-    operations: 2 * cellCount(Object.values(sizes)),
+    operations: 1e6,
   };
 }
 

@@ -109,7 +109,7 @@ describe.each(TARGETS)('gather on $name', (target) => {
     }),
   );
 
-  test.each([1, 3, 4, 8, 10, 32, 64, 300])('sums rows of rank %i over skewed and empty chunks', (r) => {
+  test.each([1, 3, 4, 10, 15, 32, 64, 300])('sums rows of rank %i over skewed and empty chunks', (r) => {
     const maker = new Maker(r);
     maker.tidy = r % 4 === 0;
     return expectAsReference(target, [gather(maker, CP, { r }, [...skewed(maker), 256, 0, 255, ...skewed(maker)])], 2);

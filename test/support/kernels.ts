@@ -69,12 +69,12 @@ export async function open(target: Target) {
 
 export const REFERENCE: Target = { name: 'reference', backend: 'reference' };
 
-/** The workgroup memory that WGSL declares, for arrays of 32-bit items and of `vec4f`. */
+/** The workgroup memory that WGSL declares, for arrays of 32-bit items and of vectors of four. */
 function workgroupBytes(source: string) {
   const valueOf = (size: string) => Number(size) || Number(source.match(`const ${size} = (\\d+)u`)![1]);
   const types = [...source.matchAll(/var<workgroup> \w+: (.*);/g)].map(([, type]) => type);
   const sizes = types.map((type) => [...type.matchAll(/, (\w+)>/g)].map(([, size]) => valueOf(size)));
-  const bytes = sizes.map((size, n) => cellCount(size) * (types[n].includes('vec4f') ? 16 : 4));
+  const bytes = sizes.map((size, n) => cellCount(size) * (types[n].includes('vec4') ? 16 : 4));
   return bytes.reduce((sum, size) => sum + roundUp(size, 16), 0);
 }
 

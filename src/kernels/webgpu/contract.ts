@@ -1,16 +1,29 @@
-import { contractShader, type Side } from '../../shaders/contract.js';
-import { input, mul } from '../formulas/expr.js';
+import { contractShader } from '../../shaders/contract.js';
+import { cellCount } from '../../tensor/shape.js';
+import { input, mul, operationCount, usesInput } from '../formulas/expr.js';
 import type { ContractKernel } from '../kernel.js';
-import type { Dispatch, ShaderLimits } from './dispatch.js';
-import { powerOfTwoAbove, powerOfTwoBelow, roundUp, SHARED_BYTES } from './limits.js';
-import { countOf, finestStride, largest, Loop, Operands, type Axis, type Indexed } from './loops.js';
-import { axesOfSum, dispatchSum, finish, planByTeams, type Plan, type Scratch } from './reduce.js';
+import { floats } from '../storage.js';
+import { FEW_OPERATIONS, type Dispatch, type ShaderLimits } from './dispatch.js';
+import { powerOfTwoAbove, roundUp, SHARED_BYTES } from './limits.js';
+import { countOf, finestStride, inOrderOf, largest, Loop, Operands, type Axis } from './loops.js';
+import { finishLines, matricesOf, Quads } from './patches.js';
+import { axesOfSum, dispatchSum, planByTeams, type Plan, type Scratch } from './reduce.js';
 
-/** Lanes along each side of a square tile, which is then 64 × 64. */
-const SIDE = 16;
+/** Lanes along the rows and the columns of a square tile, which is then 64 × 64. */
+const [ROW_LANES, COLUMN_LANES] = [8, 16];
 /** A skinny tile grows along its long side until it has this many lanes. */
-const FEWEST_LANES = 64;
-const DEPTH = 16;
+const USUAL_LANES = 64;
+/** Under this many workgroups, much of a GPU is idle. */
+const FEWEST_GROUPS = 256;
+/** To reach them, a tile shrinks to as few lanes as most GPUs run in step, with parts of as few quads of terms. */
+const FEWEST_LANES = 32;
+const SHORTEST_PART = 32;
+/** Up to this many operations, the operands stay in a cache, and a product gains more from workgroups than from tiles. */
+const MOST_UNTILED = 2 ** 23;
+/** Quads of terms in a tile. */
+const DEPTH = 4;
+/** Vectors of the next tile that a lane holds. More would crowd its sums out of the registers. */
+const MOST_FETCHED = 10;
 /** Below these, a tile saves too few reads to repay its barriers. */
 const NARROWEST = 3;
 const SMALLEST_TILE = 256;
@@ -32,15 +45,39 @@ function classify(axes: readonly Axis[], output: number): Roles {
   return { left: 1 - right, right, batch, rows: onlyIn[1 - right], columns: onlyIn[right] };
 }
 
-function tileLanes(rows: number, columns: number, limits: ShaderLimits): [number, number] {
-  // Both sides of one term, with their padding, must fit in workgroup memory.
-  const longest = Math.min(limits.workgroupSize, powerOfTwoBelow(limits.workgroupBytes / 32 - 1));
-  const [forRows, forColumns] = [rows, columns].map((count) => Math.min(longest, powerOfTwoAbove(count / 4)));
-  const side = Math.min(SIDE, powerOfTwoBelow(Math.sqrt(limits.workgroupSize)));
-  const fewest = Math.min(FEWEST_LANES, limits.workgroupSize);
-  const columnLanes = Math.min(forColumns, Math.max(side, fewest / forRows));
-  return [Math.min(forRows, Math.max(side, fewest / columnLanes)), columnLanes];
+/** The largest tile that suits a product with these counts of quads, if any fits in workgroup memory. */
+function chooseTile(
+  [batches, rows, columns, terms]: number[],
+  limits: ShaderLimits,
+): { rowLanes: number; columnLanes: number; depth: number } | undefined {
+  const [forRows, forColumns] = [rows / 2, columns].map(powerOfTwoAbove);
+  let columnLanes = Math.min(forColumns, Math.max(COLUMN_LANES, USUAL_LANES / forRows));
+  let rowLanes = Math.min(forRows, Math.max(ROW_LANES, USUAL_LANES / columnLanes));
+  for (;;) {
+    const lanes = rowLanes * columnLanes;
+    const vectors = 4 * (2 * rowLanes + columnLanes);
+    const room = Math.min(limits.workgroupBytes / 16, SHARED_BYTES / 16, Math.max(vectors, MOST_FETCHED * lanes));
+    const deepest = Math.min(DEPTH, Math.floor(room / vectors));
+    const tiles = batches * Math.ceil(rows / (2 * rowLanes)) * Math.ceil(columns / columnLanes);
+    const isTooFew = tiles * Math.max(1, Math.floor(terms / SHORTEST_PART)) < FEWEST_GROUPS && lanes > FEWEST_LANES;
+    if (deepest && lanes <= limits.workgroupSize && !isTooFew) {
+      return { rowLanes, columnLanes, depth: Math.ceil(terms / Math.ceil(terms / deepest)) };
+    }
+    if (lanes === 1) return undefined;
+    if (2 * rowLanes > columnLanes && rowLanes > 1) rowLanes /= 2;
+    else columnLanes /= 2;
+  }
 }
+
+/** Teams of lanes sum each cell, and load both factors of every term. */
+const planUntiled: Plan = (problem, limits) => {
+  const { shape, sums, inputs, outputs, formulas, parts } = problem;
+  const [cells, terms] = [cellCount(shape), cellCount(sums)];
+  const ofResult = inputs.filter((_, index) => index && usesInput(formulas, index)).length + outputs.length;
+  const operations = cells * (2 * terms + operationCount(formulas));
+  const { dispatch, run } = planByTeams(problem, limits);
+  return { run, dispatch: { ...dispatch, operations, bytes: 4 * cells * (2 * terms + parts * ofResult) } };
+};
 
 /** Tiles the product if each operand is used again along an axis of the other. If not, teams of lanes sum it. */
 const planProduct: Plan = (problem, limits) => {
@@ -50,55 +87,44 @@ const planProduct: Plan = (problem, limits) => {
   const [cellAxes, termAxes] = axesOfSum(problem, operands);
   const allAxes = [...cellAxes, ...termAxes];
   const roles = classify(cellAxes, output);
-  const [rows, columns] = [countOf(roles.rows), countOf(roles.columns)];
   const main = largest(allAxes, [0, 1]);
-  const terms = Loop.along(termAxes, main);
+  const batch = new Loop(roles.batch);
+  const rows = new Quads('row', inOrderOf(roles.rows, largest(allAxes, [roles.left, output])));
+  const columns = new Quads('column', inOrderOf(roles.columns, largest(allAxes, [roles.right, output])));
+  const terms = new Quads('term', inOrderOf(termAxes, main));
   const batchIsInnermost = finestStride(roles.batch, main) === finestStride(allAxes, main);
-  if (Math.min(rows, columns) < NARROWEST || rows * columns < SMALLEST_TILE || terms.count < 2 || batchIsInnermost) {
-    return planByTeams(problem, limits);
-  }
+  const isSmall = Math.min(rows.items, columns.items) < NARROWEST || rows.items * columns.items < SMALLEST_TILE;
+  const counts = [batch, rows, columns, terms].map(({ count }) => count);
+  const tile = !isSmall && terms.items > 1 && !batchIsInnermost && chooseTile(counts, limits);
+  if (!tile) return planUntiled(problem, limits);
 
-  const batch: Indexed = [new Loop(roles.batch), 'batch'];
-  const loopOver = (axes: Axis[], operand: number, vectors: boolean): Loop =>
-    Loop.along(axes, largest(allAxes, [operand, output]), vectors);
-  const sideOf = (axes: Axis[], operand: number, lanes: number): Side => {
-    const loop = loopOver(axes, operand, true);
-    const read = operands.load(operand, [batch, [loop, 'index'], [terms, 'k']]);
-    return {
-      lanes,
-      width: loop.width,
-      read,
-      alongTerms: finestStride(termAxes, operand) < finestStride(axes, operand),
-    };
-  };
-  const [rowLanes, columnLanes] = tileLanes(rows, columns, limits);
-  const termsThatFit = Math.min(limits.workgroupBytes, SHARED_BYTES) / (16 * (rowLanes + columnLanes + 2));
-  const depth = Math.min(DEPTH, terms.count, powerOfTwoBelow(termsThatFit));
-  const source = contractShader({
-    left: sideOf(roles.rows, roles.left, rowLanes),
-    right: sideOf(roles.columns, roles.right, columnLanes),
-    depth,
-    finish: finish(problem, operands, [
-      batch,
-      [loopOver(roles.rows, roles.left, false), 'row'],
-      [loopOver(roles.columns, roles.right, true), 'column'],
-    ]),
-  });
-  const tiles = { row_tiles: Math.ceil(rows / (4 * rowLanes)), column_tiles: Math.ceil(columns / (4 * columnLanes)) };
-  const span = roundUp(terms.count / parts, depth);
+  const matrix = matricesOf(operands, [[batch, 'batch']]);
+  const [left, right] = [matrix('left', roles.left, rows, terms), matrix('right', roles.right, columns, terms)];
+  const finish = finishLines(problem, operands, batch, rows, columns);
+  const rowTiles = Math.ceil(rows.count / (2 * tile.rowLanes));
+  const columnTiles = Math.ceil(columns.count / tile.columnLanes);
+  const span = roundUp(terms.count / parts, tile.depth);
+  const sizes = { ...rows.parameters, ...columns.parameters, ...terms.parameters };
   return {
-    run: span / depth,
+    run: span,
     dispatch: {
       label,
-      source,
+      source: contractShader({ ...tile, left, right, finish: finish.text }),
       arrays: operands.arrays,
-      parameters: { rows, columns, ...tiles, terms: terms.count, parts, span },
-      workgroupSize: rowLanes * columnLanes,
-      groups: batch[0].count * tiles.row_tiles * tiles.column_tiles * parts,
+      parameters: { ...sizes, row_tiles: rowTiles, column_tiles: columnTiles, parts, span },
+      workgroupSize: tile.rowLanes * tile.columnLanes,
+      groups: batch.count * rowTiles * columnTiles * parts,
+      operations: 2 * countOf(allAxes) + finish.operations,
+      bytes: 4 * batch.count * (left.items * columnTiles + right.items * rowTiles) + finish.bytes,
     },
   };
 };
 
 export function dispatchContract(kernel: ContractKernel, limits: ShaderLimits, scratch: Scratch): Dispatch[] {
-  return dispatchSum({ ...kernel, label: 'contract', term: mul(input(0), input(1)) }, planProduct, limits, scratch);
+  const problem = { ...kernel, label: 'contract', term: mul(input(0), input(1)) };
+  const fills = (plan: Plan): boolean => dispatchSum(problem, plan, limits, floats)[0]?.groups >= FEWEST_GROUPS;
+  const isUntiled =
+    kernel.operations < FEW_OPERATIONS ||
+    (kernel.operations <= MOST_UNTILED && fills(planUntiled) && !fills(planProduct));
+  return dispatchSum(problem, isUntiled ? planUntiled : planProduct, limits, scratch);
 }

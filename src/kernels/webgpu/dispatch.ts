@@ -12,6 +12,12 @@ export interface ShaderLimits {
   readonly storageLength?: number;
 }
 
+/**
+ * A kernel of fewer operations takes little longer than a dispatch does to start. It gets the plainest shader, which
+ * is the quickest to compile.
+ */
+export const FEW_OPERATIONS = 2 ** 18;
+
 /** A dispatch that states no cost takes an even share of its kernel's. */
 export interface Cost {
   readonly operations: number;

@@ -6,6 +6,7 @@ import type { CostedDispatch, Dispatch } from './dispatch.js';
 import type { Limits } from './limits.js';
 import { dispatchAllocate } from './allocate.js';
 import { dispatchContract } from './contract.js';
+import { fuseProducts } from './fusion.js';
 import { dispatchGather } from './gather.js';
 import { dispatchMap } from './map.js';
 import { dispatchProject } from './project.js';
@@ -39,8 +40,9 @@ export function planDispatches(
   limits: Limits,
   scratch: Scratch = floats,
 ): CostedDispatch[] {
+  const fused = fuseProducts(kernels, limits, scratch);
   return kernels.flatMap((kernel) => {
-    const parts = dispatchKernel(kernel, limits, scratch);
+    const parts = fused.get(kernel) ?? dispatchKernel(kernel, limits, scratch);
     const even = { operations: kernel.operations / parts.length, bytes: bytesMoved(kernel) / parts.length };
     return parts.map((dispatch) => ({ ...even, ...dispatch, kernel }));
   });
