@@ -6,6 +6,7 @@ import { build } from 'rolldown';
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 const OUT = 'dist/browser';
 const packages = new Set();
+const { version } = JSON.parse(readFileSync('package.json', 'utf8'));
 
 /** Shaders are text, so the minifier leaves their comments in. */
 const dropShaderComments = {
@@ -26,7 +27,7 @@ async function bundle({ plugins = [], output, ...options }) {
   const result = await build({
     platform: 'browser',
     external: ['gpu.js'],
-    transform: { target: 'es2022' },
+    transform: { target: 'es2022', define: { POLYAD_VERSION: JSON.stringify(version) } },
     checks: { ineffectiveDynamicImport: false, pluginTimings: false },
     plugins: [dropShaderComments, dropNative, ...plugins],
     ...options,

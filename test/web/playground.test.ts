@@ -184,11 +184,16 @@ if (isLong)
     const { page } = await openPlayground({ permissions: ['clipboard-read', 'clipboard-write'] });
     await openTab(page, 'Benchmark');
     await press(page, 'Benchmark this device');
-    await page.locator('#benchmark-rows td', { hasText: /^webgl$/ }).waitFor();
+    await page
+      .locator('#benchmark-rows td', { hasText: /^webgl$/ })
+      .first()
+      .waitFor();
     await press(page, 'Stop');
     await expectStatus(page, /^Stopped/);
-    await press(page, 'Copy the table');
-    const lines = (await page.evaluate(() => navigator.clipboard.readText())).split('\n');
+    await press(page, 'Copy the report');
+    const text = await page.evaluate(() => navigator.clipboard.readText());
+    expect(text).toMatch(/^- polyad \d[^]*Chrome[^]*software adapter[^]*GFLOP[^]*\| webgpu .*\| gather .*%/);
+    const lines = text.split('\n');
     const rows = lines.filter((line) => line.startsWith('| sparse')).map((line) => line.split(/ *\| */));
     expect(rows.map((cells) => cells[2])).toEqual(['cpu', 'webgpu', 'webgl']);
     for (const cells of rows) expect(parseFloat(cells[5]), cells.join()).toBeLessThan(1e-3);

@@ -1,3 +1,4 @@
+import { createRequire } from 'node:module';
 import type { Command } from 'commander';
 import type { BackendName, Precision } from '../../kernels/session.js';
 import { PolyadError } from '../../base/errors.js';
@@ -17,7 +18,7 @@ const TOLERANCE = 1e-3;
 export function addBenchCommand(program: Command): void {
   program
     .command('bench')
-    .description('time each back end on this machine, and check it against the reference')
+    .description("time each back end and its kernels against this machine's peaks, and check it against the reference")
     .option('--backend <name>', 'a back end to time; by default cpu and webgpu, or in f64 cpu and native', repeatedFlag)
     .option('--threads <count>', 'threads of the cpu and native back ends', numberFlag)
     .option('--precision <floats>', 'f32 or f64')
@@ -25,7 +26,7 @@ export function addBenchCommand(program: Command): void {
     .option('--json', 'print one JSON object')
     .action(async ({ backend: backends, threads, precision, scale = 1, json }: BenchFlags) => {
       if (!(scale >= 0.001 && scale <= 100)) throw new PolyadError(`--scale must be from 0.001 to 100, not ${scale}`);
-      const { benchmarkDevice, formatBenchmark } = await import('../../models/device-benchmark.js');
+      const { benchmarkDevice, describeMachine, formatBenchmark } = await import('../../models/device-benchmark.js');
       const rows = await benchmarkDevice({
         backends,
         threads,
@@ -33,8 +34,10 @@ export function addBenchCommand(program: Command): void {
         scale,
         onRow: (row) => note(`${row.case} on ${row.backend}`),
       });
-      if (json) printJson({ rows });
-      else print(formatBenchmark(rows));
+      const { version } = createRequire(import.meta.url)('../../../package.json') as { version: string };
+      const machine = await describeMachine(version, { threads, backends: rows.map(({ backend }) => backend) });
+      if (json) printJson({ rows, machine });
+      else print(formatBenchmark(rows, machine));
       const wrong = rows.find(({ error = 0 }) => !(error <= TOLERANCE));
       if (wrong) throw new PolyadError(`${wrong.backend} disagrees with the reference on ${wrong.case}`);
     });

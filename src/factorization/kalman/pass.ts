@@ -60,7 +60,7 @@ export class CentredPass {
   private readonly padded: number;
   private readonly sensors: Sensors;
   private readonly inputs: PassInputs;
-  private readonly pass: Pass;
+  readonly pass: Pass;
   /** Row-major over series and padded steps, as the two below. */
   private centre?: Float64Array;
   private offsets?: Floats;

@@ -76,7 +76,7 @@ function fitting(job: Job, limits: Limits): Job | undefined {
 /** Dispatches that are alike, as those of the slabs of one tensor are, are shown once, with their count. */
 function tableLines(dispatches: readonly PlanDispatch[]): string[] {
   const line = (numbers: string[], text: string): string =>
-    `${numbers.map((number) => number.padStart(12)).join('')}  ${text}`;
+    `${numbers.map((number) => number.padStart(13)).join('')}  ${text}`;
   const sections = new Map<string, Map<string, number>>();
   for (const { routine, section, description, label, workgroups, bytes, operations } of dispatches) {
     const heading = routine === section ? routine : `${routine}: ${section}`;

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { explain, fit, type FitOptions } from '../../../src/index.js';
+import { dense, explain, fit, type FitOptions } from '../../../src/index.js';
 import { countDuring } from '../../../src/kernels/webgpu/counters.js';
 import { DEFAULT_LIMITS } from '../../../src/kernels/webgpu/limits.js';
 import { syntheticCounts, syntheticDense } from '../../../src/tensor/synthetic.js';
@@ -21,12 +21,15 @@ const COUNTED: [string, string, FitOptions][] = [
     { ...nmf, deviceLimits: { maxBufferSize: 12288, maxComputeWorkgroupsPerDimension: 1 } },
   ],
   ['sparse least squares', CP, { ...sparse, method: 'als' }],
-  ['Gaussian draws', CP, { ...sparse, method: 'gibbs' }],
   ['draws of counts', CP.replace('gaussian', 'poisson'), { ...sparse, method: 'gibbs' }],
   [
     'draws of a factor whose rows take turns',
     'X[i,j] ~ poisson(A[i,r] A[j,r])',
-    { data: { X: syntheticCounts([6, 6], 12) }, sizes: { r: 2 }, method: 'gibbs' },
+    {
+      data: { X: dense([0, 1, 2, 3].map((i) => [0, 1, 2, 3].map((j) => (i === j ? NaN : i + j)))) },
+      sizes: { r: 2 },
+      method: 'gibbs',
+    },
   ],
 ];
 

@@ -1,22 +1,20 @@
 /** Times each back end on the visitor's device. */
-import type { BenchmarkRow } from '../../../models/device-benchmark.js';
-import { fill, formatNumber, table } from '../../draw/dom.js';
+import { element, fill, table } from '../../draw/dom.js';
 import { runJob, say } from '../activity.js';
 import { call } from '../client.js';
 import { byId, errorNote } from '../controls.js';
+import type { Report } from '../worker/benchmark.js';
 
-const HEADER = ['Case', 'Back end', 'ms a sweep', 'Error', 'Note'];
-
-function cellsOf({ case: name, backend, msPerSweep, error, note = '' }: BenchmarkRow): string[] {
-  return [name, backend, msPerSweep === undefined ? '' : formatNumber(msPerSweep), error?.toExponential(1) ?? '', note];
-}
+const listOf = (facts: readonly string[]): HTMLElement =>
+  element('ul', { className: 'hint facts' }, ...facts.map((fact) => element('li', {}, fact)));
 
 export function setUpBenchmark(): void {
   const markdown = byId<HTMLTextAreaElement>('benchmark-text');
-  const onProgress = ({ rows, text }: { rows: BenchmarkRow[]; text: string }): void => {
-    fill(byId('benchmark-rows'), table('Benchmark', HEADER, rows.map(cellsOf)));
+  const onProgress = ({ tables, text }: Report): void => {
+    const parts = tables.flatMap(({ title, header, cells }) => [element('h4', {}, title), table(title, header, cells)]);
+    fill(byId('benchmark-rows'), ...parts);
     markdown.value = text;
-    byId('benchmark-copy').hidden = false;
+    byId('benchmark-copy').hidden = byId<HTMLButtonElement>('copy').disabled = false;
   };
   const job = async (signal: AbortSignal): Promise<string> => {
     await call('benchmark', undefined, { signal, onProgress });
@@ -26,15 +24,16 @@ export function setUpBenchmark(): void {
     runJob('Benchmarking…', job, (error) => byId('benchmark-rows').append(errorNote(error)));
 
   byId('copy').onclick = async () => {
-    markdown.select();
     try {
       await navigator.clipboard.writeText(markdown.value);
-      say('The table is copied.');
+      say('The report is copied.');
     } catch {
-      say('The table is selected; copy it from there.');
+      markdown.focus();
+      markdown.select();
+      say('The report is selected; copy it from there.');
     }
   };
   const describe = async (): Promise<unknown> =>
-    fill(byId('device'), await call('describeDevice', undefined).catch(errorNote));
+    fill(byId('device'), await call('describeDevice', undefined).then(listOf, errorNote));
   byId('benchmark-tab').addEventListener('click', describe, { once: true });
 }

@@ -5,14 +5,14 @@ import type { Fitted } from '../../../factorization/result/fitted.js';
 import { decodeModel, encodeModel } from '../../../factorization/result/model-file.js';
 import type { FitOptions, Progress } from '../../../factorization/run/options.js';
 import { select, type Candidate, type Criterion, type Selection } from '../../../factorization/tasks/select/select.js';
-import { describeGpu } from '../../../kernels/webgpu/describe.js';
-import { benchmarkDevice, formatBenchmark, type BenchmarkRow } from '../../../models/device-benchmark.js';
 import type { Tensor } from '../../../tensor/types.js';
 import { summarizeFit, type FitSummary } from '../../summary/summary.js';
 import type { Hooks } from '../protocol.js';
+import { loadGpuJs } from './gpu-js.js';
 import { sliceOf, type Slice, type SliceQuery } from './slice.js';
 import { tensorOf } from './tensors.js';
 
+export { benchmark, describeDevice } from './benchmark.js';
 export { forget, read } from './tensors.js';
 
 export interface Task extends Pick<FitOptions, 'sizes' | 'method' | 'backend' | 'iterations' | 'seed'> {
@@ -29,11 +29,6 @@ export interface Outcome {
 const SUGGESTED_LABELS = 1000;
 
 let latest: { fitted: Fitted; data: Map<string, Tensor> };
-
-/** The file lies beside the worker's, and sets the global `GPU`. */
-async function loadGpuJs(): Promise<void> {
-  await import(new URL('./gpu.js', import.meta.url).href);
-}
 
 async function optionsOf({
   model: _model,
@@ -87,26 +82,4 @@ export async function modelFile(): Promise<Blob> {
 
 export function slice(query: SliceQuery): Promise<Slice> {
   return sliceOf(latest.fitted.record, latest.data.get(query.name), query);
-}
-
-export async function describeDevice(): Promise<string> {
-  const gpu = await describeGpu();
-  const threads = crossOriginIsolated ? navigator.hardwareConcurrency : 1;
-  const adapter = gpu.available ? `${gpu.adapter} (${gpu.hardware ? 'hardware' : 'software'})` : 'none';
-  return `CPU threads: ${threads}${crossOriginIsolated ? '' : ' (the page is not isolated)'}. WebGPU adapter: ${adapter}.`;
-}
-
-/** Reports the table so far after each row. */
-export async function benchmark(
-  _: undefined,
-  { signal, onProgress }: Hooks<{ rows: BenchmarkRow[]; text: string }>,
-): Promise<void> {
-  await loadGpuJs();
-  const heading = `${await describeDevice()}\n${navigator.userAgent}`;
-  const rows: BenchmarkRow[] = [];
-  const onRow = (row: BenchmarkRow): void => {
-    rows.push(row);
-    onProgress?.({ rows, text: `${heading}\n\n${formatBenchmark(rows)}\n` });
-  };
-  await benchmarkDevice({ backends: ['cpu', 'webgpu', 'webgl'], signal, onRow });
 }
