@@ -151,5 +151,9 @@ export function dispatchFused(pair: FusedPair, limits: ShaderLimits, scratch: Sc
       },
     };
   };
-  return dispatchSum({ ...pair, inputs, label: 'fused contract', term: input(0) }, plan, limits, scratch);
+  const sum = { ...pair, inputs, label: 'fused contract', term: input(0) };
+  const [first, ...rest] = dispatchSum(sum, plan, limits, scratch);
+  // No `term` states this sum, so teams of lanes must never take it over.
+  const tiled = { ...first, withLanes: undefined };
+  return [tiled, ...rest];
 }
