@@ -1,8 +1,11 @@
 // How well each case would fill a GPU with WebGPU's default limits. These are counts from plans, and need no device.
 import { explain } from '../dist/index.js';
-import { cutSeries, smoothingPass } from '../dist/kernels/smoother/pass.js';
-import { floats, indices } from '../dist/kernels/storage.js';
+import { CentredPass } from '../dist/factorization/kalman/pass.js';
+import { checkSeries, checkSystem } from '../dist/factorization/kalman/system.js';
+import { cutSeries } from '../dist/kernels/smoother/pass.js';
 import { FILLING_WORKGROUPS, planLaunches, plannedLimits, summarizeSweep } from '../dist/kernels/webgpu/launches.js';
+import { TRACKING } from '../dist/models/benchmark/cases.js';
+import { zeros } from '../dist/tensor/dense.js';
 import { casesOf, JOBS } from './cases.js';
 import { scaled } from './settings.js';
 
@@ -21,23 +24,13 @@ async function sweepOf({ title, model, method, data, sizes }) {
   return [rowOf(title, dispatches)];
 }
 
-/** One pass at the sizes of the suite `kalman`. */
+/** One pass at the sizes of the suite `kalman`. Its kernels do not depend on the numbers. */
 function kalman() {
-  const [states, sensors] = [4, 2];
-  const sizes = { series: 1, states, sensors };
-  const cut = cutSeries('webgpu', scaled(100_000), sizes);
-  const steps = cut.chunks * cut.span;
-  const { kernels } = smoothingPass(
-    { ...sizes, ...cut },
-    {
-      rows: floats(sensors * states),
-      moves: floats(4 * states * states),
-      tables: indices(new Uint32Array(2 * steps)),
-      readings: floats(2 * sensors * steps),
-      offsets: floats(states * steps),
-    },
-  );
-  return [rowOf('Kalman filter and smoother, a pass', planLaunches(kernels, plannedLimits()))];
+  const steps = scaled(100_000);
+  const [system, series] = [checkSystem(TRACKING, 2, steps), checkSeries(zeros([steps, 2]))];
+  const cut = cutSeries('webgpu', steps, { ...system, series: 1 });
+  const { pass } = new CentredPass({ backend: 'webgpu', precision: 'f32' }, system, series, cut);
+  return [rowOf('Kalman filter and smoother, a pass', planLaunches(pass.kernels, plannedLimits()))];
 }
 
 export const CASES = { ...casesOf(JOBS, sweepOf), kalman };

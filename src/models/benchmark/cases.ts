@@ -102,7 +102,7 @@ const matrix = (rows: number, entry: (i: number, j: number) => number): number[]
   Array.from({ length: rows }, (_, i) => [0, 1, 2, 3].map((j) => entry(i, j)));
 
 /** Damped positions and velocities in a plane, of which the positions are read. */
-const TRACKING = {
+export const TRACKING = {
   transition: matrix(4, (i, j) => (i === j ? 0.9 : Number(j === i + 2))),
   observation: matrix(2, (i, j) => Number(i === j)),
   processNoise: matrix(4, (i, j) => 0.1 * Number(i === j)),

@@ -6,7 +6,8 @@ import { describeGpu } from '../../kernels/webgpu/describe.js';
 import { formatShape } from '../../tensor/shape.js';
 import type { Floats } from '../../tensor/types.js';
 import { CASES, type Problem } from './cases.js';
-import { bytesIn, measurePeaks, type Peaks } from './peaks.js';
+import { costOf } from './cost.js';
+import { measurePeaks, type Peaks } from './peaks.js';
 import { timeSweep, type Clock, type Family } from './timing.js';
 
 /** The kernels of one family, for one sweep. */
@@ -69,10 +70,9 @@ export function errorOf(got: readonly Floats[], expected: readonly Floats[]): nu
 async function timeOf(session: Session, problem: Problem, peaks: Peaks, clock: Clock): Promise<Partial<BenchmarkRow>> {
   const { kernels, sweeps } = await problem.start(session, clock.signal);
   const { wall, gpu, families } = await timeSweep(session, kernels, clock);
-  const rows = [...families].map(([family, ms]): KernelRow => {
+  const rows = [...families].map(async ([family, ms]): Promise<KernelRow> => {
     const own = kernels.filter(({ kind }) => kind === family);
-    const bytes = own.reduce((sum, kernel) => sum + bytesIn(session, kernel), 0);
-    const operations = own.reduce((sum, kernel) => sum + kernel.operations, 0);
+    const { bytes, operations } = await costOf(session, own);
     return {
       family,
       ms: ms / sweeps,
@@ -87,7 +87,7 @@ async function timeOf(session: Session, problem: Problem, peaks: Peaks, clock: C
     gpuMsPerSweep: gpu && gpu / sweeps,
     target: session.target,
     peaks,
-    kernels: rows.sort((a, b) => b.ms - a.ms),
+    kernels: (await Promise.all(rows)).sort((a, b) => b.ms - a.ms),
   };
 }
 

@@ -1,9 +1,9 @@
 /** The most that a back end gets from a device's memory and from its arithmetic, found with kernels that do nothing else. */
 import { add, input, mul, operationCount, square, type Expr } from '../../kernels/formulas/expr.js';
 import type { ContractKernel, Kernel, MapKernel } from '../../kernels/kernel.js';
-import { FLOATS, type Session } from '../../kernels/session.js';
+import type { Session } from '../../kernels/session.js';
 import { floats, type Storage, type View } from '../../kernels/storage.js';
-import { bytesMoved } from '../../kernels/traffic.js';
+import { costOf } from './cost.js';
 import { isGpu, onDevice, shortened, timeRuns, type Clock } from './timing.js';
 
 export interface Peaks {
@@ -72,11 +72,6 @@ export function productKernel(rows: number): ContractKernel {
   };
 }
 
-/** In f64 this takes indices to be as long as floats. They are a few hundredths of what a sparse kernel moves. */
-export function bytesIn({ precision }: Session, kernel: Kernel): number {
-  return (bytesMoved(kernel) * FLOATS[precision].BYTES_PER_ELEMENT) / 4;
-}
-
 /** `share` shrinks the kernels, for a device that is only emulated. */
 export async function measurePeaks(session: Session, clock: Clock, share = 1): Promise<Peaks> {
   const runsPerSecond = async (kernel: Kernel): Promise<number> =>
@@ -85,7 +80,7 @@ export async function measurePeaks(session: Session, clock: Clock, share = 1): P
     Math.min(session.limits.storageLength, 2 ** Math.floor(Math.log2(length * share)));
 
   const stream = streamKernel(sized(STREAM_LENGTH));
-  const bytesPerSecond = bytesIn(session, stream) * (await runsPerSecond(stream));
+  const bytesPerSecond = (await costOf(session, [stream])).bytes * (await runsPerSecond(stream));
   const cells = sized(CHAIN_CELLS[isGpu(session) ? 'gpu' : 'cpu']);
   const chains = chainKernel(cells, session.backend === 'webgl' ? WEBGL_CHAIN_LENGTH : CHAIN_LENGTH);
   let operationsPerSecond = 0;
