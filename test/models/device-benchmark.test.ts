@@ -49,11 +49,13 @@ test('a back end that cannot run gets a note, and one that does not exist an err
   const stopper = new AbortController();
   const rows: BenchmarkRow[] = [];
   const onRow = (row: BenchmarkRow) => rows.push(row) && stopper.abort();
-  await expect(benchmarkDevice({ backends: ['webgl'], signal: stopper.signal, onRow })).rejects.toThrow(/abort/);
+  await expect(benchmarkDevice({ backends: ['webgl'], scale: 0.001, signal: stopper.signal, onRow })).rejects.toThrow(
+    /abort/,
+  );
   expect(rows).toEqual([
     { case: expect.any(String), backend: 'webgl', note: expect.stringMatching(/only in browsers/) },
   ]);
-  await expect(benchmarkDevice({ backends: ['gpu' as any] })).rejects.toThrow(/backend must be/);
+  await expect(benchmarkDevice({ backends: ['gpu' as any], scale: 0.001 })).rejects.toThrow(/backend must be/);
 });
 
 test('a result that is missing or not a number is no agreement', () => {
