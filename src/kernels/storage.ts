@@ -29,6 +29,11 @@ export interface View {
   readonly storage: Storage;
   readonly offset: number;
   readonly strides: readonly number[];
+  /**
+   * The temporary that the storage stands in for, if only one list of kernels uses it. It starts with any contents and is
+   * never read afterwards, so a back end may put it elsewhere, or nowhere.
+   */
+  readonly temporary?: Storage;
 }
 
 /** What every kernel states, so that memory can be planned and bound without knowing its family. */

@@ -39,6 +39,9 @@ export function shareTemporaries(script: Script, slots: Storage[]): Step[] {
 
   const slotOf = new Map<Storage, Storage>();
   const busyUntil = new Map<Storage, number>();
+  const hostTimes = steps.flatMap(({ action }, i) => (action.kind === 'host' ? [i] : []));
+  /** Those that live between two host steps, and so within one program of the back end. */
+  const local = new Set<Storage>();
 
   return steps.map((step, now) => {
     const place = (view: View): View => {
@@ -53,8 +56,9 @@ export function shareTemporaries(script: Script, slots: Storage[]): Step[] {
         if (!slots.includes(slot)) slots.push(slot);
         slotOf.set(storage, slot);
         busyUntil.set(slot, lastUse.get(storage)!);
+        if (!hostTimes.some((time) => time > now && time < lastUse.get(storage)!)) local.add(storage);
       }
-      return { ...view, storage: slotOf.get(storage)! };
+      return { ...view, storage: slotOf.get(storage)!, ...(local.has(storage) && { temporary: storage }) };
     };
     const action = actions[now];
     if (action.kind === 'host') return step;

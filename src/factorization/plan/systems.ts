@@ -133,28 +133,41 @@ export interface SolveOptions {
   readonly start?: Value;
 }
 
+/** The matrices come last, so that a back end can build, factor and solve them in one go. */
+function recordSubstitution(
+  script: Script,
+  target: Field,
+  layout: Pick<Eliminated, 'batch' | 'unknowns'>,
+  eliminated: () => Eliminated,
+  right: Value,
+  { noise, start = 0 }: SolveOptions = {},
+): void {
+  withVectors(script, target, layout, [toExpr(right), start, ...(noise ? [noise] : [])], (vectors) => {
+    const { triangles, pivots } = eliminated();
+    script.record(`solve: ${noise ? 'draw' : 'substitute'} ${formatAxes(target.axes)}`, {
+      ...vectors,
+      kind: 'solve',
+      stage: 'substitute',
+      inputs: [whole(triangles.storage), whole(pivots.storage), ...vectors.inputs],
+      operations: target.size * (2 * vectors.size + 8),
+    });
+  });
+}
+
 export function substitute(
   script: Script,
   target: Field,
   eliminated: Eliminated,
   right: Value,
-  { noise, start = 0 }: SolveOptions = {},
+  options?: SolveOptions,
 ): void {
-  const matrices = [eliminated.triangles, eliminated.pivots].map(({ storage }) => whole(storage));
-  withVectors(script, target, eliminated, [toExpr(right), start, ...(noise ? [noise] : [])], (vectors) =>
-    script.record(`solve: ${noise ? 'draw' : 'substitute'} ${formatAxes(target.axes)}`, {
-      ...vectors,
-      kind: 'solve',
-      stage: 'substitute',
-      inputs: [...matrices, ...vectors.inputs],
-      operations: target.size * (2 * vectors.size + 8),
-    }),
-  );
+  recordSubstitution(script, target, eliminated, () => eliminated, right, options);
 }
 
 /** Sets the target to the solution of the equations, or to a draw around it. */
 export function solve(script: Script, target: Field, equations: Equations, options?: SolveOptions): void {
-  substitute(script, target, eliminate(script, equations), equations.right, options);
+  const layout = { ...layoutOf(equations), unknowns: equations.unknowns };
+  recordSubstitution(script, target, layout, () => eliminate(script, equations), equations.right, options);
 }
 
 /** Moves the target towards the nonnegative least-squares solution, by passes of exact steps in one unknown at a time. */
@@ -162,8 +175,8 @@ export function descend(script: Script, target: Field, equations: Equations, pas
   const { batch, square } = layoutOf(equations);
   const { matrix, unknowns, right } = equations;
   const isPacked = matrix instanceof Field && matrix.size === sizeOf(square) && matrix.isPacked([...square.keys()]);
-  const { storage, offset } = isPacked ? matrix : script.evaluate(matrix, square);
-  withVectors(script, target, { batch, unknowns }, [right, target], (vectors) =>
+  withVectors(script, target, { batch, unknowns }, [right, target], (vectors) => {
+    const { storage, offset } = isPacked ? matrix : script.evaluate(matrix, square);
     script.record(`solve: ${passes} nonnegative passes over ${formatAxes(target.axes)}`, {
       ...vectors,
       kind: 'solve',
@@ -171,6 +184,6 @@ export function descend(script: Script, target: Field, equations: Equations, pas
       passes,
       inputs: [whole(storage, offset), ...vectors.inputs],
       operations: passes * target.size * (2 * vectors.size + 8),
-    }),
-  );
+    });
+  });
 }
