@@ -97,7 +97,7 @@ describe('under low limits', () => {
 
   test('a grid too large for three dimensions is run in pieces', async () => {
     const target = { name: '', backend: 'webgpu', deviceLimits: { maxComputeWorkgroupsPerDimension: 2 } } as const;
-    const growth = await countDuring(() => expectAsReference(target, [increment(floats(128 * 21 + 1))]));
+    const growth = await countDuring(() => expectAsReference(target, [increment(floats(4 * 128 * 21 + 1))]));
     expect(growth.dispatches).toBe(3);
   });
 
@@ -140,7 +140,7 @@ describe('the cost of running', () => {
   });
 
   test('hundreds of slabs that differ in offset and length share one pipeline', async () => {
-    const session = await open();
+    const session = await open({ maxKernelsPerDispatch: 1 });
     const x = floats(4000);
     const slabs = Array.from({ length: 300 }, (_, n) => mapOf(n % 2 ? 5 : 7, [], [vector(x, 13 * n)], [toExpr(0.125)]));
     expect((await countDuring(async () => (await session.compile(slabs)).run())).pipelines).toBe(1);

@@ -19,10 +19,10 @@ export interface Binding extends PageBinding {
   readonly uses: readonly Use[];
 }
 
-const callsAny = (uses: readonly Use[], ...wanted: Accessor[]): boolean =>
+const callsAny = (uses: readonly Pick<Use, 'calls'>[], ...wanted: Accessor[]): boolean =>
   uses.some(({ calls }) => calls.some((call) => wanted.includes(call)));
 
-export const isWritten = (uses: readonly Use[]): boolean => callsAny(uses, 'store', 'store4', 'add');
+export const isWritten = (uses: readonly Pick<Use, 'calls'>[]): boolean => callsAny(uses, 'store', 'store4', 'add');
 
 const isMixed = (uses: readonly Use[]): boolean => callsAny(uses, 'store') && callsAny(uses, 'load4', 'store4');
 

@@ -35,16 +35,29 @@ export interface Cost {
  *
  * `load4_name` and `store4_name` move a vec4, where `offset + i` is a multiple of 4. `add_name(i, value)` adds atomically;
  * a source that calls it may otherwise call only `load_name`. A storage that the kernel does not
- * name is allocated like any other. The session enables `subgroups` for a source that calls their functions.
+ * name is allocated like any other. The session enables `subgroups` for a source that calls their functions. Each
+ * declaration at module scope starts a line, so that it can be renamed when dispatches are merged.
  */
 export interface Dispatch extends Partial<Cost> {
   readonly label: string;
   readonly source: string;
-  readonly arrays: Readonly<Record<string, { readonly storage: Storage; readonly offset: number }>>;
+  /** The source reaches `span` items of an array, or any to the storage's end. */
+  readonly arrays: Readonly<
+    Record<string, { readonly storage: Storage; readonly offset: number; readonly span?: number }>
+  >;
   readonly parameters?: Readonly<Record<string, number>>;
   readonly workgroupSize: number;
   readonly groups: number;
+  /**
+   * The same work for workgroups of another power of two, so that it can share a dispatch with other work. One workgroup
+   * may then run several of its groups in turn. Its workgroup variables must have literal sizes, and start with any contents.
+   */
+  readonly withLanes?: (lanes: number) => Dispatch;
+}
+
+export function withAnyLanes(lanes: number, withLanes: (lanes: number) => Dispatch): Dispatch {
+  return { ...withLanes(lanes), withLanes };
 }
 
 /** `kernel` is the one that it runs, or the first of several. */
-export type CostedDispatch = Dispatch & Cost & { readonly kernel: Kernel };
+export type CostedDispatch = Dispatch & Cost & { readonly kernel: Kernel; readonly isMerged?: boolean };

@@ -10,6 +10,8 @@ export interface Limits extends Required<ShaderLimits> {
   readonly bindings: number;
   /** The most workgroups along one dimension. */
   readonly gridSide: number;
+  /** The most kernels that one dispatch runs. */
+  readonly mostMerged: number;
 }
 
 /** What `resolveLimits` needs of a GPU. */
@@ -36,6 +38,8 @@ export const SHARED_BYTES = 16384;
 const LONGEST_PAGE = 2 ** 29;
 /** A kernel can bind this many storages of `storageLength`, wherever they lie. */
 const SURE_OPERANDS = 24;
+/** Bounds the time that one shader takes to compile. */
+const MOST_MERGED = 32;
 /** The least values that the shaders can work under. Other limits may be as low as 1. */
 const LEAST: Record<string, number> = {
   maxBufferSize: 1024,
@@ -58,7 +62,7 @@ export function roundUp(value: number, step: number): number {
 /** WebGPU grants no limit below its default, so lower ones are kept to here and not by the device. */
 export function resolveLimits(gpu: Abilities, lowered: Readonly<Record<string, number>> = {}): Limits {
   for (const [name, value] of Object.entries(lowered)) {
-    checkChoice('a name in deviceLimits', name, [...LIMIT_NAMES, 'subgroupMinSize']);
+    checkChoice('a name in deviceLimits', name, [...LIMIT_NAMES, 'subgroupMinSize', 'maxKernelsPerDispatch']);
     checkInteger(`deviceLimits.${name}`, value, LEAST[name] ?? 1);
   }
   const least = (...names: (typeof LIMIT_NAMES)[number][]): number =>
@@ -71,6 +75,7 @@ export function resolveLimits(gpu: Abilities, lowered: Readonly<Record<string, n
     storageLength: 4 * Math.floor(pageVectors / Math.ceil(SURE_OPERANDS / bindings)),
     bindings,
     gridSide: least('maxComputeWorkgroupsPerDimension'),
+    mostMerged: Math.min(MOST_MERGED, lowered.maxKernelsPerDispatch ?? Infinity),
     workgroupBytes: least('maxComputeWorkgroupStorageSize'),
     workgroupSize: powerOfTwoBelow(least('maxComputeInvocationsPerWorkgroup', 'maxComputeWorkgroupSizeX')),
     subgroups: subgroupSize > 1,

@@ -1,11 +1,12 @@
 /** Turns dispatches into commands: binds their pages, folds their grids and builds their pipelines. */
-import { ACCESSORS, entryShader, type ArrayBinding } from '../../shaders/entry.js';
+import { entryShader, type ArrayBinding } from '../../shaders/entry.js';
 import { DeviceError } from '../session.js';
 import { chooseBindings, isWritten } from './bindings.js';
 import { withConstantsAsParameters } from './constants.js';
 import { USAGE, type Context } from './context.js';
 import { counters } from './counters.js';
 import type { CostedDispatch } from './dispatch.js';
+import { usedArrays } from './hazards.js';
 import { roundUp, type Limits } from './limits.js';
 import type { Memory } from './memory.js';
 import { pipelineFor, type Pipeline } from './pipelines.js';
@@ -49,15 +50,14 @@ function bind(dispatch: CostedDispatch, context: Context, memory: Memory, limits
   if (workgroupSize > limits.workgroupSize) {
     throw new DeviceError(`a ${label} kernel needs ${workgroupSize} lanes, and the GPU has ${limits.workgroupSize}`);
   }
-  const words = new Set(source.match(/\w+/g));
-  const used = Object.entries(dispatch.arrays)
-    .map(([name, array]) => ({ ...array, name, calls: ACCESSORS.filter((call) => words.has(`${call}_${name}`)) }))
-    .filter(({ calls }) => calls.length);
+  const used = usedArrays(dispatch);
   const storages = used.map(({ storage }) => storage);
   const staged = memory.stage(storages, label);
   const places = storages.map((one) => staged.find(({ storage }) => storage === one)?.spare ?? memory.placeOf(one));
   const uses = used.map(({ storage, calls }, n) => ({ ...places[n], length: storage.length, calls }));
-  const pages = chooseBindings(uses, limits.bindings);
+  // Which storages share a range depends on where they lie, and a merged shader is too costly to compile for each way.
+  const bindsPages = dispatch.isMerged && new Set(storages).size > limits.bindings;
+  const pages = chooseBindings(uses, bindsPages ? new Set(places.map(({ buffer }) => buffer)).size : limits.bindings);
   const arrays = used.map(({ name, storage, calls }, n): ArrayBinding => {
     const page = pages.findIndex((binding) => binding.uses.includes(uses[n]));
     return { name, calls, scalar: storage.type === 'float' ? 'f32' : 'u32', page };
@@ -100,9 +100,7 @@ export async function buildRound(
   memory: Memory,
   limits: Limits,
 ): Promise<Command[]> {
-  const bound = dispatches
-    .filter(({ groups }) => groups)
-    .map((dispatch) => bind(withConstantsAsParameters(dispatch), context, memory, limits));
+  const bound = dispatches.map((dispatch) => bind(withConstantsAsParameters(dispatch), context, memory, limits));
   const pipelines = await Promise.all(bound.map(({ pipeline }) => pipeline));
   context.check();
   let round: Command[] = [];

@@ -1,11 +1,13 @@
 import { reduceShader } from '../../shaders/reduce.js';
 import type { Team } from '../../shaders/team.js';
 import { cellCount, rowMajorStrides } from '../../tensor/shape.js';
-import { input, usesInput, type Expr } from '../formulas/expr.js';
+import { input, operationCount, usesInput, type Expr } from '../formulas/expr.js';
 import type { ReduceKernel } from '../kernel.js';
 import type { Storage, View } from '../storage.js';
-import type { Dispatch, ShaderLimits } from './dispatch.js';
+import { bytesMoved } from '../traffic.js';
+import { withAnyLanes, type Cost, type Dispatch, type ShaderLimits } from './dispatch.js';
 import { emitFormulas } from './formula.js';
+import { Fours, isContiguous } from './fours.js';
 import { powerOfTwoAbove, powerOfTwoBelow } from './limits.js';
 import { axesOf, finestStride, largest, Loop, Operands, type Axis, type Indexed } from './loops.js';
 
@@ -37,6 +39,10 @@ const BUSY_GROUPS = 512;
 const LONGEST_RUN = 4096;
 /** A sum is not cut for occupancy into runs shorter than this, for each lane. */
 const SHORTEST_RUN = 32;
+/** Fewer terms than this would fill under two thirds of the vectors that they touch. */
+const FEWEST_IN_FOURS = 8;
+/** Up to this many terms in all, the operands stay in the cache, and tiles save little. */
+const MOST_UNTILED = 2 ** 20;
 
 /** The loop over the parts, in which only the outputs move. */
 export function partLoop({ inputs, outputs, parts, partStride }: Sum): Indexed {
@@ -54,16 +60,13 @@ export function finish(problem: Sum, operands: Operands, loops: readonly Indexed
 /** A way to run a sum, and the number of terms that each of its lanes adds. */
 export type Plan = (problem: Sum, limits: ShaderLimits) => { dispatch: Dispatch; run: number };
 
-function chooseTeam(cells: Loop, terms: Loop, termsAreNeighbours: boolean, limits: ShaderLimits): Team {
-  const lanes = Math.min(LANES, limits.workgroupSize, powerOfTwoBelow(limits.workgroupBytes / 4));
-  const subgroupSize = limits.subgroupSize ?? 1;
-  const wanted = powerOfTwoAbove(terms.count / TERMS_PER_LANE);
-  if (termsAreNeighbours) {
-    const wholeLine = Math.min(LINE / terms.width, powerOfTwoBelow(terms.count));
-    return { lanes, size: Math.min(lanes, Math.max(wanted, wholeLine)), spacing: 1, subgroupSize };
-  }
-  const size = Math.min(wanted, lanes / Math.min(lanes, LINE, powerOfTwoAbove(cells.count)));
-  return { lanes, size, spacing: lanes / size, subgroupSize };
+/** `line` is the terms in a cache line if they are neighbours, and 0 if the cells are. */
+function chooseTeam(lanes: number, cells: number, terms: number, line: number): Omit<Team, 'subgroupSize'> {
+  const wanted = powerOfTwoAbove(terms / TERMS_PER_LANE);
+  if (line)
+    return { lanes, size: Math.min(lanes, Math.max(wanted, Math.min(line, powerOfTwoBelow(terms)))), spacing: 1 };
+  const size = Math.min(wanted, lanes / Math.min(lanes, LINE, powerOfTwoAbove(cells)));
+  return { lanes, size, spacing: lanes / size };
 }
 
 /** The axes of a sum's cells and of its terms. */
@@ -80,23 +83,55 @@ export const planByTeams: Plan = (problem, limits) => {
   const termsAreNeighbours = finestStride(termAxes, main) < finestStride(cellAxes, main);
   const cells = Loop.along(cellAxes, main);
   const terms = Loop.along(termAxes, main, termsAreNeighbours);
-  const team = chooseTeam(cells, terms, termsAreNeighbours, limits);
   const cell: Indexed = [cells, 'cell'];
-  const { width } = terms;
-  const { lines, results } = emitFormulas([term], (index) => operands.load(index, [cell, [terms, 'k']]), { width });
-  const span = Math.ceil(terms.count / parts);
+  const isRagged =
+    termsAreNeighbours && terms.width === 1 && terms.count >= FEWEST_IN_FOURS && isContiguous(terms, main);
+  const fours = isRagged ? new Fours(operands, main, terms, 'k', [cell]) : undefined;
+  const [width, { count }] = [fours ? 4 : terms.width, fours ?? terms];
+  const load = (index: number): string => fours?.load(index) ?? operands.load(index, [cell, [terms, 'k']]);
+  const { lines, results } = emitFormulas([term], load, { width });
+  const holes = {
+    width,
+    lines: [...(fours?.lines ?? []), ...lines],
+    term: fours ? `select(vec4f(), ${results[0]}, inside)` : results[0],
+    finish: finish(problem, operands, [cell]),
+  };
+  const span = Math.ceil(count / parts);
+  const teamOf = (lanes: number): Team => ({
+    ...chooseTeam(lanes, cells.count, span, termsAreNeighbours ? LINE / width : 0),
+    subgroupSize: limits.subgroupSize ?? 1,
+  });
+  const usual = Math.min(LANES, limits.workgroupSize, powerOfTwoBelow(limits.workgroupBytes / 4));
   return {
-    run: span / team.size,
-    dispatch: {
+    run: span / teamOf(usual).size,
+    dispatch: withAnyLanes(usual, (lanes) => ({
       label,
-      source: reduceShader({ team, width, lines, term: results[0], finish: finish(problem, operands, [cell]) }),
+      source: reduceShader({ ...holes, team: teamOf(lanes) }),
       arrays: operands.arrays,
-      parameters: { cells: cells.count, terms: terms.count, parts, span },
-      workgroupSize: team.lanes,
-      groups: Math.ceil(cells.count / (team.lanes / team.size)) * parts,
-    },
+      parameters: { ...fours?.parameters, cells: cells.count, terms: count, parts, span },
+      workgroupSize: lanes,
+      groups: Math.ceil((cells.count * teamOf(lanes).size) / lanes) * parts,
+    })),
   };
 };
+
+/** Where a small sum shares a dispatch, teams run it, since they can take any workgroup. */
+function planSum(problem: Sum, plan: Plan, limits: ShaderLimits): ReturnType<Plan> {
+  const { dispatch, run } = plan(problem, limits);
+  if (dispatch.withLanes || cellCount([...problem.shape, ...problem.sums]) > MOST_UNTILED) return { dispatch, run };
+  return {
+    run,
+    dispatch: { ...dispatch, withLanes: (lanes) => planByTeams(problem, limits).dispatch.withLanes!(lanes) },
+  };
+}
+
+function costOf({ shape, sums, inputs, outputs, term, formulas, parts }: Sum): Cost {
+  const cells = cellCount(shape);
+  const read = inputs.filter((_, index) => usesInput([term], index) || (index && usesInput(formulas, index)));
+  const operations = cells * (cellCount(sums) * (1 + operationCount([term])) + operationCount(formulas));
+  const bytes = bytesMoved({ kind: 'reduce', shape, sums, inputs: read, outputs, term, operations });
+  return { operations, bytes: bytes + 4 * cells * (parts - 1) };
+}
 
 /** Runs a sum whole, or, if it has few cells or very many terms, in parts that a second dispatch adds up in order. */
 export function dispatchSum(
@@ -109,7 +144,7 @@ export function dispatchSum(
   const cells = cellCount(shape);
   if (!cells) return [];
   const whole: Sum = { ...kernel, parts: 1, partStride: 0 };
-  const { dispatch, run } = plan(whole, limits);
+  const { dispatch, run } = planSum(whole, plan, limits);
   const forOccupancy = Math.floor(Math.min(BUSY_GROUPS / dispatch.groups, run / SHORTEST_RUN));
   const room = Math.floor((limits.storageLength ?? Infinity) / cells);
   const parts = Math.min(room, Math.max(forOccupancy, Math.ceil(run / LONGEST_RUN)));
@@ -118,7 +153,10 @@ export function dispatchSum(
   const partial: View = { storage: scratch(parts * cells), offset: 0, strides: [...rowMajorStrides(shape), cells] };
   const inParts: Sum = { ...whole, outputs: [partial], formulas: [input(0)], parts, partStride: cells };
   const ofParts: Sum = { ...whole, sums: [parts], inputs: [partial, ...inputs.slice(1)], term: input(0) };
-  return [plan(inParts, limits).dispatch, planByTeams(ofParts, limits).dispatch];
+  return [
+    { ...costOf(inParts), ...planSum(inParts, plan, limits).dispatch },
+    { ...costOf(ofParts), ...planByTeams(ofParts, limits).dispatch },
+  ];
 }
 
 export function dispatchReduce(kernel: ReduceKernel, limits: ShaderLimits, scratch: Scratch): Dispatch[] {

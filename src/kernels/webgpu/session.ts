@@ -2,14 +2,17 @@
 import type { Kernel } from '../kernel.js';
 import { giveWay, machineMemory } from '../platform.js';
 import type { Program, Session, SessionLimits } from '../session.js';
-import { floats, type Storage } from '../storage.js';
+import type { Storage } from '../storage.js';
 import { Context } from './context.js';
 import { acquireGpu, type Gpu } from './device.js';
-import { planDispatches } from './dispatches.js';
+import { listDispatches } from './dispatches.js';
+import { usedArrays } from './hazards.js';
 import { resolveLimits, type Limits } from './limits.js';
 import { arrayFor, Memory } from './memory.js';
+import { mergeDispatches } from './merge.js';
 import { buildRound } from './program.js';
 import { Queue } from './queue.js';
+import type { ScratchPool } from './scratch.js';
 import { Shelf, type Part } from './shelf.js';
 
 export { hasHardwareGpu } from './device.js';
@@ -23,7 +26,7 @@ class WebGpuSession implements Session {
   private readonly memory: Memory;
   private readonly queue: Queue;
   private readonly shelf: Shelf;
-  private readonly scratches = new Map<number, Storage>();
+  private readonly scratch: ScratchPool = new Map();
 
   constructor(
     gpu: Gpu,
@@ -40,12 +43,9 @@ class WebGpuSession implements Session {
   async compile(kernels: readonly Kernel[]): Promise<Program> {
     const { context, memory, queue, deviceLimits } = this;
     context.check();
-    const dispatches = planDispatches(kernels, deviceLimits, (length) => this.scratch(length));
-    const views = [
-      ...kernels.flatMap(({ inputs, outputs }) => [...inputs, ...outputs]),
-      ...dispatches.flatMap(({ arrays }) => Object.values(arrays)),
-    ];
-    memory.allocate(views.map(({ storage }) => storage));
+    const listed = listDispatches(kernels, deviceLimits, this.scratch);
+    memory.allocate(listed.flatMap(usedArrays).map(({ storage }) => storage));
+    const dispatches = mergeDispatches(listed, deviceLimits, (storage) => memory.placeOf(storage).buffer);
     const round = await buildRound(dispatches, context, memory, deviceLimits);
     const operations = kernels.reduce((sum, kernel) => sum + kernel.operations, 0);
     return {
@@ -87,11 +87,6 @@ class WebGpuSession implements Session {
 
   close(): void {
     this.context.close();
-  }
-
-  private scratch(length: number): Storage {
-    if (!this.scratches.has(length)) this.scratches.set(length, floats(length));
-    return this.scratches.get(length)!;
   }
 }
 
