@@ -11,6 +11,7 @@ if (fault) {
 }
 useSoftwareVulkan();
 const running = startDeno(driver, args, { stdio: ['inherit', 'pipe', 'pipe'] });
+process.on('SIGTERM', () => running.child.kill());
 running.child.stdout.pipe(process.stdout);
 running.child.stderr.pipe(process.stderr);
 process.exitCode = (await running).status ?? 1;

@@ -87,7 +87,7 @@ describe('a failing GPU', () => {
   }
 
   test('that is lost in the middle of a fit is an error, and its buffers are let go', async () => {
-    const growth = await countDuring(() => expect(losingTheDevice('webgpu')).rejects.toThrow(DeviceError));
+    const growth = await countDuring(() => expect(losingTheDevice('webgpu')).rejects.toThrow(/device was lost/));
     expect(growth).toMatchObject({ liveSessions: 0, liveBuffers: 0 });
   });
 

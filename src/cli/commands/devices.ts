@@ -17,6 +17,7 @@ function gpuRows(gpu: GpuDescription): string[][] {
   return [
     ['webgpu', gpu.adapter],
     ['', details.join(', ')],
+    ['', `passed the known-answer check${gpu.subgroupFault ? ` with subgroups turned off: ${gpu.subgroupFault}` : ''}`],
   ];
 }
 

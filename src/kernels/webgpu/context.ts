@@ -1,6 +1,6 @@
 import { DeviceError } from '../session.js';
 import { counters } from './counters.js';
-import { captureErrors, type Gpu } from './device.js';
+import { captureErrors, lossOf, lostError, type Gpu } from './device.js';
 
 /** Values of `GPUBufferUsage`, which Node has no global for. */
 export const USAGE = { mapRead: 1, copyFrom: 4, copyTo: 8, uniform: 64, storage: 128, queryResolve: 512 } as const;
@@ -10,6 +10,7 @@ export class Context {
   readonly device: GPUDevice;
   private readonly buffers = new Set<GPUBuffer>();
   private readonly unchecked = new Set<Promise<void>>();
+  private firstError?: string;
   private failure?: string;
   private closed = false;
 
@@ -20,8 +21,8 @@ export class Context {
 
   /** Makes device calls inside error scopes. The device reports late, so `check` and `settle` do the throwing. */
   guard(work: () => void): void {
-    const report = captureErrors(this.device, work).then((error) => {
-      this.failure ??= error;
+    const report = captureErrors(this.device, work).then(async (error) => {
+      if (error) await this.fail(error);
       this.unchecked.delete(report);
     });
     this.unchecked.add(report);
@@ -30,7 +31,7 @@ export class Context {
   /** Throws for a failure that is known by now. Work was dropped then, so the session stays failed. */
   check(): void {
     if (this.closed) throw new Error('the session is closed');
-    if (this.gpu.lost !== undefined) throw new DeviceError(`the GPU device was lost: ${this.gpu.lost}`);
+    if (this.gpu.lost !== undefined) throw lostError(this.gpu.lost);
     if (this.failure !== undefined) throw new DeviceError(`the GPU reported an error: ${this.failure}`);
   }
 
@@ -40,8 +41,11 @@ export class Context {
     this.check();
   }
 
-  fail(message: string): void {
-    this.failure ??= message;
+  /** The failure is known when this resolves, and so is a loss of the device that caused it. */
+  async fail(message: string): Promise<void> {
+    const failure = (this.firstError ??= message);
+    await lossOf(this.device);
+    this.failure = failure;
   }
 
   createBuffer(size: number, usage: number): GPUBuffer {

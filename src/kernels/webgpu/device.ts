@@ -6,7 +6,11 @@ export interface Gpu {
   readonly device: GPUDevice;
   readonly info: GPUAdapterInfo;
   /** Lanes that surely share a subgroup; 1 where subgroups cannot be used. */
-  readonly subgroupSize: number;
+  subgroupSize: number;
+  /** Why subgroups were turned off, if they were. */
+  subgroupFault?: string;
+  /** The wrong answers that `check.ts` finds, from when it starts. */
+  faults?: Promise<readonly string[]>;
   /** Why the device was lost, once it is. */
   lost?: string;
 }
@@ -25,7 +29,7 @@ export const LIMIT_NAMES = [
 /** Dawn then clears workgroup memory with a loop. SwiftShader writes a store for each item, and compiles for seconds. */
 const DAWN_FLAGS = ['disable-dawn-features=use_vulkan_zero_initialize_workgroup_memory_extension'];
 
-const USE_THE_CPU = "or use the back end 'cpu'";
+export const USE_THE_CPU = "or use the back end 'cpu'";
 
 export function messageOf(error: unknown): string {
   return String((error as { message?: string } | null)?.message ?? error).trim();
@@ -54,6 +58,11 @@ async function requestAdapter(): Promise<GPUAdapter> {
   const adapter = await (await (api ??= loadApi())).requestAdapter({ powerPreference: 'high-performance' });
   if (!adapter) throw new DeviceError(`WebGPU found no adapter: install a driver for the GPU, ${USE_THE_CPU}`);
   return adapter;
+}
+
+export function adapterName({ vendor, device, architecture, description }: GPUAdapterInfo): string {
+  // wgpu gives the vendor and the device as numbers.
+  return [vendor, device || architecture, description].filter((name) => /\D/.test(name)).join(', ');
 }
 
 export function isSoftware(info: GPUAdapterInfo): boolean {
@@ -108,6 +117,20 @@ export async function hasHardwareGpu(): Promise<boolean> {
     return false;
   }
 }
+
+/** How long after a failed call the device has to say that it was lost. wgpu says so a turn of the event loop later. */
+const LOSS_NOTICE_MS = 100;
+
+/** Await this before reporting a failed call, since calls on a lost device fail for all kinds of reasons. */
+export function lossOf(device: GPUDevice): Promise<string | undefined> {
+  const pause = (): Promise<undefined> => new Promise((resolve) => setTimeout(resolve, LOSS_NOTICE_MS));
+  return Promise.race([
+    device.lost.then(({ message, reason }) => message || reason),
+    device.queue.onSubmittedWorkDone().then(pause, pause),
+  ]);
+}
+
+export const lostError = (why: string): DeviceError => new DeviceError(`the GPU device was lost: ${why}`);
 
 /** Runs `work`, which must not await, and resolves to the first error that the device finds in it. */
 export function captureErrors(device: GPUDevice, work: () => void): Promise<string | undefined> {

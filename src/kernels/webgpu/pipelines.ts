@@ -2,7 +2,7 @@
 import type { PageBinding } from '../../shaders/entry.js';
 import { DeviceError } from '../session.js';
 import { counters } from './counters.js';
-import { captureErrors, messageOf } from './device.js';
+import { captureErrors, lossOf, lostError, messageOf } from './device.js';
 
 export interface Pipeline {
   readonly pipeline: GPUComputePipeline;
@@ -38,6 +38,8 @@ async function build(device: GPUDevice, label: string, code: string, pages: read
     if (error) throw new Error(error);
     return { pipeline: await device.createComputePipelineAsync(descriptor), layout };
   } catch (error) {
+    const lost = await lossOf(device);
+    if (lost !== undefined) throw lostError(lost);
     throw new DeviceError(`the GPU could not compile a ${label} shader: ${messageOf(error)}`);
   }
 }

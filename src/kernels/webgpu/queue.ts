@@ -92,7 +92,7 @@ export class Queue {
     context.guard(() => mapped.push(...buffers.map((buffer) => buffer.mapAsync(USAGE.mapRead))));
     const refusal = (await Promise.allSettled(mapped)).find((result) => result.status === 'rejected');
     await context.settle();
-    if (refusal) context.fail(`a result could not be read (${messageOf(refusal.reason)})`);
+    if (refusal) await context.fail(`a result could not be read (${messageOf(refusal.reason)})`);
     context.check();
     const ranges = buffers.map((buffer) => buffer.getMappedRange());
     const results = starts.map(({ batch, start }, n) =>

@@ -3,8 +3,9 @@ import type { Kernel } from '../kernel.js';
 import { giveWay, machineMemory } from '../platform.js';
 import type { Program, Session, SessionLimits } from '../session.js';
 import type { Storage } from '../storage.js';
+import { acquireCheckedGpu } from './check.js';
 import { Context } from './context.js';
-import { acquireGpu, type Gpu } from './device.js';
+import type { Gpu } from './device.js';
 import { listDispatches } from './dispatches.js';
 import { usedArrays } from './hazards.js';
 import { resolveLimits, type Limits } from './limits.js';
@@ -91,7 +92,7 @@ class WebGpuSession implements Session {
 }
 
 export async function openWebGpu(deviceLimits?: Readonly<Record<string, number>>): Promise<Session> {
-  const gpu = await acquireGpu();
+  const gpu = await acquireCheckedGpu();
   // WebGPU does not tell a GPU's memory. One that has less than the host reports running out, which is a DeviceError.
   return new WebGpuSession(gpu, resolveLimits(gpu, deviceLimits), await machineMemory());
 }

@@ -1,7 +1,9 @@
 // Runs the conformance cases whose files are the arguments on WebGPU, and prints each one's error by its name.
+// With --unchecked first, the device is used even if it would fail its known-answer check.
 import { readFileSync } from 'node:fs';
 import { basename } from 'node:path';
 import { dense, fit, kalmanSmooth, sparse } from '../../../dist/index.js';
+import { acquireGpu } from '../../../dist/kernels/webgpu/device.js';
 import { relativeError } from '../../support/compare.ts';
 
 const backend = 'webgpu';
@@ -28,7 +30,9 @@ async function errorsOfSmoother({ system, y, expected: { logLikelihood, ...momen
   return [...errors, relativeError([result.logLikelihood], [logLikelihood])];
 }
 
-for (const file of process.argv.slice(2)) {
+const files = process.argv.slice(2);
+if (files[0] === '--unchecked' && files.shift()) (await acquireGpu()).faults = Promise.resolve([]);
+for (const file of files) {
   const json = JSON.parse(readFileSync(file, 'utf8'));
   const errors = json.kind === 'fit' ? errorsOfFit(json) : errorsOfSmoother(json);
   const error = await errors.then((all) => Math.max(...all), String);
