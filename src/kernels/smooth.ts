@@ -34,6 +34,8 @@ export type SmoothArray =
   | 'informationVector'
   /** Per step and sensor, the reading less its prediction from all earlier readings, and the precision of that. */
   | 'innovations'
+  /** Per chunk, the sums of `score.ts`. They are made only if the kernel names this array. */
+  | 'scores'
   /** Per step, the moments of its state. `lagCovariance` is Cov(x[t], x[t + 1]). */
   | 'filteredMean'
   | 'filteredCovariance'
@@ -45,7 +47,7 @@ export type SmoothArray =
  * - `factor` turns an item's information into n `rows` and `readings`, for the step and table that `places` names.
  * - `summarise` makes a chunk's element.
  * - `combine` replaces an element by the combination of two; `places` names the earlier, the later and the target.
- * - `smooth` gives a chunk's innovations and moments.
+ * - `smooth` gives a chunk's innovations, moments and score.
  *
  * A chunk's `places` are four elements: the prefixes before and through it, and the suffixes from it and after it.
  */
@@ -54,7 +56,7 @@ export type SmoothStage = 'factor' | 'summarise' | 'combine' | 'smooth';
 export const [PREFIX_BEFORE, PREFIX_THROUGH, SUFFIX_FROM, SUFFIX_AFTER, CHUNK_PLACES] = [0, 1, 2, 3, 4];
 export const [EARLIER, LATER, TARGET, PAIR_PLACES] = [0, 1, 2, 3];
 
-/** One stage, over items that are independent of each other. `smooth-stages.ts` says what each computes. */
+/** One stage, over items that are independent of each other. `smoother/stages.ts` says what each computes. */
 export interface SmoothKernel extends KernelBase {
   readonly kind: 'smooth';
   readonly stage: SmoothStage;

@@ -8,8 +8,9 @@ import {
   type Pass,
   type PassInputs,
 } from '../../kernels/smoother/pass.js';
-import { floats, indices } from '../../kernels/storage.js';
-import { addScaled, ldl, multiply } from '../../math/linalg.js';
+import { SCORE_LENGTH, totalScore } from '../../kernels/smoother/score.js';
+import { floats, indices, type Storage } from '../../kernels/storage.js';
+import { ldl } from '../../math/linalg.js';
 import type { Floats } from '../../tensor/types.js';
 import { LARGEST_READING, roughPath } from './rough-path.js';
 import { independentSensors, type Sensors } from './sensors.js';
@@ -17,6 +18,8 @@ import { atStep, type Series, type System } from './system.js';
 
 /** Each moment is row-major over series and steps. The last step's lag covariance means nothing. */
 export type Posterior<M extends Moment> = Record<M, Floats> & { logLikelihoods: Float64Array };
+
+type Tally = { present: number; logPrecision: number };
 
 /** In standard deviations of a reading. Rounding stays at least ten times below this. */
 const WIDEST_SEAM = { f32: 3e-4, f64: 1e-8 };
@@ -52,6 +55,12 @@ export function dropPadding(values: Floats, count: number, steps: number, padded
   return values.subarray(0, count * steps * width);
 }
 
+function rowTimes(matrix: Float64Array, i: number, vector: Float64Array): number {
+  let sum = 0;
+  for (let k = 0; k < vector.length; k++) sum += matrix[i * vector.length + k] * vector[k];
+  return sum;
+}
+
 /**
  * The pass finds the states' distance from a centre path that the host holds in f64, which is 0 or a rough path at first.
  * Where the readings still dwarf their innovations, f32 cannot hold both, and the pass is run again around its own mean.
@@ -61,10 +70,13 @@ export class CentredPass {
   private readonly sensors: Sensors;
   private readonly inputs: PassInputs;
   readonly pass: Pass;
+  private readonly scores: Storage;
   /** Row-major over series and padded steps, as the two below. */
   private centre?: Float64Array;
   private offsets?: Floats;
   private readonly readings: Floats;
+  /** A GPU's series has thousands of seams, which share these. */
+  private readonly seamStates: Float64Array[];
   private readonly Floats: Float32ArrayConstructor | Float64ArrayConstructor;
 
   constructor(
@@ -79,6 +91,7 @@ export class CentredPass {
     this.sensors = independentSensors(system, series);
     const sizes = { series: count, states: n, sensors: m };
     this.padded = cut.chunks * cut.span;
+    this.seamStates = [new Float64Array(n), new Float64Array(n)];
     this.Floats = FLOATS[session.precision];
     if (session.precision === 'f32') this.centre = roughPath(system, series, this.padded);
     this.readings = new this.Floats(count * this.padded * 2 * m);
@@ -103,17 +116,21 @@ export class CentredPass {
       readings: floats(this.readings.length),
       offsets: floats(count * this.padded * n),
     };
-    this.pass = smoothingPass({ ...sizes, ...cut }, this.inputs);
+    this.scores = floats(count * cut.chunks * SCORE_LENGTH);
+    this.pass = smoothingPass({ ...sizes, ...cut }, this.inputs, this.scores);
   }
 
-  private writeReadings(): void {
+  /** Gives for each series the number of its readings, and the sum of the logs of their precisions. */
+  private writeReadings(): Tally[] {
     const { centre, readings, padded } = this;
     const { states: n, sensors: m } = this.system;
     const { count, steps } = this.series;
     const { tables, tableOf, values } = this.sensors;
+    const tallies: Tally[] = [];
     for (let s = 0; s < count; s++) {
+      const tally = { present: 0, logPrecision: 0 };
       for (let t = 0; t < steps; t++) {
-        const { rows, precisions } = tables[tableOf[s * steps + t]];
+        const { rows, precisions, logPrecisions } = tables[tableOf[s * steps + t]];
         const step = s * padded + t;
         for (let j = 0; j < m; j++) {
           let value = values[(s * steps + t) * m + j];
@@ -121,10 +138,14 @@ export class CentredPass {
           if (centre) for (let k = 0; k < n; k++) value -= rows[j * n + k] * centre[step * n + k];
           readings[2 * (step * m + j)] = value;
           readings[2 * (step * m + j) + 1] = precisions[j];
+          tally.present++;
+          tally.logPrecision += logPrecisions[j];
         }
       }
+      tallies.push(tally);
     }
     this.session.write(this.inputs.readings, readings);
+    return tallies;
   }
 
   private writeStarts(): void {
@@ -166,28 +187,14 @@ export class CentredPass {
   }
 
   /** The log likelihood of each series, and whether f32 had digits enough for it. */
-  private score(innovations: Floats): { logLikelihoods: Float64Array; isAccurate: boolean } {
-    const { readings } = this;
-    const logLikelihoods = new Float64Array(this.series.count);
-    const length = readings.length / logLikelihoods.length;
+  private score(scores: Floats, tallies: readonly Tally[]): { logLikelihoods: Float64Array; isAccurate: boolean } {
+    const length = scores.length / tallies.length;
     let isAccurate = true;
-    for (let s = 0; s < logLikelihoods.length; s++) {
-      let [count, squares, size, logPrecision, product] = [0, 0, 0, 0, 1];
-      for (let at = s * length; at < (s + 1) * length; at += 2) {
-        if (!readings[at + 1]) continue;
-        const precision = innovations[at + 1];
-        count++;
-        squares += innovations[at] * innovations[at] * precision;
-        size += readings[at] * readings[at] * precision;
-        // A logarithm for every reading would take a tenth of the whole pass.
-        product *= precision;
-        if (product > 1e-30 && product < 1e30) continue;
-        logPrecision += Math.log(product);
-        product = 1;
-      }
-      logLikelihoods[s] = (logPrecision + Math.log(product) - squares - count * Math.log(2 * Math.PI)) / 2;
-      isAccurate &&= !(size > LARGEST_READING ** 2 * (count + squares));
-    }
+    const logLikelihoods = Float64Array.from(tallies, ({ present, logPrecision }, s) => {
+      const { logShrink, squares, size } = totalScore(scores.subarray(s * length, (s + 1) * length));
+      isAccurate &&= !(size > LARGEST_READING ** 2 * (present + squares));
+      return (logPrecision + logShrink - squares - present * Math.log(2 * Math.PI)) / 2;
+    });
     return { logLikelihoods, isAccurate };
   }
 
@@ -198,17 +205,19 @@ export class CentredPass {
   private seam(s: number, first: number, filteredMean: Floats, innovations: Floats): number {
     const { states: n, sensors: m, transition } = this.system;
     const { tables, tableOf } = this.sensors;
-    const stateAt = (array: Floats, t: number): Floats => array.subarray((s * this.padded + t) * n).subarray(0, n);
-    let state = stateAt(filteredMean, first - 1);
+    const { offsets, readings, padded } = this;
+    let [state, moved] = this.seamStates;
+    for (let i = 0; i < n; i++) state[i] = filteredMean[(s * padded + first - 1) * n + i];
     for (let t = first; t < Math.min(first + this.cut.span, this.series.steps); t++) {
-      const moved = multiply(atStep(transition, t - 1), state, n, n, 1);
-      state = this.offsets ? addScaled(moved, stateAt(this.offsets, t - 1)) : moved;
-      for (let j = 0, at = 2 * (s * this.padded + t) * m; j < m; j++, at += 2) {
-        if (!this.readings[at + 1]) continue;
-        const { rows } = tables[tableOf[s * this.series.steps + t]];
-        const [predicted] = multiply(rows.subarray(j * n), state, 1, n, 1);
-        const [innovation, precision] = innovations.subarray(at, at + 2);
-        return Math.abs(this.readings[at] - predicted - innovation) / (precision ** -0.5 + Math.abs(innovation));
+      const matrix = atStep(transition, t - 1);
+      for (let i = 0; i < n; i++)
+        moved[i] = rowTimes(matrix, i, state) + (offsets?.[(s * padded + t - 1) * n + i] ?? 0);
+      [state, moved] = [moved, state];
+      for (let j = 0, at = 2 * (s * padded + t) * m; j < m; j++, at += 2) {
+        if (!readings[at + 1]) continue;
+        const predicted = rowTimes(tables[tableOf[s * this.series.steps + t]].rows, j, state);
+        const innovation = innovations[at];
+        return Math.abs(readings[at] - predicted - innovation) / (innovations[at + 1] ** -0.5 + Math.abs(innovation));
       }
     }
     return 0;
@@ -250,26 +259,25 @@ export class CentredPass {
    */
   async run<M extends Moment>(moments: readonly M[]): Promise<Posterior<M> | undefined> {
     const { session, series } = this;
-    const read = async (name: keyof Pass['outputs']): Promise<Floats> =>
-      (await session.read([this.pass.outputs[name]]))[0];
+    const names = [...new Set(['innovations', 'filteredMean', 'mean', ...moments] as const)];
     const program = await session.compile(this.pass.kernels);
     for (let centrings = 0; ; centrings++) {
-      this.writeReadings();
+      const tallies = this.writeReadings();
       this.writeStarts();
       this.writeOffsets();
       await program.run();
-      const innovations = await read('innovations');
-      const { logLikelihoods, isAccurate } = this.score(innovations);
+      const [scores, ...outputs] = await session.read([this.scores, ...names.map((name) => this.pass.outputs[name])]);
+      const [innovations, filteredMean, mean] = outputs;
+      const { logLikelihoods, isAccurate } = this.score(scores, tallies);
       if (!isAccurate && centrings < MOST_CENTRINGS && session.precision === 'f32') {
-        this.centre = this.uncentred(await read('mean'));
+        this.centre = this.uncentred(mean);
         continue;
       }
-      const filteredMean = await read('filteredMean');
       if (!this.chunksJoin(filteredMean, innovations)) return undefined;
       if (session.precision === 'f32') this.checkStarts(innovations);
       const posterior: Record<string, Floats> = { logLikelihoods };
       for (const moment of moments) {
-        const values = moment === 'filteredMean' ? filteredMean : await read(moment);
+        const values = outputs[names.indexOf(moment)];
         const isCentred = this.centre && (moment === 'mean' || moment === 'filteredMean');
         posterior[moment] = dropPadding(
           isCentred ? this.uncentred(values) : values,

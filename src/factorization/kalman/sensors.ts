@@ -5,7 +5,7 @@ import { atStep, isDiagonal, type Series, type System } from './system.js';
 
 export interface Sensors {
   /** Each table has a row of the observation matrix and a precision for every sensor. */
-  readonly tables: { rows: Float64Array; precisions: Float64Array }[];
+  readonly tables: { rows: Float64Array; precisions: Float64Array; logPrecisions: number[] }[];
   /** The table of each step of each series. */
   readonly tableOf: Uint32Array;
   /** Laid out as the series' own values. */
@@ -39,7 +39,7 @@ export function independentSensors(system: System, series: Series): Sensors {
       }
       precisions[j] = 1 / variance;
     }
-    return tables.push({ rows, precisions }) - 1;
+    return tables.push({ rows, precisions, logPrecisions: Array.from(precisions, Math.log) }) - 1;
   };
   const tableOf = new Uint32Array(series.count * series.steps);
   const varies = observation.length > 1 || observationNoise.length > 1;

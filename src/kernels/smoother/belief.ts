@@ -20,7 +20,8 @@ export class Belief<F, P> {
   /** The gain of a reading is L × `spread` × `shrink`, and column j of L loses `slope[j]` of its part past j. */
   protected readonly spread: Matrix<F, P>;
   private readonly slope: Matrix<F, P>;
-  private readonly shrink: Matrix<F, P>;
+  /** The variance of the last reading's noise over that of its innovation. It is 1 for a missing reading. */
+  readonly shrink: Matrix<F, P>;
   protected readonly gain: Matrix<F, P>;
   /** The moved state as a function of 2n independent sources, u and the noise's, whose variances are `weights`. */
   protected readonly sources: Matrix<F, P>;

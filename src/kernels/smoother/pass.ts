@@ -15,20 +15,28 @@ export interface Cut {
   readonly span: number;
 }
 
-/** Below this, combining a chunk's element costs more than its steps do. */
-const LEAST_SPAN = 16;
+interface Appetite {
+  /** The items that keep a back end busy. */
+  readonly items: number;
+  /** The operations of a chunk, and those of the longest series that is left whole. */
+  readonly chunk: number;
+  readonly whole: number;
+  /** The fewest steps of a chunk. */
+  readonly span: number;
+}
 
 /**
- * The items that keep a back end busy, the operations of a chunk, and those of the longest series that is left whole. A
- * GPU must not run long; a CPU thread wants a chunk in its cache, and gives way only between items. None depends on the
- * number of threads, so results do not.
+ * A GPU must not run long; a CPU thread wants a chunk in its cache, and gives way only between items. None depends on the
+ * number of threads, so results do not. Below 16 steps a chunk, the scan costs more than making the elements did. Idle
+ * lanes do that work for nothing, so a GPU goes down to 8, where the scan's rounds take as long as the steps they save.
  */
-const APPETITE: Record<BackendName, { items: number; chunk: number; whole: number } | undefined> = {
+const APPETITE: Record<BackendName | 'any', Appetite | undefined> = {
   reference: undefined,
   webgl: undefined,
-  native: { items: 32, chunk: 2e6, whole: 5e7 },
-  cpu: { items: 8, chunk: 2e6, whole: 5e7 },
-  webgpu: { items: 16384, chunk: 1e6, whole: 1e6 },
+  native: { items: 32, chunk: 2e6, whole: 5e7, span: 16 },
+  cpu: { items: 8, chunk: 2e6, whole: 5e7, span: 16 },
+  webgpu: { items: 16384, chunk: 1e6, whole: 1e6, span: 8 },
+  any: { items: 16384, chunk: 1e6, whole: 1e6, span: 16 },
 };
 
 export function stepOperations(states: number, sensors: number): number {
@@ -36,12 +44,12 @@ export function stepOperations(states: number, sensors: number): number {
 }
 
 /** The scan adds half as much work again, so series that fill the back end by themselves are left whole. */
-export function cutSeries(backend: BackendName, steps: number, { series, states, sensors }: PassSizes): Cut {
+export function cutSeries(backend: BackendName | 'any', steps: number, { series, states, sensors }: PassSizes): Cut {
   const appetite = APPETITE[backend];
   const operations = steps * stepOperations(states, sensors);
   if (!appetite || (series >= appetite.items && operations <= appetite.whole)) return { chunks: 1, span: steps };
   const wanted = Math.max(appetite.items / series, operations / appetite.chunk);
-  const span = Math.ceil(steps / Math.max(1, Math.min(Math.ceil(wanted), Math.ceil(steps / LEAST_SPAN))));
+  const span = Math.ceil(steps / Math.max(1, Math.min(Math.ceil(wanted), Math.ceil(steps / appetite.span))));
   return { chunks: Math.ceil(steps / span), span };
 }
 
@@ -90,7 +98,12 @@ export function startElements(means: Float64Array, factoredCovariance: Float64Ar
   return elements;
 }
 
-export function smoothingPass({ series, states, sensors, chunks, span }: PassSizes & Cut, inputs: PassInputs): Pass {
+/** The pass fills `scores`, if there is such a storage, with a record for each chunk. */
+export function smoothingPass(
+  { series, states, sensors, chunks, span }: PassSizes & Cut,
+  inputs: PassInputs,
+  scores?: Storage,
+): Pass {
   // The prefix at a boundary between chunks is all that comes before it, and the suffix is all that comes after.
   const prefix = (s: number, boundary: number): number => boundary * series + s;
   const suffix = (s: number, boundary: number): number => prefix(s, chunks + 1 + boundary);
@@ -125,7 +138,9 @@ export function smoothingPass({ series, states, sensors, chunks, span }: PassSiz
     covariance: perStep(states * states),
     lagCovariance: perStep(states * states),
   };
-  kernels.push(stageKernel('smooth', sizes, { ...inputs, places, elements }, outputs));
+  kernels.push(
+    stageKernel('smooth', sizes, { ...inputs, places, elements }, { ...outputs, ...(scores && { scores }) }),
+  );
   return { kernels, outputs, elements };
 }
 

@@ -1,6 +1,7 @@
 /** What each stage of `smooth.ts` does for one item. A stage reserves its workspace, and gives the work to be done. */
 import { ElementBelief, SmoothingBelief, type Belief } from './belief.js';
 import { dot, Matrix, once, pivotOf, plus, type Address, type Index, type Machine } from './machine.js';
+import { Score } from './score.js';
 import {
   CHUNK_PLACES,
   EARLIER,
@@ -142,15 +143,17 @@ function smooth<F, P>(m: Machine<F, P>, kernel: SmoothKernel): Work {
   const { mean, factor, pastMean, pastGain } = belief;
   const [kept, half, result, crossed, uCovariance] = Array.from({ length: 5 }, () => new Matrix(m, n, n));
   const [uMean, earlierMean] = [new Matrix(m, n), new Matrix(m, n)];
+  const score = kernel.arrays.scores && new Score(m);
   const vector = (array: SmoothArray, t: Index): Address<P> => source.step(array, t, n);
   const matrix = (array: SmoothArray, t: Index): Address<P> => source.step(array, t, n * n);
   const copyLower = (target: Matrix<F, P>, from: Matrix<F, P>): void =>
     m.across(0, n, (i) => m.loop(0, i, (j) => target.set(i, j, from.get(i, j))));
 
   const forward = (t: Index): void => {
-    source.observeStep(belief, t, (sensor) =>
-      belief.innovation.write(source.step('innovations', t, 2 * sensors, plus(0, sensor, 2))),
-    );
+    source.observeStep(belief, t, (sensor) => {
+      belief.innovation.write(source.step('innovations', t, 2 * sensors, plus(0, sensor, 2)));
+      score?.add(belief);
+    });
     mean.write(vector('filteredMean', t));
     pastMean.write(vector('mean', t));
     pastGain.write(matrix('lagCovariance', t));
@@ -198,7 +201,9 @@ function smooth<F, P>(m: Machine<F, P>, kernel: SmoothKernel): Work {
     mean.read(before('offset'));
     factor.read(before('noise'));
     belief.forgetPast();
+    score?.reset();
     m.repeat(span, forward);
+    score?.write();
     source.observeElement(belief, source.element(SUFFIX_AFTER, CHUNK_PLACES));
     m.across(0, n, (i) => {
       uMean.set(i, 0, m.constant(0));

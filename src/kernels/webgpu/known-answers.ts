@@ -56,7 +56,9 @@ function loops(): KnownAnswers {
 }
 
 function teamSums(label: string, lanes: number, size: number, subgroupSize: number): KnownAnswers {
-  const sums = numbers(lanes / size, (team) => numbers(size, (k) => (team * size + k) ** 2 + 1).reduce((a, b) => a + b));
+  const sums = numbers(lanes / size, (team) =>
+    numbers(size, (k) => (team * size + k) ** 2 + 1).reduce((a, b) => a + b),
+  );
   const expected = numbers(lanes, (lane) => sums[Math.floor(lane / size)]);
   const source = teamSumsShader({ lanes, size, spacing: 1, subgroupSize });
   return { label, source, workgroupSize: lanes, groups: 1, expected };

@@ -1,16 +1,18 @@
-/** The smoother as WGSL. An invocation takes a chunk of a small state, and a workgroup takes one of a large state. */
-import { smoothShader, type WorkspaceHome } from '../../shaders/smooth.js';
+/** The smoother as WGSL. A lane takes a chunk of a small state in its registers, and a team of lanes shares any other. */
+import { smoothShader, type SmoothHoles } from '../../shaders/smooth.js';
+import { costOfItem } from '../smoother/cost.js';
 import { counterIndex, F32_RANGE, plus, termsOf, type Address, type Index, type Machine } from '../smoother/machine.js';
 import { prepareStage } from '../smoother/stages.js';
 import type { SmoothKernel } from '../smooth.js';
 import { floats, type Storage } from '../storage.js';
 import type { Dispatch, ShaderLimits } from './dispatch.js';
 import { floatLiteral } from './formula.js';
-import { powerOfTwoAbove } from './limits.js';
+import { powerOfTwoAbove, powerOfTwoBelow, SHARED_BYTES } from './limits.js';
 
-/** The workspace is about 12 n² floats, and WGSL promises an invocation only 8 KiB. */
-const MOST_PRIVATE_STATES = 8;
-const WORKGROUP_SIZE = 64;
+/** The workspace is over 12 n² floats, and few GPUs give a lane more than 256 registers. */
+const MOST_UNROLLED_STATES = 4;
+/** One subgroup on most GPUs. A workgroup takes many registers or much memory, so a wider one would fit on fewer cores. */
+const LANES = 32;
 /** Workspaces too large for workgroup memory share a storage of at most this many floats, a dispatch at a time. */
 const SHARED_WORKSPACE = 2 ** 24;
 
@@ -33,7 +35,10 @@ class WgslMachine implements Machine<string, string> {
   readonly epsilon = F32_RANGE.epsilon;
   readonly statements: string[] = [];
   cells = 0;
-  /** How many invocations share an item, and the barrier that orders their use of its workspace. */
+  /**
+   * How many lanes share an item, and the barrier that orders their use of its workspace. Without a team, the loops over
+   * states are unrolled, so that each cell is a variable.
+   */
   team?: { size: number; barrier: string };
   private names = 0;
   private indent = '';
@@ -70,22 +75,23 @@ class WgslMachine implements Machine<string, string> {
   }
 
   get(at: Index): string {
-    return `cell(${integer(at)})`;
+    return this.team ? `cell(${integer(at)})` : `c${at}`;
   }
 
   set(at: Index, value: string): void {
-    this.say(`set_cell(${integer(at)}, ${value});`);
+    this.say(this.team ? `set_cell(${integer(at)}, ${value});` : `c${at} = ${value};`);
   }
 
   read(source: Address<string>, at: number, count: number): void {
     this.across(0, count, (k) => this.set(plus(at, k), `load_${source.array}(${positionOf(source, k)})`));
   }
 
-  /** An invocation of a team always writes and reads the same items of a record, so it sees its own writes. */
+  /** A lane of a team always writes and reads the same items of a record, so it sees its own writes. */
   write(target: Address<string>, at: number, count: number): void {
-    this.across(0, count, (k) =>
-      this.say(`store_${target.array}(${positionOf(target, k)}, ${this.get(plus(at, k))});`),
-    );
+    this.across(0, count, (k) => {
+      const store = `store_${target.array}(${positionOf(target, k)}, ${this.get(plus(at, k))});`;
+      this.say(this.team ? `if (is_needed) { ${store} }` : store);
+    });
   }
 
   lookup(source: Address<string>): string {
@@ -105,19 +111,24 @@ class WgslMachine implements Machine<string, string> {
   }
 
   fold(from: Index, to: Index, initial: string, body: (sofar: string, i: Index) => string, descending = false): string {
+    if (!this.team) {
+      const turns = Array.from({ length: Number(to) - Number(from) }, (_, k) => Number(from) + k);
+      return (descending ? turns.reverse() : turns).reduce((sofar, i) => this.hold(body(sofar, i)), this.hold(initial));
+    }
     const carried = this.declare('var', initial);
     this.turns(integer(from), to, descending ? -1 : 1, (i) => this.say(`${carried} = ${body(carried, i)};`));
     return carried;
   }
 
   loop(from: Index, to: Index, body: (i: Index) => void): void {
-    this.turns(integer(from), to, 1, body);
+    if (this.team) this.turns(integer(from), to, 1, body);
+    else for (let i = Number(from); i < Number(to); i++) body(i);
   }
 
   across(from: Index, to: Index, body: (i: Index) => void): void {
     if (!this.team) return this.loop(from, to, body);
     this.say(this.team.barrier);
-    this.turns(`lane + ${integer(from)}`, to, this.team.size, body);
+    this.turns(`member + ${integer(from)}`, to, this.team.size, body);
     this.say(this.team.barrier);
   }
 
@@ -126,15 +137,25 @@ class WgslMachine implements Machine<string, string> {
   }
 }
 
+/** Where the workspace lives, and how the lanes of a workgroup are dealt to items. */
+function layoutOf(states: number, cells: number, limits: ShaderLimits): Omit<SmoothHoles, 'statements'> {
+  const lanes = Math.min(LANES, limits.workgroupSize);
+  if (states <= MOST_UNROLLED_STATES) return { home: 'registers', cells, teams: lanes, members: 1 };
+  const members = Math.min(powerOfTwoAbove(states), limits.workgroupSize);
+  // At an odd distance, the same cell of each team is in another bank.
+  const spaced = cells | 1;
+  if (16 * Math.ceil(spaced / 4) > limits.workgroupBytes) return { home: 'storage', cells, teams: 1, members };
+  const room = Math.min(SHARED_BYTES, limits.workgroupBytes) / (4 * spaced + 16);
+  return { home: 'workgroup', cells: spaced, teams: powerOfTwoBelow(Math.min(room, lanes / members)), members };
+}
+
 export function dispatchSmooth(kernel: SmoothKernel, limits: ShaderLimits): Dispatch[] {
   const { items, states } = kernel;
   const machine = new WgslMachine();
   const work = prepareStage(machine, kernel);
-  const { cells } = machine;
-  const teamHome = 4 * cells <= limits.workgroupBytes ? 'workgroup' : 'storage';
-  const home: WorkspaceHome = states <= MOST_PRIVATE_STATES ? 'private' : teamHome;
-  const workgroupSize = Math.min(limits.workgroupSize, home === 'private' ? WORKGROUP_SIZE : powerOfTwoAbove(states));
-  if (home !== 'private') machine.team = { size: workgroupSize, barrier: `${home}Barrier();` };
+  const layout = layoutOf(states, machine.cells, limits);
+  const { home, cells, teams, members } = layout;
+  if (home !== 'registers') machine.team = { size: members, barrier: `${home}Barrier();` };
   work();
 
   const storages: Record<string, Storage> = { ...kernel.arrays };
@@ -148,14 +169,20 @@ export function dispatchSmooth(kernel: SmoothKernel, limits: ShaderLimits): Disp
     storages.workspace = workspaces.get(length)!;
     share = Math.floor(length / cells);
   }
-  const source = smoothShader({ statements: machine.statements, cells, home, workgroupSize });
+  const source = smoothShader({ ...layout, statements: machine.statements });
   const arrays = Object.fromEntries(Object.entries(storages).map(([name, storage]) => [name, { storage, offset: 0 }]));
-  return Array.from({ length: Math.ceil(items / share) }, (_, part) => ({
-    label: `smooth ${kernel.stage}`,
-    source,
-    arrays,
-    parameters: { first_item: part * share, items },
-    workgroupSize,
-    groups: home === 'private' ? Math.ceil(items / workgroupSize) : Math.min(share, items - part * share),
-  }));
+  const { operations, moved, touched } = costOfItem(kernel);
+  return Array.from({ length: Math.ceil(items / share) }, (_, part) => {
+    const count = Math.min(share, items - part * share);
+    return {
+      label: `smooth ${kernel.stage}`,
+      source,
+      arrays,
+      parameters: { first_item: part * share, items },
+      workgroupSize: teams * members,
+      groups: Math.ceil(count / teams),
+      operations: count * operations,
+      bytes: 4 * count * (home === 'storage' ? moved + touched : moved),
+    };
+  });
 }

@@ -40,7 +40,7 @@ export class Walk {
   ) {
     const sizes = { series, states, sensors: states };
     // A plan is made before its back end is chosen, and a GPU's short chunks cost the others little.
-    const cut = cutSeries('webgpu', steps, sizes);
+    const cut = cutSeries('any', steps, sizes);
     const padded = (this.padded = cut.chunks * cut.span);
     const tables = new Uint32Array(2 * series * padded).map((_, at) =>
       at % 2 ? Math.min((at >> 1) % padded, steps - 1) : at >> 1,
