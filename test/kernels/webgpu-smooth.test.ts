@@ -1,10 +1,14 @@
 import { expect, test } from 'vitest';
 import { dense, kalmanSmooth } from '../../src/index.js';
 import { elementLayout } from '../../src/kernels/smooth.js';
+import { costOfItem, walkThrough } from '../../src/kernels/smoother/cost.js';
 import { cutSeries, smoothingPass } from '../../src/kernels/smoother/pass.js';
 import { floats, indices } from '../../src/kernels/storage.js';
 import { countDuring } from '../../src/kernels/webgpu/counters.js';
 import { dispatchSmooth } from '../../src/kernels/webgpu/smooth.js';
+import { randomSystem, simulate, textbookSmoother } from '../factorization/kalman/systems.js';
+import { relativeError } from '../support/compare.js';
+import { LONG_ONLY } from '../support/long.js';
 
 /** WebGPU's defaults. */
 const LIMITS = { workgroupBytes: 16384, workgroupSize: 256, subgroups: false };
@@ -42,11 +46,30 @@ test('a dispatch states the bytes that its items read and write', () => {
 
 test('a dispatch states the arithmetic of its shader', () => {
   const { source, operations } = dispatchesOf(16, 1, 1)[1];
-  // With one state, the one loop turns once. The rest of the text is arithmetic on indices, which end in u.
-  const statements = source.slice(source.lastIndexOf(': f32;')).replaceAll(/load_.*|store_.*|for \(.*/g, '');
+  // With one state there is no loop. Loads and stores hold only arithmetic on indices.
+  const statements = source.slice(source.lastIndexOf(': f32;')).replaceAll(/load_.*|store_.*/g, '');
   const count = (pattern) => statements.match(pattern)?.length ?? 0;
   expect(operations).toBe(2 * (count(/ [-+*/] |abs\(|select\(/g) + 2 * count(/fma\(/g)));
 });
+
+test.each(['factor', 'summarise', 'combine', 'smooth'])('the cost of %s is a cubic in the states', (stage) => {
+  const kernel: any = { stage, states: 9, sensors: 3, span: 5, arrays: { scores: floats(0) } };
+  expect(costOfItem(kernel)).toEqual(walkThrough(kernel));
+});
+
+test(
+  'teams that share a workgroup do not disturb each other, nor do those left without a chunk',
+  LONG_ONLY,
+  async () => {
+    const system = randomSystem(1, 5, 2);
+    // Five chunks, at four to a workgroup.
+    const y = simulate(system, 37);
+    const [result, expected] = [await kalmanSmooth(system, y, { backend: 'webgpu' }), textbookSmoother(system, y)];
+    for (const name of ['mean', 'covariance'])
+      expect(relativeError(result[name].data, expected[name])).toBeLessThan(1e-4);
+    expect(result.logLikelihood / expected.logLikelihood).toBeCloseTo(1, 5);
+  },
+);
 
 const LEVEL = { transition: 0.5, observation: 1, processNoise: 1, observationNoise: 1 };
 const SYSTEM = { ...LEVEL, initialMean: 0, initialCovariance: 1 };

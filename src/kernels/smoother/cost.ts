@@ -64,8 +64,21 @@ class CountingMachine implements Machine<number, number> {
   }
 }
 
-export function costOfItem(kernel: SmoothKernel): ItemCost {
+export function walkThrough(kernel: SmoothKernel): ItemCost {
   const machine = new CountingMachine();
   prepareStage(machine, kernel)();
   return machine.cost;
+}
+
+/** Loops over states are nested at most three deep, so each count is a cubic in the states, which four small sizes fix. */
+export function costOfItem(kernel: SmoothKernel): ItemCost {
+  const [a, b, c, d] = [1, 2, 3, 4].map((states) => walkThrough({ ...kernel, states }));
+  const k = kernel.states - 1;
+  // Newton's forward differences.
+  const cubic = (what: keyof ItemCost): number =>
+    a[what] +
+    k * (b[what] - a[what]) +
+    ((k * (k - 1)) / 2) * (c[what] - 2 * b[what] + a[what]) +
+    ((k * (k - 1) * (k - 2)) / 6) * (d[what] - 3 * c[what] + 3 * b[what] - a[what]);
+  return { operations: cubic('operations'), moved: cubic('moved'), touched: cubic('touched') };
 }

@@ -27,8 +27,9 @@ interface Appetite {
 
 /**
  * A GPU must not run long; a CPU thread wants a chunk in its cache, and gives way only between items. None depends on the
- * number of threads, so results do not. Below 16 steps a chunk, the scan costs more than making the elements did. Idle
- * lanes do that work for nothing, so a GPU goes down to 8, where the scan's rounds take as long as the steps they save.
+ * number of threads, so results do not. The scan's work grows as chunks get shorter. Lanes that would be idle do it for
+ * nothing, so a GPU goes down to 8 steps, where the scan is nearly half of the work. `any` is for a plan that is made
+ * before its back end is chosen.
  */
 const APPETITE: Record<BackendName | 'any', Appetite | undefined> = {
   reference: undefined,

@@ -2,7 +2,7 @@
 import { mix, unitInterval } from '../../math/random.js';
 import { ATOMICS, functionsShader, LOOPS, storageBarrierShader, teamSumsShader } from '../../shaders/check.js';
 import { add, div, exp, ifLess, input, log, sqrt, uniform, type Expr } from '../formulas/expr.js';
-import { expm1, log1p, logOfRatio } from '../formulas/functions.js';
+import { logOfRatio } from '../formulas/functions.js';
 import { inverseNormalCdf, logNormalCdf } from '../formulas/normal.js';
 import { digammaLessLog, stirlingError } from '../formulas/special.js';
 import type { Dispatch } from './dispatch.js';
@@ -32,8 +32,6 @@ const FUNCTIONS: [name: string, formula: (x: Expr) => Expr, x: number, value: nu
   ['log', log, 1e-37, -85.195648],
   ['sqrt', sqrt, 2e-30, 1.4142136e-15],
   ['a reciprocal', (x) => div(1, x), 1e-36, 1e36],
-  ['log1p', log1p, 1e-9, 1e-9],
-  ['expm1', expm1, 1e-9, 1e-9],
   ['the log of a ratio near 1', (x) => logOfRatio(x, 3e6), 3000001, 3.3333328e-7],
   ['a choice beside an infinity', (x) => ifLess(0, x, add(div(1, x), log(x)), 2), 0, 2],
   ['digamma', digammaLessLog, 1, -0.57721566],

@@ -12,6 +12,9 @@ import type { Memory } from './memory.js';
 import { pipelineFor, type Pipeline } from './pipelines.js';
 import { WATCHDOG_OPERATIONS, type Command, type Copy, type Launch } from './queue.js';
 
+/** The check of a device runs dispatches that come from no kernel. */
+type Runnable = Omit<CostedDispatch, 'kernel'>;
+
 /** A range of a dispatch's groups that one launch covers. */
 interface Piece extends Pick<Launch, 'grid' | 'operations'> {
   readonly groups: number;
@@ -34,7 +37,7 @@ function fold(groups: number, side: number): Launch['grid'] {
 }
 
 /** One piece, unless the grid cannot hold the groups or a watchdog would not wait for them. */
-export function cut({ groups, operations }: CostedDispatch, side: number, values: readonly number[]): Piece[] {
+export function cut({ groups, operations }: Runnable, side: number, values: readonly number[]): Piece[] {
   const most = Math.min(side ** 3, Math.max(1, Math.floor((groups * WATCHDOG_OPERATIONS) / Math.max(1, operations))));
   const pieces: Piece[] = [];
   for (let first = 0; first < groups; first += most) {
@@ -45,7 +48,7 @@ export function cut({ groups, operations }: CostedDispatch, side: number, values
   return pieces;
 }
 
-function bind(dispatch: CostedDispatch, context: Context, memory: Memory, limits: Limits): Bound {
+function bind(dispatch: Runnable, context: Context, memory: Memory, limits: Limits): Bound {
   const { label, source, workgroupSize, parameters = {} } = dispatch;
   if (workgroupSize > limits.workgroupSize) {
     throw new DeviceError(`a ${label} kernel needs ${workgroupSize} lanes, and the GPU has ${limits.workgroupSize}`);
@@ -95,7 +98,7 @@ function uploadUniforms(pieces: readonly Piece[], context: Context): Map<Piece, 
 
 /** The commands of one round. The storages must be allocated. */
 export async function buildRound(
-  dispatches: readonly CostedDispatch[],
+  dispatches: readonly Runnable[],
   context: Context,
   memory: Memory,
   limits: Limits,

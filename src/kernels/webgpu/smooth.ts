@@ -1,6 +1,6 @@
 /** The smoother as WGSL. A lane takes a chunk of a small state in its registers, and a team of lanes shares any other. */
 import { smoothShader, type SmoothHoles } from '../../shaders/smooth.js';
-import { costOfItem } from '../smoother/cost.js';
+import { costOfItem, type ItemCost } from '../smoother/cost.js';
 import { counterIndex, F32_RANGE, plus, termsOf, type Address, type Index, type Machine } from '../smoother/machine.js';
 import { prepareStage } from '../smoother/stages.js';
 import type { SmoothKernel } from '../smooth.js';
@@ -18,6 +18,13 @@ const SHARED_WORKSPACE = 2 ** 24;
 
 /** Kernels run one after another, so all of a session's can use the same workspace. */
 const workspaces = new Map<number, Storage>();
+
+type Layout = Omit<SmoothHoles, 'statements'>;
+type Stage = Layout & ItemCost & { readonly source: string };
+
+const CACHED_STAGES = 32;
+/** The rounds of a scan have one shader, as do the passes of EM, and an unrolled one has thousands of lines. */
+const stages = new Map<string, Stage>();
 
 function integer(index: Index): string {
   const { constant, terms } = termsOf(index);
@@ -40,6 +47,8 @@ class WgslMachine implements Machine<string, string> {
    * states are unrolled, so that each cell is a variable.
    */
   team?: { size: number; barrier: string };
+  /** Unrolled cells whose variables are out of date, with their values. Compilers take long over needless assignments. */
+  private readonly pending = new Map<Index, string>();
   private names = 0;
   private indent = '';
 
@@ -66,7 +75,8 @@ class WgslMachine implements Machine<string, string> {
   }
 
   hold(value: string): string {
-    return this.declare('let', value);
+    const isHeld = !this.team && /^v\d+$/.test(value);
+    return isHeld ? value : this.declare('let', value);
   }
 
   reserve(count: number): number {
@@ -75,11 +85,12 @@ class WgslMachine implements Machine<string, string> {
   }
 
   get(at: Index): string {
-    return this.team ? `cell(${integer(at)})` : `c${at}`;
+    return this.team ? `cell(${integer(at)})` : (this.pending.get(at) ?? `c${at}`);
   }
 
   set(at: Index, value: string): void {
-    this.say(this.team ? `set_cell(${integer(at)}, ${value});` : `c${at} = ${value};`);
+    if (this.team) this.say(`set_cell(${integer(at)}, ${value});`);
+    else this.pending.set(at, this.hold(value));
   }
 
   read(source: Address<string>, at: number, count: number): void {
@@ -133,12 +144,22 @@ class WgslMachine implements Machine<string, string> {
   }
 
   repeat(count: number, body: (i: Index) => void, descending = false): void {
-    this.turns('0u', count, descending ? -1 : 1, body);
+    if (count === 1) return body(0);
+    this.assignPending();
+    this.turns('0u', count, descending ? -1 : 1, (i) => {
+      body(i);
+      this.assignPending();
+    });
+  }
+
+  private assignPending(): void {
+    for (const [at, value] of this.pending) this.say(`c${at} = ${value};`);
+    this.pending.clear();
   }
 }
 
 /** Where the workspace lives, and how the lanes of a workgroup are dealt to items. */
-function layoutOf(states: number, cells: number, limits: ShaderLimits): Omit<SmoothHoles, 'statements'> {
+function layoutOf(states: number, cells: number, limits: ShaderLimits): Layout {
   const lanes = Math.min(LANES, limits.workgroupSize);
   if (states <= MOST_UNROLLED_STATES) return { home: 'registers', cells, teams: lanes, members: 1 };
   const members = Math.min(powerOfTwoAbove(states), limits.workgroupSize);
@@ -149,15 +170,33 @@ function layoutOf(states: number, cells: number, limits: ShaderLimits): Omit<Smo
   return { home: 'workgroup', cells: spaced, teams: powerOfTwoBelow(Math.min(room, lanes / members)), members };
 }
 
-export function dispatchSmooth(kernel: SmoothKernel, limits: ShaderLimits): Dispatch[] {
-  const { items, states } = kernel;
-  const machine = new WgslMachine();
-  const work = prepareStage(machine, kernel);
-  const layout = layoutOf(states, machine.cells, limits);
-  const { home, cells, teams, members } = layout;
-  if (home !== 'registers') machine.team = { size: members, barrier: `${home}Barrier();` };
-  work();
+function stageOf(kernel: SmoothKernel, limits: ShaderLimits): Stage {
+  const { stage, states, sensors, span, arrays } = kernel;
+  const key = [
+    stage,
+    states,
+    sensors,
+    span,
+    limits.workgroupSize,
+    limits.workgroupBytes,
+    ...Object.keys(arrays),
+  ].join();
+  if (!stages.has(key)) {
+    const machine = new WgslMachine();
+    const work = prepareStage(machine, kernel);
+    const layout = layoutOf(states, machine.cells, limits);
+    if (layout.home !== 'registers') machine.team = { size: layout.members, barrier: `${layout.home}Barrier();` };
+    work();
+    const source = smoothShader({ ...layout, statements: machine.statements });
+    if (stages.size === CACHED_STAGES) stages.clear();
+    stages.set(key, { ...layout, ...costOfItem(kernel), source });
+  }
+  return stages.get(key)!;
+}
 
+export function dispatchSmooth(kernel: SmoothKernel, limits: ShaderLimits): Dispatch[] {
+  const { items } = kernel;
+  const { source, home, cells, teams, members, operations, moved, touched } = stageOf(kernel, limits);
   const storages: Record<string, Storage> = { ...kernel.arrays };
   let share = items;
   if (home === 'storage') {
@@ -169,9 +208,7 @@ export function dispatchSmooth(kernel: SmoothKernel, limits: ShaderLimits): Disp
     storages.workspace = workspaces.get(length)!;
     share = Math.floor(length / cells);
   }
-  const source = smoothShader({ ...layout, statements: machine.statements });
   const arrays = Object.fromEntries(Object.entries(storages).map(([name, storage]) => [name, { storage, offset: 0 }]));
-  const { operations, moved, touched } = costOfItem(kernel);
   return Array.from({ length: Math.ceil(items / share) }, (_, part) => {
     const count = Math.min(share, items - part * share);
     return {
