@@ -37,7 +37,7 @@ export interface GatherHoles {
 /** The type with one `scalar` for each entry of a turn. */
 const perEntry = (scalar: string, entries: Width): string => (entries > 1 ? `vec4${scalar[0]}` : scalar);
 
-/** Each member loads the coordinates and values of one of its team's next turns. A turn short of entries repeats one. */
+/** Each member loads the columns of one of its team's next turns. A turn that is short of entries repeats its last. */
 function stage({ team, entries, columns }: GatherHoles): string {
   const loads = columns.map(({ name, load }) => `${ofEntry(`own_${name}`, entries)} = ${load};`);
   const barrier = team.size > 1 ? 'workgroupBarrier();' : '';
@@ -60,10 +60,10 @@ if (turn % TEAM == 0u) {
 }
 
 /**
- * A workgroup takes a run of chunks, cuts them into turns of a few entries, and deals the turns out evenly to its teams,
- * however skewed the chunks are. A team has neighbouring lanes on neighbouring cells of a row, and starts the loads of
- * a whole turn before it uses any. The team in which a chunk begins stores its sum, after adding in order what later
- * teams carried for it.
+ * A workgroup takes a run of chunks, cuts them into turns of a few entries, and deals the turns out evenly to its
+ * teams, however skewed the chunks are. A team has neighbouring lanes on neighbouring cells of a row, and starts the
+ * loads of a whole turn before it uses any. The team in which a chunk begins stores its sum, after adding in order what
+ * later teams carried for it.
  */
 export function gatherShader(holes: GatherHoles): string {
   const { team, entries, term, slices, columns, rows, held, record, weigh, weights, store } = holes;

@@ -18,7 +18,7 @@ const FEWEST_GROUPS = 256;
 /** To reach them, a tile shrinks to as few lanes as most GPUs run in step, with parts of as few quads of terms. */
 const FEWEST_LANES = 32;
 const SHORTEST_PART = 32;
-/** Up to this many operations, the operands stay in a cache, and a product gains more from workgroups than from tiles. */
+/** Up to this many operations, the operands stay in a cache, and workgroups gain more than tiles do. */
 const MOST_UNTILED = 2 ** 23;
 /** Quads of terms in a tile. */
 const DEPTH = 4;

@@ -1,5 +1,5 @@
 /** The dispatches of a product whose one operand is computed as it is needed, from another product and a formula. */
-import { fusedShader } from '../../shaders/fused.js';
+import { fusedShader, type FusedHoles } from '../../shaders/fused.js';
 import { input, operationCount, usesInput, type Expr } from '../formulas/expr.js';
 import type { View } from '../storage.js';
 import type { Dispatch, ShaderLimits } from './dispatch.js';
@@ -7,7 +7,7 @@ import { emitFormulas } from './formula.js';
 import { powerOfTwoAbove, SHARED_BYTES } from './limits.js';
 import { axesOf, countOf, finestStride, inOrderOf, largest, Loop, Operands, type Axis } from './loops.js';
 import { finishLines, matricesOf, Quads } from './patches.js';
-import { dispatchSum, type Plan, type Scratch } from './reduce.js';
+import { dispatchSum, type Plan, type Scratch, type Sum } from './reduce.js';
 
 /** For each cell of `shape`, the sum over `sums` of a weight times `other`, or of the weight alone. */
 export interface FusedPair {
@@ -59,100 +59,113 @@ function classify(cellAxes: Axis[], sumAxes: Axis[], other: number, data: number
   return (fullness(second) - fullness(first) || step(first) - step(second)) > 0 ? second : first;
 }
 
-/** The lanes of a tile for these counts of quads, if the rank leaves room for enough of them. */
-function chooseTile(
-  [rows, inner, columns]: number[],
-  limits: ShaderLimits,
-): { rowLanes: number; sideLanes: number } | undefined {
+/** A pair's axes as the shader's loops. Its operands are the pair's inputs, `other`, and the outputs. */
+interface Nest extends Record<'rows' | 'inner' | 'columns' | 'terms', Quads>, Record<'batch' | 'outer', Loop> {
+  readonly left: number;
+  /** The inputs that the weight reads, but for the product. */
+  readonly data: readonly number[];
+}
+
+function nestOf(
+  pair: FusedPair,
+  { shape, sums, inputs, outputs }: Pick<Sum, 'shape' | 'sums' | 'inputs' | 'outputs'>,
+): Nest {
+  const views = [...inputs, ...outputs.map(({ strides }) => ({ strides: strides.slice(0, shape.length) }))];
+  const [cellAxes, sumAxes] = [axesOf(shape, views), axesOf(sums, views, shape.length)];
+  const innerAxes = axesOf(pair.inner, views, shape.length + sums.length);
+  const data = [...pair.inputs.keys()].filter((index) => index > 1 && usesInput([pair.weight], index));
+  const main = largest([...cellAxes, ...sumAxes], [...data, 0, 1]);
+  const { left, rows, columns, batch, terms, outer } = classify(cellAxes, sumAxes, pair.inputs.length, main);
+  return {
+    left,
+    data,
+    rows: new Quads('row', inOrderOf(rows, main)),
+    inner: new Quads('inner', inOrderOf(innerAxes, 1 - left)),
+    columns: new Quads('column', inOrderOf(columns, inputs.length)),
+    terms: new Quads('term', inOrderOf(terms, main)),
+    batch: new Loop(batch),
+    outer: new Loop(outer),
+  };
+}
+
+type Tile = Pick<FusedHoles, 'rowLanes' | 'sideLanes'>;
+
+/** Gives nothing if a tile would be mostly padding, or if the rank leaves room for too few lanes. */
+function chooseTile({ rows, inner, columns, terms, batch, outer }: Nest, limits: ShaderLimits): Tile | undefined {
+  if (rows.items < 4 || terms.items < 4 || [inner, columns, batch, outer].some(({ count }) => !count)) return undefined;
   for (let lanes = Math.min(USUAL_LANES, limits.workgroupSize); lanes >= FEWEST_LANES; lanes /= 2) {
-    for (const sideLanes of SIDES.slice(columns > 4 ? 0 : 1)) {
-      const rowLanes = Math.min(lanes / sideLanes, powerOfTwoAbove(rows));
-      const patches = (rowLanes + sideLanes) * inner + (rowLanes + columns) * sideLanes;
+    for (const sideLanes of SIDES.slice(columns.count > 4 ? 0 : 1)) {
+      const rowLanes = Math.min(lanes / sideLanes, powerOfTwoAbove(rows.count));
+      const patches = (rowLanes + sideLanes) * inner.count + (rowLanes + columns.count) * sideLanes;
       const fits = 64 * patches <= Math.min(limits.workgroupBytes, MOST_BYTES);
-      if (fits && columns <= MOST_BLOCKS * sideLanes) return { rowLanes, sideLanes };
+      if (fits && columns.count <= MOST_BLOCKS * sideLanes) return { rowLanes, sideLanes };
     }
   }
   return undefined;
 }
 
+function planFused(pair: FusedPair, tile: Tile, problem: Sum): ReturnType<Plan> {
+  const { label, inputs, outputs, parts } = problem;
+  const operands = new Operands(inputs, outputs);
+  const nest = nestOf(pair, problem);
+  const { rows, inner, columns, terms, batch, outer } = nest;
+  const matrix = matricesOf(operands, [
+    [batch, 'batch'],
+    [outer, 'outer'],
+  ]);
+  const [left, right] = [matrix('left', nest.left, rows, inner), matrix('right', 1 - nest.left, terms, inner)];
+  // Cutting a line from two vectors would load the data twice.
+  const data = nest.data.map((index) => matrix(`data${index}`, index, rows, terms, false));
+  const ones = !pair.other && { read: 'vec4f(1.0)', items: 0 };
+  const other = { ...matrix('other', pair.inputs.length, columns, terms), ...ones };
+  const weigh = emitFormulas([pair.weight], (index) => (index ? `data${index}_here[n]` : 'product[n]'), { width: 4 });
+  const finish = finishLines(problem, operands, batch, rows, columns);
+  const source = fusedShader({
+    ...tile,
+    left,
+    right,
+    data,
+    other,
+    inner: inner.count,
+    columns: columns.count,
+    weigh: weigh.lines,
+    weight: weigh.results[0],
+    lastTerm: terms.last(),
+    finish: finish.text,
+  });
+
+  const [rowTiles, termTiles] = [Math.ceil(rows.count / tile.rowLanes), Math.ceil(terms.count / tile.sideLanes)];
+  const turns = outer.count * termTiles;
+  const span = Math.ceil(turns / parts);
+  // The left tile is loaded whenever `outer` moves, and when a part begins in between.
+  let leftLoads = outer.count;
+  for (let first = 0; first < turns; first += span) if (first % termTiles) leftLoads++;
+  const ofOuter = rowTiles * (right.items + other.items) + data.reduce((sum, { items }) => sum + items, 0);
+  const ofWeight = 2 * inner.items + operationCount([pair.weight]) + (ones ? 1 : 2) * columns.items;
+  const sizes = { ...rows.parameters, ...inner.parameters, ...columns.parameters, ...terms.parameters };
+  return {
+    run: span * tile.sideLanes,
+    dispatch: {
+      label,
+      source,
+      arrays: operands.arrays,
+      parameters: { ...sizes, batches: batch.count, term_tiles: termTiles, turns, parts, span },
+      workgroupSize: tile.rowLanes * tile.sideLanes,
+      groups: batch.count * rowTiles * parts,
+      operations: batch.count * outer.count * rows.items * terms.items * ofWeight + finish.operations,
+      bytes: 4 * batch.count * (outer.count * ofOuter + leftLoads * left.items) + finish.bytes,
+    },
+  };
+}
+
 /** Gives nothing where the two products should run apart. */
 export function dispatchFused(pair: FusedPair, limits: ShaderLimits, scratch: Scratch): Dispatch[] | undefined {
-  const { shape, sums, weight } = pair;
   // With no other operand, one that never moves stands in its place.
   const inputs = [...pair.inputs, pair.other ?? { ...pair.inputs[0], strides: [] }];
-  const other = pair.inputs.length;
-  const dataInputs = [...pair.inputs.keys()].filter((index) => index > 1 && usesInput([weight], index));
-
-  const arrange = (outputs: readonly View[]): { roles: Roles; loops: Quads[] } => {
-    const views = [...inputs, ...outputs.map(({ strides }) => ({ strides: strides.slice(0, shape.length) }))];
-    const [cellAxes, sumAxes] = [axesOf(shape, views), axesOf(sums, views, shape.length)];
-    const data = largest([...cellAxes, ...sumAxes], [...dataInputs, 0, 1]);
-    const roles = classify(cellAxes, sumAxes, other, data);
-    const loops = [
-      new Quads('row', inOrderOf(roles.rows, data)),
-      new Quads('inner', inOrderOf(axesOf(pair.inner, views, shape.length + sums.length), 1 - roles.left)),
-      new Quads('column', inOrderOf(roles.columns, inputs.length)),
-      new Quads('term', inOrderOf(roles.terms, data)),
-    ];
-    return { roles, loops };
-  };
-  const { loops } = arrange(pair.outputs);
-  const tile = chooseTile(
-    loops.map(({ count }) => count),
-    limits,
-  );
-  if (!tile || !countOf(loops.flatMap(({ axes }) => axes)) || loops[0].items < 4 || loops[3].items < 4)
-    return undefined;
-
-  const plan: Plan = (problem) => {
-    const { parts } = problem;
-    const operands = new Operands(inputs, problem.outputs);
-    const { roles, loops } = arrange(problem.outputs);
-    const [rows, inner, columns, terms] = loops;
-    const [batch, outer] = [new Loop(roles.batch), new Loop(roles.outer)];
-    const matrix = matricesOf(operands, [
-      [batch, 'batch'],
-      [outer, 'outer'],
-    ]);
-    const [left, right] = [matrix('left', roles.left, rows, inner), matrix('right', 1 - roles.left, terms, inner)];
-    // Cutting a line from two vectors would load the data twice.
-    const data = dataInputs.map((index) => matrix(`data${index}`, index, rows, terms, false));
-    const second = { ...matrix('other', other, columns, terms), ...(!pair.other && { read: 'vec4f(1.0)', items: 0 }) };
-    const weigh = emitFormulas([weight], (index) => (index ? `data${index}_here[n]` : 'product[n]'), { width: 4 });
-    const finish = finishLines(problem, operands, batch, rows, columns);
-    const source = fusedShader({
-      ...tile,
-      ...{ left, right, data, other: second, inner: inner.count, columns: columns.count },
-      ...{ weigh: weigh.lines, weight: weigh.results[0], lastTerm: terms.last(), finish: finish.text },
-    });
-
-    const [rowTiles, termTiles] = [Math.ceil(rows.count / tile.rowLanes), Math.ceil(terms.count / tile.sideLanes)];
-    const turns = outer.count * termTiles;
-    const span = Math.ceil(turns / parts);
-    // The left tile is loaded when a part begins, and again whenever `outer` moves.
-    const midway = Array.from({ length: Math.ceil(turns / span) }, (_, part) => (part * span) % termTiles).filter(
-      Boolean,
-    );
-    const ofOuter = rowTiles * (right.items + second.items) + data.reduce((sum, { items }) => sum + items, 0);
-    const loads = batch.count * (outer.count * ofOuter + (outer.count + midway.length) * left.items);
-    const ofWeight = 2 * inner.items + operationCount([weight]) + (pair.other ? 2 : 1) * columns.items;
-    const sizes = Object.fromEntries(loops.flatMap(({ parameters }) => Object.entries(parameters)));
-    return {
-      run: span * tile.sideLanes,
-      dispatch: {
-        label: problem.label,
-        source,
-        arrays: operands.arrays,
-        parameters: { ...sizes, batches: batch.count, term_tiles: termTiles, turns, parts, span },
-        workgroupSize: tile.rowLanes * tile.sideLanes,
-        groups: batch.count * rowTiles * parts,
-        operations: batch.count * outer.count * rows.items * terms.items * ofWeight + finish.operations,
-        bytes: 4 * loads + finish.bytes,
-      },
-    };
-  };
   const sum = { ...pair, inputs, label: 'fused contract', term: input(0) };
-  const [first, ...rest] = dispatchSum(sum, plan, limits, scratch);
+  const tile = chooseTile(nestOf(pair, sum), limits);
+  if (!tile) return undefined;
+  const [first, ...rest] = dispatchSum(sum, (problem) => planFused(pair, tile, problem), limits, scratch);
   // No `term` states this sum, so teams of lanes must never take it over.
   const tiled = { ...first, withLanes: undefined };
   return [tiled, ...rest];

@@ -63,7 +63,7 @@ function weightsIn({ shape, sums, inputs }: FusedPair): number {
   return cellCount([...shape.filter((_, axis) => inputs.some(({ strides }) => strides[axis])), ...sums]);
 }
 
-/** The readers of a product, if all are among the kernels that follow it, and nothing that it names changes till then. */
+/** A product's readers, if all are among the `following` kernels, and none of its arrays changes till the last. */
 function readersOf(product: ContractKernel, following: readonly Kernel[]): Kernel[] | undefined {
   const readers: Kernel[] = [];
   if (product.inputs.some((view) => outputIn(product, view) >= 0)) return undefined;

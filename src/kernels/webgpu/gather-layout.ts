@@ -1,4 +1,4 @@
-/** Decides how a gather kernel uses a workgroup: the size of its teams, the entries of a turn, and where each step is kept. */
+/** Decides how a gather kernel uses a workgroup: its teams, the entries of a turn, and where each step is kept. */
 import type { Home } from '../../shaders/gather-steps.js';
 import type { Team } from '../../shaders/team.js';
 import type { Width } from '../../shaders/template.js';
@@ -8,7 +8,10 @@ import { FEW_OPERATIONS, type ShaderLimits } from './dispatch.js';
 import { powerOfTwoAbove, roundUp, SHARED_BYTES } from './limits.js';
 import { axesOf, Loop, merge } from './loops.js';
 
-/** A product as two loops: one dealt out to the lanes of a team, and one that each lane runs through. Its result is the operand after the factors. */
+/**
+ * A product as two loops: one dealt out to the lanes of a team, and one that each lane runs through. Their operands
+ * are the factors, and then the result.
+ */
 export interface Dealt {
   readonly factors: LocalProduct['factors'];
   readonly units: Loop;

@@ -7,7 +7,7 @@ import type { Cost } from './dispatch.js';
 import { countOf, Loop, type Axis, type Indexed, type Operands } from './loops.js';
 import { finish, type Sum } from './reduce.js';
 
-/** An index of a matrix. It counts quads, and its sizes are parameters, so that the slabs of a tensor share a shader. */
+/** An index of a matrix. It counts quads, and its sizes are parameters, so that a tensor's slabs share a shader. */
 export class Quads extends Loop {
   constructor(
     readonly index: string,
@@ -48,8 +48,11 @@ export interface Loaded extends Source {
 }
 
 /** The matrices of a dispatch's operands, inside the `fixed` loops. */
-export function matricesOf(operands: Operands, fixed: readonly Indexed[]) {
-  return (name: string, operand: number, across: Quads, down: Quads, realigns = true): Loaded => {
+export function matricesOf(
+  operands: Operands,
+  fixed: readonly Indexed[],
+): (name: string, operand: number, across: Quads, down: Quads, realigns?: boolean) => Loaded {
+  return (name, operand, across, down, realigns = true) => {
     const step = ({ inner }: Quads): number => inner.strides[operand] || Infinity;
     const [lines, vectors] = step(down) < step(across) ? [across, down] : [down, across];
     const { loops, inside } = lineOf(lines, vectors);
