@@ -37,11 +37,11 @@ export interface ContractKernel extends KernelBase {
   readonly shape: readonly number[];
   readonly sums: readonly number[];
   readonly formulas: readonly Expr[];
-  /**
-   * Set if the outputs are needed only by the next so many kernels that read any of their storages. A back end may then
-   * compute them inside those kernels, and never store them.
-   */
-  readonly readers?: number;
+}
+
+/** Whether a kernel is a product with a pointwise step. A back end may put that off until its results are read. */
+export function mayBePutOff(kernel: Kernel): kernel is ContractKernel {
+  return kernel.kind === 'contract' && kernel.formulas.some(({ op }) => op !== 'input');
 }
 
 /** A small array that exists for one sparse entry. `strides` has an item for each loop axis of the product. */

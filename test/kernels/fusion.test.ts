@@ -9,7 +9,7 @@ import { LONG, runsOf } from '../support/long.js';
 
 const limitsOf = (lowered = {}) => resolveLimits({ device: { limits: DEFAULT_LIMITS }, subgroupSize: 1 }, lowered);
 const isFused = (kernels: Kernel[], lowered = {}) =>
-  planDispatches(kernels, limitsOf(lowered)).some(({ label }) => label === 'fused contract');
+  planDispatches(kernels, limitsOf(lowered)).some(({ label }) => label.includes('fused contract'));
 
 /**
  * `ir,jr->ij` with a formula of some data, and then `ij,jc->ic` or the sum `ij->i`, in random layouts. The second reads
@@ -29,13 +29,13 @@ function chain(maker: Maker, first: string, second: string, sizes: Record<string
     return { kind: 'contract', shape, sums, inputs, outputs: [maker.view(shape)], operations: 1e6, out, summed };
   };
   const [product, reader] = [parse(first), parse(second, skip)];
-  const [result] = product.outputs;
+  const result = { ...product.outputs[0], temporary: product.outputs[0].storage };
   const data = [maker.view(product.shape), ...maker.list(0, 1, () => maker.repeatingView(product.shape))];
   const weight = div(maker.formula([2, data.length + 1], 1), input(0));
   const offset = result.offset + skip * result.strides[product.out.indexOf('j')];
   const inputs = reader.inputs.with(0, over({ ...result, offset }, product.out, reader.out + reader.summed));
   return [
-    { ...product, inputs: [...product.inputs, ...data], formulas: [weight], readers: 1 },
+    { ...product, inputs: [...product.inputs, ...data], outputs: [result], formulas: [weight] },
     inputs.length > 1
       ? { ...reader, inputs: maker.shuffle(inputs), formulas: [input(0)] }
       : { ...reader, kind: 'reduce', inputs, term: input(0) },
@@ -99,17 +99,17 @@ describe('a product that only the next kernel reads', () => {
     expect(isFused(nmf(200))).toBe(false);
   });
 
-  test('is stored if it has another reader, or if its inputs or its result change meanwhile', () => {
-    const [product, reader, clear] = nmf();
-    const overwrite = ({ storage }: View) => mapOf(1, [], [vector(storage)], [toExpr(1)]);
-    const copy = mapOf(1, [vector(product.outputs[0].storage)], [vector(floats(1))], [input(0)]);
+  test('is stored if it is no temporary, has another reader, or its inputs or its result change meanwhile', () => {
+    const [product, reader] = nmf();
+    const overwrite = (view: View) => mapOf(1, [], [{ ...view, strides: [1] }], [toExpr(1)]);
+    const [result] = product.outputs;
+    const copy = mapOf(1, [{ ...result, strides: [1] }], [vector(floats(1))], [input(0)]);
     expect(isFused([product, overwrite(copy.outputs[0]), reader])).toBe(true);
     for (const kernels of [
-      [{ ...product, readers: undefined }, reader],
-      [{ ...product, readers: 2 }, reader, clear],
-      [{ ...product, readers: 2 }, reader, copy],
+      [{ ...product, outputs: [{ ...result, temporary: undefined }] }, reader],
+      [product, reader, copy],
       [product, overwrite(product.inputs[1]), reader],
-      [product, overwrite(product.outputs[0]), reader],
+      [product, overwrite(result), reader],
       [product, { ...reader, outputs: [{ ...reader.outputs[0], storage: product.inputs[2].storage }] }],
       [{ ...product, shape: [20, 19] }, reader],
     ]) {

@@ -1,5 +1,5 @@
 /** Lets temporaries whose lives do not overlap share a storage. */
-import type { Kernel } from '../../kernels/kernel.js';
+import { mayBePutOff, type Kernel } from '../../kernels/kernel.js';
 import type { Storage, View } from '../../kernels/storage.js';
 import type { HostStep, Script, Step } from './script.js';
 
@@ -10,33 +10,17 @@ export function storagesOf(action: Kernel | HostStep): readonly Storage[] {
 /** A slot is not spent on a temporary this many times smaller, which would keep it from a large one. */
 const LOOSEST_FIT = 4;
 
-/** The places of the steps that read each temporary. */
-function readersOf({ steps, temporaries }: Script): Map<Storage, number[]> {
-  const readers = new Map([...temporaries].map((storage) => [storage, [] as number[]]));
-  steps.forEach(({ action }, i) => {
-    if (action.kind !== 'host') for (const { storage } of action.inputs) readers.get(storage)?.push(i);
-  });
-  return readers;
-}
-
 /** The script's steps with each temporary moved into one of `slots`, to which slots are added as needed. */
-export function shareTemporaries(script: Script, slots: Storage[]): Step[] {
-  const { steps, temporaries } = script;
+export function shareTemporaries({ steps, temporaries }: Script, slots: Storage[]): Step[] {
   const lastUse = new Map(steps.flatMap(({ action }, i) => storagesOf(action).map((storage) => [storage, i] as const)));
   // The host is given whole storages, so those keep their own length.
   const onHost = new Set(steps.flatMap(({ action }) => (action.kind === 'host' ? action.storages : [])));
-  const isShared = ({ storage }: View): boolean => temporaries.has(storage) && !onHost.has(storage);
-
-  // A back end may put off a product with a pointwise step until its results are read, so its inputs live till then.
-  const readers = readersOf(script);
-  const actions = steps.map(({ action }, now) => {
-    const hasStep = action.kind === 'contract' && action.formulas.some(({ op }) => op !== 'input');
-    if (!hasStep || !action.outputs.every(isShared)) return action;
-    const later = new Set(action.outputs.flatMap(({ storage }) => readers.get(storage)!).filter((i) => i > now));
-    for (const { storage } of action.inputs) lastUse.set(storage, Math.max(lastUse.get(storage)!, ...later));
-    return { ...action, readers: later.size };
-  });
-
+  // A product that is put off needs its inputs until its results are last read.
+  for (const { action } of steps) {
+    if (action.kind === 'host' || !mayBePutOff(action)) continue;
+    const ends = action.outputs.map(({ storage }) => lastUse.get(storage)!);
+    for (const { storage } of action.inputs) lastUse.set(storage, Math.max(lastUse.get(storage)!, ...ends));
+  }
   const slotOf = new Map<Storage, Storage>();
   const busyUntil = new Map<Storage, number>();
   const hostTimes = steps.flatMap(({ action }, i) => (action.kind === 'host' ? [i] : []));
@@ -46,7 +30,7 @@ export function shareTemporaries(script: Script, slots: Storage[]): Step[] {
   return steps.map((step, now) => {
     const place = (view: View): View => {
       const { storage } = view;
-      if (!isShared(view)) return view;
+      if (!temporaries.has(storage) || onHost.has(storage)) return view;
       if (!slotOf.has(storage)) {
         const suits = (slot: Storage): boolean =>
           (busyUntil.get(slot) ?? -1) < now &&
@@ -60,7 +44,7 @@ export function shareTemporaries(script: Script, slots: Storage[]): Step[] {
       }
       return { ...view, storage: slotOf.get(storage)!, ...(local.has(storage) && { temporary: storage }) };
     };
-    const action = actions[now];
+    const { action } = step;
     if (action.kind === 'host') return step;
     return { ...step, action: { ...action, inputs: action.inputs.map(place), outputs: action.outputs.map(place) } };
   });

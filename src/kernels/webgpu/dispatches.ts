@@ -57,7 +57,7 @@ export function listDispatches(given: readonly Kernel[], limits: Limits, pool: S
     kernels.flatMap(({ inputs, outputs }, n) => [...inputs, ...outputs].map(({ temporary }) => [temporary, n])),
   );
   const scratch: Scratch = (length) => space.take(length);
-  const products = fuseProducts(kernels, limits, scratch);
+  const products = fuseProducts(kernels, lastUse, limits, scratch);
   const dispatches: CostedDispatch[] = [];
   for (let at = 0; at < kernels.length;) {
     const isNeeded = ({ temporary }: View, after: number): boolean =>

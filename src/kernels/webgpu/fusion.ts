@@ -1,7 +1,7 @@
 /** Finds the products whose results need not be stored, since the kernels that read them can compute them instead. */
 import { cellCount } from '../../tensor/shape.js';
 import { input } from '../formulas/expr.js';
-import type { ContractKernel, Kernel } from '../kernel.js';
+import { mayBePutOff, type ContractKernel, type Kernel } from '../kernel.js';
 import type { View } from '../storage.js';
 import { FEW_OPERATIONS, type Dispatch, type ShaderLimits } from './dispatch.js';
 import { dispatchFused, type FusedPair } from './fused.js';
@@ -63,29 +63,31 @@ function weightsIn({ shape, sums, inputs }: FusedPair): number {
   return cellCount([...shape.filter((_, axis) => inputs.some(({ strides }) => strides[axis])), ...sums]);
 }
 
-/** A product's readers, if all are among the `following` kernels, and none of its arrays changes till the last. */
-function readersOf(product: ContractKernel, following: readonly Kernel[]): Kernel[] | undefined {
-  const readers: Kernel[] = [];
-  if (product.inputs.some((view) => outputIn(product, view) >= 0)) return undefined;
-  for (const kernel of following) {
-    if ([...product.inputs, ...product.outputs].some((view) => outputIn(kernel, view) >= 0)) break;
-    if (kernel.inputs.some((view) => outputIn(product, view) >= 0)) readers.push(kernel);
-    if (readers.length === product.readers) return readers;
-  }
-  return undefined;
+/** The kernels that read the results of the product at `place`, unless any of its arrays changes before the last. */
+function readersOf(kernels: readonly Kernel[], place: number, lastUse: Map<unknown, number>): Kernel[] | undefined {
+  const product = kernels[place];
+  const { inputs, outputs } = product;
+  if (outputs.some(({ temporary }) => !temporary) || inputs.some((view) => outputIn(product, view) >= 0))
+    return undefined;
+  const meanwhile = kernels.slice(place + 1, 1 + Math.max(...outputs.map(({ temporary }) => lastUse.get(temporary)!)));
+  if (meanwhile.some((kernel) => [...inputs, ...outputs].some((view) => outputIn(kernel, view) >= 0))) return undefined;
+  return meanwhile.filter((kernel) => kernel.inputs.some((view) => outputIn(product, view) >= 0));
 }
 
-/** The dispatches of the kernels that are fused. A product then has none, and its readers do its work. */
+/**
+ * The dispatches of the kernels that are fused. A product then has none, and its readers do its work. `lastUse` has the
+ * place of the last kernel that names each temporary.
+ */
 export function fuseProducts(
   kernels: readonly Kernel[],
+  lastUse: Map<unknown, number>,
   limits: ShaderLimits,
   scratch: Scratch,
 ): Map<Kernel, Dispatch[]> {
   const fused = new Map<Kernel, Dispatch[]>();
   kernels.forEach((product, place) => {
-    if (product.kind !== 'contract' || !product.readers || product.operations < FEW_OPERATIONS || fused.has(product))
-      return;
-    const readers = readersOf(product, kernels.slice(place + 1));
+    if (!mayBePutOff(product) || product.operations < FEW_OPERATIONS || fused.has(product)) return;
+    const readers = readersOf(kernels, place, lastUse);
     if (!readers || readers.some((reader) => fused.has(reader))) return;
     const pairs = readers.map((reader) => pairOf(product, reader));
     if (!pairs.every((pair) => pair !== undefined)) return;
