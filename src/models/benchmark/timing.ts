@@ -1,6 +1,6 @@
 /** Times kernels that are given as a list, on any back end. */
 import type { Kernel } from '../../kernels/kernel.js';
-import type { Session } from '../../kernels/session.js';
+import type { Program, Session } from '../../kernels/session.js';
 import { floats } from '../../kernels/storage.js';
 import { timeOnGpu } from '../../kernels/webgpu/timing.js';
 
@@ -61,20 +61,24 @@ export async function timeRuns(session: Session, kernels: readonly Kernel[], clo
 
 /** The host waits for each kernel, so each is timed in its place in the sweep, on the numbers that it meets there. */
 async function timeInOrder(session: Session, kernels: readonly Kernel[], clock: Clock): Promise<Map<Family, number>> {
-  const programs = [];
+  const programs: Program[] = [];
   for (const kernel of kernels) programs.push(await session.compile([kernel]));
-  for (const program of programs) await program.run();
-  const totals = new Map<Family, number>();
-  let rounds = 0;
-  for (const end = performance.now() + clock.milliseconds; !rounds || performance.now() < end; rounds++) {
-    clock.signal?.throwIfAborted();
-    for (const [n, { kind }] of kernels.entries()) {
-      const started = performance.now();
-      await programs[n].run();
-      totals.set(kind, (totals.get(kind) ?? 0) + performance.now() - started);
+  const timeFor = async ({ milliseconds, signal }: Clock): Promise<Map<Family, number>> => {
+    const totals = new Map<Family, number>();
+    let rounds = 0;
+    for (const end = performance.now() + milliseconds; !rounds || performance.now() < end; rounds++) {
+      signal?.throwIfAborted();
+      for (const [n, { kind }] of kernels.entries()) {
+        const started = performance.now();
+        await programs[n].run();
+        totals.set(kind, (totals.get(kind) ?? 0) + performance.now() - started);
+      }
     }
-  }
-  return new Map([...totals].map(([family, total]) => [family, total / rounds]));
+    return new Map([...totals].map(([family, total]) => [family, total / rounds]));
+  };
+  // An engine optimizes WebAssembly only once it has run for a while.
+  await timeFor(shortened(clock));
+  return timeFor(clock);
 }
 
 /**
