@@ -75,18 +75,21 @@ function fitting(job: Job, limits: Limits): Job | undefined {
 
 /** Dispatches that are alike, as those of the slabs of one tensor are, are shown once, with their count. */
 function tableLines(dispatches: readonly PlanDispatch[]): string[] {
-  const line = (numbers: string[], text: string): string =>
-    `${numbers.map((number) => number.padStart(13)).join('')}  ${text}`;
+  const line = (numbers: string[], text: string): string => {
+    const start = `${numbers.map((number) => number.padStart(13)).join('')}  `;
+    // The label of merged dispatches names them all, so it is wrapped.
+    return start + text.match(/\S.{0,79}(?= |$)|\S+/g)!.join('\n'.padEnd(start.length + 3));
+  };
   const sections = new Map<string, Map<string, number>>();
   for (const { routine, section, description, label, workgroups, bytes, operations } of dispatches) {
     const heading = routine === section ? routine : `${routine}: ${section}`;
-    const text = description.startsWith(label) ? description : `${label}: ${description}`;
+    const text = description.startsWith(label) ? description : `${description}, in ${label}`;
     const row = line([String(workgroups), formatBytes(bytes), formatCount(operations)], text);
     const counts = sections.get(heading) ?? new Map<string, number>();
     sections.set(heading, counts.set(row, (counts.get(row) ?? 0) + 1));
   }
   return [
-    line(['workgroups', 'bytes moved', 'operations'], 'dispatch'),
+    line(['workgroups', 'bytes moved', 'operations'], 'first step, and shader (> is in turn, + is side by side)'),
     ...[...sections].flatMap(([heading, counts]) => [
       heading,
       ...[...counts].map(([row, count]) => (count > 1 ? `${row} (× ${count})` : row)),
