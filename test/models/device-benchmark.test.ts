@@ -73,6 +73,21 @@ test("a driver's words stay in their cell, and on their line", () => {
   expect(lines.at(-1)).toMatch(/^\| a .*\| x \\\| y \\\[0m \|$/);
 });
 
+test("the report tells how the device's check went", () => {
+  const gpu = {
+    available: true,
+    adapter: 'a',
+    hardware: true,
+    subgroups: false,
+    timestamps: true,
+    limits: {},
+  } as const;
+  const report = (more = {}) =>
+    formatBenchmark([], { version: '1', runtime: 'r', threads: 1, gpu: { ...gpu, ...more } });
+  expect(report()).toContain('known-answer check: passed\n');
+  expect(report({ subgroupFault: 'a wrong sum' })).toContain('passed with subgroups turned off: a wrong sum');
+});
+
 describe('the kernels that find the peaks', () => {
   test.for(['cpu', 'webgpu'] as const)('do on %s what they do on the reference', (backend) =>
     expectAsReference({ name: backend, backend }, [streamKernel(64), chainKernel(64), productKernel(4)]),

@@ -192,7 +192,9 @@ if (isLong)
     await expectStatus(page, /^Stopped/);
     await press(page, 'Copy the report');
     const text = await page.evaluate(() => navigator.clipboard.readText());
-    expect(text).toMatch(/^- polyad \d[^]*Chrome[^]*software adapter[^]*GFLOP[^]*\| webgpu .*\| gather .*%/);
+    expect(text).toMatch(
+      /^- polyad \d[^]*Chrome[^]*software adapter[^]*check: passed[^]*GFLOP[^]*\| webgpu .*\| gather .*%/,
+    );
     const lines = text.split('\n');
     const rows = lines.filter((line) => line.startsWith('| sparse')).map((line) => line.split(/ *\| */));
     expect(rows.map((cells) => cells[2])).toEqual(['cpu', 'webgpu', 'webgl']);

@@ -16,7 +16,12 @@ function gpuFacts(gpu: GpuDescription): string[] {
   if (!gpu.available) return [`WebGPU: not available: ${gpu.reason}`];
   const features = `${gpu.subgroups ? '' : 'no '}subgroups, ${gpu.timestamps ? '' : 'no '}timestamp queries`;
   const kind = gpu.hardware ? 'hardware' : 'a software adapter, so it runs small cases and tells nothing of a GPU';
-  return [`WebGPU adapter: ${gpu.adapter} (${kind})`, `WebGPU features: ${features}`];
+  const check = gpu.subgroupFault ? `passed with subgroups turned off: ${gpu.subgroupFault}` : 'passed';
+  return [
+    `WebGPU adapter: ${gpu.adapter} (${kind})`,
+    `WebGPU features: ${features}`,
+    `WebGPU known-answer check: ${check}`,
+  ];
 }
 
 export function factsOf({ version, runtime, processor, threads, gpu }: Machine): string[] {
