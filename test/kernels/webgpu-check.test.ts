@@ -77,6 +77,17 @@ test.each([
   expect(loss / (await fit(MODEL, { ...OPTIONS, backend: 'reference' })).loss).toBeCloseTo(1, 4);
 });
 
+test('a call that fails before the device says that it is lost is reported as the loss', async () => {
+  const { device } = await acquireGpu();
+  const create = device.createBuffer.bind(device);
+  const getMappedRange = () => {
+    setTimeout(() => device.destroy());
+    throw new Error('the buffer is not mapped');
+  };
+  vi.spyOn(device, 'createBuffer').mockImplementation((wanted) => Object.assign(create(wanted), { getMappedRange }));
+  await expect(openWebGpu()).rejects.toThrow(/the GPU device was lost/);
+});
+
 test('an error during the check is not held against the device', async () => {
   let shaders = 0;
   await driverThat((code) => (shaders++ ? code : 'not WGSL'));

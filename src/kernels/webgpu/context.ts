@@ -21,8 +21,17 @@ export class Context {
 
   /** Makes device calls inside error scopes. The device reports late, so `check` and `settle` do the throwing. */
   guard(work: () => void): void {
-    const report = captureErrors(this.device, work).then(async (error) => {
-      if (error) await this.fail(error);
+    this.watch(captureErrors(this.device, work));
+  }
+
+  /** Takes the error that `outcome` may give as a failure, once the device has had time to say that it was lost. */
+  watch(outcome: Promise<string | undefined>): void {
+    const report = outcome.then(async (error) => {
+      if (error) {
+        const first = (this.firstError ??= error);
+        await lossOf(this.device);
+        this.failure = first;
+      }
       this.unchecked.delete(report);
     });
     this.unchecked.add(report);
@@ -41,11 +50,10 @@ export class Context {
     this.check();
   }
 
-  /** The failure is known when this resolves, and so is a loss of the device that caused it. */
-  async fail(message: string): Promise<void> {
-    const failure = (this.firstError ??= message);
-    await lossOf(this.device);
-    this.failure = failure;
+  /** Throws for a failure that the caller has seen, or for an earlier one or a loss that may have caused it. */
+  fail(message: string): Promise<void> {
+    this.watch(Promise.resolve(message));
+    return this.settle();
   }
 
   createBuffer(size: number, usage: number): GPUBuffer {

@@ -92,9 +92,14 @@ export class Queue {
     context.guard(() => mapped.push(...buffers.map((buffer) => buffer.mapAsync(USAGE.mapRead))));
     const refusal = (await Promise.allSettled(mapped)).find((result) => result.status === 'rejected');
     await context.settle();
-    if (refusal) await context.fail(`a result could not be read (${messageOf(refusal.reason)})`);
-    context.check();
-    const ranges = buffers.map((buffer) => buffer.getMappedRange());
+    let ranges: ArrayBuffer[] = [];
+    try {
+      if (refusal) throw refusal.reason;
+      // A device that is lost meanwhile takes back what it had mapped.
+      ranges = buffers.map((buffer) => buffer.getMappedRange());
+    } catch (error) {
+      await context.fail(`a result could not be read (${messageOf(error)})`);
+    }
     const results = starts.map(({ batch, start }, n) =>
       new Float32Array(ranges[batch], 4 * start, parts[n].length).slice(),
     );
@@ -109,7 +114,9 @@ export class Queue {
     if (!this.commands.length) return;
     const { context, previous } = this;
     this.submit();
-    this.previous = context.device.queue.onSubmittedWorkDone().catch((error) => context.fail(messageOf(error)));
+    this.previous = context.device.queue
+      .onSubmittedWorkDone()
+      .catch((error) => context.watch(Promise.resolve(messageOf(error))));
     await previous;
     context.check();
   }
