@@ -76,7 +76,8 @@ function gather(maker: Maker, products: string[], sizes: Record<string, number>,
     scalars,
     weights,
     term,
-    operations: 1e6,
+    // On the GPU, the first takes one entry a turn and the second four.
+    operations: maker.pick([2e5, 1e6]),
   };
 }
 
@@ -112,7 +113,8 @@ describe.each(TARGETS)('gather on $name', (target) => {
   test.each([1, 3, 4, 10, 15, 32, 64, 300])('sums rows of rank %i over skewed and empty chunks', (r) => {
     const maker = new Maker(r);
     maker.tidy = r % 4 === 0;
-    return expectAsReference(target, [gather(maker, CP, { r }, [...skewed(maker), 256, 0, 255, ...skewed(maker)])], 2);
+    const kernel = gather(maker, CP, { r }, [...skewed(maker), 256, 0, 255, ...skewed(maker)]);
+    return expectAsReference(target, [{ ...kernel, operations: r < 10 ? 2e5 : 1e6 }], 2);
   });
 
   test.each([
