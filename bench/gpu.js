@@ -14,12 +14,12 @@ async function* counts() {
   for (const [name, each] of Object.entries(inFreshProcess('fresh/gpu-counts.js'))) {
     const value = [
       `${each.dispatches} dispatches`,
-      `${each.submits} further submits`,
+      `${each.submits} submits`,
       `${each.buffers + each.pipelines + each.bindGroups} objects created`,
-      `${each.bytesWritten + each.bytesRead} bytes to or from the host`,
-      `at most ${Math.round(each.bytesBound / 1000)} kB of distinct device memory traffic`,
+      `${each.reads} reads of ${Math.round(each.bytesRead)} bytes in all`,
+      `${each.writes} uploads of ${Math.round(each.bytesWritten)} bytes in all`,
     ].join(', ');
-    yield { name: `A sweep of ${name}`, value, unit: '' };
+    yield { name, value, unit: '' };
   }
 }
 

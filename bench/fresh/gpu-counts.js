@@ -1,32 +1,86 @@
-import { fit } from '../../dist/index.js';
-import { checkTask, planJob } from '../../dist/factorization/run/job.js';
-import { storagesOf } from '../../dist/factorization/plan/memory.js';
-import { countDuring } from '../../dist/kernels/webgpu/counters.js';
+// What crosses between the host and the GPU in a sweep, with a loss every 20 sweeps.
+import * as polyad from '../../dist/index.js';
+import { countDuring, counters } from '../../dist/kernels/webgpu/counters.js';
 import { cpOf, nmfOf, TUCKER } from '../cases.js';
-import { syntheticCounts, syntheticDense } from '../data.js';
+import { Random, syntheticCounts, syntheticDense } from '../data.js';
 
+const CHECK_EVERY = 20;
+const random = new Random(1);
+const list = (length, item) => Array.from({ length }, (_, n) => item(n));
+
+const EVENTS = syntheticCounts([40, 30, 10], 500);
+const [MATRIX, CUBE] = [syntheticDense([30, 20]), syntheticDense([10, 10, 10])];
+const RATINGS = list(300, () => ({
+  user: `u${random.integer(30)}`,
+  item: `i${random.integer(20)}`,
+  rating: 1 + random.integer(5),
+}));
+const LINKS = list(3, () => list(16, (i) => list(16, (j) => Number(random.uniform() < (i % 2 === j % 2 ? 0.6 : 0.1)))));
+
+const fitOf =
+  (model, method, X, sizes = { r: 8 }) =>
+  (options) =>
+    polyad.fit(model, { data: { X }, sizes, method, ...options });
+
+// A sampler with no burn-in keeps every draw.
 const CASES = {
-  'sparse Poisson CP, mu': [cpOf('poisson'), 'mu', syntheticCounts([500, 200, 40], 2e4), { r: 32 }],
-  'sparse Poisson CP, vb': [cpOf('poisson'), 'vb', syntheticCounts([500, 200, 40], 2e4), { r: 32 }],
-  'sparse Gaussian CP, als': [cpOf('gaussian'), 'als', syntheticCounts([500, 200, 40], 2e4), { r: 32 }],
-  'dense KL NMF, mu': [nmfOf('poisson'), 'mu', syntheticDense([200, 200]), { r: 32 }],
-  'dense Tucker, mu': [TUCKER, 'mu', syntheticDense([32, 32, 32]), { p: 8, q: 8, s: 8 }],
+  'sparse Poisson CP, mu': fitOf(cpOf('poisson'), 'mu', EVENTS),
+  'dense KL NMF, mu': fitOf(nmfOf('poisson'), 'mu', MATRIX),
+  'dense Tucker, mu': fitOf(TUCKER, 'mu', CUBE, { p: 4, q: 4, s: 4 }),
+  'sparse Gaussian CP, als': fitOf(cpOf('gaussian'), 'als', EVENTS),
+  'sparse Poisson CP, vb': (options) => fitOf(cpOf('poisson'), 'vb', EVENTS)({ ...options, burnIn: 0 }),
+  lda: (options) => polyad.lda(syntheticCounts([30, 200], 300), { topics: 5, burnIn: 0, ...options }),
+  'dense Gaussian cp, auto': (options) => polyad.cp(CUBE, { rank: 4, start: 'random', ...options }),
+  'dense Gaussian matrix, gibbs': (options) => fitOf(nmfOf('gaussian'), 'gibbs', MATRIX)({ ...options, burnIn: 0 }),
+  'sparse Poisson CP, gibbs': (options) => fitOf(cpOf('poisson'), 'gibbs', EVENTS)({ ...options, burnIn: 0 }),
+  tuckerGP: (options) =>
+    polyad.tuckerGP(RATINGS, {
+      target: 'rating',
+      modes: ['user', 'item'],
+      features: 'identity',
+      rank: 4,
+      burnIn: 0,
+      ...options,
+    }),
+  recommender: (options) => polyad.recommender(RATINGS, { burnIn: 0, ...options }),
+  randomwalk: fitOf('X[i,t] ~ gaussian(W[i,r] H[t,r]); H ~ randomwalk(over=t)', 'kalman', MATRIX, { r: 3 }),
 };
 
+const OPTIONS = { backend: 'webgpu', tolerance: 0, checkEvery: CHECK_EVERY };
 const results = {};
-for (const [name, [model, method, X, sizes]] of Object.entries(CASES)) {
-  const options = { data: { X }, sizes, method, backend: 'webgpu', tolerance: 0, burnIn: 0 };
-  // Each fit takes the loss once, so the difference is ten sweeps and nothing else.
-  const count = (iterations) => countDuring(() => fit(model, { ...options, iterations, checkEvery: iterations }));
-  await count(1);
-  const [few, many] = [await count(2), await count(12)];
-  const { steps } = planJob(checkTask({ text: model, options })).workspace.routines.find(
-    (routine) => routine.name === 'sweep',
-  );
-  const items = steps
-    .flatMap(({ action }) => [...new Set(storagesOf(action))])
-    .reduce((sum, { length }) => sum + length, 0);
-  const perSweep = Object.keys(few).map((counter) => [counter, (many[counter] - few[counter]) / 10]);
-  results[`${name}, ${X.shape.join(' × ')}`] = { ...Object.fromEntries(perSweep), bytesBound: 4 * items };
+
+/** From the counts up to one loss, and those up to the next. */
+function report(name, [before, after]) {
+  const perSweep = (counter) => [counter, (after[counter] - before[counter]) / CHECK_EVERY];
+  results[`A sweep of ${name}`] = Object.fromEntries(Object.keys(counters).map(perSweep));
 }
+
+for (const [name, run] of Object.entries(CASES)) {
+  const marks = [];
+  await run({
+    ...OPTIONS,
+    iterations: 2 * CHECK_EVERY,
+    onProgress: ({ warmUp }) => warmUp || marks.push({ ...counters }),
+  });
+  report(name, marks);
+}
+
+// It reports no losses, so two fits are compared. The first of the three compiles for both.
+const drift = (iterations) =>
+  countDuring(() => polyad.driftingMemberships(LINKS, { ...OPTIONS, roles: 2, clusters: 2, iterations }));
+await drift(1);
+report('driftingMemberships', [await drift(1), await drift(1 + CHECK_EVERY)]);
+
+const system = {
+  transition: [[1]],
+  processNoise: [[0.1]],
+  observation: [[1]],
+  observationNoise: [[1]],
+  initialMean: [0],
+  initialCovariance: [[100]],
+};
+const readings = list(1000, () => random.normal());
+const smooth = () => countDuring(() => polyad.kalmanSmooth(system, readings, { backend: 'webgpu' }));
+await smooth();
+results['A call of kalmanSmooth, 1,000 steps'] = await smooth();
 console.log(JSON.stringify(results));
