@@ -12,7 +12,7 @@ import type { Script } from '../plan/script.js';
 import { sum } from '../plan/sums.js';
 import { solve } from '../plan/systems.js';
 import type { Planner, PriorKind, Site } from '../updates/contract.js';
-import { groupsFault } from './groups.js';
+import { EVEN, groupsFault } from './groups.js';
 import { Design } from './regressions/design.js';
 import { isotropic, unitOf, wishart } from './regressions/spread.js';
 
@@ -70,7 +70,7 @@ const update: Planner<Options> = (site) => {
       if (isPoint) return;
       const weighed = design.parts.map(({ weights, strengths }) => [weights, strengths.of(script)] as const);
       spread.draw(script, [[script.evaluate(sub(X, centre), extent), 1], ...weighed], rows + design.count);
-      for (const { weights, strengths } of design.parts)
+      for (const { weights, strengths } of design.parts.filter((part) => part.strengths !== EVEN))
         strengths.draw(script, mul(weights, spread.pull(script, weights)), width);
     },
     addLoss(script, addToTotal) {
