@@ -8,7 +8,7 @@ if (skipsBrowser) console.warn('skipped test/web: chromium is not on the PATH, n
 
 const BROWSER = 'test/web/**/*.test.ts';
 /** Files that mock a module, count what the process holds, or own a browser. Each gets a new process. */
-const ISOLATED = [BROWSER, 'test/kernels/webgpu-{check,fit,session}.test.ts'];
+const ISOLATED = [BROWSER, 'test/kernels/webgpu-{check,fit,resident,session}.test.ts'];
 
 const [SOURCE, BUILT] = ['src/', 'dist/'].map((folder) => fileURLToPath(new URL(folder, import.meta.url)));
 
