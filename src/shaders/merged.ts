@@ -41,9 +41,9 @@ function rename({ source, arrays }: Part, n: number, common?: Map<string, string
 export function mergedShader(
   parts: readonly Part[],
   strands: readonly (readonly number[])[],
-  sharesVariables: boolean,
+  sharesVariables: (n: number) => boolean,
 ): string {
-  const common = sharesVariables ? new Map<string, string>() : undefined;
+  const common = new Map<string, string>();
   const inTurn = (n: number): string => {
     const isShared = parts[n].source.includes('var<workgroup>');
     return wgsl`
@@ -60,7 +60,7 @@ if (group < parameters.end_${s}) {
 }`;
   };
   return wgsl`
-${parts.map((part, n) => `// Part ${n}: ${part.label}\n${rename(part, n, common)}\n`)}
+${parts.map((part, n) => `// Part ${n}: ${part.label}\n${rename(part, n, sharesVariables(n) ? common : undefined)}\n`)}
 fn run(group: u32, lane: u32) {
   ${strands.map(branch).join(' else ')}
 }`;

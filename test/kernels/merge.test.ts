@@ -122,7 +122,7 @@ describe('a plan of dispatches', () => {
     const kernels = [repeated(2, 8), repeated(11, 2 ** 16), repeated(11, 2 ** 16), repeated(2, 2 ** 20, 1e8)].flat();
     const dispatches = planDispatches(kernels, await limitsOf());
     const labels = dispatches.map(({ label }) => label).sort();
-    expect(labels).toEqual([...Array(10).fill('2 × map'), '2 × map + (map > map)', 'map', 'map']);
+    expect(labels).toEqual([...Array(10).fill('2 × map'), '2 × map + (map×2)', 'map', 'map']);
     expect(total(dispatches, 'operations')).toBe(total(kernels, 'operations'));
     expect(total(dispatches, 'bytes')).toBe(8 * kernels.reduce((cells, { shape }) => cells + shape[0], 0));
   });

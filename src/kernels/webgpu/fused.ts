@@ -165,8 +165,5 @@ export function dispatchFused(pair: FusedPair, limits: ShaderLimits, scratch: Sc
   const sum = { ...pair, inputs, label: 'fused contract', term: input(0) };
   const tile = chooseTile(nestOf(pair, sum), limits);
   if (!tile) return undefined;
-  const [first, ...rest] = dispatchSum(sum, (problem) => planFused(pair, tile, problem), limits, scratch);
-  // No `term` states this sum, so teams of lanes must never take it over.
-  const tiled = { ...first, withLanes: undefined };
-  return [tiled, ...rest];
+  return dispatchSum(sum, (problem) => planFused(pair, tile, problem), limits, scratch);
 }

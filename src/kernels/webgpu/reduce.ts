@@ -41,8 +41,6 @@ const LONGEST_RUN = 4096;
 const SHORTEST_RUN = 32;
 /** Fewer terms than this would fill under two thirds of the vectors that they touch. */
 const FEWEST_IN_FOURS = 8;
-/** Up to this many terms in all, the operands stay in the cache, and tiles save little. */
-const MOST_UNTILED = 2 ** 20;
 
 /** The loop over the parts, in which only the outputs move. */
 export function partLoop({ inputs, outputs, parts, partStride }: Sum): Indexed {
@@ -115,16 +113,6 @@ export const planByTeams: Plan = (problem, limits) => {
   };
 };
 
-/** Where a small sum shares a dispatch, teams run it, since they can take any workgroup. */
-function planSum(problem: Sum, plan: Plan, limits: ShaderLimits): ReturnType<Plan> {
-  const { dispatch, run } = plan(problem, limits);
-  if (dispatch.withLanes || cellCount([...problem.shape, ...problem.sums]) > MOST_UNTILED) return { dispatch, run };
-  return {
-    run,
-    dispatch: { ...dispatch, withLanes: (lanes) => planByTeams(problem, limits).dispatch.withLanes!(lanes) },
-  };
-}
-
 function costOf({ shape, sums, inputs, outputs, term, formulas, parts }: Sum): Cost {
   const cells = cellCount(shape);
   const read = inputs.filter((_, index) => usesInput([term], index) || (index && usesInput(formulas, index)));
@@ -144,17 +132,20 @@ export function dispatchSum(
   const cells = cellCount(shape);
   if (!cells) return [];
   const whole: Sum = { ...kernel, parts: 1, partStride: 0 };
-  const { dispatch, run } = planSum(whole, plan, limits);
+  const { dispatch, run } = plan(whole, limits);
   const forOccupancy = Math.floor(Math.min(BUSY_GROUPS / dispatch.groups, run / SHORTEST_RUN));
+  // Runs may be half as long as the shortest, if that is what it takes to keep half of a GPU busy.
+  const forHalf = Math.ceil(BUSY_GROUPS / 2 / dispatch.groups);
+  const wanted = Math.max(forOccupancy, forHalf <= (2 * run) / SHORTEST_RUN ? forHalf : 0);
   const room = Math.floor((limits.storageLength ?? Infinity) / cells);
-  const parts = Math.min(room, Math.max(forOccupancy, Math.ceil(run / LONGEST_RUN)));
+  const parts = Math.min(room, Math.max(wanted, Math.ceil(run / LONGEST_RUN)));
   if (parts < 2) return [dispatch];
 
   const partial: View = { storage: scratch(parts * cells), offset: 0, strides: [...rowMajorStrides(shape), cells] };
   const inParts: Sum = { ...whole, outputs: [partial], formulas: [input(0)], parts, partStride: cells };
   const ofParts: Sum = { ...whole, sums: [parts], inputs: [partial, ...inputs.slice(1)], term: input(0) };
   return [
-    { ...costOf(inParts), ...planSum(inParts, plan, limits).dispatch },
+    { ...costOf(inParts), ...plan(inParts, limits).dispatch },
     { ...costOf(ofParts), ...planByTeams(ofParts, limits).dispatch },
   ];
 }
