@@ -57,7 +57,9 @@ const EXACT = { method: 'mu', iterations: 4, tolerance: 0, seed: 1 } as const;
 
 describe.each(dealt(JOBS, ({ name }) => name.includes('Tucker')))('$name on the GPU', LONG, ({ model, options }) => {
   test('is right when its data must be split and its grids folded', async () => {
-    const deviceLimits = { ...CRAMPED, maxStorageBufferBindingSize: 16384, maxStorageBuffersPerShaderStage: 4 };
+    const small = { maxStorageBufferBindingSize: 16384, maxStorageBuffersPerShaderStage: 4 };
+    // Unmerged, the many parts of the data share their pipelines.
+    const deviceLimits = { ...CRAMPED, ...small, maxKernelsPerDispatch: 1 };
     const expected = await fit(model, { ...options, ...EXACT, backend: 'reference' });
     const fitted = await fit(model, { ...options, ...EXACT, backend: 'webgpu', deviceLimits });
     expect(relativeError(fitted.history, expected.history)).toBeLessThan(1e-4);
