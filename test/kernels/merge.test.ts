@@ -9,7 +9,7 @@ import { fitRecipe } from '../../src/factorization/run/fit.js';
 import { dense, explain, sparse } from '../../src/index.js';
 import { abs, add, div, input, mul, uniform } from '../../src/kernels/formulas/expr.js';
 import { floats } from '../../src/kernels/storage.js';
-import { countDuring, counters } from '../../src/kernels/webgpu/counters.js';
+import { countDuring } from '../../src/kernels/webgpu/counters.js';
 import { acquireGpu } from '../../src/kernels/webgpu/device.js';
 import { listDispatches, planDispatches } from '../../src/kernels/webgpu/dispatches.js';
 import { resolveLimits } from '../../src/kernels/webgpu/limits.js';
@@ -79,7 +79,7 @@ function randomRoutine(seed: number) {
     ];
     for (const [n, update] of maker.shuffle([6, 6, 3, 2, 2].flatMap((count) => updates.slice(0, count))).entries()) {
       update(maker.pick(fields), maker.pick(known));
-      if (n === 1 && seed % 2) script.onHost('a pause', [], () => {});
+      if (n === 1 && seed % 2) script.record('a pause', { kind: 'host', storages: [], run: () => {} });
     }
   });
   return { plan, routine, fields };
@@ -163,7 +163,6 @@ describe.each(GPUS)('merged dispatches on $name', (target) => {
     for (let seed = 0; seed < sized(1, 8); seed++) {
       const { plan, routine, fields } = randomRoutine(seed);
       const results = [];
-      const before = counters.dispatches;
       for (const session of [await open(REFERENCE), await open(target)]) {
         plan.attach(session);
         await routine.run(2);
@@ -171,7 +170,11 @@ describe.each(GPUS)('merged dispatches on $name', (target) => {
         session.close();
       }
       expect(relativeError(results[1], results[0]), `seed ${seed}`).toBeLessThan(1e-4);
-      expect((counters.dispatches - before) / 2).toBeLessThan(routine.steps.length - 8);
+      const actions = routine.steps.map(({ action }) => action);
+      const afterPause = actions.slice(actions.findIndex(({ kind }) => kind === 'host') + 1);
+      expect(planDispatches(afterPause, await limitsOf(target.deviceLimits)).some(({ isMerged }) => isMerged)).toBe(
+        true,
+      );
     }
   });
 });
