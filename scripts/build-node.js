@@ -1,5 +1,8 @@
-/** Bundles the library for Node. Node takes about a millisecond for each module, which would be most of a small fit. */
-import { readFileSync, rmSync } from 'node:fs';
+/**
+ * Bundles the library and the command for Node. Node takes about a millisecond for each module, which would be most of a
+ * small fit.
+ */
+import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { build } from 'rolldown';
 
@@ -21,7 +24,7 @@ const findCore = {
 
 rmSync(OUT, { recursive: true, force: true });
 await build({
-  input: { index: 'src/index.ts', node: 'src/node.ts' },
+  input: { index: 'src/index.ts', node: 'src/node.ts', cli: 'src/cli/main.ts' },
   platform: 'node',
   external: Object.keys(dependencies).map((name) => new RegExp(`^${name}(/|$)`)),
   transform: { target: 'es2022' },
@@ -35,3 +38,4 @@ await build({
     codeSplitting: { groups: [{ name: 'core', test: (id) => core.has(id) }] },
   },
 });
+writeFileSync('dist/cli/main.js', "#!/usr/bin/env node\nimport '../bundle/cli.js';\n");

@@ -34,12 +34,12 @@ process.stdout.on('error', (error: NodeJS.ErrnoException) => {
   process.exit();
 });
 
-try {
-  await program.parseAsync();
-  showReadings();
-} catch (error) {
+function report(error: unknown): void {
   const isSystemError = error instanceof Error && 'syscall' in error;
   if (!(error instanceof PolyadError || isSystemError)) throw error;
   note(`polyad: ${error.message.split('\n').map(plain).join('\n')}`);
   process.exitCode = 1;
 }
+
+// Not awaited: in the bundle a command's chunk may import this one, and the two would wait for each other.
+void program.parseAsync().then(showReadings).catch(report);

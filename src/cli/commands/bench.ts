@@ -1,7 +1,8 @@
-import { createRequire } from 'node:module';
+import { readFile } from 'node:fs/promises';
 import type { Command } from 'commander';
 import type { BackendName, Precision } from '../../kernels/session.js';
 import { PolyadError } from '../../base/errors.js';
+import { packageFile } from '../../base/package-file.js';
 import { note, numberFlag, print, printJson, repeatedFlag } from '../shared/output.js';
 
 interface BenchFlags {
@@ -34,7 +35,7 @@ export function addBenchCommand(program: Command): void {
         scale,
         onRow: (row) => note(`${row.case} on ${row.backend}`),
       });
-      const { version } = createRequire(import.meta.url)('../../../package.json') as { version: string };
+      const { version } = JSON.parse(await readFile(packageFile('package.json'), 'utf8')) as { version: string };
       const machine = await describeMachine(version, { threads, backends: rows.map(({ backend }) => backend) });
       if (json) printJson({ rows, machine });
       else print(formatBenchmark(rows, machine));

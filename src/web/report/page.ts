@@ -1,11 +1,12 @@
 /** The report's one HTML file. Node only. */
 import { createHash } from 'node:crypto';
 import { readFile } from 'node:fs/promises';
+import { packageFile } from '../../base/package-file.js';
 import type { FitSummary } from '../summary/summary.js';
 
 const escaped = (text: string): string => text.replace(/[&<>"]/g, (character) => `&#${character.charCodeAt(0)};`);
 
-const built = (name: string): Promise<string> => readFile(new URL(`../../browser/${name}`, import.meta.url), 'utf8');
+const built = (name: string): Promise<string> => readFile(packageFile(`dist/browser/${name}`), 'utf8');
 
 export async function reportPage(title: string, summary: FitSummary): Promise<string> {
   const [script, style] = await Promise.all([built('report.js'), built('report.css')]);

@@ -1,4 +1,5 @@
 import { readFile } from 'node:fs/promises';
+import { packageFile } from '../../../base/package-file.js';
 import { arrange, sharesOf } from '../../../factorization/result/components.js';
 import type { Fitted } from '../../../factorization/result/fitted.js';
 import { slicesOf } from '../../../factorization/result/layout.js';
@@ -21,7 +22,7 @@ const HELD_OUT = 0.2;
 /** The only flight of a night hour may be held out, and a rate of zero would then make either deviance infinite. */
 const LEAST_RATE = 0.001;
 
-const dataFile = (name: string): URL => new URL(`../../../../data/${name}`, import.meta.url);
+const dataFile = (name: string): URL => packageFile(`data/${name}`);
 const total = (values: readonly number[]): number => values.reduce((a, b) => a + b, 0);
 
 function describeComponents({ record }: Fitted): string {
