@@ -27,7 +27,7 @@ export default defineConfig(({ mode }) => {
   const isBuilt = ['built', 'long'].includes(mode);
   const common = {
     tags: [{ name: 'long', description: 'has more random cases or larger sizes under --mode long' }],
-    setupFiles: ['test/support/idle-polling.ts'],
+    setupFiles: ['test/support/idle-polling.ts', 'test/support/merging.ts'],
     provide: { isLong: mode === 'long', isSanitized: mode === 'sanitized' },
     // Software rendering and a busy machine make any test slow; no test asserts a time.
     testTimeout: 600_000,

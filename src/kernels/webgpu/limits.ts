@@ -38,8 +38,8 @@ export const SHARED_BYTES = 16384;
 const LONGEST_PAGE = 2 ** 29;
 /** A kernel can bind this many storages of `storageLength`, wherever they lie. */
 const SURE_OPERANDS = 24;
-/** Bounds the time that one shader takes to compile. */
-const MOST_MERGED = 32;
+/** Bounds the time that one shader takes to compile. Tests that are not about merging lower it. */
+export const merging = { most: 32 };
 /** The least values that the shaders can work under. Other limits may be as low as 1. */
 const LEAST: Record<string, number> = {
   maxBufferSize: 1024,
@@ -75,7 +75,7 @@ export function resolveLimits(gpu: Abilities, lowered: Readonly<Record<string, n
     storageLength: 4 * Math.floor(pageVectors / Math.ceil(SURE_OPERANDS / bindings)),
     bindings,
     gridSide: least('maxComputeWorkgroupsPerDimension'),
-    mostMerged: Math.min(MOST_MERGED, lowered.maxKernelsPerDispatch ?? Infinity),
+    mostMerged: Math.min(merging.most, lowered.maxKernelsPerDispatch ?? Infinity),
     workgroupBytes: least('maxComputeWorkgroupStorageSize'),
     workgroupSize: powerOfTwoBelow(least('maxComputeInvocationsPerWorkgroup', 'maxComputeWorkgroupSizeX')),
     subgroups: subgroupSize > 1,

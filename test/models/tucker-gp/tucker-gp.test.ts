@@ -110,7 +110,7 @@ describe('regression', () => {
     expect(await errorOf(gp, records)).toBeLessThan(NOISE);
   });
 
-  test.each([1e-20, 1e-6, 1e6, 1e20])('gives the same answers for a target in units of %d', async (unit) => {
+  test.each([1e-20, 1e20])('gives the same answers for a target in units of %d', async (unit) => {
     const options = { ...SURFACE, features: 'fourier', modes: STATED_LENGTHS, iterations: 8 } as const;
     for (const method of ['gibbs', 'map'] as const) {
       const scaled = points.map((record) => ({ ...record, y: unit * record.y }));

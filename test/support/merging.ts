@@ -1,0 +1,12 @@
+/**
+ * SwiftShader takes several times as long to compile merged dispatches, and tests seldom share one. So only these files
+ * merge, unless `THOROUGH` is set. Browsers, Deno and other child processes always do.
+ */
+import { expect } from 'vitest';
+import { merging } from '../../src/kernels/webgpu/limits.js';
+
+const MERGES = /test\/kernels\/|\/(conformance|explain-dispatches|recommender|memberships)\.test\.ts$/;
+const USUAL = Symbol.for('polyad tests: most merged');
+
+merging[USUAL] ??= merging.most;
+merging.most = process.env.THOROUGH || MERGES.test(expect.getState().testPath!) ? merging[USUAL] : 1;
