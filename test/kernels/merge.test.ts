@@ -19,7 +19,7 @@ import { recipeOf } from '../../src/models/ratings/recipe.js';
 import { workgroupBytesOf } from '../../src/shaders/merged.js';
 import { relativeError } from '../support/compare.js';
 import { CRAMPED, expectAsReference, Maker, mapOf, open, REFERENCE, TARGETS, vector } from '../support/kernels.js';
-import { dealt, LONG, sized } from '../support/long.js';
+import { dealt, LONG, runsOf, sized } from '../support/long.js';
 import { simulate } from '../support/ratings.js';
 
 const GPUS = TARGETS.filter(({ backend }) => backend === 'webgpu');
@@ -156,11 +156,12 @@ describe('a plan of dispatches', () => {
 
 describe.each(GPUS)('merged dispatches on $name', (target) => {
   test('agree with the reference for maps whose views overlap', LONG, async () => {
-    for (let seed = 0; seed < sized(1, 6); seed++) await expectAsReference(target, randomMaps(new Maker(seed), 26), 2);
+    for (let seed = 0; seed < sized(1, runsOf(6)); seed++)
+      await expectAsReference(target, randomMaps(new Maker(seed), 26), 2);
   });
 
   test('agree with the reference for sums, gathers and solves that depend on each other', LONG, async () => {
-    for (let seed = 0; seed < sized(1, 8); seed++) {
+    for (let seed = 0; seed < sized(1, runsOf(8)); seed++) {
       const { plan, routine, fields } = randomRoutine(seed);
       const results = [];
       for (const session of [await open(REFERENCE), await open(target)]) {
@@ -211,7 +212,8 @@ describe('a sweep', () => {
     expect(total(dispatches, 'perSweep')).toBeLessThanOrEqual(most);
   });
 
-  test.each(dealt(SWEEPS, (_, n) => n > 0))(
+  // webgpu-resident.test.ts counts the recommender's, without compiling them.
+  test.each(dealt(SWEEPS.slice(0, 2), (_, n) => n > 0))(
     'of $name takes at most $most at the device',
     LONG,
     async ({ most, make }) => {

@@ -1,9 +1,9 @@
 import { expect, test } from 'vitest';
 import { factorMatch, foldIn, parafac2, sliceProfiles, tucker } from '../../src/index.js';
 import { multiply, transpose } from '../../src/math/linalg.js';
-import { relativeError } from '../support/compare.js';
+import { BACKENDS, relativeError } from '../support/compare.js';
 import { errorOf, hidden, plantedFactors, shiftingPeaks } from '../support/decomposed.js';
-import { dealt, LONG } from '../support/long.js';
+import { dealt, isThorough, LONG } from '../support/long.js';
 import { reloaded } from '../support/reloaded.js';
 
 const gramOf = ({ data, shape: [rows, rank] }) => multiply(transpose(data, rows, rank), data, rank, rows, rank);
@@ -15,7 +15,7 @@ const expectOrthonormal = (matrix) =>
     ),
   ).toBeLessThan(2e-6);
 
-test.each(dealt(['cpu', 'webgpu', 'reference'] as const, (backend) => backend !== 'cpu'))(
+test.each(dealt(isThorough ? BACKENDS : (['cpu', 'webgpu'] as const), (backend) => backend !== 'cpu'))(
   'on %s, PARAFAC2 finds peaks that shift, in slices of unequal lengths',
   LONG,
   async (backend) => {

@@ -6,6 +6,9 @@ import { inject, TestRunner } from 'vitest';
 
 export const isLong: boolean = inject('isLong');
 
+/** `THOROUGH=1` adds what is too slow for CI. */
+export const isThorough = Boolean(process.env.THOROUGH);
+
 /** The options of a test, or of a suite, that uses anything else from here. */
 export const LONG = { tags: ['long'] };
 
@@ -21,7 +24,7 @@ export function sized<T>(quick: T, long: T): T {
 
 /** This many random runs with `THOROUGH=1`, a third of them under `npm run test:long`, and an eighth under `npm test`. */
 export const runsOf = (count: number) =>
-  sized(Math.max(2, Math.ceil(count / 8)), process.env.THOROUGH ? count : Math.max(3, Math.ceil(count / 3)));
+  sized(Math.max(2, Math.ceil(count / 8)), isThorough ? count : Math.max(3, Math.ceil(count / 3)));
 
 /** The rows of a table that are for this command: the slow ones for `npm run test:long`, and the rest for `npm test`. */
 export const dealt = <T>(rows: readonly T[], isSlow: (row: T, n: number) => boolean) =>

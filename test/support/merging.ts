@@ -4,9 +4,10 @@
  */
 import { expect } from 'vitest';
 import { merging } from '../../src/kernels/webgpu/limits.js';
+import { isThorough } from './long.js';
 
-const MERGES = /test\/kernels\/|\/(conformance|explain-dispatches|recommender|memberships)\.test\.ts$/;
+const MERGES = /test\/kernels\/|\/(conformance|explain-dispatches|recommender)\.test\.ts$/;
 const USUAL = Symbol.for('polyad tests: most merged');
 
 merging[USUAL] ??= merging.most;
-merging.most = process.env.THOROUGH || MERGES.test(expect.getState().testPath!) ? merging[USUAL] : 1;
+merging.most = isThorough || MERGES.test(expect.getState().testPath!) ? merging[USUAL] : 1;

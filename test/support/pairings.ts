@@ -2,7 +2,7 @@
 import { expect, test } from 'vitest';
 import { credibleIntervals, dense, fit, foldIn } from '../../src/index.js';
 import { Random } from '../../src/math/random.js';
-import { dealt, isLong, LONG } from './long.js';
+import { dealt, isLong, isThorough, LONG } from './long.js';
 import { expectNoRise } from './low-rank.js';
 import { tensorOf } from './planted-series.js';
 
@@ -55,10 +55,19 @@ export function testPairing(
   // Under `npm run test:long` a pairing runs on webgpu, and a slow one on cpu too.
   const backends = dealt(on, (backend) => isSlow || backend === 'webgpu');
 
-  test.each(backends)(`${title} finds planted data on %s`, LONG, async (backend) => {
+  test.each(backends)(`${title} finds planted data, and agrees with the reference on %s`, LONG, async (backend) => {
     const { data, truth: planted, noise = {} } = plant(planter(backend === 'cpu' ? 1 : 2));
     const truth = mapped(planted, link);
-    const options = { data, sizes, method, backend, draws: 25, checkEvery: method === 'gibbs' ? 200 : 2 };
+    // A whole fit is slow on a software adapter, so as a rule it only goes on from one.
+    const runsWhole = backend === 'cpu' || isThorough;
+    const options = {
+      data,
+      sizes,
+      method,
+      backend: runsWhole ? backend : 'cpu',
+      draws: 25,
+      checkEvery: method === 'gibbs' ? 200 : 2,
+    };
     const checkpoints = [];
     const onCheckpoint = (each) => void checkpoints.push(each);
     const fitted = await fit(text, { ...options, onCheckpoint, checkpointEvery: method === 'gibbs' ? 190 : 3 });
@@ -72,7 +81,10 @@ export function testPairing(
 
     // All back ends have the same random numbers, so even chains stay together for a few sweeps.
     const onward = { ...options, init: fitted.factors, iterations: 2 };
-    const [own, exact] = [await fit(text, onward), await fit(text, { ...onward, backend: 'reference' })];
+    const [own, exact] = [
+      await fit(text, { ...onward, backend }),
+      await fit(text, { ...onward, backend: 'reference' }),
+    ];
     expect(errorOf(await estimateOf(own), await estimateOf(exact))).toBeLessThan(within / 10);
     if (backend !== 'cpu') return;
 

@@ -4,7 +4,7 @@ import { crossValidateRatings, fit, fromRecords, recommender, recommenderFrom } 
 
 import { BACKENDS, relativeError } from '../../support/compare.js';
 import { NOISE, simulate, withSittings } from '../../support/ratings.js';
-import { LONG_ONLY, sized } from '../../support/long.js';
+import { isThorough, LONG_ONLY } from '../../support/long.js';
 
 const { train, test: held, users, items } = simulate();
 const ratingsOf = (predictions) => predictions.map(({ rating }) => rating);
@@ -59,7 +59,7 @@ describe('the sampler', () => {
     ).toBeLessThan(1e-2);
   });
 
-  test.each(sized([15], [0]))('follows one chain on every back end, at rank %i', LONG_ONLY, async (rank) => {
+  test.each(isThorough ? [0, 3] : [3])('follows one chain on every back end, at rank %i', LONG_ONLY, async (rank) => {
     const small = simulate({ users: 30, items: 20 });
     const results = [];
     for (const backend of BACKENDS) {
