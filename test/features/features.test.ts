@@ -11,7 +11,7 @@ import * as polyad from '../../src/index.js';
 
 import { summarizeFit } from '../../src/web/summary/summary.js';
 import { folderWith } from '../support/folder.js';
-import { dealt, LONG } from '../support/long.js';
+import { dealt, LONG, sampled, sized } from '../support/long.js';
 import { describeMpi, expectLoss } from '../support/mpi.js';
 import { mpirun } from '../support/mpirun.js';
 import { reloaded } from '../support/reloaded.js';
@@ -165,7 +165,10 @@ const QUICK_ON_RANKS = ['gibbs on gaussian data', 'recommender'];
 describeMpi('under MPI', () => {
   test('each fits as one process does, resumes to the same bits, and holds cells out', LONG, async () => {
     const path = join(folderWith(), 'results');
-    const all = dealt(Object.keys(SUBJECTS), (name) => !QUICK_ON_RANKS.includes(name));
+    const all = sampled(
+      dealt(Object.keys(SUBJECTS), (name) => !QUICK_ON_RANKS.includes(name)),
+      sized(1, 2),
+    );
     const names = all.filter((name) => !SUBJECTS[name].refuses?.MPI);
     const { status, stderr } = await mpirun(
       2,

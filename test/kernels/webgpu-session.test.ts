@@ -9,7 +9,7 @@ import { CACHED_PIPELINES } from '../../src/kernels/webgpu/pipelines.js';
 import { hasHardwareGpu, openWebGpu } from '../../src/kernels/webgpu/session.js';
 import { timeOnGpu } from '../../src/kernels/webgpu/timing.js';
 import { expectAsReference, Maker, mapOf, vector } from '../support/kernels.js';
-import { LONG_ONLY, sized } from '../support/long.js';
+import { LONG_ONLY } from '../support/long.js';
 
 const opened: Session[] = [];
 
@@ -158,10 +158,12 @@ describe('the cost of running', () => {
 });
 
 describe('many sessions', () => {
-  async function count(rounds: number, by: number, x = floats(3)) {
+  /** Each stride makes another shader. */
+  async function count(rounds: number, by: number, x: Storage, stride = 1) {
+    const view = { ...vector(x), strides: [stride] };
     const session = await openWebGpu();
     try {
-      const program = await session.compile([increment(x, by)]);
+      const program = await session.compile([mapOf(2, [view], [view], [add(input(0), by)])]);
       for (let round = 0; round < rounds; round++) await program.run();
       return (await session.read([x]))[0][0];
     } finally {
@@ -170,8 +172,10 @@ describe('many sessions', () => {
   }
 
   test('many in a row leave nothing behind, and a bounded cache', LONG_ONLY, async () => {
+    // The check of a new device has shaders of its own.
+    await open();
     const growth = await countDuring(async () => {
-      for (let n = 0; n < sized(320, 1000); n++) expect(await count(1, Math.min(n, 300))).toBe(Math.min(n, 300));
+      for (let n = 0; n < 1000; n++) expect(await count(1, n + 2, floats(302), 1 + Math.min(n, 300))).toBe(n + 2);
     });
     expect(growth).toMatchObject({ liveSessions: 0, liveBuffers: 0, liveBytes: 0 });
     expect(growth.pipelines).toBeLessThanOrEqual(301);
@@ -179,7 +183,7 @@ describe('many sessions', () => {
   });
 
   test('at once each have their own copy of a storage', async () => {
-    const x = floats([100]);
+    const x = floats([100, 0]);
     expect(await Promise.all([1, 2, 3, 4].map((n) => count(10 * n, 1, x)))).toEqual([110, 120, 130, 140]);
   });
 });

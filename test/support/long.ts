@@ -15,6 +15,9 @@ export const LONG = { tags: ['long'] };
 /** The options of a slow test, or suite, that only `npm run test:long` runs. */
 export const LONG_ONLY = { ...LONG, skip: !isLong };
 
+/** Every row with `THOROUGH=1`, and otherwise one in so many. */
+export const sampled = <T>(rows: readonly T[], every: number) => rows.filter((_, n) => isThorough || n % every === 0);
+
 /** The first value under `npm test`, and the second under `npm run test:long`. */
 export function sized<T>(quick: T, long: T): T {
   const test = TestRunner.getCurrentTest();

@@ -6,7 +6,7 @@ import { expect } from 'vitest';
 import { merging } from '../../src/kernels/webgpu/limits.js';
 import { isThorough } from './long.js';
 
-const MERGES = /test\/kernels\/|\/(conformance|explain-dispatches|recommender)\.test\.ts$/;
+const MERGES = /test\/kernels\/(?!webgpu-fit)|\/(conformance|explain-dispatches|recommender)\.test\.ts$/;
 const USUAL = Symbol.for('polyad tests: most merged');
 
 merging[USUAL] ??= merging.most;

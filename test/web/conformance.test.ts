@@ -2,7 +2,7 @@ import { beforeAll, describe, expect, test } from 'vitest';
 import { expectFitCase, openLibrary, type Tab } from '../support/browser.js';
 import { caseTolerance, relativeError } from '../support/compare.js';
 import { describeShared, readCases } from '../support/shared.js';
-import { dealt, isLong, LONG } from '../support/long.js';
+import { dealt, isLong, LONG, sampled } from '../support/long.js';
 
 declare const polyad: any, tensors: any;
 
@@ -23,7 +23,11 @@ describeShared('the conformance cases in Chromium', () => {
       });
 
       // Node runs every case on the same shaders.
-      const casesOf = (...prefixes) => dealt(prefixes.flatMap(readCases), (_, n) => backend === 'webgpu' && n % 5 > 0);
+      const casesOf = (...prefixes) =>
+        sampled(
+          dealt(prefixes.flatMap(readCases), (_, n) => backend === 'webgpu' && n % 5 > 0),
+          isLong ? 4 : 1,
+        );
 
       test.each(casesOf('mu-', 'als-', 'vb-'))('$name', (each) => expectFitCase(tab.page, each, backend));
 

@@ -13,7 +13,7 @@ import { ALL_LIKELIHOODS, randomProblem } from '../../support/random-problem.js'
 import { mpirun } from '../../support/mpirun.js';
 import { describeMpi, expectLoss } from '../../support/mpi.js';
 import { folderWith } from '../../support/folder.js';
-import { LONG, LONG_ONLY, runsOf, sized } from '../../support/long.js';
+import { LONG, LONG_ONLY, runsOf, sampled, sized } from '../../support/long.js';
 
 const folder = folderWith();
 const SCRIPT = fileURLToPath(new URL('fit-cases.js', import.meta.url));
@@ -153,17 +153,14 @@ function randomCases(method: string, likelihoods: typeof ALL_LIKELIHOODS, count:
 }
 
 describeMpi('fits from the library under mpirun', () => {
-  test('any number of ranks gives the fit of one process', LONG, () => expectAsOneProcess(CASES, sized([2], [3])));
-
-  test('so does a job of one rank', LONG_ONLY, () =>
-    expectAsOneProcess(
-      CASES.filter((_, n) => n % 4 === 0),
-      [1],
-    ),
+  test('any number of ranks gives the fit of one process', LONG, () =>
+    expectAsOneProcess(sampled(CASES.toReversed(), sized(1, 2)), sized([2], [3])),
   );
 
+  test('so does a job of one rank', LONG_ONLY, () => expectAsOneProcess(sampled(CASES, 6), [1]));
+
   test('so do webgpu ranks, with empty shards too', LONG_ONLY, () => {
-    const cases = [CASES[0], CASES[2], EMPTY_SHARDS[0]];
+    const cases = sampled([CASES[2], CASES[0], EMPTY_SHARDS[0]], 2);
     const onGpu = cases.map(({ text, options }) => ({ text, options: { ...options, backend: 'webgpu' } }));
     return expectAsOneProcess(onGpu, [2]);
   });

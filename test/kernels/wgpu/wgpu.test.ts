@@ -2,7 +2,7 @@
 import { beforeAll, describe, expect, test } from 'vitest';
 import { caseTolerance } from '../../support/compare.js';
 import { lackFor, startDeno } from '../../support/deno.js';
-import { isLong, LONG_ONLY } from '../../support/long.js';
+import { isLong, LONG_ONLY, sampled } from '../../support/long.js';
 import { describeShared, readCases, sharedPath } from '../../support/shared.js';
 import { repoPath } from '../../support/start.js';
 
@@ -54,6 +54,10 @@ describeOn('lavapipe', () => {
     else expect(outcome).toMatch(/"llvmpipe.*" failed the check of long loops \([^)]*\): update its driver/);
   });
 
-  // Their loops are short enough for it. It takes seconds to compile a case, so these are one for each family of kernels.
-  describeCases('lavapipe', ['mu-nmf-poisson', 'mu-sparse-cp', 'als-ratings', 'kalman-nile'], '--unchecked');
+  // Their loops are short enough for it. It takes seconds to compile a case, so these are few.
+  describeCases(
+    'lavapipe',
+    sampled(['mu-sparse-cp', 'mu-nmf-poisson', 'als-ratings', 'kalman-nile'], 3),
+    '--unchecked',
+  );
 });
