@@ -16,26 +16,32 @@ const core = new Set();
 const findCore = {
   name: 'find-core',
   buildEnd() {
+    core.clear();
     for (const id of this.getModuleIds())
       if (ROOTS.some((root) => id.replaceAll('\\', '/').endsWith(root))) core.add(id);
     for (const id of core) for (const each of this.getModuleInfo(id).importedIds) core.add(each);
   },
 };
 
+const bundle = (input, dir) =>
+  build({
+    input,
+    platform: 'node',
+    external: Object.keys(dependencies).map((name) => new RegExp(`^${name}(/|$)`)),
+    transform: { target: 'es2022' },
+    checks: { ineffectiveDynamicImport: false, pluginTimings: false },
+    plugins: [findCore],
+    // It is read sooner as ASCII and without comments. Names and lines stay, for stack traces.
+    output: {
+      dir,
+      charset: 'ascii',
+      comments: false,
+      codeSplitting: { groups: [{ name: 'core', test: (id) => core.has(id) }] },
+    },
+  });
+
 rmSync(OUT, { recursive: true, force: true });
-await build({
-  input: { index: 'src/index.ts', node: 'src/node.ts', cli: 'src/cli/main.ts' },
-  platform: 'node',
-  external: Object.keys(dependencies).map((name) => new RegExp(`^${name}(/|$)`)),
-  transform: { target: 'es2022' },
-  checks: { ineffectiveDynamicImport: false, pluginTimings: false },
-  plugins: [findCore],
-  // It is read sooner as ASCII and without comments. Names and lines stay, for stack traces.
-  output: {
-    dir: OUT,
-    charset: 'ascii',
-    comments: false,
-    codeSplitting: { groups: [{ name: 'core', test: (id) => core.has(id) }] },
-  },
-});
-writeFileSync('dist/cli/main.js', "#!/usr/bin/env node\nimport '../bundle/cli.js';\n");
+await bundle({ index: 'src/index.ts', node: 'src/node.ts' }, OUT);
+// Apart, since a chunk may import an entry for its helpers, and importing this one runs the command.
+await bundle({ main: 'src/cli/main.ts' }, `${OUT}/cli`);
+writeFileSync('dist/cli/main.js', "#!/usr/bin/env node\nimport '../bundle/cli/main.js';\n");
