@@ -23,7 +23,7 @@ test.each(dealt(BACKENDS, (backend) => backend === 'reference'))(
     const covariance = invertSymmetric(precision, 3);
     const projected = [0, 1, 2].map((k) => design.reduce((sum, row, n) => sum + 2 * row[k] * (y[n] || 0), 0));
 
-    const iterations = backend === 'webgpu' ? 3000 : 30_000;
+    const iterations = backend === 'cpu' ? 30_000 : 3000;
     const data = { y: dense(y), F: dense(F, [5, 2]) };
     const { factors, posterior, draws } = await fit(text, {
       data,
