@@ -42,4 +42,7 @@ function report(error: unknown): void {
 }
 
 // Not awaited: in the bundle a command's chunk may import this one, and the two would wait for each other.
-void program.parseAsync().then(showReadings).catch(report);
+void program
+  .parseAsync()
+  .then(() => showReadings())
+  .catch(report);
