@@ -1,4 +1,4 @@
-/** The precision Λ of a regression prior's rows. */
+/** The precision Λ of a prior's normal rows. */
 import { gammaDraw } from '../../../kernels/formulas/draws.js';
 import { add, div, ifLess, mul, sqrt, square, sub, type Expr, type Value } from '../../../kernels/formulas/expr.js';
 import { diagonalMatrix } from '../../../math/linalg.js';
@@ -6,12 +6,15 @@ import type { Block } from '../../delta/block.js';
 import type { Workspace } from '../../delta/workspace.js';
 import { asSeen } from '../../language/model.js';
 import { einsum } from '../../plan/einsum.js';
-import { Field, pick, positionsAlong, sizeOf, unite } from '../../plan/field.js';
+import { Field, pick, positionsAlong, sizeOf, unite, type Extent } from '../../plan/field.js';
 import type { Script } from '../../plan/script.js';
 import { sum } from '../../plan/sums.js';
 import { eliminate, identity, solve, substitute, twin, twinsOf } from '../../plan/systems.js';
 import type { Factor } from '../../problem/problem.js';
 import type { Site } from '../../updates/contract.js';
+
+/** Some rows, and the multiple of Λ that is their precision. */
+type RowSet = readonly [rows: Field, multiple: Value];
 
 export interface Spread {
   /** Over the block's column and its twin. */
@@ -21,8 +24,14 @@ export interface Spread {
   pull(script: Script, rows: Field): Expr;
   /** Gives the source of noise whose rows have the covariance Λ⁻¹. */
   planNoise(script: Script): (like: Field) => Expr;
-  /** Draws Λ, given `count` rows in all. Each set of them has a multiple of it as its precision. */
-  draw(script: Script, sets: readonly (readonly [rows: Field, multiple: Value])[], count: number): void;
+  /** Draws Λ, given `count` rows in all. */
+  draw(script: Script, sets: readonly RowSet[], count: number): void;
+}
+
+/** A full matrix, or one for each position of some axes. The rows and their count then have those axes too. */
+export interface Wishart extends Spread {
+  readonly matrix: Field;
+  draw(script: Script, sets: readonly RowSet[], count: Value): void;
 }
 
 export function isotropic(site: Site, { extent, column }: Block, stated: number | 'learn'): Spread {
@@ -64,14 +73,15 @@ function firstPrecision(workspace: Workspace, factor: Factor): number {
   return sharersOf(workspace, factor) > 1 ? Math.max(20, 3000 * (rows / (observed.summary.observed || 1)) ** 2) : 10;
 }
 
-export function wishart({ workspace, factor, streams }: Site, block: Block): Spread {
+export function wishart({ workspace, factor, streams }: Site, block: Block, batch: Extent = new Map()): Wishart {
   const { column } = block;
   const unknowns = pick(block.extent, [column]);
-  const [n, extent] = [sizeOf(unknowns), unite([unknowns, twinsOf(unknowns)])];
+  const [n, extent] = [sizeOf(unknowns), unite([batch, unknowns, twinsOf(unknowns)])];
   const perColumn = (of: (member: Factor) => number): number[] =>
     block.members.flatMap((member) => Array<number>(block.widthOf(member)).fill(of(member)));
   const diagonal = perColumn((member) => unitOf(workspace, member) ** 2 / firstPrecision(workspace, member));
-  const first = diagonalMatrix(n).map((one, at) => one * diagonal[at % n]);
+  const ones = diagonalMatrix(n);
+  const first = new Float64Array(sizeOf(extent)).map((_, at) => ones[at % ones.length] * diagonal[at % n]);
   // The parameter is Λ⁻¹, whose mean over a chain is the spread of a new row. The mean of Λ would understate that.
   const { field: covariance } = workspace.parameter(`${factor.name}.covariance`, { first, extent });
   const matrix = workspace.stateField(`${factor.name}.precision`, extent);
@@ -86,7 +96,7 @@ export function wishart({ workspace, factor, streams }: Site, block: Block): Spr
     pull: (script, rows) => einsum(script, [twinned(rows), matrix], rows.axes),
     planNoise(script) {
       const eliminated = eliminate(script, { unknowns, matrix });
-      const colour = script.temporary(unite([twinsOf(unknowns), unknowns]));
+      const colour = script.temporary(unite([batch, twinsOf(unknowns), unknowns]));
       substitute(script, colour, eliminated, 0, { noise: identity(unknowns) });
       return (like) => einsum(script, [twinned(script.like(like, streams.normal(like))), colour], like.axes);
     },
@@ -103,8 +113,9 @@ export function wishart({ workspace, factor, streams }: Site, block: Block): Spr
         gramOf(script, multiple === 1 ? rows : script.like(rows, mul(multiple, rows)), rows),
       );
       const [i, j] = [column, '(side)'].map((axis) => positionsAlong(axis, n));
-      const chi = script.evaluate(sqrt(mul(2, gammaDraw(mul(0.5, sub(n + count, j)), streams.uniforms()))));
-      const T = script.temporary(unite([j.extent, unknowns]));
+      const sides = unite([batch, j.extent]);
+      const chi = script.evaluate(sqrt(mul(2, gammaDraw(mul(0.5, sub(add(n, count), j)), streams.uniforms()))), sides);
+      const T = script.temporary(unite([sides, unknowns]));
       const noise = ifLess(j, i, streams.normal(T), ifLess(i, j, 0, chi));
       substitute(script, T, eliminate(script, { unknowns, matrix: add(ridge, ...grams) }), 0, { noise });
       script.assign(matrix, gramOf(script, T, T));
