@@ -10,6 +10,7 @@ import { explain } from '../dist/index.js';
 
 export const PAGE = fileURLToPath(new URL('../docs/methods.md', import.meta.url));
 const ONES = Array.from({ length: 3 }, () => [1, 1, 1]);
+const IDENTITY = ONES.map((row, i) => row.map((_, j) => Number(i === j)));
 
 /** Small models with the prior, or none, on A. It is a vector in one and a matrix in the others, with an sd or without. */
 function* examplesOf(likelihood, prior) {
@@ -23,7 +24,7 @@ function* examplesOf(likelihood, prior) {
     for (const stated of [required, [...required, 'sd=1']]) {
       const priors = prior ? `; A ~ ${prior}(${stated})` : '';
       const text = `X[i,j] ~ ${likelihood}(A[${indices}] B[j]${power})${priors}`;
-      yield [text, { X: ONES, ...(text.includes('F[') && { F: ONES }) }];
+      yield [text, { X: ONES, ...(text.includes('F[') && { F: IDENTITY }) }];
     }
   }
 }

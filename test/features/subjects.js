@@ -10,8 +10,8 @@ const NO_POSTERIOR = { intervals: /has no posterior/ };
 const TIED = { 'fold-in': /on two axes, so new rows depend on each other/ };
 const firstRows = (X, index = 'i', name = 'X') => ({ index, data: { [name]: X.slice(0, 2) } });
 
-function method(name, text, X, refuses) {
-  const options = { data: { X }, sizes: { r: 2 }, method: name };
+function method(name, text, X, refuses, known) {
+  const options = { data: { X, ...known }, sizes: { r: 2 }, method: name };
   return {
     run: (polyad, more) => polyad.fit(text, { ...options, ...more }),
     select: (polyad, more) => polyad.select(text, { ...options, sizes: { r: [1, 2] }, ...more }),
@@ -47,6 +47,8 @@ function streaming(run, index) {
 
 const [POISSON, GAUSSIAN] = ['poisson', 'gaussian'].map((name) => `X[i,j] ~ ${name}(W[i,r] H[j,r])`);
 const LEARNED = 'X[i,j] ~ gaussian(W[i,r] H[j,r], weight=learn)';
+const oneHot = (rows, size) => data.range(rows).map((row) => data.range(size).map((k) => Number(k === row % size)));
+const picks = (rows) => ({ By: oneHot(rows, 3), In: oneHot(rows, 2) });
 const RANK = { rank: 2 };
 const CUBE = [[COUNT_CUBE], RANK, firstRows(COUNT_CUBE)];
 const labelled = (rows, ...labels) => ({ data: rows.flat(), shape: [rows.length, rows[0].length], labels });
@@ -69,6 +71,16 @@ export const SUBJECTS = {
   'vb on gaussian data': method('vb', LEARNED, REALS),
   'gibbs on counts': method('gibbs', POISSON, COUNTS),
   'gibbs on gaussian data': method('gibbs', LEARNED, REALS),
+  'gibbs on switching rows': {
+    ...method(
+      'gibbs',
+      `${LEARNED}; W ~ switching(owner=By[i,u], time=In[i,t], clusters=2)`,
+      REALS,
+      {},
+      picks(REALS.length),
+    ),
+    rows: { index: 'i', data: { X: REALS.slice(0, 2), ...picks(2) } },
+  },
 
   nmf: named('nmf', [COUNTS], RANK, firstRows(COUNTS), NO_POSTERIOR),
   cp: named('cp', ...CUBE, NO_POSTERIOR),

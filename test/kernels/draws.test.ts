@@ -1,13 +1,13 @@
 import { describe, expect, test } from 'vitest';
 import { Field } from '../../src/factorization/plan/field.js';
 import { Plan } from '../../src/factorization/plan/plan.js';
-import { gammaDraw, metropolis, poissonDraw } from '../../src/kernels/formulas/draws.js';
+import { gammaDraw, metropolis, poissonDraw, tablesDraw } from '../../src/kernels/formulas/draws.js';
 import { exp, log, mul, sub, toExpr, uniform } from '../../src/kernels/formulas/expr.js';
 import { inverseMills, inverseNormalCdf, logNormalCdf, normalBelow } from '../../src/kernels/formulas/normal.js';
 import { withSession } from '../../src/kernels/open.js';
 import { gammaQuantile } from '../../src/math/quantiles.js';
 import { BACKENDS } from '../support/compare.js';
-import { normalCdf } from '../support/pairings.js';
+import { normalCdf, sumOf } from '../support/pairings.js';
 
 /** A formula of each list of inputs and of uniform draws, at every place of the lists. */
 async function evaluate(backend, lists, formula) {
@@ -104,6 +104,27 @@ describe.each(BACKENDS)('on %s', (backend) => {
       expect(wrong / count).toBeLessThan(1e-3);
     },
   );
+
+  test('the tables that customers open have the mean and variance of their sum of chances', async () => {
+    const cases = [
+      [0, 0.5],
+      [1, 1e-15],
+      [7, 0.3],
+      [100_000, 0.05],
+      [100_000, 1],
+    ];
+    const each = count / cases.length;
+    const lists = [0, 1].map((k) => cases.flatMap((pair) => Array(each).fill(pair[k])));
+    const all = await evaluate(backend, lists, tablesDraw);
+    cases.forEach(([customers, a], n) => {
+      const draws = all.slice(n * each, (n + 1) * each);
+      const chances = Array.from({ length: customers }, (_, before) => a / (a + before));
+      const [mean, variance] = [sumOf(chances), sumOf(chances.map((p) => p * (1 - p)))];
+      expect(Math.abs(sumOf(draws) / each - mean)).toBeLessThanOrEqual(4 * Math.sqrt(variance / each));
+      const found = sumOf(draws.map((x) => (x - mean) ** 2)) / each;
+      expect(Math.abs(found - variance)).toBeLessThanOrEqual((8 * variance) / Math.sqrt(each));
+    });
+  });
 
   test('Metropolis steps leave a skewed density as it is, and reach it from far out', async () => {
     // The logarithm of an exponential number, whose peak is at 0.

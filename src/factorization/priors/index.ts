@@ -8,6 +8,7 @@ import { normal } from './normal.js';
 import { randomwalk } from './randomwalk.js';
 import { regression } from './regression.js';
 import { sticks } from './sticks.js';
+import { switching } from './switching.js';
 
 export const PRIORS = {
   ...CONSTRAINTS,
@@ -18,4 +19,5 @@ export const PRIORS = {
   logisticnormal,
   randomwalk,
   regression,
+  switching,
 } as unknown as Record<string, PriorKind>;

@@ -71,6 +71,23 @@ export function poissonDraw(mean: Value, u: Expr): Expr {
   return ifLess(mean, FEW_EVENTS, few, max(floor(many), 0));
 }
 
+/** A million customers open more tables than this less than once in a hundred thousand draws. */
+const MOST_TABLES = 32;
+
+/**
+ * The tables that some customers open in a Chinese restaurant, where customer j opens one with the chance a / (a + j − 1),
+ * for a `concentration` a of at most 1. At a = 1, the next after j to open one is ⌊j / u⌋ + 1. A lower a keeps a share of those.
+ */
+export function tablesDraw(customers: Value, concentration: Value, next: Uniforms): Expr {
+  let [j, tables] = [toExpr(1), min(customers, 1)];
+  for (let table = 1; table < MOST_TABLES; table++) {
+    j = min(add(floor(div(j, next())), 1), 1e30);
+    const isKept = ifLess(mul(next(), add(concentration, sub(j, 1))), mul(concentration, j), 1, 0);
+    tables = add(tables, ifLess(customers, j, 0, isKept));
+  }
+  return tables;
+}
+
 /** sin(x) / x in x², to 1e-9 for x up to π / 2. */
 const SINE = [1, -1 / 6, 1 / 120, -1 / 5040, 1 / 362880, -1 / 39916800, 1 / 6227020800];
 
