@@ -185,18 +185,21 @@ export class Workspace extends Plan {
 
   /**
    * Σ w Δ_Z(M ∘ term(X, X̂)) for each term, over the places where Z stands, as formulas over Z's own indices.
-   * `termsOf` gives as many terms for each observation; the other operands and X̂ are taken from `values`.
+   * `termsOf` gives as many terms for each observation; the other operands and X̂ are taken from `values`. With
+   * `isOwnProduct`, X̂ is only the product that Z stands in.
    */
   delta(
     script: Script,
     factor: Factor,
     termsOf: (observed: Observed) => readonly CellTerm[],
-    { values = this.values, places = factor.places }: { values?: Values; places?: Factor['places'] } = {},
+    { values = this.values, places = factor.places, isOwnProduct = false } = {},
   ): Expr[] {
     const sums = places.map((place) => {
       const { observed, reference } = place;
       const others = operandsIn(othersAt(place), values);
-      const deltas = sumOverCells(script, this.cellsOf(observed), values, termsOf(observed), others, reference.indices);
+      const all = this.cellsOf(observed);
+      const cells = isOwnProduct ? { ...all, observed: { ...all.observed, products: [place.product] } } : all;
+      const deltas = sumOverCells(script, cells, values, termsOf(observed), others, reference.indices);
       return renameAxes(deltas, reference.indices, factor.indices).map((delta) => mul(this.weightOf(observed), delta));
     });
     return sums.reduce((totals, deltas) => totals.map((total, n) => add(total, deltas[n])));

@@ -4,6 +4,7 @@ import type { LikelihoodKind } from '../language/likelihood.js';
 import { bernoulli } from './bernoulli.js';
 import { gaussian } from './gaussian.js';
 import { huber } from './huber.js';
+import { implicit } from './implicit.js';
 import { poisson } from './poisson.js';
 import { probit } from './probit.js';
 import { nonnegativeTweedie } from './tweedie.js';
@@ -21,4 +22,5 @@ export const LIKELIHOODS: Record<string, LikelihoodKind> = {
   bernoulli,
   probit,
   huber,
+  implicit,
 };

@@ -34,6 +34,8 @@ export interface Settings
     Pick<SettingOptions, 'checkEvery' | 'exponent' | 'burnIn' | 'draws'> {
   /** Whether `patience` was given. */
   stopsEarly?: boolean;
+  /** Whether a chain that has not settled goes on past `iterations`. */
+  runsOn?: boolean;
 }
 
 /** Under this many operations a sweep, the loss is taken after each one, and several starts are tried. */

@@ -14,6 +14,10 @@ export interface Course {
   history: number[];
   heldOutHistory: number[];
   converged: boolean;
+  /** The sweeps that a chain has added to its burn-in and to its limit, since it had not settled. */
+  added?: number;
+  /** Set if it had not settled at the end either. */
+  isUnsettled?: boolean;
 }
 
 /** The result at one sweep. */

@@ -4,6 +4,7 @@ import type { Precision } from '../../kernels/session.js';
 import { checkInterval, SMALL_SWEEP, type Settings } from '../problem/settings.js';
 import type { Attempt, Attempts, Snapshot } from '../result/record.js';
 import type { Opening, Run } from '../solvers/run.js';
+import { hasDrifted } from './drift.js';
 import type { FitOptions, Progress } from './options.js';
 
 /** Sweeps go to the back end in groups of about this much work, and an abort is noticed between groups. */
@@ -22,8 +23,13 @@ const TRIAL_OPERATIONS = 2e9;
 /** Trials whose losses are within this share found one optimum. That ends the search, unless a crawl hints at others. */
 const [SAME_OPTIMUM, QUICK] = [1e-3, 50];
 
+/** A chain that has not settled runs on this often at most. */
+const MOST_RENEWALS = 4;
+
 export type Schedule = Pick<Settings, 'iterations' | 'tolerance' | 'checkEvery'> &
-  Partial<Pick<Settings, 'restarts' | 'patience' | 'stopsEarly' | 'checkpointEvery'>> & { precision?: Precision };
+  Partial<Pick<Settings, 'restarts' | 'patience' | 'stopsEarly' | 'runsOn' | 'checkpointEvery'>> & {
+    precision?: Precision;
+  };
 
 export interface Hooks<Found> extends Pick<FitOptions, 'onProgress'> {
   /** Under MPI, it gives the same on every rank. */
@@ -83,19 +89,35 @@ class Course<Found> {
     return true;
   }
 
+  /** The most sweeps, as things stand. */
+  private get limit(): number {
+    return this.schedule.iterations + (this.steps.added ?? 0);
+  }
+
+  /** At the limit: a chain whose loss was still on the move may discard what it kept, and keep as many sweeps again. */
+  private async runsOn(): Promise<boolean> {
+    const { run, steps, schedule } = this;
+    if (run.burnIn === undefined) return false;
+    const [kept, added] = [schedule.iterations - run.burnIn, steps.added ?? 0];
+    if (!hasDrifted(steps.history, kept / steps.iterations)) return false;
+    if (!schedule.runsOn || !run.renew || added >= MOST_RENEWALS * kept) {
+      steps.isUnsettled = true;
+      return false;
+    }
+    await run.renew((steps.added = added + kept));
+    return true;
+  }
+
   /** Sweeps until it converges, runs out of iterations or is aborted. */
   async finish(leader?: Attempt<Found>): Promise<Attempts<Found> & { aborted: boolean }> {
     const { run, schedule, steps, hooks } = this;
     const until = (period: number): number => period - (steps.iterations % period);
     let aborted = !(await this.warmUp());
-    while (!aborted && steps.iterations < schedule.iterations && !steps.converged && !(aborted = hooks.isAborted())) {
+    delete steps.isUnsettled;
+    while (!aborted && !steps.converged && (steps.iterations < this.limit || (await this.runsOn()))) {
+      if ((aborted = hooks.isAborted())) break;
       const toCheckpoint = hooks.onCheckpoint ? until(schedule.checkpointEvery!) : Infinity;
-      const count = Math.min(
-        until(this.group),
-        until(this.checkEvery),
-        toCheckpoint,
-        schedule.iterations - steps.iterations,
-      );
+      const count = Math.min(until(this.group), until(this.checkEvery), toCheckpoint, this.limit - steps.iterations);
       if ((await run.sweep(count, steps.iterations, count === until(this.checkEvery))) === false) break;
       steps.iterations += count;
       if (this.isAtCheck) await this.check();
@@ -122,7 +144,7 @@ class Course<Found> {
   }
 
   private report({ loss, heldOutLoss }: Pick<Snapshot, 'loss' | 'heldOutLoss'>, more?: Partial<Progress>): void {
-    const progress = { iteration: this.steps.iterations, iterations: this.schedule.iterations, restart: this.restart };
+    const progress = { iteration: this.steps.iterations, iterations: this.limit, restart: this.restart };
     this.hooks.onProgress?.({
       ...progress,
       loss,
@@ -155,7 +177,7 @@ class Course<Found> {
     // More draws are better on average, so a sampler goes on unless it is told to be impatient.
     if (
       heldOutLoss === undefined ||
-      (run.burnIn !== undefined && !(schedule.stopsEarly && steps.iterations > run.burnIn))
+      (run.burnIn !== undefined && !(schedule.stopsEarly && steps.iterations > run.burnIn + (steps.added ?? 0)))
     )
       return;
     if (!this.best || heldOutLoss < this.best.heldOutLoss!)

@@ -104,6 +104,7 @@ export const SETTINGS: OptionTable = {
   checkpointEvery: { ...wholeNumber(1), default: 50 },
   // So that a result's settings can be given back as options.
   stopsEarly: {},
+  runsOn: {},
 };
 
 /** Rows that let these options through, to be checked and given their defaults later. */

@@ -62,6 +62,10 @@ function warningsOn({ solver: { problem, method }, settings }: Task, { course }:
   }
   if (!aborted && !course.converged && settings.tolerance > 0 && course.iterations > 0 && method.mode !== 'draw')
     warnings.push(`${AT_THE_LIMIT} ${course.iterations} sweeps; allow more iterations`);
+  if (course.isUnsettled)
+    warnings.push(
+      `the chain had not settled: its loss was still moving within the kept part of its ${course.iterations} sweeps; raise iterations and burnIn`,
+    );
   return warnings;
 }
 

@@ -2,7 +2,7 @@
  * Keeps a chain as block means. Factors turn freely over a long chain, so their means say nothing; over a short block a
  * product of means is as good as a mean of products, and a few blocks predict as well as every draw would.
  */
-import { abs, add, div, floor, ifLess, min, mul, sub } from '../../kernels/formulas/expr.js';
+import { abs, add, div, floor, ifLess, min, mul, sub, type Expr } from '../../kernels/formulas/expr.js';
 import type { Workspace } from '../delta/workspace.js';
 import type { Tensors } from '../problem/problem.js';
 import type { Keeper } from './chain.js';
@@ -31,7 +31,7 @@ function closed(means: Tensors, draws: readonly Tensors[]): BlockMeans {
 }
 
 /** Blocks begin at fixed sweeps, so a chain keeps the same ones wherever it is stopped. */
-export function keepBlocks(workspace: Workspace, burnIn: number): Keeper {
+export function keepBlocks(workspace: Workspace, burnIn: number, step: Expr): Keeper {
   const { factors } = workspace.problem;
   const fields = [
     ...workspace.factorFields,
@@ -42,13 +42,15 @@ export function keepBlocks(workspace: Workspace, burnIn: number): Keeper {
   const means = fields.map(([name, field]) => [name, workspace.stateField(`${name}.block`, field)] as const);
   /** The sweeps of the open block. The end of the burn-in closes one too. */
   const age = workspace.stateField('block');
-  const step = workspace.stateField('step');
+
   const sinceStart = (sweep: number): number => (sweep > burnIn ? sweep - burnIn : sweep);
   const drawsOf = new WeakMap<BlockMeans, Tensors>();
   let [blocks, recent]: [BlockMeans[], Tensors[]] = [[], []];
 
   return {
     start: () => void ([blocks, recent] = [[], []]),
+    // The last block stands in until the next sweep has been read, so a chain that is stopped here has a result.
+    renew: () => workspace.write(age, [0]),
     averages(script) {
       const [share, sweeps] = [script.temporary(age.extent), ifLess(burnIn, step, sub(step, burnIn), step)];
       const past = sub(sweeps, mul(BLOCK_SWEEPS, floor(div(add(sweeps, 0.5), BLOCK_SWEEPS))));
@@ -69,7 +71,8 @@ export function keepBlocks(workspace: Workspace, burnIn: number): Keeper {
       const fetchDraw = await workspace.readNamedLater(workspace.factorFields);
       const fetchMeans = closes && (await workspace.readNamedLater(means));
       return async () => {
-        recent = [...(sweep === burnIn + 1 ? [] : recent), await fetchDraw()].slice(-DRAWS_PER_BLOCK);
+        if (sweep === burnIn + 1) [blocks, recent] = [[], []];
+        recent = [...recent, await fetchDraw()].slice(-DRAWS_PER_BLOCK);
         if (fetchMeans) blocks = [...blocks, closed(await fetchMeans(), recent)];
       };
     },

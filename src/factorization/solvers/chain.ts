@@ -27,6 +27,8 @@ export type ChainSummary = 'means' | 'last' | 'blocks';
 export interface Keeper extends Required<Pick<Stepper, 'start' | 'save' | 'restore'>> {
   /** By field, the step of its own average of that field. The chain records it in one kernel with its own moments. */
   averages?(script: Script): ReadonlyMap<Field, Assignment>;
+  /** Drops what it has kept, at the end of a burn-in that has been made longer. */
+  renew(): void;
   readsAfter(sweep: number): boolean;
   /** Takes copies, and gives the function that fetches and keeps them. Those are called in order, before `kept`. */
   read(sweep: number): Promise<() => Promise<void>>;
@@ -53,6 +55,7 @@ function thinned(workspace: Workspace, settings: Settings, burnIn: number): Keep
   let draws: Tensors[] = [];
   return {
     start: () => void (draws = []),
+    renew: () => void (draws = []),
     readsAfter: (sweep) => keptAfter(sweep) > keptAfter(sweep - 1),
     async read() {
       const fetch = await workspace.readNamedLater(workspace.factorFields);
@@ -69,8 +72,11 @@ export function planChain(sweep: Sweep, settings: Settings, given?: ChainSummary
   const { problem } = workspace;
   const summary = given ?? (problem.observations.every(givesCounts) ? 'last' : 'means');
   const burnIn = burnInOf(settings);
-  const keeper = summary === 'blocks' ? keepBlocks(workspace, burnIn) : thinned(workspace, settings, burnIn);
-  const [step, counted] = ['step', 'counted'].map((name) => workspace.stateField(name));
+  const [sweeps, skipped, counted] = ['step', 'skipped', 'counted'].map((name) => workspace.stateField(name));
+  // The sweeps that a renewed chain has added to its burn-in are not counted, by the kernels or by the host.
+  const step = sub(sweeps, skipped);
+  let added = 0;
+  const keeper = summary === 'blocks' ? keepBlocks(workspace, burnIn, step) : thinned(workspace, settings, burnIn);
   const factors =
     summary === 'last' ? [] : freeFactors(problem).map((factor) => [factor.name, workspace.field(factor)] as const);
   const parameters = [...workspace.parameters]
@@ -110,11 +116,23 @@ export function planChain(sweep: Sweep, settings: Settings, given?: ChainSummary
   const keptSoFar = (): ReturnType<Keeper['kept']> => fetchTaken().then(keeper.kept);
 
   return {
-    start: keeper.start,
-    save: keeper.save,
-    restore: keeper.restore,
+    start() {
+      added = 0;
+      keeper.start();
+    },
+    save: () => ({ ...keeper.save(), added }),
+    restore(saved) {
+      added = (saved.added as number | undefined) ?? 0;
+      keeper.restore(saved);
+    },
     burnIn,
-    async sweep(count, done) {
+    async renew(sweepsAdded) {
+      await fetchTaken();
+      workspace.write(skipped, [(added = sweepsAdded)]);
+      keeper.renew();
+    },
+    async sweep(count, sweepsDone) {
+      const done = sweepsDone - added;
       for (let waiting = 1, at = done + 1; at <= done + count; waiting++, at++) {
         if (!keeper.readsAfter(at) && at < done + count) continue;
         await routine.run(waiting);

@@ -85,6 +85,7 @@ export function planRun(sweep: Sweep, options: RunOptions): Required<Pick<Run, '
     lossScale: lossScaleOf(sweep),
     settlingSweeps: Math.max(0, ...sweep.parts.map(({ update }) => update.settlingSweeps ?? 0)),
     burnIn: stepper.burnIn,
+    renew: stepper.renew,
     openings,
     exactLoss:
       (isAdaptive &&

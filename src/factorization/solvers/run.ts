@@ -67,6 +67,8 @@ export interface Run<Found = Outcome> {
    * gives false if there was no data left to sweep over. `endsAtCheck` says that the loss is read next.
    */
   sweep(count: number, done: number, endsAtCheck?: boolean): Promise<void | false>;
+  /** A chain drops what it has kept. Its burn-in is now longer by `added` sweeps in all, and has just ended. */
+  renew?(added: number): Promise<void>;
   /** These must leave the run as it is. */
   loss(): Promise<number>;
   heldOutLoss?(): Promise<number>;
@@ -83,7 +85,7 @@ export interface WarmUp {
 }
 
 /** One way to drive the sweeps of the engine: plainly, with momentum, or as a chain. */
-export type Stepper = Pick<Run, 'sweep' | 'sweepsAtOnce' | 'usualInterval' | 'burnIn' | 'warmUp'> & {
+export type Stepper = Pick<Run, 'sweep' | 'sweepsAtOnce' | 'usualInterval' | 'burnIn' | 'renew' | 'warmUp'> & {
   start?(): void | Promise<void>;
   loss?: Run['loss'];
   /** Given what the fields now hold. */

@@ -8,6 +8,7 @@ import type { Script } from '../plan/script.js';
 import { sum } from '../plan/sums.js';
 import { descend, layoutOf, solve, substitute, withPrecision } from '../plan/systems.js';
 import type { Factor } from '../problem/problem.js';
+import { conjugateSteps, takesConjugateSteps } from './conjugate.js';
 import type { Evidence, Planner, Site } from './contract.js';
 import { partsOf, solveInParts } from './parts.js';
 import { branchesOf, solveByBranches } from './separable.js';
@@ -65,7 +66,8 @@ export const leastSquares: Planner = (site) => {
     record(script, evidence) {
       const before = share < 1 && script.like(Z, Z);
       const ridge = site.shrinkage?.(script) ?? precision;
-      if (factor.isSigned) solveFactor(site, script, evidence, ridge);
+      if (site.isAdaptive && takesConjugateSteps(workspace, factor)) conjugateSteps(workspace, script, factor, ridge);
+      else if (factor.isSigned) solveFactor(site, script, evidence, ridge);
       else {
         const equations = withPrecision(evidence.equations(script).both(), ridge);
         descend(script, Z, { ...equations, right: add(equations.right, -rate) }, passesOf(site));
@@ -77,7 +79,7 @@ export const leastSquares: Planner = (site) => {
 
 /** Whether normal equations are worth forming: up to 512 unknowns in a system, and 256 MB in all the matrices. */
 export function hasSmallSystems(workspace: Workspace, factor: Factor): boolean {
-  if (branchesOf(workspace, factor)) return true;
+  if (branchesOf(workspace, factor) || takesConjugateSteps(workspace, factor)) return true;
   const { size, matrices } = systemSize(workspace, factor);
   return size <= 512 && matrices * size ** 2 <= Math.min(2 ** 26, workspace.storageLength);
 }

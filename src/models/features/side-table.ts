@@ -32,6 +32,8 @@ export interface SideTable {
   readonly warnings: readonly string[];
   /** Titles to show beside the ids. */
   readonly names?: ReadonlyMap<string, string>;
+  /** Their column. */
+  readonly titles?: string;
 }
 
 /** A running key that has a name of its own, such as a rank or a year, may describe its row. */
@@ -154,7 +156,7 @@ export function understandSideTable(keyed: KeyedTable): SideTable {
     2 * cellsOf(column).filter((cell) => /\p{L}/u.test(cell) && !isMissing(cell)).length > rows.length;
   const title = uses.findIndex(isTitle);
   const names = title < 0 ? undefined : new Map(rows.map((row) => [row[key], row[title]]));
-  return { attributes, uses, features: encodeRows(keyed, attributes), names, warnings };
+  return { attributes, uses, features: encodeRows(keyed, attributes), names, titles: frame.columns[title], warnings };
 }
 
 /** For each feature, its group: a column is one, but all flags are one together. A group shares a prior's strength. */

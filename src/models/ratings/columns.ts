@@ -12,7 +12,8 @@ import { DAY, orderOf, parseTime } from '../../io/time/dates.js';
 export interface RatingColumns {
   user?: Column;
   item?: Column;
-  rating?: Column;
+  /** For implicit feedback, the count; `false` withholds it. */
+  rating?: Column | false;
   /** `false` withholds the times. */
   time?: Column | false;
 }
@@ -38,7 +39,13 @@ const NAMES: Record<Role, RegExp> = {
 /** What a name suggests if no column has one of the names above. */
 const LOOSE_NAMES: Partial<Record<Role, RegExp>> = { user: /^user/, item: /^(item|movie|product)|^title$/ };
 
-export const isNamedAs = (role: Role, { name }: Field): boolean => NAMES[role].test(foldName(name));
+const COUNTS = /(count|play|click|view|visit|listen|purchase|quantity|qty|freq|frequency)s?$|^(n|times)$/;
+
+export const namesCounts = (name: string): boolean => COUNTS.test(foldName(name));
+
+export const namesRole = (role: Role, name: string): boolean => NAMES[role].test(foldName(name));
+
+export const isNamedAs = (role: Role, { name }: Field): boolean => namesRole(role, name);
 
 /** In a column with no name, a number is a time only if it lies past 1979. */
 const EARLIEST_UNNAMED = 3500 * DAY;
@@ -89,7 +96,7 @@ export function chooseColumns(
   };
   byName((role, name) => name === earlier[role]);
   for (const names of [NAMES, LOOSE_NAMES]) byName((role, name) => names[role]?.test(foldName(name)));
-  byName((role, name) => role === 'time' && isTimeName(name));
+  byName((role, name) => (role === 'time' ? isTimeName(name) : role === 'rating' && namesCounts(name)));
 
   // Keys, dates and remarks are passed over if the other columns fill every role.
   const namesRow = ({ name, unique, cells, position }: Field): boolean =>
@@ -112,10 +119,15 @@ export function chooseColumns(
   if (lacking) {
     throw new PolyadError(
       `${frame.name}: no column is left for the ${lacking} among ${showNames(frame.columns)}; ` +
-        `each row needs ${wanted.join(', ')}, and the option "columns" (--${lacking}-column) says where`,
+        `each row needs ${wanted.join(', ')}, and the option "columns" (--${lacking}-column) says where` +
+        (lacking === 'rating' ? ". For pairs with no rating, set feedback to 'implicit' (--feedback implicit)" : ''),
     );
   }
-  return given.time === false ? { ...positions, time: undefined } : positions;
+  return {
+    ...positions,
+    ...(given.time === false && { time: undefined }),
+    ...(given.rating === false && { rating: undefined }),
+  };
 }
 
 /** A table with a row for each user and a column for each item, or the other way round. */

@@ -1,32 +1,71 @@
-/** Scores a recommender's predictions of held-out ratings. */
+/** Scores a recommender on held-out ratings. */
 import { auc, mae, ndcgAt, precisionAt, rmse } from '../../math/metrics.js';
-import { rowsByUser, type Ratings } from './ratings.js';
-import type { Prediction } from './recommender.js';
+import type { Prediction } from './answers.js';
+import type { Ledger } from './ledger.js';
+import { MOST_SCORED_USERS, scoreLists, type ListScore } from './list-scores.js';
+import type { Order, User } from './rankings.js';
+import { rowsByUser, type Feedback, type Ratings } from './ratings.js';
 
-export interface Evaluation {
+import type { Scored } from './top.js';
+
+/** The scores of one way to make lists: with every held-out item as relevant, and with only the liked ones. */
+export interface ListScores {
+  all: ListScore | null;
+  liked: ListScore | null;
+}
+
+/** Of lists over all the items that have a training rating and that the user has none for. */
+export interface CatalogueScores extends Partial<Record<Order, ListScores>> {
+  /** How many users' lists were scored. */
+  users: number;
+  /** Lists of the most rated items, to compare with. */
+  popularity: ListScores;
+}
+
+export interface Evaluation<Kind extends Feedback = 'explicit'> {
   /** How many ratings were scored, and how many of them had a user or an item with no training rating. */
   count: number;
   unknown: number;
-  rmse: number;
-  mae: number;
+  /** These three are null for implicit feedback. */
+  rmse: Kind extends 'implicit' ? null : number;
+  mae: Kind extends 'implicit' ? null : number;
   /** The share of ratings within their interval. */
-  coverage: number;
-  /** Each user's held-out items are ranked, and these are means over the users who liked some and not others; null if none did. */
+  coverage: Kind extends 'implicit' ? null : number;
+  /** Only each user's held-out items are ranked, and these are means over the users who liked some and not others; null if none did. */
   auc: number | null;
   precision: number | null;
   ndcg: number | null;
+  lists?: CatalogueScores;
 }
+
+export interface Cutoffs {
+  /** The places that count. */
+  readonly top: number;
+  /** The least rating of an item that is liked. Implicit feedback has none. */
+  readonly liked?: number;
+}
+
+type RatingScores = Omit<Evaluation<Feedback>, 'count' | 'unknown' | 'lists'>;
+
+export const NO_RATINGS: RatingScores = {
+  rmse: null,
+  mae: null,
+  coverage: null,
+  auc: null,
+  precision: null,
+  ndcg: null,
+};
 
 const meanOf = (values: number[]): number | null =>
   values.length ? values.reduce((total, value) => total + value) / values.length : null;
 
-/** `scores` order the items, and a rating of at least `liked` is a positive. */
-export function evaluationOf(
+/** `scores` order the items. */
+export function scoreRatings(
   test: Ratings,
   predictions: readonly Prediction[],
   scores: readonly number[],
-  { top, liked }: { top: number; liked: number },
-): Evaluation {
+  { top, liked }: Required<Cutoffs>,
+): RatingScores {
   const { values, count } = test;
   const predicted = predictions.map(({ rating }) => rating);
   const lists = rowsByUser(test)
@@ -36,8 +75,6 @@ export function evaluationOf(
     }))
     .filter(({ likes }) => likes.includes(0) && likes.includes(1));
   return {
-    count,
-    unknown: predictions.filter(({ unknown }) => unknown).length,
     rmse: rmse(values, predicted),
     mae: mae(values, predicted),
     coverage: predictions.filter(({ low, high }, row) => low <= values[row] && values[row] <= high).length / count,
@@ -47,12 +84,54 @@ export function evaluationOf(
   };
 }
 
-/** The counts added up, and the mean of each score. */
-export function meanEvaluation(folds: readonly Evaluation[]): Evaluation {
-  const combine = (name: keyof Evaluation): number | null => {
-    const values = folds.flatMap((fold) => fold[name] ?? []);
-    return name === 'count' || name === 'unknown' ? values.reduce((total, value) => total + value) : meanOf(values);
+export async function scoreCatalogue(
+  ledger: Ledger,
+  test: Ratings,
+  orders: readonly Order[],
+  listsBy: (order: Order | 'popularity', users: User[]) => Promise<Scored[][]>,
+  { top, liked = Infinity }: Cutoffs,
+): Promise<CatalogueScores> {
+  const gap = Math.ceil(test.labels.user.length / MOST_SCORED_USERS);
+  // An item that the model never met counts as a miss.
+  const items = test.labels.item.map((label, n) => ledger.find('item', label) ?? -1 - n);
+  const asked = rowsByUser(test).flatMap((rows, n) => {
+    if (n % gap) return [];
+    const user = ledger.find('user', test.labels.user[n]);
+    // No list holds an item that the user has a training row for, so its held-out rows are left out.
+    const taken = new Set(ledger.pairsOf('user', user).map(([item]) => item));
+    const itemsIn = (some: Uint32Array): Set<number> =>
+      new Set(Array.from(some, (row) => items[test.coords.item[row]]).filter((item) => !taken.has(item)));
+    const all = itemsIn(rows);
+    return all.size ? { user, all, liked: itemsIn(rows.filter((row) => test.values[row] >= liked)) } : [];
+  });
+  const scoresBy = async (order: Order | 'popularity'): Promise<ListScores> => {
+    const lists = await listsBy(
+      order,
+      asked.map(({ user }) => user),
+    );
+    const against = (name: keyof ListScores): ListScore | null =>
+      scoreLists(
+        lists,
+        asked.map((each) => each[name]),
+        top,
+      );
+    return { all: against('all'), liked: against('liked') };
   };
-  const names = Object.keys(folds[0]) as (keyof Evaluation)[];
-  return Object.fromEntries(names.map((name) => [name, combine(name)])) as unknown as Evaluation;
+  const scores: CatalogueScores = { users: asked.length, popularity: await scoresBy('popularity') };
+  for (const order of orders) scores[order] = await scoresBy(order);
+  return scores;
+}
+
+const COUNTS = ['count', 'unknown', 'users'];
+
+/** The counts added up, and the mean of each score that some fold has. */
+export function meanEvaluation<Scores extends object>(folds: readonly Scores[]): Scores {
+  const combine = (name: string): unknown => {
+    const values = folds.flatMap((fold) => (fold as Record<string, unknown>)[name] ?? []);
+    if (typeof values[0] === 'object') return meanEvaluation(values as object[]);
+    return COUNTS.includes(name)
+      ? (values as number[]).reduce((total, value) => total + value)
+      : meanOf(values as number[]);
+  };
+  return Object.fromEntries(Object.keys(folds[0]).map((name) => [name, combine(name)])) as Scores;
 }

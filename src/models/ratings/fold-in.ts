@@ -1,74 +1,111 @@
-/** Rows that were not in the chain: their posterior given the other side's rows, which stay as they are. */
-import { DRAWS_PER_BLOCK } from '../../factorization/solvers/blocks.js';
-import { addScaled, cholesky, invertSymmetric, multiply } from '../../math/linalg.js';
-import type { Random } from '../../math/random.js';
-import type { Floats } from '../../tensor/types.js';
+/** Takes further ratings and attributes into a ledger: first for the users, and then for the items that the fit lacked. */
+import { frameOf, type Records } from '../../io/table/records.js';
+import { Random } from '../../math/random.js';
+import { LabelIndex } from '../../tensor/labels.js';
 import type { Features } from '../features/attributes.js';
-import { packRows, type BlockOfRows, type Rows } from './rows.js';
+import { encodeRows, keyTable } from '../features/side-table.js';
+import type { ModelKind, Newcomer } from './kinds.js';
+import type { Entry, Ledger, Pair } from './ledger.js';
+import { bySide, otherSide, SIDES, type Ratings, type Side } from './ratings.js';
 
-/** The prior Normal(B'f, Λ⁻¹) in one block. */
-export interface BlockPrior {
-  /** B, over [feature, k]. */
-  readonly coefficients: Floats;
-  readonly precision: Floats;
+/** By id, what a side table says. */
+export type Descriptions = ReadonlyMap<string, Pick<Entry, 'name'> & { features: Features }>;
+
+/** Reads a side table as the fit read its own. */
+export function describe(
+  ledger: Ledger,
+  side: Side,
+  records: Records | undefined,
+  added: Ratings | undefined,
+  warnings: string[],
+): Descriptions {
+  if (!records) return new Map();
+  const {
+    inputs,
+    [side]: { attributes = [] },
+  } = ledger.posterior;
+  const frame = frameOf(records, `${side}s`);
+  const idName = inputs[`${side}s`].find(({ kind }) => kind === 'id')?.column;
+  // A table of new items need not list any that the new ratings mention.
+  const keyed = keyTable(
+    frame,
+    side,
+    idName && frame.columns.includes(idName) ? undefined : added?.labels[side],
+    idName,
+  );
+  warnings.push(...keyed.warnings);
+  if (!attributes.some(({ column }) => frame.columns.includes(column)))
+    warnings.push(
+      `the table of ${side}s has no column whose effect the model has learned, so it only introduces their ids`,
+    );
+  const title = frame.columns.indexOf(inputs.titles!);
+  const nameOf = (id: string): string | undefined => (side === 'item' ? keyed.rows.get(id)![title] : undefined);
+  return new Map([...encodeRows(keyed, attributes)].map(([id, features]) => [id, { features, name: nameOf(id) }]));
 }
 
-export interface Newcomer {
-  readonly features: Features;
-  /** Partners by row, with the rating less the mean of all ratings. */
-  readonly ratings: readonly (readonly [partner: number, value: number])[];
-}
-
-export interface Evidence {
-  readonly partners: Rows;
-  readonly noiseVariance: number;
-}
-
-export function foldRows(
-  priors: readonly BlockPrior[],
-  newcomers: readonly Newcomer[],
-  { partners, noiseVariance }: Evidence,
-  random: Random,
-): Rows {
-  const n = Math.sqrt(priors[0].precision.length);
-  const blocks = priors.map(({ coefficients, precision }, block): BlockOfRows => {
-    const [mean, ...draws] = Array.from({ length: 1 + DRAWS_PER_BLOCK }, () => new Float32Array(newcomers.length * n));
-    const priorRoot = cholesky(invertSymmetric(precision, n), n);
-    newcomers.forEach(({ features, ratings }, row) => {
-      const x = new Float64Array(n);
-      for (const [feature, value] of features)
-        addScaled(x, coefficients.subarray(feature * n, (feature + 1) * n), value);
-      let root = priorRoot;
-      if (ratings.length) {
-        const [matrix, pull] = [Float64Array.from(precision), new Float64Array(n)];
-        for (const [partner, value] of ratings) {
-          const first = (partner * priors.length + block) * n;
-          const v = partners.means.slice(first, first + n).fill(1, -1);
-          const residual = value - partners.means[first + n - 1] - multiply(v, x, 1, n, 1)[0];
-          addScaled(matrix, multiply(v, v, n, 1, n), 1 / noiseVariance);
-          addScaled(pull, v, residual / noiseVariance);
-        }
-        const covariance = invertSymmetric(matrix, n);
-        addScaled(x, multiply(covariance, pull, n, n, 1));
-        root = cholesky(covariance, n);
-      }
-      mean.set(x, row * n);
-      for (const draw of draws)
-        draw.set(
-          addScaled(
-            multiply(
-              root,
-              x.map(() => random.normal()),
-              n,
-              n,
-              1,
-            ),
-            x,
-          ),
-          row * n,
-        );
-    });
-    return { mean, draws };
+export function folded(
+  ledger: Ledger,
+  kind: ModelKind,
+  ratings: Ratings | undefined,
+  described: Record<Side, Descriptions>,
+  seed: number,
+): Ledger {
+  const { posterior } = ledger;
+  const random = new Random(seed, 'fold in');
+  const places = bySide((side) => {
+    const labels = new Set([...(ratings?.labels[side] ?? []), ...described[side].keys()]);
+    const fresh = new LabelIndex();
+    const place = (label: string): number => ledger.sizeOf(side) + (fresh.find(label) ?? fresh.add(label));
+    return new Map([...labels].map((label) => [label, ledger.find(side, label) ?? place(label)]));
   });
-  return packRows(blocks, n);
+  const pairs = bySide(
+    (side) => new Map([...places[side].values()].map((position): [number, Pair[]] => [position, []])),
+  );
+  ratings?.values.forEach((value, row) => {
+    const at = bySide((side) => places[side].get(ratings.labels[side][ratings.coords[side][row]])!);
+    for (const side of SIDES) pairs[side].get(at[side])!.push([at[otherSide(side)], value]);
+  });
+
+  /** `known` has the partners' rows. A partner that it lacks is a stranger. */
+  const entriesOf = (side: Side, known: Ledger, isRated: boolean): Entry[] => {
+    const other = otherSide(side);
+    const partner = ([position, value]: Pair): Newcomer['added'][number] => ({
+      position,
+      value,
+      row: known.rowOf(other, position < known.sizeOf(other) ? position : undefined),
+      isCold: !known.countOf(other, position),
+    });
+    const labels = new Map([...places[side]].map(([label, position]) => [position, label]));
+    const changes = [...labels].flatMap(([position, label]) => {
+      const isNew = position >= ledger.sizeOf(side);
+      const before = isNew
+        ? undefined
+        : { row: ledger.rowOf(side, position), features: ledger.featuresOf(side, position) };
+      const { features = before?.features, name = ledger.nameOf(position) } = described[side].get(label) ?? {};
+      const added = isRated ? pairs[side].get(position)! : [];
+      const isHeld = side === 'item' && position < posterior.item.fitted;
+      if (isHeld || (before && !added.length && String(features) === String(before.features))) return [];
+      const newcomer = {
+        before,
+        features,
+        earlier: ledger.pairsOf(side, position).map(partner),
+        added: added.map(partner),
+      };
+      const own = [...(ledger.entryOf(side, position)?.pairs ?? []), ...added];
+      return [{ newcomer, entry: { position, label, features, pairs: own, ...(side === 'item' && { name }) } }];
+    });
+    if (!changes.length) return [];
+    const rows = kind.fold(
+      posterior,
+      side,
+      changes.map(({ newcomer }) => newcomer),
+      random,
+    );
+    return changes.map(({ entry }, at) => ({ ...entry, row: { rows, at } }));
+  };
+
+  // The users meet new items as their attributes describe them.
+  const introduced = described.item.size ? ledger.with('item', entriesOf('item', ledger, false)) : ledger;
+  const withUsers = introduced.with('user', entriesOf('user', introduced, true));
+  return withUsers.with('item', entriesOf('item', withUsers, true));
 }

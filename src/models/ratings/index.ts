@@ -1,4 +1,4 @@
-/** Rating prediction. Its code is loaded on first use. */
+/** Recommenders. Their code is loaded on first use. */
 import type { Fitted } from '../../factorization/result/fitted.js';
 import { fitRecipe } from '../../factorization/run/fit.js';
 import type { Recipe } from '../../factorization/run/options.js';
@@ -6,37 +6,51 @@ import type { Records } from '../../io/table/records.js';
 import { selectable } from '../named.js';
 import type { RatingColumns } from './columns.js';
 import type { RecommenderOptions } from './options.js';
-import type { RatingRecord } from './ratings.js';
+import type { Feedback, RatingRecord } from './ratings.js';
 import type { Recommender } from './recommender.js';
 import type { SplitOptions } from './split.js';
 import type { CrossValidation, CrossValidationOptions } from './validate.js';
 
 export { auc, averagePrecision, mae, ndcgAt, poissonDeviance, precisionAt, rmse } from '../../math/metrics.js';
-export type { Evaluation } from './evaluation.js';
-export type { Prediction, SimilarItem } from './recommender.js';
-export type { CrossValidation, CrossValidationOptions, RatingColumns, RatingRecord, Recommender, RecommenderOptions };
+export type { Prediction, SimilarItem } from './answers.js';
+export type { CatalogueScores, Evaluation, ListScores } from './evaluation.js';
+export type { ListScore } from './list-scores.js';
+export type {
+  CrossValidation,
+  CrossValidationOptions,
+  Feedback,
+  RatingColumns,
+  RatingRecord,
+  Recommender,
+  RecommenderOptions,
+};
 
-async function recipeFor(ratings: Records, options: RecommenderOptions = {}): Promise<Recipe> {
+async function recipeFor<Kind extends Feedback>(
+  ratings: Records,
+  options: RecommenderOptions<Kind> = {},
+): Promise<Recipe> {
   const [{ readRatings }, { recipeOf }] = await Promise.all([import('./ratings.js'), import('./recipe.js')]);
   return recipeOf(readRatings(ratings, options), options);
 }
 
-/** Fits a Bayesian model to records of a user, an item, a rating and perhaps a time. */
+/** Fits a model to records of a user, an item, a rating and perhaps a time; or, with `feedback: 'implicit'`, to pairs. */
 export const recommender = Object.assign(
-  async (ratings: Records, options?: RecommenderOptions): Promise<Recommender> =>
-    recommenderFrom(await fitRecipe(await recipeFor(ratings, options))),
-  selectable(recipeFor),
+  async <Kind extends Feedback = 'explicit'>(
+    ratings: Records,
+    options?: RecommenderOptions<Kind>,
+  ): Promise<Recommender<Kind>> => recommenderFrom(await fitRecipe(await recipeFor(ratings, options))),
+  selectable(recipeFor<Feedback>),
 );
 
 /** The recommender in what `loadModel`, `decodeModel` or `recommender.select` gives. */
-export async function recommenderFrom(fitted: Fitted): Promise<Recommender> {
+export async function recommenderFrom<Kind extends Feedback = 'explicit'>(fitted: Fitted): Promise<Recommender<Kind>> {
   return new (await import('./recommender.js')).Recommender(fitted);
 }
 
 /** Holds out a share of the ratings: by default a fifth, at random. */
 export async function splitRatings(
   ratings: Records,
-  options: SplitOptions & { holdout?: number; columns?: RatingColumns } = {},
+  options: SplitOptions & { holdout?: number; columns?: RatingColumns; feedback?: Feedback } = {},
 ): Promise<{ train: RatingRecord[]; test: RatingRecord[] }> {
   const [{ readRatings }, { holdOutRatings }] = await Promise.all([import('./ratings.js'), import('./split.js')]);
   const { train, test } = holdOutRatings(readRatings(ratings, options), options);
@@ -44,10 +58,10 @@ export async function splitRatings(
 }
 
 /** Fits a recommender for each fold, and scores it on the ratings that it did not see. */
-export async function crossValidateRatings(
+export async function crossValidateRatings<Kind extends Feedback = 'explicit'>(
   ratings: Records,
-  options: CrossValidationOptions = {},
-): Promise<CrossValidation> {
+  options: CrossValidationOptions<Kind> = {},
+): Promise<CrossValidation<Kind>> {
   const [{ readRatings }, { validateFolds }] = await Promise.all([import('./ratings.js'), import('./validate.js')]);
   return validateFolds(readRatings(ratings, options), options);
 }

@@ -1,48 +1,67 @@
-import { between, oneOf, unused, wholeNumber, type OptionTable } from '../../base/options.js';
+import { oneOf, unused, wholeNumber, type OptionRow, type OptionTable } from '../../base/options.js';
 import { passing, type FitOptions } from '../../factorization/run/options.js';
 import type { BackendOptions } from '../../kernels/open.js';
 import type { Records } from '../../io/table/records.js';
 import { COMMON_OPTIONS, type Resumable } from '../named.js';
 import type { RatingColumns } from './columns.js';
+import { MODELS, type ModelName } from './posterior.js';
+import { FEEDBACKS, type Feedback } from './ratings.js';
 import type { Recommender } from './recommender.js';
 
-export interface RecommenderOptions
+export interface RecommenderOptions<Kind extends Feedback = 'explicit'>
   extends
     BackendOptions,
-    Resumable<Recommender>,
+    Resumable<Recommender<Kind>>,
     Pick<FitOptions, 'onProgress' | 'signal' | 'seed' | 'checkEvery' | 'patience' | 'restarts' | 'mpi'> {
+  /** `'explicit'` (the default) for ratings. `'implicit'` for clicks, plays or purchases, with or without a count. */
+  feedback?: Kind;
+  /** The model of ratings. Default `'static'`. */
+  model?: ModelName;
   /** Tables with a row for each user or item: its id, and anything that is known of it. */
   users?: Records;
   items?: Records;
   columns?: RatingColumns;
-  /** Factors for each user and item. Default 15; 0 leaves only the biases. */
+  /** Factors for each user and item. For ratings the default is 15, and 0 leaves only the biases. */
   rank?: number;
-  /** Whether it counts which items a user has rated, whatever the ratings. Default true. */
+  /** For ratings: whether it counts which items a user has rated, whatever the ratings. Default true. */
   implicit?: boolean;
-  /** Sweeps in all (default 200), and how many of the first to discard (default a tenth). */
+  /** Sweeps in all, and how many of the first to discard. By default 200 and a tenth, or more if the chain has not settled. */
   iterations?: number;
   burnIn?: number;
   /** A share of the ratings to hold out. With `patience`, the chain stops once they are predicted no better. */
   validation?: number;
+  /**
+   * For implicit feedback, and like `rank` chosen on held-out pairs unless given: how much more than an untaken pair the
+   * average taken one weighs, the penalty on the factors, and whether there is an item-to-item term.
+   */
+  confidence?: number;
+  ridge?: number;
+  neighbours?: boolean;
 }
 
 /** A sweep costs the cube of the rank for each row, and no ratings gain from a rank near this. */
 const HIGHEST_RANK = 255;
 
+export const rankOption = (least: number, usual?: number): OptionRow => ({
+  expected: `a whole number of at least ${least} and at most ${HIGHEST_RANK}`,
+  accepts: (value) => wholeNumber(least).accepts(value) && (value as number) <= HIGHEST_RANK,
+  default: usual,
+});
+
+export const SWITCH = oneOf([true, false]);
+
+/** The rows that choose the kind of recommender. */
+export const KIND_OPTIONS: OptionTable = {
+  feedback: { ...oneOf(FEEDBACKS), default: 'explicit' },
+  model: oneOf(MODELS),
+};
+
+/** The rows of every kind. */
 export const RECOMMENDER_OPTIONS: OptionTable = {
   ...COMMON_OPTIONS,
+  ...KIND_OPTIONS,
   ...passing(['users', 'items', 'columns']),
-  ...unused(
-    ['method', 'init', 'fixed', 'start', 'draws'],
-    'a recommender is a Gibbs chain from a random start, kept as block means',
-  ),
-  rank: {
-    expected: `a whole number of at least 0 and at most ${HIGHEST_RANK}`,
-    accepts: (value) => wholeNumber(0).accepts(value) && (value as number) <= HIGHEST_RANK,
-    default: 15,
-  },
-  implicit: { ...oneOf([true, false]), default: true },
+  ...unused(['method', 'init', 'fixed', 'start', 'draws'], 'a recommender chooses its own method and start'),
+
   iterations: wholeNumber(1),
-  validation: between(0, 1, 'a share of the ratings, such as 0.1'),
-  checkEvery: { default: 1 },
 };

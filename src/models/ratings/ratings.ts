@@ -1,11 +1,11 @@
 /** Ratings as columns of numbers, read from a table or from records. */
-import { PolyadError } from '../../base/errors.js';
+import { PolyadError, show } from '../../base/errors.js';
 import { inFile, option } from '../../io/messages.js';
 import { describeUnused } from '../../io/table/fields.js';
 import type { Frame } from '../../io/table/frame.js';
 import { ColumnLabels } from '../../io/table/labels.js';
 import { withoutMargins } from '../../io/table/margins.js';
-import { isCounterName } from '../../io/table/names.js';
+import { isCounterName, isIdName } from '../../io/table/names.js';
 import { frameOf, type Records } from '../../io/table/records.js';
 import { columnPhrase } from '../../io/table/stream.js';
 import type { DateOrder, TimeStyle } from '../../io/time/dates.js';
@@ -22,6 +22,9 @@ import {
 
 export const SIDES = ['user', 'item'] as const;
 export type Side = (typeof SIDES)[number];
+
+export const FEEDBACKS = ['explicit', 'implicit'] as const;
+export type Feedback = (typeof FEEDBACKS)[number];
 
 export const otherSide = (side: Side): Side => (side === 'user' ? 'item' : 'user');
 
@@ -98,6 +101,7 @@ export type RatingsInput = Records | Ratings;
 
 export interface RatingsReading {
   columns?: RatingColumns;
+  feedback?: Feedback;
   earlier?: Earlier & TimeStyle;
 }
 
@@ -149,8 +153,8 @@ export function readPairs(frame: Frame, { columns, earlier }: RatingsReading): R
   );
 }
 
-function readMatrix(frame: Frame, { key, values }: Matrix, warnings: string[]): Ratings {
-  const { unrated, totals } = frame.reading.options;
+function readMatrix(frame: Frame, { key, values }: Matrix, isImplicit: boolean, warnings: string[]): Ratings {
+  const { unrated = isImplicit ? 'zero' : undefined, totals } = frame.reading.options;
   const cells = values.map(({ position }) => ratingsIn(frame, position));
   const headings = values.map(({ position }, k) => (frame.hasHeader ? frame.columns[position] : String(k + 1)));
   const names = key ? frame.texts(key.position) : Array.from({ length: frame.length }, (_, row) => String(row + 1));
@@ -204,20 +208,46 @@ function readMatrix(frame: Frame, { key, values }: Matrix, warnings: string[]): 
 /** With fewer ratings than this, a user or an item may never come again by chance. */
 const TELLING_RATINGS = 20;
 
+/** A pair with no count counts once, and one whose count is 0 was not taken. */
+function asCounts(all: Ratings, name: string, warn: (message: string) => void): Ratings {
+  const { values, labels, coords } = all;
+  const row = values.findIndex((count) => count < 0);
+  if (row >= 0) {
+    const [user, item] = SIDES.map((side) => show(labels[side][coords[side][row]]));
+    throw new PolyadError(
+      `${name}: user ${user} has a count of ${values[row]} for item ${item}, but implicit feedback cannot be negative; ` +
+        'to do without counts, set columns.rating to false (--no-counts)',
+    );
+  }
+  const counts = values.map((count) => (Number.isNaN(count) ? 1 : count));
+  const counted = new Ratings(labels, coords, counts, all.times, all.columns, all.warnings, all.dates);
+  const taken = counts.includes(0) ? counted.filter((at) => counts[at] > 0) : counted;
+  if (taken !== counted) warn(`left out the rows whose count is 0: ${all.count - taken.count} of ${all.count}`);
+  return taken;
+}
+
 /** Rows whose rating is missing are left out, with a warning. */
-export function readRatings(input: RatingsInput, { columns, earlier }: RatingsReading = {}, name = 'ratings'): Ratings {
+export function readRatings(
+  input: RatingsInput,
+  { columns, earlier, feedback }: RatingsReading = {},
+  name = 'ratings',
+): Ratings {
   if (input instanceof Ratings) return input;
-  const whole = frameOf(input, name);
+  const [whole, isImplicit] = [frameOf(input, name), feedback === 'implicit'];
+  if (columns?.rating === false && !isImplicit)
+    throw new PolyadError("only feedback 'implicit' (--feedback implicit) can do without the column of ratings");
   const warnings: string[] = [];
   const warn = (message: string): number => warnings.push(inFile(whole.name, message));
   const matrix = whole.length ? matrixIn(whole, columns) : undefined;
-  let all = matrix && readMatrix(whole, matrix, warnings);
+  let all = matrix && readMatrix(whole, matrix, isImplicit, warnings);
   if (whole.length && !all) {
-    const at = chooseColumns(whole, [...SIDES, 'rating'], columns, earlier);
+    const at = chooseColumns(whole, isImplicit ? SIDES : [...SIDES, 'rating'], columns, earlier);
+    // An order's number is no count.
+    if (isImplicit && columns?.rating === undefined && isIdName(whole.columns[at.rating!] ?? '')) delete at.rating;
     all = readList(
       whole.withoutTotals([at.user!, at.item!], (message) => warnings.push(message)),
       at,
-      true,
+      at.rating !== undefined,
       earlier,
       warnings,
     );
@@ -245,6 +275,7 @@ export function readRatings(input: RatingsInput, { columns, earlier }: RatingsRe
       );
     }
   }
+  if (all && isImplicit) all = asCounts(all, whole.name, warn);
   const values = all?.values ?? new Float64Array();
   const rated = values.includes(NaN) ? all!.filter((row) => !Number.isNaN(values[row])) : all;
   if (!rated?.count) throw new PolyadError(`${whole.name}: there are no ratings`);

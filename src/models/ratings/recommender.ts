@@ -1,5 +1,6 @@
-import { checkInteger, PolyadError, show } from '../../base/errors.js';
-import { outside, readOptions, wholeNumber, type OptionTable } from '../../base/options.js';
+import { PolyadError, show } from '../../base/errors.js';
+import { once } from '../../base/lazy.js';
+import { readOptions, within } from '../../base/options.js';
 import { Fitted } from '../../factorization/result/fitted.js';
 import { inPrecisionOf } from '../../factorization/result/precision.js';
 import type { FitRecord } from '../../factorization/result/record.js';
@@ -8,117 +9,93 @@ import { frameOf, type Records } from '../../io/table/records.js';
 import { isSerial } from '../../io/time/dates.js';
 import { BACKEND_OPTIONS, type BackendOptions } from '../../kernels/open.js';
 import type { BackendName, Precision } from '../../kernels/session.js';
-import { intervalWidth } from '../../math/quantiles.js';
 import type { Label } from '../../tensor/labels.js';
-import { encodeRows, keyTable } from '../features/side-table.js';
+import {
+  checkEvaluateOptions,
+  checkId,
+  DEFAULT_TOP,
+  EVALUATE_OPTIONS,
+  reachOf,
+  RECOMMEND_OPTIONS,
+  TOP_OPTIONS,
+  type EvaluateOptions,
+  type Prediction,
+  type PredictOptions,
+  type RecommenderFoldInOptions,
+  type RecommendOptions,
+  type SimilarItem,
+  type TopOptions,
+} from './answers.js';
+import { candidatesOf } from './candidates.js';
+import type { Inputs } from './catalogue.js';
 import type { RatingColumns } from './columns.js';
-import { evaluationOf, type Evaluation } from './evaluation.js';
-import { ratedItems, withUsers, type Inputs, type Posterior } from './posterior.js';
-import { Predictor, type Estimate, type Unknown } from './predictor.js';
-import { readPairs, readRatings, type Ratings, type RatingsInput, type RatingsReading, type Side } from './ratings.js';
+import { NO_RATINGS, scoreCatalogue, scoreRatings, type Evaluation } from './evaluation.js';
+import { describe, folded } from './fold-in.js';
+import { Interest } from './implicit/interest.js';
+import { fitInterest } from './implicit/kind.js';
+import { Ledger } from './ledger.js';
+import { KINDS } from './models.js';
+import type { Estimates, Posterior } from './posterior.js';
+import { predictorOf, type Estimate, type Predictor } from './predictor.js';
+import { byInterest, byPopularity, byRating, ORDERS, type Order, type User } from './rankings.js';
+import {
+  bySide,
+  readPairs,
+  readRatings,
+  rowsByUser,
+  type Feedback,
+  type Ratings,
+  type RatingsInput,
+  type RatingsReading,
+} from './ratings.js';
 import { posteriorIn, withPosterior } from './saved.js';
-import { tasteVectors, topItems, type Query, type Scored } from './top.js';
+import { bySimilarity } from './similar.js';
+import { topItems, type Candidates, type Ranking, type Scored } from './top.js';
 
-export interface Prediction {
-  user: string;
-  item: string;
-  /** The item's title, if its table has titles. */
-  name?: string;
-  /** The expected rating, and the interval of the rating itself. All three are kept within the training ratings' range. */
-  rating: number;
-  low: number;
-  high: number;
-  sd: number;
-  /** Which id had no training rating. Its part of the prediction is then its prior: from its attributes, if a table lists it. */
-  unknown: Unknown;
-}
+/** By posterior, its second model once that is being fitted. All that are folded from one recommender share it. */
+const interests = new WeakMap<Posterior, { pending?: Promise<Estimates>; estimates?: Estimates }>();
 
-export interface SimilarItem extends Pick<Prediction, 'item' | 'name'> {
-  /** From −1 to 1: how far the users who like one item more than others do also like the other. */
-  similarity: number;
-}
-
-export interface PredictOptions {
-  /** The probability of an interval. Default 0.9. */
-  level?: number;
-  columns?: RatingColumns;
-}
-
-export interface TopOptions extends BackendOptions {
-  /** The length of a list. Default 10. */
-  top?: number;
-  /** Leave out the items with fewer training ratings. Default 1. */
-  minRatings?: number;
-  /** Items to leave out. */
-  exclude?: Iterable<Label>;
-}
-
-export interface RecommendOptions extends TopOptions, Pick<PredictOptions, 'level'> {}
-
-export interface EvaluateOptions extends PredictOptions, Pick<TopOptions, 'top'> {
-  /** For the ranking scores, the least rating of an item that is liked. Default: the mean training rating. */
-  liked?: number;
-}
-
-export const DEFAULT_TOP = 10;
-export const DEFAULT_LEVEL = 0.9;
-
-const reachOf = (level?: number): number => intervalWidth(level, DEFAULT_LEVEL);
-
-const TOP_OPTIONS: OptionTable = {
-  ...BACKEND_OPTIONS,
-  top: { ...wholeNumber(1), default: DEFAULT_TOP },
-  minRatings: { ...wholeNumber(0), default: 1 },
-  exclude: { expected: 'a list of items', accepts: (value) => Symbol.iterator in Object(value), default: [] },
-};
-
-function checkId(side: Side, id: unknown): string {
-  if (['string', 'number', 'bigint'].includes(typeof id)) return String(id);
-  throw new PolyadError(`the ${side} must be an id, as text or a number, not ${show(id)}`);
-}
-
-/** Checks the options of an evaluation, which may come long after they are given. */
-export function checkEvaluateOptions({ level, top = DEFAULT_TOP, liked = 0 }: EvaluateOptions): void {
-  reachOf(level);
-  checkInteger('top', top, 1);
-  if (!Number.isFinite(liked)) throw new PolyadError(`liked must be a rating, not ${show(liked)}`);
-}
-
-/** A fitted model of ratings. It never changes, but that `warnings` gains any option that one of its methods ignored. */
-export class Recommender {
+/** A fitted model of ratings, or of implicit feedback. Its answers never change; `warnings` gains what its methods ignored. */
+export class Recommender<Kind extends Feedback = 'explicit'> {
   /** The model's text. */
   readonly model: string;
-  /** The ids that it knows: those with ratings, and those that a side table lists. */
-  readonly users: readonly string[];
-  readonly items: readonly string[];
+  readonly feedback: Kind;
   /** Which columns were read, and what was made of the side tables. */
   readonly inputs: Inputs;
+  /** The settings that it chose from the data, or was given in their place, by the names of their options. */
+  readonly chosen: Readonly<Record<string, number | string | boolean>>;
   readonly warnings: string[];
   readonly backend: BackendName;
   readonly precision: Precision;
   readonly iterations: number;
   /** True if the fit was stopped early. */
   readonly aborted: boolean;
-  readonly #posterior: Posterior;
+  readonly #ledger: Ledger;
   readonly #record: FitRecord;
-  readonly #predictor: Predictor;
-  #fitted?: Fitted;
-  #tastes?: Float32Array;
-  #ratedBy?: (user: number) => Uint32Array;
+  readonly #predict: Predictor;
+  readonly #labels = bySide((side) => once(() => this.#ledger.labels(side)));
+  readonly #flattened = once(() => this.#ledger.flattened());
+  readonly #similarity = once(() => bySimilarity(this.#flattened()));
+  readonly #rankings: Partial<Record<Order | 'popularity', Ranking<User>>> = {};
+  #saved?: { fitted: Fitted; interest?: Estimates };
 
   /**
-   * With a `posterior`, it has that in place of the one that was fitted.
+   * With a `ledger`, it has that in place of the posterior that was fitted.
    * @internal
    */
-  constructor(fitted: Fitted, posterior?: Posterior) {
-    this.#fitted = posterior ? undefined : fitted;
-    this.#posterior = posterior ?? posteriorIn(fitted);
+  constructor(fitted: Fitted, ledger?: Ledger) {
+    this.#ledger = ledger ?? new Ledger(posteriorIn(fitted));
+    const { posterior } = this.#ledger;
+    if (!ledger) {
+      interests.set(posterior, { estimates: posterior.interest });
+      this.#saved = { fitted, interest: posterior.interest };
+    }
     this.#record = fitted.record;
-    this.#predictor = new Predictor(this.#posterior);
+    this.#predict = predictorOf(this.#ledger, KINDS[posterior.kind ?? 'static']);
     this.model = fitted.model;
-    this.users = this.#posterior.user.labels;
-    this.items = this.#posterior.item.labels;
-    this.inputs = this.#posterior.inputs;
+    this.feedback = (posterior.kind === 'implicit' ? 'implicit' : 'explicit') as Kind;
+    this.inputs = posterior.inputs;
+    this.chosen = posterior.chosen ?? {};
     this.warnings = [...fitted.warnings];
     this.backend = fitted.backend;
     this.precision = fitted.precision;
@@ -126,154 +103,238 @@ export class Recommender {
     this.aborted = fitted.aborted;
   }
 
-  /** The factors, and all else that `saveModel` keeps. */
-  get fitted(): Fitted {
-    return (this.#fitted ??= new Fitted(withPosterior(this.#record, this.#posterior)));
+  /** The ids that it knows: those with ratings, and those that a side table lists. */
+  get users(): readonly string[] {
+    return this.#labels.user();
   }
 
-  #describe(item: string): Pick<Prediction, 'item' | 'name'> {
-    const name = this.#posterior.names?.[this.#predictor.indices.item.find(item) ?? -1];
+  get items(): readonly string[] {
+    return this.#labels.item();
+  }
+
+  /** The factors, and all else that `saveModel` keeps. */
+  get fitted(): Fitted {
+    const { estimates } = interests.get(this.#ledger.posterior)!;
+    if (!this.#saved || this.#saved.interest !== estimates) {
+      const second = estimates && new Interest(this.#ledger, estimates);
+      const populations =
+        second && this.#ledger.populations(estimates, (side, { position }) => second.rowOf(side, position));
+      const posterior = { ...this.#flattened(), interest: populations && { ...estimates!, ...populations } };
+      this.#saved = { fitted: new Fitted(withPosterior(this.#record, posterior)), interest: estimates };
+    }
+    return this.#saved.fitted;
+  }
+
+  #backend(options: BackendOptions): BackendOptions {
+    return inPrecisionOf(this.#record, within(BACKEND_OPTIONS, options));
+  }
+
+  async #interest(options: RecommendOptions): Promise<Interest> {
+    const { posterior } = this.#ledger;
+    if (this.feedback === 'implicit') return new Interest(this.#ledger, posterior);
+    const own = interests.get(posterior)!;
+    const fitting = { ...this.#backend(options), signal: options.signal, seed: this.#record.settings.seed };
+    own.estimates ??= await (own.pending ??= fitInterest(posterior, fitting).finally(() => delete own.pending));
+    return new Interest(this.#ledger, own.estimates);
+  }
+
+  #describe(item: string, position: number | undefined): Pick<Prediction, 'item' | 'name'> {
+    const name = this.#ledger.nameOf(position);
     return name ? { item, name } : { item };
   }
 
-  #prediction(user: string, item: string, { mean, sd, unknown }: Estimate, reach: number): Prediction {
-    const predictor = this.#predictor;
-    const [low, high] = [predictor.clip(mean - reach * sd), predictor.clip(mean + reach * sd)];
-    return { user, ...this.#describe(item), rating: predictor.clip(mean), low, high, sd, unknown };
+  #prediction(ids: [string, string], [user, item]: User[], { mean, sd }: Estimate, reach: number): Prediction {
+    const ledger = this.#ledger;
+    const clip = (rating: number): number =>
+      Math.min(Math.max(rating, ledger.posterior.range[0]), ledger.posterior.range[1]);
+    const [knowsUser, knowsItem] = [ledger.countOf('user', user), ledger.countOf('item', item)];
+    return {
+      user: ids[0],
+      ...this.#describe(ids[1], item),
+      rating: clip(mean),
+      low: clip(mean - reach * sd),
+      high: clip(mean + reach * sd),
+      sd,
+      ...(this.feedback === 'implicit' && { interest: mean }),
+      unknown: knowsUser ? (knowsItem ? null : 'item') : knowsItem ? 'user' : 'both',
+    };
   }
 
-  #predictions({ labels, coords }: Ratings, estimates: Estimate[], level?: number): Prediction[] {
-    const reach = reachOf(level);
-    return estimates.map((estimate, row) =>
-      this.#prediction(labels.user[coords.user[row]], labels.item[coords.item[row]], estimate, reach),
-    );
+  #predictions(asked: Ratings, level?: number): { predictions: Prediction[]; estimates: Estimate[] } {
+    const [{ labels, coords, times }, reach] = [asked, reachOf(level)];
+    const found = bySide((side) => labels[side].map((label) => this.#ledger.find(side, label)));
+    const interest = this.feedback === 'implicit' ? new Interest(this.#ledger, this.#ledger.posterior) : undefined;
+    const [predictions, estimates] = [new Array<Prediction>(asked.count), new Array<Estimate>(asked.count)];
+    rowsByUser(asked).forEach((rows, n) => {
+      const [user, scoreOf] = [found.user[n], interest?.scorerOf(found.user[n])];
+      for (const row of rows) {
+        const item = found.item[coords.item[row]];
+        estimates[row] = scoreOf ? ofTaking(scoreOf(item)) : this.#predict(user, item, times?.[row]);
+        predictions[row] = this.#prediction(
+          [labels.user[n], labels.item[coords.item[row]]],
+          [user, item],
+          estimates[row],
+          reach,
+        );
+      }
+    });
+    return { predictions, estimates };
   }
 
   /** One prediction for each record of a user, an item and perhaps a time. */
   async predict(pairs: Records, options: PredictOptions = {}): Promise<Prediction[]> {
     const { level, columns } = readOptions('predict', passing(['level', 'columns']), options, this.warnings);
-    const asked = readPairs(frameOf(pairs, 'pairs'), this.#reading(columns));
-    return this.#predictions(asked, this.#predictor.estimateAll(asked), level);
+    return this.#predictions(readPairs(frameOf(pairs, 'pairs'), this.#reading(columns)), level).predictions;
   }
 
   #reading(columns?: RatingColumns): RatingsReading {
-    const [days] = this.#posterior.times;
+    const { inputs, times } = this.#ledger.posterior;
     const earlier = {
-      columns: this.inputs.columns,
-      order: this.inputs.dates,
+      columns: inputs.columns,
+      order: inputs.dates,
       // A model whose days are such numbers counted them from 1970, and must go on doing so.
-      serials: !isSerial(days?.keys[0]),
-      knows: (side: Side, id: string) => this.#predictor.indices[side].find(id) !== undefined,
+      serials: !isSerial(times[0]?.keys[0]),
+      knows: (side: 'user' | 'item', id: string) => this.#ledger.find(side, id) !== undefined,
     };
-    return { columns: days ? { ...columns } : { ...columns, time: false }, earlier };
+    const usesTimes = times.length || KINDS[this.#ledger.posterior.kind ?? 'static'].userAt;
+    return { columns: usesTimes ? { ...columns } : { ...columns, time: false }, earlier, feedback: this.feedback };
   }
 
-  /** Scores the predictions of held-out ratings. */
-  async evaluate(ratings: RatingsInput, options: EvaluateOptions = {}): Promise<Evaluation> {
-    checkEvaluateOptions(
-      readOptions('evaluate', passing(['level', 'columns', 'top', 'liked']), options, this.warnings),
-    );
-    const { level, columns, top = DEFAULT_TOP, liked = this.#posterior.mean } = options;
+  /** Scores it on held-out ratings. */
+  async evaluate(ratings: RatingsInput, given: EvaluateOptions = {}): Promise<Evaluation<Kind>> {
+    const options = readOptions('evaluate', EVALUATE_OPTIONS, given, this.warnings);
+    checkEvaluateOptions(options);
+    const isImplicit = this.feedback === 'implicit';
+    const {
+      level,
+      columns,
+      top = DEFAULT_TOP,
+      by,
+      lists = isImplicit || Boolean(by),
+      liked = this.#ledger.posterior.mean,
+    } = options;
+    if (isImplicit && options.liked !== undefined)
+      throw new PolyadError('implicit feedback has no ratings, so leave liked out');
     const test = readRatings(ratings, this.#reading(columns), 'test ratings');
-    const estimates = this.#predictor.estimateAll(test);
+    const { predictions, estimates } = this.#predictions(test, level);
     // A list is made at one moment, so it is ranked without the offsets of the moments at which its items were rated.
     const scores = estimates.map(({ mean, offset }) => mean - offset);
-    return evaluationOf(test, this.#predictions(test, estimates, level), scores, { top, liked });
+    const listsBy = (order: Order | 'popularity', users: User[]): Promise<Scored[][]> =>
+      this.#lists(order, users, this.#candidates({ top }), options);
+    const ofLists = by || isImplicit ? [this.#order(by)] : ORDERS;
+    return {
+      count: test.count,
+      unknown: predictions.filter(({ unknown }) => unknown).length,
+      ...(isImplicit ? NO_RATINGS : scoreRatings(test, predictions, scores, { top, liked })),
+      ...(lists && {
+        lists: await scoreCatalogue(this.#ledger, test, ofLists, listsBy, {
+          top,
+          liked: isImplicit ? undefined : liked,
+        }),
+      }),
+    } as Evaluation<Kind>;
   }
 
-  #top(owner: string, vectors: Float32Array, queries: Query[], given: TopOptions): Promise<Scored[][]> {
-    const options = readOptions(owner, TOP_OPTIONS, given, this.warnings) as Required<TopOptions>;
-    const { top, minRatings, exclude } = options;
-    const { counts } = this.#posterior.item;
-    const excluded = (typeof exclude === 'string' ? [exclude] : [...exclude]).flatMap(
-      (id) => this.#predictor.indices.item.find(checkId('item', id)) ?? [],
-    );
-    return topItems(
-      vectors,
-      queries,
-      { top, barred: [...counts.keys()].filter((item) => counts[item] < minRatings).concat(excluded) },
-      inPrecisionOf(this.#record, options),
-    );
+  #order(by?: Order): Order {
+    if (this.feedback === 'explicit') return by ?? 'rating';
+    if (by === 'rating') throw new PolyadError("implicit feedback has no ratings; its lists are by 'interest'");
+    return 'interest';
   }
 
-  /** The items with the highest expected rating, best first, of those that the user has not rated. */
+  #candidates(options: TopOptions): Candidates {
+    const ledger = this.#ledger;
+    const items = {
+      find: (id: string) => ledger.find('item', id),
+      countOf: (item: number) => ledger.countOf('item', item),
+    };
+    return candidatesOf(items, options, this.warnings);
+  }
+
+  async #lists(
+    by: Order | 'popularity',
+    users: User[],
+    candidates: Candidates,
+    options: RecommendOptions,
+  ): Promise<Scored[][]> {
+    const [ledger, liking] = [this.#ledger, this.feedback === 'implicit' ? undefined : this.#predict];
+    const ranking = (this.#rankings[by] ??=
+      by === 'interest'
+        ? byInterest(ledger, await this.#interest(options), liking)
+        : (by === 'rating' ? byRating : byPopularity)(ledger));
+    return users.length ? topItems(ranking, users, candidates, this.#backend(options)) : [];
+  }
+
+  /** The user's best items, best first, of those that they have not rated or taken. */
   async recommend(user: Label, options: RecommendOptions = {}): Promise<Prediction[]> {
     return (await this.recommendAll([user], options))[0];
   }
 
   /** A list for each of several users, scored together. */
-  async recommendAll(users: readonly Label[], options: RecommendOptions = {}): Promise<Prediction[][]> {
+  async recommendAll(users: readonly Label[], given: RecommendOptions = {}): Promise<Prediction[][]> {
     if (!Array.isArray(users)) throw new PolyadError(`users must be a list of ids, not ${show(users)}`);
-    if (!users.length) return [];
-    const [predictor, reach] = [this.#predictor, reachOf(options.level)];
-    const { blocks, width } = this.#posterior.layout;
-    const ratedBy = (this.#ratedBy ??= ratedItems(this.#posterior));
+    const options = readOptions('recommend', RECOMMEND_OPTIONS, given, this.warnings);
+    const isImplicit = this.feedback === 'implicit';
+    const [by, reach] = [this.#order(options.by), reachOf(options.level)];
     const ids = users.map((user) => checkId('user', user));
-    const positions = ids.map((id) => predictor.indices.user.find(id));
-    const queries = positions.map((position) => {
-      const [{ means }, row] = predictor.rowOf('user', position);
-      // With 1 for the user's own bias, which orders nothing, a product with an item's row is p·q + c.
-      const vector = means
-        .subarray(row * blocks * width, (row + 1) * blocks * width)
-        .map((value, k) => ((k + 1) % width ? value : 1));
-      return { vector, excluded: position === undefined ? [] : ratedBy(position) };
+    const positions = ids.map((id) => this.#ledger.find('user', id));
+    const lists = await this.#lists(by, positions, this.#candidates(options), options);
+    return lists.map((list, n) => {
+      const entries = list.map(({ item, score }) => ({
+        item,
+        score,
+        estimate: isImplicit ? ofTaking(score) : this.#predict(positions[n], item),
+      }));
+      if (by === 'rating') entries.sort((a, b) => b.estimate.mean - a.estimate.mean);
+      return entries.map(({ item, score, estimate }) => ({
+        ...this.#prediction([ids[n], this.#ledger.labelOf('item', item)], [positions[n], item], estimate, reach),
+        ...(by === 'interest' && { interest: score }),
+      }));
     });
-    const lists = await this.#top(
-      'recommend',
-      this.#posterior.item.rows.means,
-      queries,
-      outside({ level: {} }, options),
-    );
-    return lists.map((list, n) =>
-      list
-        .map(({ item }) => ({ item, estimate: predictor.estimate(positions[n], item) }))
-        .sort((a, b) => b.estimate.mean - a.estimate.mean)
-        .map(({ item, estimate }) => this.#prediction(ids[n], this.items[item], estimate, reach)),
-    );
   }
 
   /** The items that the same users like, closest first. */
-  async similar(item: Label, options: TopOptions = {}): Promise<SimilarItem[]> {
-    const { blocks, width } = this.#posterior.layout;
-    const position = this.#predictor.indices.item.find(checkId('item', item));
+  async similar(item: Label, given: TopOptions = {}): Promise<SimilarItem[]> {
+    const ledger = this.#ledger;
+    const position = ledger.find('item', checkId('item', item));
     if (position === undefined)
       throw new PolyadError(`the model has no item ${show(String(item))}; its ids are like ${show(this.items[0])}`);
-    if (width === 1) throw new PolyadError('a model of rank 0 has no factors by which to compare items');
-    const tastes = (this.#tastes ??= tasteVectors(this.#posterior));
-    const vector = tastes.subarray(position * blocks * width, (position + 1) * blocks * width);
-    const [list] = await this.#top('similar', tastes, [{ vector, excluded: [position] }], options);
+    if (ledger.posterior.layout.width === 1)
+      throw new PolyadError('a model of rank 0 has no factors by which to compare items');
+    const options = readOptions('similar', TOP_OPTIONS, given, this.warnings);
+    const [list] = await topItems(this.#similarity(), [position], this.#candidates(options), this.#backend(options));
     return list.map(({ item: other, score }) => ({
-      ...this.#describe(this.items[other]),
+      ...this.#describe(ledger.labelOf('item', other), other),
       similarity: Math.min(Math.max(score, -1), 1),
     }));
   }
 
-  /** A recommender that also knows new users, from their ratings, their rows of a side table, or both. Nothing is refitted. */
-  async foldIn(
-    ratings: RatingsInput,
-    options: { users?: Records; columns?: RatingColumns } = {},
-  ): Promise<Recommender> {
-    const ignored: string[] = [];
-    const { users, columns } = readOptions('foldIn', passing(['users', 'columns']), options, ignored);
-    const isEmpty = Array.isArray(ratings) && !ratings.length && users !== undefined;
-    const added = isEmpty ? undefined : readRatings(ratings, this.#reading(columns), 'new ratings');
-    const keyed =
-      users &&
-      keyTable(
-        frameOf(users, 'users'),
-        'user',
-        added?.labels.user,
-        this.inputs.users.find(({ kind }) => kind === 'id')?.column,
-      );
-    const attributes = keyed ? encodeRows(keyed, this.#posterior.userPrior.attributes) : new Map();
-    const { posterior, warnings } = withUsers(this.#posterior, added, attributes, this.#record.settings.seed);
-    const all = [
-      ...this.#record.warnings,
-      ...ignored,
-      ...(added?.warnings ?? []),
-      ...(keyed?.warnings ?? []),
-      ...warnings,
-    ];
-    return new Recommender(new Fitted({ ...this.#record, warnings: all, checkpoint: undefined }), posterior);
+  /**
+   * A recommender that also knows further ratings, by new users or known ones and of new items or known ones, and further
+   * rows of the side tables. Nothing is refitted.
+   */
+  async foldIn(ratings: RatingsInput, given: RecommenderFoldInOptions = {}): Promise<Recommender<Kind>> {
+    const ledger = this.#ledger;
+    const warnings = [...this.#record.warnings];
+    const options = readOptions('foldIn', passing(['users', 'items', 'columns']), given, warnings);
+    const isEmpty = Array.isArray(ratings) && !ratings.length && (options.users ?? options.items) !== undefined;
+    const added = isEmpty ? undefined : readRatings(ratings, this.#reading(options.columns), 'new ratings');
+    warnings.push(...(added?.warnings ?? []));
+    const described = bySide((side) => describe(ledger, side, options[`${side}s`], added, warnings));
+    const wider = folded(
+      ledger,
+      KINDS[ledger.posterior.kind ?? 'static'],
+      added,
+      described,
+      this.#record.settings.seed,
+    );
+    return new Recommender(
+      new Fitted({ ...this.#record, warnings: [...new Set(warnings)], checkpoint: undefined }),
+      wider,
+    );
   }
+}
+
+/** Taking an item is a rating of 1 or 0, whose mean is the score. */
+function ofTaking(score: number): Estimate {
+  return { mean: score, offset: 0, sd: Math.sqrt(Math.max(score * (1 - score), 0)) };
 }

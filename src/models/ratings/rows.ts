@@ -18,9 +18,25 @@ export interface RowLayout {
   readonly width: number;
 }
 
+/** The rows of a point estimate have an empty `spread` and no `steps`. */
 export interface Rows extends RowSpreads {
   /** Over [row, block, k]. */
   readonly means: Float32Array;
+}
+
+export interface Row {
+  readonly rows: Rows;
+  readonly at: number;
+}
+
+export interface Moments {
+  readonly mean: number;
+  readonly variance: number;
+}
+
+/** Over [block, k]. */
+export function meansOf({ blocks, width }: RowLayout, { rows, at }: Row): Float32Array {
+  return rows.means.subarray(at * blocks * width, (at + 1) * blocks * width);
 }
 
 /** Some rows' values in one block, each row-major over [row, k]. */
@@ -30,15 +46,16 @@ export interface BlockOfRows {
 }
 
 export function packRows(blocks: readonly BlockOfRows[], width: number): Rows {
-  const steps = new Float32Array(blocks[0].mean.length);
+  const { length } = blocks[0].mean;
+  const steps = new Float32Array(blocks[0].draws.length && length);
   for (const { mean, draws } of blocks) {
     for (const draw of draws) {
       for (let n = 0; n < steps.length; n++) steps[n] = Math.max(steps[n], Math.abs(draw[n] - mean[n]) / LARGEST_STEP);
     }
   }
-  const means = new Float32Array(steps.length * blocks.length);
-  const spread = new Int8Array(means.length * DRAWS_PER_BLOCK);
-  for (let first = 0, nextMean = 0, nextDraw = 0; first < steps.length; first += width) {
+  const means = new Float32Array(length * blocks.length);
+  const spread = new Int8Array(means.length * blocks[0].draws.length);
+  for (let first = 0, nextMean = 0, nextDraw = 0; first < length; first += width) {
     for (const { mean, draws } of blocks) {
       for (let n = first; n < first + width; n++) means[nextMean++] = mean[n];
       for (const draw of draws) {
@@ -48,6 +65,29 @@ export function packRows(blocks: readonly BlockOfRows[], width: number): Rows {
     }
   }
   return { means, spread, steps };
+}
+
+export function unpackRows({ means, spread, steps }: Rows, { blocks, width }: RowLayout): BlockOfRows[] {
+  const empty = new Float32Array(means.length / blocks);
+  return Array.from({ length: blocks }, (_, block) => {
+    const cell = (n: number): number => Math.floor(n / width) * blocks + block;
+    const mean = empty.map((_, n) => means[cell(n) * width + (n % width)]);
+    const draws = Array.from({ length: steps.length && DRAWS_PER_BLOCK }, (_, draw) =>
+      mean.map((value, n) => value + steps[n] * spread[(cell(n) * DRAWS_PER_BLOCK + draw) * width + (n % width)]),
+    );
+    return { mean, draws };
+  });
+}
+
+/** Some rows, one after another. There must be one. */
+export function joinRows(list: readonly Row[], { blocks, width }: RowLayout): Rows {
+  const join = <T extends Float32Array | Int8Array>(part: (rows: Rows) => T, length: number): T =>
+    concatenate<T>(list.map(({ rows, at }) => part(rows).subarray(at * length, (at + 1) * length)) as [T, ...T[]]);
+  return {
+    means: join(({ means }) => means, blocks * width),
+    spread: join(({ spread }) => spread, blocks * width * DRAWS_PER_BLOCK),
+    steps: join(({ steps }) => steps, width),
+  };
 }
 
 /** `rows` with row n of `others` put at `places[n]`, which may lie past its end. */
@@ -70,12 +110,10 @@ export function placeRows(rows: Rows, others: Rows, places: readonly number[]): 
 /** The mean and variance of p·q + b + c for one user and one item. */
 export function momentsOf(
   { blocks, width }: RowLayout,
-  users: Rows,
-  user: number,
-  items: Rows,
-  item: number,
-): { mean: number; variance: number } {
-  const last = width - 1;
+  { rows: users, at: user }: Row,
+  { rows: items, at: item }: Row,
+): Moments {
+  const [last, draws] = [width - 1, users.steps.length && DRAWS_PER_BLOCK];
   const { means: userMeans, spread: userSpread, steps: userSteps } = users;
   const { means: itemMeans, spread: itemSpread, steps: itemSteps } = items;
   let [mean, drawSum, drawSquares] = [0, 0, 0];
@@ -84,7 +122,7 @@ export function momentsOf(
     const q = (item * blocks + block) * width;
     mean += userMeans[p + last] + itemMeans[q + last];
     for (let k = 0; k < last; k++) mean += userMeans[p + k] * itemMeans[q + k];
-    for (let draw = 0; draw < DRAWS_PER_BLOCK; draw++) {
+    for (let draw = 0; draw < draws; draw++) {
       const dp = p * DRAWS_PER_BLOCK + draw * width;
       const dq = q * DRAWS_PER_BLOCK + draw * width;
       let value = 0;
@@ -99,5 +137,5 @@ export function momentsOf(
   }
   mean /= blocks;
   const variance = (drawSquares - 2 * mean * drawSum) / (blocks * DRAWS_PER_BLOCK) + mean * mean;
-  return { mean, variance: Math.max(variance, 0) };
+  return { mean, variance: draws && Math.max(variance, 0) };
 }

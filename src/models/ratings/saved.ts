@@ -6,7 +6,7 @@ import type { FitRecord } from '../../factorization/result/record.js';
 import { posteriorOfRows, type RowSpreads } from '../../factorization/result/row-spreads.js';
 import { contiguous, rowMajor } from '../../tensor/dense.js';
 import type { Floats } from '../../tensor/types.js';
-import type { Population, Posterior } from './posterior.js';
+import type { Estimates, Population, Posterior, UserPrior } from './posterior.js';
 import { bySide, otherSide, SIDES, type Side } from './ratings.js';
 import { rowNames } from './rows.js';
 
@@ -16,8 +16,29 @@ const VERSION = 1;
 type Attachment = Omit<Posterior, Side> &
   Record<Side, Omit<Population, 'labels' | 'rows'> & { rows: RowSpreads }> & { version: number };
 
-/** The record with the rows of a posterior, which may have ids that the chain lacked. Those have no features in it. */
-export function withPosterior(fit: FitRecord, posterior: Posterior): FitRecord {
+/** A second model's populations have the first one's members. */
+function withoutMembers({ user, item, ...rest }: Estimates): object {
+  const own = ({ rows, stranger, cold }: Population): object => ({ rows, stranger, cold });
+  return { ...rest, user: own(user), item: own(item) };
+}
+
+/** The record with a posterior attached. */
+export function withPosterior(fit: FitRecord, { interest, ...posterior }: Posterior): FitRecord {
+  const { record, populations } = posterior.kind ? { record: fit, populations: {} } : withRows(fit, posterior);
+  const recommender = {
+    ...posterior,
+    ...populations,
+    interest: interest && withoutMembers(interest),
+    version: VERSION,
+  };
+  return { ...record, blocks: undefined, attachments: { recommender } };
+}
+
+/**
+ * The static model's rows are its factors, so the record holds them, and the populations keep only the rest. They may
+ * have ids that the chain lacked. Those have no features in the record.
+ */
+function withRows(fit: FitRecord, posterior: Posterior): { record: FitRecord; populations: Pick<Attachment, Side> } {
   const { blocks, width } = posterior.layout;
   const draws = fit.draws!.map((draw) => ({ ...draw }));
   const { indices, factors, known, parameters = {}, posterior: sds = {} } = fit;
@@ -71,12 +92,11 @@ export function withPosterior(fit: FitRecord, posterior: Posterior): FitRecord {
       ]);
     }
   }
-  const attached = bySide((side) => {
-    const { counts, stranger, rows } = posterior[side];
-    return { counts, stranger, rows: { spread: rows.spread, steps: rows.steps } };
+  const populations = bySide((side) => {
+    const { rows } = posterior[side];
+    return { ...posterior[side], labels: undefined, rows: { spread: rows.spread, steps: rows.steps } };
   });
-  const recommender: Attachment = { ...posterior, ...attached, version: VERSION };
-  return { ...record, blocks: undefined, attachments: { recommender } };
+  return { record, populations };
 }
 
 export function posteriorIn(fitted: Fitted): Posterior {
@@ -84,13 +104,27 @@ export function posteriorIn(fitted: Fitted): Posterior {
   if (!attachment) throw new PolyadError('this model is no recommender; make one with recommender() or polyad ratings');
   const { version, ...rest } = attachment;
   if (version !== VERSION) throw new PolyadError('this recommender was saved by a newer polyad; upgrade to read it');
-  const { draws = [], indices } = fitted.record;
+  const posterior = rest.kind ? (rest as Posterior) : { ...rest, ...populationsIn(fitted.record, rest) };
+  const { interest } = posterior;
+  const second = interest && { ...interest, ...bySide((side) => ({ ...posterior[side], ...interest[side] })) };
+  for (const estimates of second ? [posterior, second] : [posterior]) {
+    const { blocks, width } = estimates.layout;
+    if (SIDES.some((side) => estimates[side].rows.means.length !== estimates[side].labels.length * blocks * width))
+      throw damaged();
+  }
+  return { ...posterior, interest: second };
+}
+
+const damaged = (): Error => new PolyadError('the parts of this recommender do not fit together; its file is damaged');
+
+function populationsIn(
+  { draws = [], indices }: FitRecord,
+  rest: Omit<Attachment, 'version'>,
+): Record<Side, Population> {
   const { blocks, width } = rest.layout;
-  const populations = bySide((side): Population => {
+  return bySide((side): Population => {
     const labels = indices[side].labels!;
-    if (draws.length !== blocks || rest[side].rows.steps.length !== labels.length * width) {
-      throw new PolyadError('the parts of this recommender do not fit together; its file is damaged');
-    }
+    if (draws.length !== blocks || rest[side].rows.steps.length !== labels.length * width) throw damaged();
     const means = new Float32Array(labels.length * blocks * width);
     draws.forEach((draw, block) => {
       const [factors, biases = factors] = rowNames(side, width).map((name) => contiguous(draw[name]));
@@ -99,7 +133,13 @@ export function posteriorIn(fitted: Fitted): Posterior {
         means[at + width - 1] = biases[row];
       }
     });
-    return { ...rest[side], labels, rows: { ...rest[side].rows, means } };
+    // A first release's file lacks these, but that it keeps the users' attributes with their prior.
+    const {
+      fitted = rest[side].counts.findLastIndex(Boolean) + 1,
+      attributes = side === 'user'
+        ? (rest.userPrior as UserPrior & Pick<Population, 'attributes'>).attributes
+        : undefined,
+    } = rest[side];
+    return { ...rest[side], labels, fitted, attributes, rows: { ...rest[side].rows, means } };
   });
-  return { ...rest, ...populations };
 }

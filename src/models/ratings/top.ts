@@ -1,20 +1,34 @@
-/** The best items for each of many queries, scored by one matrix product on a back end. */
+/** The best items for each of many queries. Their scores begin as one matrix product on a back end. */
 import { extentOfTensor } from '../../factorization/delta/cells.js';
 import { einsumAndFinish } from '../../factorization/plan/einsum.js';
 import { Field } from '../../factorization/plan/field.js';
 import { Plan } from '../../factorization/plan/plan.js';
 import { withSession, type BackendOptions } from '../../kernels/open.js';
-import { addScaled, cholesky, multiply } from '../../math/linalg.js';
+import { dot } from '../../math/linalg.js';
 import type { Floats } from '../../tensor/types.js';
-import type { Posterior } from './posterior.js';
+import type { ItemVectors } from './item-vectors.js';
 
 /** Scores that are held at once. */
 const BATCH_CELLS = 2 ** 22;
+/** Up to this many queries, copying the items to a back end takes longer than their products on the host. */
+const FEW_QUERIES = 8;
 
 export interface Query {
-  readonly vector: Floats;
+  readonly vector: Float32Array;
   /** The items that it must not be given. */
   readonly excluded: Iterable<number>;
+  /** Changes the products in place. */
+  amend?(scores: Floats): void;
+  /** An item's score, given its amended product. It is no higher, so it is asked of few items. */
+  refine?(item: number, product: number): number;
+}
+
+/** How the items are scored, for each of some askers. */
+export interface Ranking<Asker> {
+  readonly items: ItemVectors;
+  /** The vectors of items that were folded in, in place of those or beyond them. */
+  readonly changed?: ReadonlyMap<number, Floats>;
+  queryOf(asker: Asker): Query;
 }
 
 export interface Scored {
@@ -22,13 +36,35 @@ export interface Scored {
   readonly score: number;
 }
 
-/** The `top` highest scores above −∞, highest first; of equal ones, the earlier item. */
-function highest(scores: Floats, top: number): Scored[] {
+export interface Candidates {
+  /** The length of a list. */
+  readonly top: number;
+  /** In order. By default, all the items. */
+  readonly among?: readonly number[];
+  allows(item: number): boolean;
+}
+
+/** The highest scores above −∞, highest first; of equal ones, the earlier item. With `exact`, `scores` only bound them. */
+export function highest(
+  scores: Floats,
+  { top, among, allows }: Candidates,
+  exact?: (item: number) => number,
+): Scored[] {
   let best: Scored[] = [];
   let bar = -Infinity;
-  const prune = (): Scored[] => best.sort((a, b) => b.score - a.score).slice(0, top);
-  for (let item = 0; item < scores.length; item++) {
-    if (scores[item] > bar && best.push({ item, score: scores[item] }) >= 2 * top) {
+  const prune = (): Scored[] => best.sort((a, b) => b.score - a.score || a.item - b.item).slice(0, top);
+  const taken = new Set<number>();
+  if (exact) {
+    best = highest(scores, { top, among, allows }).map(({ item }) => ({ item, score: exact(item) }));
+    if (best.length < top) return prune();
+    for (const { item } of best) taken.add(item);
+    bar = prune()[top - 1].score;
+  }
+  for (let n = 0, count = (among ?? scores).length; n < count; n++) {
+    const item = among ? among[n] : n;
+    if (!(scores[item] > bar) || taken.has(item) || !allows(item)) continue;
+    const score = exact ? exact(item) : scores[item];
+    if (score > bar && best.push({ item, score }) >= 2 * top) {
       best = prune();
       bar = best[top - 1].score;
     }
@@ -36,74 +72,65 @@ function highest(scores: Floats, top: number): Scored[] {
   return prune();
 }
 
-/** `items` has a vector for each item, and `barred` lists those that no query is given. */
-export function topItems(
-  items: Float32Array,
-  queries: readonly Query[],
-  { top, barred }: { top: number; barred: readonly number[] },
+/** Gives `take` the products of each query with all the items, in order. */
+function multiplied<Asker>(
+  { items, queryOf }: Ranking<Asker>,
+  askers: readonly Asker[],
   options: BackendOptions,
+  take: (query: Query, products: Floats) => Scored[],
 ): Promise<Scored[][]> {
-  const { length } = queries[0].vector;
-  const count = items.length / length;
-  return withSession(options, 2 * items.length * queries.length, async (session) => {
+  const { vectors, length, count } = items;
+  return withSession(options, 2 * vectors.length * askers.length, async (session) => {
     const plan = new Plan(session.limits.storageLength);
     const room = Math.min(BATCH_CELLS, plan.storageLength) / Math.max(count, length);
-    const batch = Math.min(queries.length, Math.max(1, Math.floor(room)));
+    const batch = Math.min(askers.length, Math.max(1, Math.floor(room)));
     const asked = Field.of(extentOfTensor(['query', 'k'], { shape: [batch, length] }));
     const scores = Field.of(extentOfTensor(['query', 'item'], { shape: [batch, count] }));
     const routine = plan.routine('score', (script) => {
-      const product = [asked, Field.of(extentOfTensor(['item', 'k'], { shape: [count, length] }), items)];
+      const product = [asked, Field.of(extentOfTensor(['item', 'k'], { shape: [count, length] }), vectors)];
       script.assign(scores, einsumAndFinish(script, [product], scores.extent, (score) => [score])[0]);
     });
     plan.attach(session);
 
     const lists: Scored[][] = [];
-    const vectors = new Float32Array(asked.size);
-    for (let first = 0; first < queries.length; first += batch) {
-      const some = queries.slice(first, first + batch);
-      some.forEach(({ vector }, n) => vectors.set(vector, n * length));
-      session.write(asked.storage, vectors);
+    const given = new Float32Array(asked.size);
+    for (let first = 0; first < askers.length; first += batch) {
+      const some = askers.slice(first, first + batch).map(queryOf);
+      some.forEach(({ vector }, n) => given.set(vector, n * length));
+      session.write(asked.storage, given);
       await routine.run();
       const [all] = await session.read([scores.storage]);
-      some.forEach(({ excluded }, n) => {
-        const own = all.subarray(n * count, (n + 1) * count);
-        for (const list of [barred, excluded]) for (const item of list) own[item] = -Infinity;
-        lists.push(highest(own, top));
-      });
+      some.forEach((query, n) => lists.push(take(query, all.subarray(n * count, (n + 1) * count))));
     }
     return lists;
   });
 }
 
-/**
- * Unit vectors whose product is the correlation, over the users, of two items' p·q. Unlike a cosine of the factors, it
- * does not depend on their basis. The mean item is taken off first, since the users' biases could as well hold it.
- */
-export function tasteVectors({ layout: { blocks, width }, user: users, item: items }: Posterior): Float32Array {
-  const vectors = new Float32Array(items.rows.means.length);
-  for (let block = 0; block < blocks; block++) {
-    const [tastes, traits] = [users, items].map(({ labels, rows }) => {
-      const first = (row: number): number => (row * blocks + block) * width;
-      const own = labels.map((_, row) =>
-        Float64Array.from(rows.means.subarray(first(row), first(row) + width)).fill(0, -1),
-      );
-      const centre = own.reduce<Float64Array>(
-        (total, row) => addScaled(total, row, 1 / own.length),
-        new Float64Array(width),
-      );
-      return own.map((row) => addScaled(row, centre, -1));
-    });
-    const covariance = new Float64Array(width * width);
-    for (const taste of tastes) addScaled(covariance, multiply(taste, taste, width, 1, width));
-    const root = cholesky(covariance, width);
-    traits.forEach((trait, item) =>
-      vectors.set(multiply(trait, root, 1, width, width), (item * blocks + block) * width),
+export async function topItems<Asker>(
+  ranking: Ranking<Asker>,
+  askers: readonly Asker[],
+  candidates: Candidates,
+  options: BackendOptions,
+): Promise<Scored[][]> {
+  const { items, changed = new Map<number, Floats>() } = ranking;
+  const scores = new Float32Array([...changed.keys()].reduce((size, item) => Math.max(size, item + 1), items.count));
+  const choose = ({ vector, excluded, amend, refine }: Query, areBounds = false): Scored[] => {
+    for (const [item, own] of changed) scores[item] = dot(vector, own);
+    amend?.(scores);
+    for (const item of excluded) scores[item] = -Infinity;
+    const product = (item: number): number =>
+      areBounds && !changed.has(item) ? items.product(vector, item) : scores[item];
+    return highest(
+      scores,
+      candidates,
+      refine ? (item) => refine(item, product(item)) : areBounds ? product : undefined,
     );
+  };
+  if (askers.length > FEW_QUERIES || (options.backend ?? 'auto') !== 'auto') {
+    return multiplied(ranking, askers, options, (query, products) => {
+      scores.set(products);
+      return choose(query);
+    });
   }
-  for (let first = 0; first < vectors.length; first += blocks * width) {
-    const vector = vectors.subarray(first, first + blocks * width);
-    const norm = Math.sqrt(vector.reduce((total, value) => total + value * value, 0)) || 1;
-    vector.forEach((value, k) => (vector[k] = value / norm));
-  }
-  return vectors;
+  return askers.map(ranking.queryOf).map((query) => choose(query, items.score(query.vector, scores, !query.amend)));
 }

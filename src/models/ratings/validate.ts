@@ -1,52 +1,71 @@
 /** Fits on training rows and scores on the others. */
+import { within } from '../../base/options.js';
 import { fitRecipe } from '../../factorization/run/fit.js';
 import { reasonOf, search } from '../../factorization/tasks/search.js';
 import { frameOf } from '../../io/table/records.js';
+import { BACKEND_OPTIONS } from '../../kernels/open.js';
 import { unwrapped } from '../named.js';
+import { checkEvaluateOptions, type EvaluateOptions } from './answers.js';
+import type { Inputs } from './catalogue.js';
 import { meanEvaluation, type Evaluation } from './evaluation.js';
 import type { RecommenderOptions } from './options.js';
-import type { Ratings } from './ratings.js';
+import type { Feedback, Ratings } from './ratings.js';
 import { recipeOf } from './recipe.js';
-import { checkEvaluateOptions, Recommender, type EvaluateOptions } from './recommender.js';
+import { Recommender } from './recommender.js';
 import { foldsOf, type SplitOptions } from './split.js';
 
-export interface CrossValidationOptions extends RecommenderOptions, SplitOptions, EvaluateOptions {
+export interface CrossValidationOptions<Kind extends Feedback = 'explicit'>
+  extends RecommenderOptions<Kind>, SplitOptions, EvaluateOptions {
   /** Default 5. */
   folds?: number;
 }
 
 /** The mean of each score over the folds. */
-export interface CrossValidation extends Evaluation {
-  folds: Evaluation[];
+export interface CrossValidation<Kind extends Feedback = 'explicit'> extends Evaluation<Kind> {
+  folds: Evaluation<Kind>[];
   /** Those of the first fold's recommender. */
-  inputs: Recommender['inputs'];
+  inputs: Inputs;
   warnings: string[];
 }
 
-type Fold = Pick<CrossValidation, 'inputs' | 'warnings'> & { score: number; scores: Evaluation };
-
 /** Progress counts the sweeps of all folds together. A run that is stopped rejects, since part of one is no score. */
-export async function validateFolds(ratings: Ratings, options: CrossValidationOptions): Promise<CrossValidation> {
-  const { folds: count = 5, split, level, top, liked, onProgress, ...fitting } = options;
+export async function validateFolds<Kind extends Feedback>(
+  ratings: Ratings,
+  options: CrossValidationOptions<Kind>,
+): Promise<CrossValidation<Kind>> {
+  type Fold = Pick<CrossValidation, 'inputs' | 'warnings'> & { score: number; scores: Evaluation<Kind> };
+  const { folds: count = 5, split, level, top, liked, lists, by, onProgress, ...fitting } = options;
   checkEvaluateOptions(options);
   // An iterator of records can be read only once.
   const [users, items] = (['users', 'items'] as const).map((name) => options[name] && frameOf(options[name], name));
+  const scoring = { ...within(BACKEND_OPTIONS, options), level, top, liked, lists, by, signal: options.signal };
+  let done = 0;
   const { tried, aborted } = await search<{ train: Ratings; test: Ratings }, Fold>(
     {
       candidates: () => foldsOf(ratings, count, { split, seed: options.seed }),
-      fit(fold, hooks, place) {
-        const recipe = recipeOf(fold.train, { ...fitting, users, items, resume: hooks.resume });
-        const overFolds: typeof onProgress = ({ iteration, iterations, ...rest }) =>
-          onProgress?.({ ...rest, iteration: place * iterations + iteration, iterations: count * iterations });
-        return fitRecipe({ ...recipe, options: { ...recipe.options, ...hooks, onProgress: overFolds } });
+      async fit(fold, hooks, place) {
+        const overFolds: typeof onProgress = ({ iteration, iterations, ...rest }) => {
+          const before = done || place * iterations;
+          onProgress?.({ ...rest, iteration: before + iteration, iterations: before + (count - place) * iterations });
+        };
+        const recipe = await recipeOf(fold.train, {
+          ...fitting,
+          users,
+          items,
+          resume: hooks.resume,
+          onProgress: overFolds,
+        });
+        const fitted = await fitRecipe({ ...recipe, options: { ...recipe.options, ...hooks } });
+        done = (done || place * fitted.iterations) + fitted.iterations;
+        return fitted;
       },
       async score(fold, fitted) {
-        const model = new Recommender(fitted);
-        const scores = await model.evaluate(fold.test, { level, top, liked });
-        return { score: scores.rmse, scores, inputs: model.inputs, warnings: model.warnings };
+        const model = new Recommender<Kind>(fitted);
+        const scores = await model.evaluate(fold.test, scoring);
+        return { score: scores.rmse ?? 0, scores, inputs: model.inputs, warnings: model.warnings };
       },
     },
-    unwrapped(options, (fitted) => new Recommender(fitted)),
+    unwrapped(options, (fitted) => new Recommender<Kind>(fitted)),
   );
   if (aborted) throw reasonOf(options.signal);
   const [folds, [{ inputs, warnings }]] = [tried.map(({ scores }) => scores), tried];

@@ -6,6 +6,7 @@ import { exportFactors, loadModel, saveModel } from '../../../factorization/resu
 import type { Saveable } from '../../../factorization/result/model-file.js';
 import { fitRecipe } from '../../../factorization/run/fit.js';
 import { fileError } from '../../../io/atomic.js';
+import { keepingTaken } from '../../../models/ratings/any-model.js';
 import { formatShape } from '../../../tensor/shape.js';
 import { componentTables, formatShare } from '../../shared/components.js';
 import type { FitCommandFlags } from '../../shared/fit-flags.js';
@@ -96,7 +97,7 @@ export async function runFit(model: string, file: string | undefined, flags: Fit
   const { out, checkpoint } = flags;
   await Promise.all([out, checkpoint].map(checkWritable));
   const saving = await checkpointing(flags);
-  const recipe = await readRecipe(model, file, flags);
+  const recipe = keepingTaken(await readRecipe(model, file, flags));
   const started = performance.now();
   const fitted = await withProgress(
     (hooks) => fitRecipe({ ...recipe, options: { ...recipe.options, ...hooks, ...saving } }),

@@ -1,32 +1,37 @@
 /** `polyad ratings`. */
 import { PolyadError } from '../../../base/errors.js';
-import { within } from '../../../base/options.js';
+import { readOptions as checkOptions, within } from '../../../base/options.js';
 import { saveModel } from '../../../factorization/result/model-file-node.js';
 import type { Cluster } from '../../../factorization/run/options.js';
 import { readFrame } from '../../../io/node.js';
 import { DAY } from '../../../io/time/dates.js';
 import { BACKEND_OPTIONS, type BackendOptions } from '../../../kernels/open.js';
-import type { ColumnUse } from '../../../models/features/side-table.js';
-import type { Evaluation } from '../../../models/ratings/evaluation.js';
-import type { RecommenderOptions } from '../../../models/ratings/options.js';
-import type { Inputs } from '../../../models/ratings/posterior.js';
-import { bySide, readRatings, type Ratings, type RatingsReading } from '../../../models/ratings/ratings.js';
+import { checkEvaluateOptions, EVALUATE_OPTIONS, type EvaluateOptions } from '../../../models/ratings/answers.js';
+import { OWN_OPTIONS } from '../../../models/ratings/models.js';
+import { KIND_OPTIONS, type RecommenderOptions } from '../../../models/ratings/options.js';
+import {
+  bySide,
+  readRatings,
+  type Feedback,
+  type Ratings,
+  type RatingsReading,
+} from '../../../models/ratings/ratings.js';
 import { train } from '../../../models/ratings/recipe.js';
-import { checkEvaluateOptions, DEFAULT_LEVEL, DEFAULT_TOP, Recommender } from '../../../models/ratings/recommender.js';
 import { holdOutRatings } from '../../../models/ratings/split.js';
 import { validateFolds, type CrossValidationOptions } from '../../../models/ratings/validate.js';
 import { LabelIndex } from '../../../tensor/labels.js';
 import type { FitCommandFlags } from '../../shared/fit-flags.js';
-import { print, printJson, table, warn } from '../../shared/output.js';
+import { print, printJson, warn } from '../../shared/output.js';
 import { withProgress } from '../../shared/progress.js';
 import { checkReadFlags, readOptions } from '../../shared/read-flags.js';
 import { checkpointing, checkWritable } from '../fit/run.js';
+import { describe, type Outcome } from './describe.js';
 import { columnsOf, readIfGiven, type TableFlags } from './tables.js';
 
 export interface RatingsFlags
   extends
     TableFlags,
-    Omit<CrossValidationOptions, 'users' | 'items' | 'resume' | 'mpi'>,
+    Omit<CrossValidationOptions<Feedback>, 'users' | 'items' | 'resume' | 'mpi'>,
     Pick<FitCommandFlags, 'checkpoint' | 'resume' | 'mpi'> {
   test?: string;
   users?: string;
@@ -37,15 +42,17 @@ export interface RatingsFlags
   quiet?: boolean;
 }
 
-interface Outcome {
-  inputs: Inputs;
-  warnings: string[];
-  scores?: Evaluation;
-  folds?: Evaluation[];
-  model?: Recommender;
-}
+type Options = RecommenderOptions<Feedback>;
+
+const scoringOf = (flags: RatingsFlags): EvaluateOptions => within(EVALUATE_OPTIONS, flags);
 
 function checkFlags(flags: RatingsFlags): void {
+  checkOptions('polyad ratings', { ...KIND_OPTIONS, ...EVALUATE_OPTIONS }, flags, []);
+  if (flags.feedback === 'implicit' && (flags.liked !== undefined || flags.by === 'rating'))
+    throw new PolyadError(
+      `implicit feedback has no ratings, so leave out ${flags.by === 'rating' ? '--by rating' : '--liked'}`,
+    );
+  if (flags.by && !flags.lists) throw new PolyadError('give either --by or --no-lists, not both');
   checkReadFlags(flags, ['train', 'test', 'users', 'items']);
   checkEvaluateOptions(flags);
   const ways = (['test', 'holdout', 'folds'] as const).filter((name) => flags[name] !== undefined);
@@ -65,11 +72,16 @@ function holdsOut({ holdout, test, out }: RatingsFlags): boolean {
   return holdout !== undefined || (test === undefined && out === undefined);
 }
 
-async function crossValidate(ratings: Ratings, options: RecommenderOptions, flags: RatingsFlags): Promise<Outcome> {
-  const { split, level, top, liked } = flags;
+async function crossValidate(ratings: Ratings, options: Options, flags: RatingsFlags): Promise<Outcome> {
   const { inputs, warnings, folds, ...scores } = await withProgress(
     (hooks) =>
-      validateFolds(ratings, { ...options, ...hooks, folds: flags.folds, split, level, top, liked }).catch((error) => {
+      validateFolds(ratings, {
+        ...options,
+        ...hooks,
+        ...scoringOf(flags),
+        folds: flags.folds,
+        split: flags.split,
+      }).catch((error) => {
         throw hooks.signal.aborted ? new PolyadError('stopped before the last fold ended') : error;
       }),
     flags.quiet,
@@ -85,79 +97,43 @@ function earlierOf({ columns, dates, labels }: Ratings): RatingsReading['earlier
   return { columns, order: dates, knows: (side, id) => known[side].find(id) !== undefined };
 }
 
-async function fitOnce(ratings: Ratings, options: RecommenderOptions, flags: RatingsFlags): Promise<Outcome> {
+async function fitOnce(ratings: Ratings, options: Options, flags: RatingsFlags): Promise<Outcome> {
   const testTable = await readIfGiven(flags.test, 'test', flags);
   const columns = { ...columnsOf(flags), ...(!ratings.times && { time: false as const }) };
   const { train: training, test } = holdsOut(flags)
     ? holdOutRatings(ratings, flags)
-    : { train: ratings, test: testTable && readRatings(testTable, { columns, earlier: earlierOf(ratings) }) };
-  const model = await withProgress((hooks) => train(training, { ...options, ...hooks }), flags.quiet);
+    : {
+        train: ratings,
+        test: testTable && readRatings(testTable, { columns, earlier: earlierOf(ratings), feedback: flags.feedback }),
+      };
+  const model = await withProgress(
+    (hooks) =>
+      train(training, { ...options, ...hooks }).catch((error) => {
+        throw hooks.signal.aborted ? new PolyadError('stopped before there was a model to keep') : error;
+      }),
+    flags.quiet,
+  );
+  const hasRatings = model.feedback === 'explicit';
   const warnings = [...new Set([...model.warnings, ...(test?.warnings ?? [])])];
-  if (test && training.times && !test.times) {
+  if (hasRatings && test && training.times && !test.times) {
     warnings.push('the training ratings have times and the test ratings have none; --no-time may predict them better');
   }
-  if (test?.times && training.times && Math.abs(test.times[0] - training.times[0]) > UNLIKE_TIMES) {
+  if (hasRatings && test?.times && training.times && Math.abs(test.times[0] - training.times[0]) > UNLIKE_TIMES) {
     warnings.push('the test times lie over 40 years from the training times; do both files write them in one unit?');
   }
-  for (const path of new Set(options.mpi?.rank ? [] : [flags.out, flags.checkpoint]))
-    if (path) await saveModel(path, model);
-  const { level, top, liked } = flags;
-  return { inputs: model.inputs, warnings, model, scores: test && (await model.evaluate(test, { level, top, liked })) };
-}
+  if (options.mpi?.rank) return { inputs: model.inputs, warnings };
 
-/** A line for each column, but one for a run of flags. */
-function describeColumns(name: string, uses: readonly ColumnUse[]): string[][] {
-  const runs: ColumnUse[][] = [];
-  uses.forEach((use, n) => {
-    if (use.kind === 'flag' && uses[n - 1]?.kind === 'flag') runs.at(-1)!.push(use);
-    else runs.push([use]);
-  });
-  return runs.map((run, n) => {
-    const [{ column, kind, features }] = run;
-    const count = features * run.length;
-    const what = count
-      ? `${kind}, ${count} feature${count > 1 ? 's' : ''}`
-      : kind === 'id'
-        ? kind
-        : `left out: ${kind}`;
-    return [n ? '' : name, `${run.length > 1 ? `${column} to ${run.at(-1)!.column}` : column || 'no name'}: ${what}`];
-  });
-}
-
-function describeScores(
-  { count, unknown, rmse, mae, coverage, ...ranking }: Evaluation,
-  flags: RatingsFlags,
-): string[][] {
-  const { level = DEFAULT_LEVEL, top = DEFAULT_TOP } = flags;
-  const percent = (share: number): string => `${Number((100 * share).toFixed(1))}%`;
-  const scores = { auc: ranking.auc, [`precision@${top}`]: ranking.precision, [`ndcg@${top}`]: ranking.ndcg };
-  return [
-    ['tested on', `${count} ratings${unknown ? `, ${unknown} of a user or item with no training rating` : ''}`],
-    ['rmse', rmse.toPrecision(4)],
-    ['mae', mae.toPrecision(4)],
-    ['coverage', `${percent(coverage)} within the ${percent(level)} intervals`],
-    ...Object.entries(scores).flatMap(([name, score]) => (score === null ? [] : [[name, score.toFixed(4)]])),
-  ];
-}
-
-function describe({ inputs, scores, folds, model }: Outcome, flags: RatingsFlags): string {
-  const columns = Object.entries(inputs.columns).map(([role, column]) => `${role}: ${column}`);
-  return table([
-    ['ratings', `${inputs.ratings} (${columns.join(', ')})`],
-    ...describeColumns('users', inputs.users),
-    ...describeColumns('items', inputs.items),
-    ...(model
-      ? [
-          [
-            'fitted',
-            `${model.users.length} users, ${model.items.length} items, ${model.iterations} sweeps on ${model.backend}`,
-          ],
-        ]
-      : []),
-    ...(folds ? [['rmse by fold', folds.map(({ rmse }) => rmse.toPrecision(4)).join(' ')]] : []),
-    ...(scores ? describeScores(scores, flags) : []),
-    ...(flags.out === undefined ? [] : [['saved', flags.out]]),
-  ]);
+  const save = async (): Promise<void> => {
+    for (const path of new Set([flags.out, flags.checkpoint])) if (path) await saveModel(path, model);
+  };
+  const scoring = { ...scoringOf(flags), ...(model.aborted && { lists: false }) };
+  // Lists by interest need a second fit, which the file then holds. The first is not put at risk for it.
+  await save();
+  if (hasRatings && scoring.lists && flags.by !== 'rating' && flags.out !== undefined) {
+    await model.recommendAll([], { by: 'interest', ...within<BackendOptions>(BACKEND_OPTIONS, flags) });
+    await save();
+  }
+  return { inputs: model.inputs, warnings, model, scores: test && (await model.evaluate(test, scoring)) };
 }
 
 /** Under MPI, every rank reads the files, and rank 0 alone prints and writes. */
@@ -171,8 +147,11 @@ export async function runRatings(path: string, flags: RatingsFlags, mpi?: Cluste
   }
   checkFlags(flags);
   await Promise.all([flags.out, flags.checkpoint].map(checkWritable));
-  const ratings = readRatings(await readFrame(path, readOptions(flags, 'train')), { columns: columnsOf(flags) });
-  const { rank, implicit, iterations, burnIn, seed } = flags;
+  const ratings = readRatings(await readFrame(path, readOptions(flags, 'train')), {
+    columns: columnsOf(flags),
+    feedback: flags.feedback,
+  });
+  const { iterations, seed } = flags;
   const [users, items] = [
     await readIfGiven(flags.users, 'users', flags),
     await readIfGiven(flags.items, 'items', flags),
@@ -180,10 +159,11 @@ export async function runRatings(path: string, flags: RatingsFlags, mpi?: Cluste
   const options = {
     users,
     items,
-    rank,
-    implicit,
+    // A switch that was not turned off reads as true.
+    ...Object.fromEntries(
+      Object.entries(within({ ...KIND_OPTIONS, ...OWN_OPTIONS }, flags)).filter(([, value]) => value !== true),
+    ),
     iterations,
-    burnIn,
     seed,
     ...within<BackendOptions>(BACKEND_OPTIONS, flags),
     mpi,
@@ -196,6 +176,7 @@ export async function runRatings(path: string, flags: RatingsFlags, mpi?: Cluste
   if (!flags.json) return print(describe(outcome, flags));
   const course = model && {
     model: model.model,
+    chosen: model.chosen,
     iterations: model.iterations,
     backend: model.backend,
     precision: model.precision,

@@ -1,4 +1,6 @@
 import type { Command } from 'commander';
+import { listOf } from '../../../base/errors.js';
+import { MODELS } from '../../../models/ratings/posterior.js';
 import type { Fitted } from '../../../factorization/result/fitted.js';
 import { addBackendFlags } from '../../shared/fit-flags.js';
 import { numberFlag, repeatedFlag } from '../../shared/output.js';
@@ -29,8 +31,10 @@ export async function predictRatings(
 export function addRatingCommands(program: Command): void {
   const ratings = program
     .command('ratings')
-    .description('fit a recommender to ratings, and score it')
+    .description('fit a recommender to ratings, clicks or plays, and score it')
     .argument('<train>', 'a table of user, item, rating and perhaps time, or a matrix of users by items')
+    .option('--feedback <kind>', 'explicit for ratings (the default), or implicit for pairs with or without a count')
+    .option('--model <name>', `the model of ratings: ${listOf(MODELS)}`)
     .option('--test <file>', 'ratings to score it on')
     .option('--users <file>', 'a table with a row for each user')
     .option('--items <file>', 'a table with a row for each item')
@@ -44,15 +48,25 @@ export function addRatingCommands(program: Command): void {
     .option('--split <by>', 'what --holdout and --folds hold out: random, time, user or item')
     .option('--no-time', 'withhold the timestamps')
     .option('--no-implicit', 'take no account of which items a user has rated')
-    .option('--rank <n>', 'factors for each user and item (default 15; 0 leaves the biases)', numberFlag)
-    .option('--iterations <n>', 'sweeps (default 200)', numberFlag)
+    .option(
+      '--rank <n>',
+      'factors for each user and item (for ratings 15 by default, and 0 leaves the biases)',
+      numberFlag,
+    )
+    .option('--confidence <w>', 'implicit feedback: the further weight of the average taken pair', numberFlag)
+    .option('--ridge <penalty>', 'implicit feedback: the penalty on the factors', numberFlag)
+    .option('--no-neighbours', 'implicit feedback: try no item-to-item term')
+    .option('--no-counts', 'implicit feedback: withhold the counts')
+    .option('--iterations <n>', 'sweeps (for ratings 200 by default, or more if the chain has not settled)', numberFlag)
     .option('--burn-in <n>', 'sweeps to discard (default a tenth)', numberFlag)
     .option('--seed <n>', 'seed of the sampler and of the split', numberFlag)
     .option('--checkpoint <model.npz>', 'save the chain every 50 sweeps, and on Ctrl-C')
     .option('--resume <model.npz>', 'go on from a saved chain')
     .option('--mpi', 'share the sweeps among the ranks of an MPI job')
     .option('--level <p>', LEVEL_HELP, numberFlag)
-    .option('--top <n>', 'places that precision and NDCG count (default 10)', numberFlag)
+    .option('--by <order>', 'score only the lists by rating, or only those by interest')
+    .option('--no-lists', 'score no lists, and fit nothing for them')
+    .option('--top <n>', 'places that the ranking scores count (default 10)', numberFlag)
     .option('--liked <rating>', 'the least rating that ranking scores count as liked (default the mean)', numberFlag)
     .option('--json', 'print one JSON object')
     .option('--quiet', 'show no progress');
@@ -65,18 +79,25 @@ export function addRatingCommands(program: Command): void {
   const recommend = program
     .command('recommend')
     .description("list a user's best unrated items, or an item's most similar ones")
-    .argument('<model.npz>', 'a model saved by polyad ratings')
+    .argument('<model.npz>', 'a model saved by polyad ratings, or any with an axis of users and one of items')
     .option('--user <id>', 'the user; may be repeated', repeatedFlag)
     .option('--all', 'every user')
     .option('--item <id>', 'list the items most like this one')
-    .option('--ratings <file>', 'ratings of new users, who are folded in first')
+    .option(
+      '--by <order>',
+      'rating (the default for ratings), or interest: how likely the user is to take an item and like it',
+    )
+    .option('--among <id...>', 'the only items to choose from')
+    .option('--exclude <id...>', 'items to leave out')
+    .option('--ratings <file>', 'further ratings, which are folded in first')
     .option('--users <file>', 'attributes of new users, who are folded in first')
+    .option('--items <file>', 'attributes of new items, which are folded in first')
     .option('--top <n>', 'the length of a list (default 10)', numberFlag)
     .option('--min-ratings <n>', 'leave out the items with fewer ratings (default 1)', numberFlag)
     .option('--level <p>', LEVEL_HELP, numberFlag)
     .option('--csv', 'print CSV')
     .option('--json', 'print one JSON object');
-  addTableFlags(addBackendFlags(recommend), 'ratings= or users=').action(
+  addTableFlags(addBackendFlags(recommend), 'ratings=, users= or items=').action(
     async (model: string, flags: RecommendFlags) => {
       await (await import('./recommend.js')).runRecommend(model, flags);
     },

@@ -1,19 +1,25 @@
 /** The commands that use a saved recommender. */
 import { PolyadError, show } from '../../../base/errors.js';
+import { readOptions as checkOptions } from '../../../base/options.js';
 import type { Fitted } from '../../../factorization/result/fitted.js';
 import { loadModel } from '../../../factorization/result/model-file-node.js';
 import { csvLine } from '../../../io/csv.js';
 import { at } from '../../../io/messages.js';
 import { readFrame } from '../../../io/node.js';
 import type { Frame } from '../../../io/table/frame.js';
+import { RECOMMEND_OPTIONS, type Prediction, type RecommendOptions } from '../../../models/ratings/answers.js';
+import { ModelLists } from '../../../models/ratings/any-model.js';
 import { chooseColumns, type Earlier, type RatingColumns } from '../../../models/ratings/columns.js';
-import { Recommender, type Prediction, type RecommendOptions } from '../../../models/ratings/recommender.js';
+import { readRatings, type Feedback } from '../../../models/ratings/ratings.js';
+import { Recommender } from '../../../models/ratings/recommender.js';
 import { LabelIndex } from '../../../tensor/labels.js';
 import { print, printJson, table, warn } from '../../shared/output.js';
 import { checkReadFlags, readOptions } from '../../shared/read-flags.js';
 import { columnsOf, readIfGiven, type TableFlags } from './tables.js';
 
-export interface RecommendFlags extends TableFlags, RecommendOptions {
+export interface RecommendFlags extends TableFlags, Omit<RecommendOptions, 'items'> {
+  among?: string[];
+  items?: string;
   user?: string[];
   all?: boolean;
   item?: string;
@@ -36,37 +42,65 @@ function printRows(rows: readonly object[], columns: readonly string[], asCsv?: 
   );
 }
 
-async function withNewUsers(model: Recommender, flags: RecommendFlags): Promise<Recommender> {
-  const [ratings, users] = [
-    await readIfGiven(flags.ratings, 'ratings', flags),
+async function withFolded(model: Recommender<Feedback>, flags: RecommendFlags): Promise<Recommender<Feedback>> {
+  const ratings = await readIfGiven(flags.ratings, 'ratings', flags);
+  const [users, items] = [
     await readIfGiven(flags.users, 'users', flags),
+    await readIfGiven(flags.items, 'items', flags),
   ];
-  if (!ratings && !users) return model;
-  const wider = await model.foldIn(ratings ?? [], { users, columns: columnsOf(flags) });
-  warn(wider.warnings.slice(model.warnings.length));
-  return wider;
+  return ratings || users || items ? model.foldIn(ratings ?? [], { users, items, columns: columnsOf(flags) }) : model;
+}
+
+function printLists(recommendations: readonly object[], columns: readonly string[], flags: RecommendFlags): void {
+  if (flags.json) return printJson({ recommendations });
+  printRows(recommendations, flags.user?.length !== 1 || flags.csv ? ['user', ...columns] : columns, flags.csv);
+}
+
+/** For a model that is no recommender. `--ratings` then only names pairs to leave out. */
+async function listByEstimate(
+  path: string,
+  fitted: Fitted,
+  options: RecommendOptions,
+  flags: RecommendFlags,
+): Promise<void> {
+  const stray = (['item', 'users', 'items', 'level'] as const).find((name) => flags[name] !== undefined);
+  if (stray)
+    throw new PolyadError(
+      `${path}: this model is no recommender, so it takes no --${stray}; make one with polyad ratings`,
+    );
+  const [table, columns] = [await readIfGiven(flags.ratings, 'ratings', flags), columnsOf(flags)];
+  const taken = table && readRatings(table, { columns: { ...columns, rating: false }, feedback: 'implicit' });
+  const lists = at(path, () => new ModelLists(fitted.record, columns, taken));
+  const recommendations = (await lists.recommendAll(flags.user ?? lists.ids.user.labels, options)).flat();
+  warn([...lists.warnings, ...(flags.by ? ['--by is not used: this model has one order, that of its estimates'] : [])]);
+  printLists(recommendations, ['item', 'estimate'], flags);
 }
 
 export async function runRecommend(path: string, flags: RecommendFlags): Promise<void> {
-  checkReadFlags(flags, ['ratings', 'users']);
+  checkReadFlags(flags, ['ratings', 'users', 'items']);
+  const options = checkOptions<RecommendOptions>('recommend', RECOMMEND_OPTIONS, { ...flags, items: flags.among }, []);
   if ([flags.user, flags.all, flags.item].filter((flag) => flag !== undefined).length !== 1) {
     throw new PolyadError('give one of --user ID, --all or --item ID');
   }
   if (flags.csv && flags.json) throw new PolyadError('give either --csv or --json, not both');
   const fitted = await loadModel(path);
-  const model = await withNewUsers(
-    at(path, () => new Recommender(fitted)),
+  if (!fitted.record.attachments?.recommender) return listByEstimate(path, fitted, options, flags);
+  const model = await withFolded(
+    at(path, () => new Recommender<Feedback>(fitted)),
     flags,
   );
+  const showWarnings = (): void => warn(model.warnings.filter((text) => !fitted.warnings.includes(text)));
   if (flags.item !== undefined) {
-    const similar = await model.similar(flags.item, flags);
+    const similar = await model.similar(flags.item, options);
+    showWarnings();
     return flags.json
       ? printJson({ item: flags.item, similar })
       : printRows(similar, ['item', 'similarity', 'name'], flags.csv);
   }
 
   const users = flags.user ?? model.users;
-  const recommendations = (await model.recommendAll(users, flags)).flat();
+  const recommendations = (await model.recommendAll(users, options)).flat();
+  showWarnings();
   const unknown = [
     ...new Set(recommendations.filter((each) => each.unknown && each.unknown !== 'item').map(({ user }) => user)),
   ];
@@ -76,9 +110,9 @@ export async function runRecommend(path: string, flags: RecommendFlags): Promise
       `unknown: the model has no rating by ${who}, so the list is that of a typical user, with any attributes that it has`,
     ]);
   }
-  if (flags.json) return printJson({ recommendations });
-  const columns = ['item', 'rating', 'low', 'high', 'unknown', 'name'];
-  printRows(recommendations, users.length > 1 || flags.csv ? ['user', ...columns] : columns, flags.csv);
+  const ofRatings = model.feedback === 'implicit' ? [] : ['rating', 'low', 'high'];
+  const isByInterest = model.feedback === 'implicit' || flags.by === 'interest';
+  printLists(recommendations, ['item', ...(isByInterest ? ['interest'] : []), ...ofRatings, 'unknown', 'name'], flags);
 }
 
 /** A row of ids that the model knows is a pair, whatever stands beside it. */

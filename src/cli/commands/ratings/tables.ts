@@ -11,12 +11,27 @@ export interface TableFlags extends ReadFlags {
   ratingColumn?: string;
   timeColumn?: string;
   time?: boolean;
+  counts?: boolean;
 }
 
-export function columnsOf({ userColumn, itemColumn, ratingColumn, timeColumn, time }: TableFlags): RatingColumns {
+export function columnsOf({
+  userColumn,
+  itemColumn,
+  ratingColumn,
+  timeColumn,
+  time,
+  counts,
+}: TableFlags): RatingColumns {
+  if (counts === false && ratingColumn !== undefined)
+    throw new PolyadError('give either --rating-column or --no-counts, not both');
   if (time === false && timeColumn !== undefined)
     throw new PolyadError('give either --time-column or --no-time, not both');
-  return { user: userColumn, item: itemColumn, rating: ratingColumn, time: time === false ? false : timeColumn };
+  return {
+    user: userColumn,
+    item: itemColumn,
+    rating: counts === false ? false : ratingColumn,
+    time: time === false ? false : timeColumn,
+  };
 }
 
 /** `name` is what the reading flags call the file. */

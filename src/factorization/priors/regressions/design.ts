@@ -14,13 +14,12 @@ import { localShape } from '../../plan/shard.js';
 import { sum } from '../../plan/sums.js';
 import { solve, twin, withPrecision } from '../../plan/systems.js';
 import type { Observed } from '../../problem/problem.js';
+import { TINY } from '../../updates/conjugate.js';
 import type { Site } from '../../updates/contract.js';
 import { groupedStrengths, oneStrength, type Strengths } from '../groups.js';
 
 /** Each draw of the weights starts from the last, so a few steps are enough: on validation rows, a fifth made no clear difference. */
 const CONJUGATE_STEPS = 4;
-/** Keeps a column that has converged from dividing zero by zero. */
-const TINY = 1e-30;
 
 /** Some features F, with their weights over the features and the block's columns. */
 interface Part {
