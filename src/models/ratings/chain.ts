@@ -17,10 +17,17 @@ export const CHAIN_OPTIONS: OptionTable = {
   checkEvery: { default: 1 },
 };
 
-/** A chain that is kept as block means. With no `iterations`, it runs on until it has settled. */
-export function chainOf(options: FitOptions, posteriorOf: (record: FitRecord) => Posterior): Omit<Recipe, 'text'> {
+/**
+ * A chain that is kept as block means. With no `iterations`, it runs on until it has settled.
+ * By default it discards one of so many `parts` of its sweeps.
+ */
+export function chainOf(
+  options: FitOptions,
+  posteriorOf: (record: FitRecord) => Posterior,
+  parts = 10,
+): Omit<Recipe, 'text'> {
   const { iterations = SETTINGS.iterations.default as number, resume, signal } = options;
-  const { burnIn = resume ? undefined : Math.floor(iterations / 10) } = options;
+  const { burnIn = resume ? undefined : Math.floor(iterations / parts) } = options;
   const isStated = (options.iterations ?? options.burnIn) !== undefined;
   const runsOn = isStated ? resume && false : resume ? undefined : true;
   return {
