@@ -124,6 +124,13 @@ export const SUBJECTS = {
     { rank: 2, users: data.USERS },
     { index: 'user', data: { R: NEWCOMER } },
   ),
+  'recommender with a dynamic model': named(
+    'recommender',
+    [RATINGS],
+    { model: 'dynamic', rank: 2 },
+    { index: 'user', data: { R: NEWCOMER } },
+    { 'fold-in': /data must have an observation with a factor over user/ },
+  ),
   'tuckerGP by gibbs': named('tuckerGP', [RATINGS], GP, GP_ROWS),
   'tuckerGP by map': named('tuckerGP', [RATINGS], { ...GP, method: 'map' }, GP_ROWS, NO_POSTERIOR),
   fitMinibatches: streaming(

@@ -1,5 +1,6 @@
 /** The kinds of recommender, by the name that a posterior holds. */
 import type { OptionTable } from '../../base/options.js';
+import { dynamicRatings } from './dynamic/kind.js';
 import { implicitFeedback } from './implicit/kind.js';
 import type { ModelKind } from './kinds.js';
 import type { Posterior } from './posterior.js';
@@ -7,6 +8,7 @@ import { staticRatings } from './static.js';
 
 export const KINDS: Record<Required<Posterior>['kind'], ModelKind> = {
   static: staticRatings,
+  dynamic: dynamicRatings,
   implicit: implicitFeedback,
 };
 

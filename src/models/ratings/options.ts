@@ -25,6 +25,9 @@ export interface RecommenderOptions<Kind extends Feedback = 'explicit'>
   rank?: number;
   /** For ratings: whether it counts which items a user has rated, whatever the ratings. Default true. */
   implicit?: boolean;
+  /** For the dynamic model: the slices of time, whose number by default follows the data, and the most groups (default 5). */
+  slices?: number;
+  groups?: number;
   /** Sweeps in all, and how many of the first to discard. By default 200 and a tenth, or more if the chain has not settled. */
   iterations?: number;
   burnIn?: number;

@@ -53,12 +53,14 @@ export function addRatingCommands(program: Command): void {
       'factors for each user and item (for ratings 15 by default, and 0 leaves the biases)',
       numberFlag,
     )
+    .option('--slices <n>', 'dynamic model: slices of time (by default from the data)', numberFlag)
+    .option('--groups <n>', 'dynamic model: the most groups of users (default 5)', numberFlag)
     .option('--confidence <w>', 'implicit feedback: the further weight of the average taken pair', numberFlag)
     .option('--ridge <penalty>', 'implicit feedback: the penalty on the factors', numberFlag)
     .option('--no-neighbours', 'implicit feedback: try no item-to-item term')
     .option('--no-counts', 'implicit feedback: withhold the counts')
     .option('--iterations <n>', 'sweeps (for ratings 200 by default, or more if the chain has not settled)', numberFlag)
-    .option('--burn-in <n>', 'sweeps to discard (default a tenth)', numberFlag)
+    .option('--burn-in <n>', 'sweeps to discard (default a tenth, or a third for the dynamic model)', numberFlag)
     .option('--seed <n>', 'seed of the sampler and of the split', numberFlag)
     .option('--checkpoint <model.npz>', 'save the chain every 50 sweeps, and on Ctrl-C')
     .option('--resume <model.npz>', 'go on from a saved chain')
