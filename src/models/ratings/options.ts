@@ -45,11 +45,13 @@ export interface RecommenderOptions<Kind extends Feedback = 'explicit'>
 /** A sweep costs the cube of the rank for each row, and no ratings gain from a rank near this. */
 const HIGHEST_RANK = 255;
 
-export const rankOption = (least: number, usual?: number): OptionRow => ({
-  expected: `a whole number of at least ${least} and at most ${HIGHEST_RANK}`,
-  accepts: (value) => wholeNumber(least).accepts(value) && (value as number) <= HIGHEST_RANK,
+export const countOption = (least: number, most: number, usual?: number): OptionRow => ({
+  expected: `a whole number of at least ${least} and at most ${most}`,
+  accepts: (value) => wholeNumber(least).accepts(value) && (value as number) <= most,
   default: usual,
 });
+
+export const rankOption = (least: number, usual?: number): OptionRow => countOption(least, HIGHEST_RANK, usual);
 
 export const SWITCH = oneOf([true, false]);
 

@@ -1,6 +1,5 @@
 /** Ratings by users who move between groups over time (Chatzis, 2014). A user has a row for each slice in which they rate. */
 import { PolyadError, show } from '../../../base/errors.js';
-import { wholeNumber, type Rule } from '../../../base/options.js';
 import type { Recipe } from '../../../factorization/run/options.js';
 import { membership } from '../../../tensor/sparse.js';
 import type { Floats } from '../../../tensor/types.js';
@@ -9,7 +8,7 @@ import { blockOfRows, CHAIN_OPTIONS } from '../chain.js';
 import { populate } from '../cold.js';
 import { foldNormal } from '../fold-normal.js';
 import type { Fitting, ModelKind, Training } from '../kinds.js';
-import { rankOption } from '../options.js';
+import { countOption, rankOption } from '../options.js';
 import { rowsWhere, type Ratings } from '../ratings.js';
 import { packRows, rowNames, type BlockOfRows, type Rows } from '../rows.js';
 import { visitAt, visitsOf, type Visits } from './slices.js';
@@ -30,12 +29,8 @@ interface Details {
 const USUAL_GROUPS = 5;
 /** A third of the sweeps is discarded: the users start in one group, and part from it a few at a time. */
 const PARTS = 3;
-
-/** A sweep holds a number for each visit, slice and group. */
-const upTo = (most: number): Rule => ({
-  expected: `a whole number of at least 1 and at most ${most}`,
-  accepts: (value) => wholeNumber(1).accepts(value) && (value as number) <= most,
-});
+/** A sweep passes over every slice and group for each visit. */
+const [MOST_SLICES, MOST_GROUPS] = [1000, 64];
 
 function checkTimes({ times, labels, coords, count }: Ratings): void {
   const needs = "model 'dynamic' needs the time of every rating";
@@ -112,8 +107,8 @@ export const dynamicRatings: ModelKind<DynamicOptions> = {
   options: {
     ...CHAIN_OPTIONS,
     rank: rankOption(0, 15),
-    groups: { ...upTo(64), default: USUAL_GROUPS },
-    slices: upTo(1000),
+    groups: countOption(1, MOST_GROUPS, USUAL_GROUPS),
+    slices: countOption(1, MOST_SLICES),
   },
   recipe,
   fold: foldNormal,
