@@ -28,6 +28,13 @@ type Options = {
 /** A sampler's rows start at this share of their units. */
 const FIRST_SHARE = 0.1;
 
+/**
+ * A learned covariance and its rows hold each other in place, so plain draws mix slowly. A row is over-relaxed instead
+ * (Adler 1981): it crosses its conditional mean by this share of its distance, and takes less noise. Its conditional
+ * distribution stays as it is.
+ */
+const OVERSHOOT = 0.6;
+
 const update: Planner<Options> = (site) => {
   const { workspace, factor, options, mode, streams } = site;
   const block = new Block(workspace, site.block, options.features.indices[0]);
@@ -63,7 +70,13 @@ const update: Planner<Options> = (site) => {
         matrix: add(matrix, spread.matrix),
         right: add(right, spread.pull(script, centre)),
       };
-      solve(script, X, equations, { noise: isPoint ? undefined : streams.normal(X), start: X });
+      if (isPoint || options.sd)
+        solve(script, X, equations, { noise: isPoint ? undefined : streams.normal(X), start: X });
+      else {
+        const [near, share] = [script.temporary(X.extent), Math.sqrt((1 - OVERSHOOT) / (1 + OVERSHOOT))];
+        solve(script, near, equations, { noise: mul(share, streams.normal(X)), start: X });
+        script.assign(X, add(near, mul(OVERSHOOT, sub(near, X))));
+      }
       block.scatter(script, X);
       if (!design.isLearned) return;
       design.regress(script, X, centre, isPoint ? undefined : spread.planNoise(script));

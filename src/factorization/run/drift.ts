@@ -5,7 +5,7 @@ const PARTS = 6;
 /** Each part needs a few losses to show their scatter. */
 const LEAST_PART = 5;
 /** A drift counts if it is this many sds of one loss, which noise seldom gives, and this share of the loss, which matters. */
-const [SDS, SHARE] = [5, Number(process.env.SHARE ?? 0.1)];
+const [SDS, SHARE] = [5, 0.1];
 
 /** `kept` is the share of the losses that come after the burn-in. */
 export function hasDrifted(history: readonly number[], kept: number): boolean {

@@ -76,6 +76,7 @@ class Regression {
     const { cases, kept, width } = this;
     const all = new Float64Array(this.featureCount * width);
     all.set(given?.subarray(0, all.length) ?? []);
+    for (const feature of kept) all.fill(0, feature * width, (feature + 1) * width);
     const right = new Float64Array(kept.length * width);
     cases.forEach((each, at) => {
       const residual = residualOf(each, mean, all, width);
@@ -136,13 +137,18 @@ class Regression {
   }
 }
 
-const GAMMA = Number(process.env.GAMMA ?? 0.5);
+/**
+ * The power of its number of ratings by which a row counts. Each user is served alike. But items are met by their
+ * popularity: an unrated one may be new, and then like those that get the ratings, or it may be merely rare.
+ */
+const EXPOSURE: Record<Side, number> = { user: 0, item: 1 / 2 };
 
 /** `blocks` has the rows of the first ids, among them all that have ratings. */
-export function coldPriorOf(members: Members, blocks: readonly FittedBlock[], width: number): ColdPrior {
+export function coldPriorOf(members: Members, side: Side, blocks: readonly FittedBlock[], width: number): ColdPrior {
   const rows = [...members.counts.keys()].filter((row) => members.counts[row] && row * width < blocks[0].mean.length);
-  const mean = rows.reduce((total, row) => total + members.counts[row] ** GAMMA, 0) / rows.length;
-  const cases = rows.map((row) => ({ row, weight: members.counts[row] ** GAMMA / mean, features: withConstant() }));
+  const weightOf = (row: number): number => members.counts[row] ** EXPOSURE[side];
+  const mean = rows.reduce((total, row) => total + weightOf(row), 0) / rows.length;
+  const cases = rows.map((row) => ({ row, weight: weightOf(row) / mean, features: withConstant() }));
   const bare = blocks.map(({ mean, draws }) => ({ mean, draws }));
   const unlisted = new Regression(cases, 1, width).priors(bare);
   if (!members.attributes?.length) return { listed: unlisted, unlisted };
@@ -164,7 +170,7 @@ export function populate(
   width: number,
   seed: number,
 ): Population {
-  const [cold, random] = [coldPriorOf(members, blocks, width), new Random(seed, side, 'unrated')];
+  const [cold, random] = [coldPriorOf(members, side, blocks, width), new Random(seed, side, 'unrated')];
   const unrated = [...members.counts.keys()].filter((id) => !members.counts[id]);
   const listed = coldRows(
     cold,

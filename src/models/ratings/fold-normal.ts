@@ -17,7 +17,7 @@ function coldPriorIn({ layout, ...posterior }: Posterior, side: Side): ColdPrior
   if (!population.cold && !derived.has(population))
     derived.set(
       population,
-      coldPriorOf({ ...population, attributes: [] }, unpackRows(population.rows, layout), layout.width),
+      coldPriorOf({ ...population, attributes: [] }, side, unpackRows(population.rows, layout), layout.width),
     );
   return population.cold ?? derived.get(population)!;
 }

@@ -45,7 +45,6 @@ export function byRating(ledger: Ledger): Ranking<User> {
 
 /** The logistic function of this multiple is within 0.01 of the normal distribution function. */
 const LOGISTIC_SCALE = 1.702;
-const POWER = Number(process.env.POWER ?? 1);
 
 /** A score of taking an item, times the chance that the user would rate it above the mean of all ratings. */
 export function timesLiking(
@@ -57,7 +56,7 @@ export function timesLiking(
 ): number {
   if (taking <= 0) return taking;
   const { mean, sd } = predict(user, item);
-  return taking / (1 + Math.exp((LOGISTIC_SCALE * (ledger.posterior.mean - mean)) / sd)) ** POWER;
+  return taking / (1 + Math.exp((LOGISTIC_SCALE * (ledger.posterior.mean - mean)) / sd));
 }
 
 /** With a predictor of ratings, the items that the user would not like fall back. */

@@ -29,8 +29,8 @@ const SLAB_CELLS = 2 ** 24;
 /** The place of an item in a sorted list, or −1. */
 export function placeIn(items: Uint32Array, item: number): number {
   let place = 0;
-  for (let step = 2 ** Math.floor(Math.log2(items.length)); step >= 1; step /= 2)
-    if (items[place + step] <= item) place += step;
+  for (let step = 1 << (31 - Math.clz32(items.length)); step; step >>= 1)
+    if (place + step < items.length && items[place + step] <= item) place += step;
   return items[place] === item ? place : -1;
 }
 
@@ -38,10 +38,13 @@ export function placeIn(items: Uint32Array, item: number): number {
 export function neighbourScores({ items, weights }: Neighbours, taken: Iterable<number>): Float32Array {
   const { length } = items;
   const scores = new Float32Array(length);
-  for (const item of taken) {
-    const first = placeIn(items, item) * length;
-    if (first >= 0) for (let n = 0; n < length; n++) scores[n] += weights[first + n];
+  const firsts = Array.from(taken, (item) => placeIn(items, item) * length).filter((first) => first >= 0);
+  // Four rows at a time save most of the loads and stores of the sums.
+  while (firsts.length >= 4) {
+    const [a, b, c, d] = firsts.splice(-4);
+    for (let n = 0; n < length; n++) scores[n] += weights[a + n] + weights[b + n] + weights[c + n] + weights[d + n];
   }
+  for (const first of firsts) for (let n = 0; n < length; n++) scores[n] += weights[first + n];
   return scores;
 }
 

@@ -36,8 +36,8 @@ const [HELD_SHARE, MOST_USERS] = [0.2, 4000];
 /** Fewer held-out users than this cannot tell settings apart. */
 const LEAST_USERS = 20;
 /** Longer lists than users are shown give a steadier score. */
-const TOP = Number(process.env.TOP ?? 20);
-const TRIAL_SWEEPS = Number(process.env.SWEEPS ?? 6);
+const TOP = 20;
+const TRIAL_SWEEPS = 6;
 /** About as many candidates as a search tries, for its progress. */
 const USUAL_TRIALS = 12;
 const [FIRST_RANK, HIGHEST_RANK] = [32, 128];
@@ -183,7 +183,6 @@ class Validation {
         ...query,
         amend: (products) => mixIn(products, terms[at], scores[at]()[n], share / (1 - share)),
       }));
-      if (process.env.LOG) console.log(at, share, trial.score);
       tried.push({ ...trial, at, share });
       tried.sort((a, b) => a.score - b.score);
     };
@@ -226,8 +225,6 @@ export async function chooseSettings(pairs: Pairs, stated: Stated, fitting: Fitt
         return found;
       },
       score: async (candidate, found) => ({ ...(await validation.trial(found, options)), candidate }),
-      onScored: (s) =>
-        process.env.LOG && console.log(JSON.stringify(s.candidate), s.score.toFixed(4), performance.now() | 0),
       prefers,
     },
     options,
