@@ -82,13 +82,24 @@ export class ItemVectors {
   constructor(
     readonly vectors: Float32Array,
     readonly length: number,
-    private readonly blocks = 1,
+    readonly blocks = 1,
   ) {
     this.count = vectors.length / length;
   }
 
   product(vector: Floats, item: number): number {
     return dotAt(vector, this.vectors, item * this.length);
+  }
+
+  /** Over [item, block], the products of the vector's parts with the items'. */
+  blockProducts(vector: Float32Array): Float32Array {
+    const { vectors, blocks } = this;
+    const [all, width] = [new Float32Array(this.count * blocks), this.length / blocks];
+    for (let block = 0; block < blocks; block++) {
+      const part = vector.subarray(block * width, (block + 1) * width);
+      for (let at = block; at < all.length; at += blocks) all[at] = dotAt(part, vectors, at * width);
+    }
+    return all;
   }
 
   /** Sets each item's score to its product with the vector. With `mayBound`, it may set a bound above that, and gives true. */

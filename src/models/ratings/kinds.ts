@@ -7,6 +7,7 @@ import type { Catalogue } from './catalogue.js';
 import type { Posterior } from './posterior.js';
 import type { Ratings, Side } from './ratings.js';
 import type { Moments, Row, Rows } from './rows.js';
+import type { Link } from './top.js';
 
 /** The checked options that `fit` takes. */
 export type Fitting = Omit<FitOptions, 'data'>;
@@ -48,7 +49,9 @@ export interface ModelKind<Options = never> {
   /** New rows for some ids, in their order, with those of their partners held. */
   fold(posterior: Posterior, side: Side, newcomers: readonly Newcomer[], random: Random): Rows;
   /** Of a rating without its noise, less the posterior's `mean` and in its `unit`. By default, those of p·q + b + c. */
-  moments?(posterior: Posterior, user: Row, item: Row): Moments;
+  moments?(posterior: Posterior, user: Row, item: Row, counts: Record<Side, number>): Moments;
+  /** Set if the mean is some other function of the blocks' products than their average. Lists by rating then follow it. */
+  link?(posterior: Posterior): Link | undefined;
   /** The row that stands for a user at a time, if not the user's own. */
   userAt?(posterior: Posterior, user: number, time: number): Row | undefined;
 }

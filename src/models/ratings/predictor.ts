@@ -32,7 +32,11 @@ export function predictorOf(ledger: Ledger, kind: ModelKind): Predictor {
     const hasTime = !Number.isNaN(time);
     const own = (hasTime && user !== undefined && kind.userAt?.(posterior, user, time)) || ledger.rowOf('user', user);
     const other = ledger.rowOf('item', item);
-    const moments = kind.moments?.(posterior, own, other) ?? momentsOf(layout, own, other);
+    const moments =
+      kind.moments?.(posterior, own, other, {
+        user: ledger.countOf('user', user),
+        item: ledger.countOf('item', item),
+      }) ?? momentsOf(layout, own, other);
     let [offset, variance] = [0, moments.variance + noiseVariance];
     times.forEach((effect, family) => {
       const known = hasTime ? periodsOf(effect).find(periodKey(family, user ?? -1, time)) : undefined;

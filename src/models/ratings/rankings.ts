@@ -6,7 +6,7 @@ import type { Ledger } from './ledger.js';
 import type { Estimates } from './posterior.js';
 import type { Predictor } from './predictor.js';
 import { meansOf, type Row, type Rows } from './rows.js';
-import type { Ranking } from './top.js';
+import type { Link, Ranking } from './top.js';
 
 export const ORDERS = ['rating', 'interest'] as const;
 export type Order = (typeof ORDERS)[number];
@@ -31,10 +31,11 @@ function itemsOf(
 
 const takenBy = (ledger: Ledger, user: User): number[] => ledger.pairsOf('user', user).map(([item]) => item);
 
-export function byRating(ledger: Ledger): Ranking<User> {
+export function byRating(ledger: Ledger, link?: Link): Ranking<User> {
   const { layout } = ledger.posterior;
   return {
     ...itemsOf(ledger, ledger.posterior, (item) => ledger.rowOf('item', item)),
+    link,
     queryOf: (user) => ({
       // With 1 for the user's own bias, which orders nothing, a product with an item's row is p·q + c.
       vector: meansOf(layout, ledger.rowOf('user', user)).map((value, k) => ((k + 1) % layout.width ? value : 1)),

@@ -50,7 +50,7 @@ import {
 } from './ratings.js';
 import { posteriorIn, withPosterior } from './saved.js';
 import { bySimilarity } from './similar.js';
-import { topItems, type Candidates, type Ranking, type Scored } from './top.js';
+import { topItems, type Candidates, type Link, type Ranking, type Scored } from './top.js';
 
 /** By posterior, its second model once that is being fitted. All that are folded from one recommender share it. */
 const interests = new WeakMap<Posterior, { pending?: Promise<Estimates>; estimates?: Estimates }>();
@@ -73,9 +73,10 @@ export class Recommender<Kind extends Feedback = 'explicit'> {
   readonly #ledger: Ledger;
   readonly #record: FitRecord;
   readonly #predict: Predictor;
+  readonly #link?: Link;
   readonly #labels = bySide((side) => once(() => this.#ledger.labels(side)));
   readonly #flattened = once(() => this.#ledger.flattened());
-  readonly #similarity = once(() => bySimilarity(this.#flattened()));
+  readonly #similarity = once(() => bySimilarity(this.#flattened(), this.feedback === 'explicit' && !this.#link));
   readonly #rankings: Partial<Record<Order | 'popularity', Ranking<User>>> = {};
   #saved?: { fitted: Fitted; interest?: Estimates };
 
@@ -92,6 +93,7 @@ export class Recommender<Kind extends Feedback = 'explicit'> {
     }
     this.#record = fitted.record;
     this.#predict = predictorOf(this.#ledger, KINDS[posterior.kind ?? 'static']);
+    this.#link = KINDS[posterior.kind ?? 'static'].link?.(posterior);
     this.model = fitted.model;
     this.feedback = (posterior.kind === 'implicit' ? 'implicit' : 'explicit') as Kind;
     this.inputs = posterior.inputs;
@@ -260,7 +262,9 @@ export class Recommender<Kind extends Feedback = 'explicit'> {
     const ranking = (this.#rankings[by] ??=
       by === 'interest'
         ? byInterest(ledger, await this.#interest(options), liking)
-        : (by === 'rating' ? byRating : byPopularity)(ledger));
+        : by === 'rating'
+          ? byRating(ledger, this.#link)
+          : byPopularity(ledger));
     return users.length ? topItems(ranking, users, candidates, this.#backend(options)) : [];
   }
 

@@ -9,7 +9,10 @@ import type { Ranking } from './top.js';
  * does not depend on their basis. The mean item is taken off first, since the users' biases could as well hold it. Ids
  * with no rating move neither the means nor the covariance.
  */
-function tasteVectors({ layout: { blocks, width }, user: users, item: items, kind }: Posterior): Float32Array {
+function tasteVectors(
+  { layout: { blocks, width }, user: users, item: items }: Posterior,
+  hasBiases: boolean,
+): Float32Array {
   const vectors = new Float32Array(items.rows.means.length);
   for (let block = 0; block < blocks; block++) {
     const centred = ({ labels, counts, rows }: Population, isCentred: boolean): Float64Array[] => {
@@ -26,8 +29,8 @@ function tasteVectors({ layout: { blocks, width }, user: users, item: items, kin
     for (const taste of centred(users, true).filter((_, user) => users.counts[user]))
       addScaled(covariance, multiply(taste, taste, width, 1, width));
     const root = cholesky(covariance, width);
-    // Implicit feedback has no biases, and its rare items lie near zero, so that less the mean they would all be alike.
-    centred(items, kind !== 'implicit').forEach((trait, item) =>
+    // Where unrated pairs are zeros, rare items lie near zero, so that less the mean they would all be alike.
+    centred(items, hasBiases).forEach((trait, item) =>
       vectors.set(multiply(trait, root, 1, width, width), (item * blocks + block) * width),
     );
   }
@@ -39,9 +42,9 @@ function tasteVectors({ layout: { blocks, width }, user: users, item: items, kin
   return vectors;
 }
 
-export function bySimilarity(posterior: Posterior): Ranking<number> {
+export function bySimilarity(posterior: Posterior, hasBiases: boolean): Ranking<number> {
   const { blocks, width } = posterior.layout;
-  const [tastes, length] = [tasteVectors(posterior), blocks * width];
+  const [tastes, length] = [tasteVectors(posterior, hasBiases), blocks * width];
   return {
     items: new ItemVectors(tastes, length, blocks),
     queryOf: (item) => ({ vector: tastes.subarray(item * length, (item + 1) * length), excluded: [item] }),

@@ -1,12 +1,11 @@
 /** The best items for each of many queries. Their scores begin as one matrix product on a back end. */
-import { extentOfTensor } from '../../factorization/delta/cells.js';
 import { einsumAndFinish } from '../../factorization/plan/einsum.js';
-import { Field } from '../../factorization/plan/field.js';
+import { Field, type Extent } from '../../factorization/plan/field.js';
 import { Plan } from '../../factorization/plan/plan.js';
 import { withSession, type BackendOptions } from '../../kernels/open.js';
 import { dot } from '../../math/linalg.js';
 import type { Floats } from '../../tensor/types.js';
-import type { ItemVectors } from './item-vectors.js';
+import { ItemVectors } from './item-vectors.js';
 
 /** Scores that are held at once. */
 const BATCH_CELLS = 2 ** 22;
@@ -23,11 +22,16 @@ export interface Query {
   refine?(item: number, product: number): number;
 }
 
+/** An item's score, from its product in each block. Those are the numbers from `first` on. */
+export type Link = (products: Floats, first: number) => number;
+
 /** How the items are scored, for each of some askers. */
 export interface Ranking<Asker> {
   readonly items: ItemVectors;
   /** The vectors of items that were folded in, in place of those or beyond them. */
   readonly changed?: ReadonlyMap<number, Floats>;
+  /** Without one, a score is the product of the whole vectors. */
+  readonly link?: Link;
   queryOf(asker: Asker): Query;
 }
 
@@ -72,22 +76,25 @@ export function highest(
   return prune();
 }
 
-/** Gives `take` the products of each query with all the items, in order. */
+/** Gives `take` the products of each query with all the items, in order; with a link, over [item, block]. */
 function multiplied<Asker>(
-  { items, queryOf }: Ranking<Asker>,
+  { items, link, queryOf }: Ranking<Asker>,
   askers: readonly Asker[],
   options: BackendOptions,
   take: (query: Query, products: Floats) => Scored[],
 ): Promise<Scored[][]> {
   const { vectors, length, count } = items;
+  const blocks = link ? items.blocks : 1;
+  const sizes = { item: count, block: blocks, k: length / blocks };
   return withSession(options, 2 * vectors.length * askers.length, async (session) => {
     const plan = new Plan(session.limits.storageLength);
-    const room = Math.min(BATCH_CELLS, plan.storageLength) / Math.max(count, length);
+    const room = Math.min(BATCH_CELLS, plan.storageLength) / Math.max(count * blocks, length);
     const batch = Math.min(askers.length, Math.max(1, Math.floor(room)));
-    const asked = Field.of(extentOfTensor(['query', 'k'], { shape: [batch, length] }));
-    const scores = Field.of(extentOfTensor(['query', 'item'], { shape: [batch, count] }));
+    const over = (...axes: ('query' | keyof typeof sizes)[]): Extent =>
+      new Map(axes.filter((axis) => link || axis !== 'block').map((axis) => [axis, { ...sizes, query: batch }[axis]]));
+    const [asked, scores] = [Field.of(over('query', 'block', 'k')), Field.of(over('query', 'item', 'block'))];
     const routine = plan.routine('score', (script) => {
-      const product = [asked, Field.of(extentOfTensor(['item', 'k'], { shape: [count, length] }), vectors)];
+      const product = [asked, Field.of(over('item', 'block', 'k'), vectors)];
       script.assign(scores, einsumAndFinish(script, [product], scores.extent, (score) => [score])[0]);
     });
     plan.attach(session);
@@ -100,7 +107,7 @@ function multiplied<Asker>(
       session.write(asked.storage, given);
       await routine.run();
       const [all] = await session.read([scores.storage]);
-      some.forEach((query, n) => lists.push(take(query, all.subarray(n * count, (n + 1) * count))));
+      some.forEach((query, n) => lists.push(take(query, all.subarray(n * count * blocks, (n + 1) * count * blocks))));
     }
     return lists;
   });
@@ -112,10 +119,13 @@ export async function topItems<Asker>(
   candidates: Candidates,
   options: BackendOptions,
 ): Promise<Scored[][]> {
-  const { items, changed = new Map<number, Floats>() } = ranking;
+  const { items, link, changed = new Map<number, Floats>() } = ranking;
   const scores = new Float32Array([...changed.keys()].reduce((size, item) => Math.max(size, item + 1), items.count));
   const choose = ({ vector, excluded, amend, refine }: Query, areBounds = false): Scored[] => {
-    for (const [item, own] of changed) scores[item] = dot(vector, own);
+    for (const [item, own] of changed)
+      scores[item] = link
+        ? link(new ItemVectors(Float32Array.from(own), items.length, items.blocks).blockProducts(vector), 0)
+        : dot(vector, own);
     amend?.(scores);
     for (const item of excluded) scores[item] = -Infinity;
     const product = (item: number): number =>
@@ -126,11 +136,13 @@ export async function topItems<Asker>(
       refine ? (item) => refine(item, product(item)) : areBounds ? product : undefined,
     );
   };
-  if (askers.length > FEW_QUERIES || (options.backend ?? 'auto') !== 'auto') {
-    return multiplied(ranking, askers, options, (query, products) => {
-      scores.set(products);
-      return choose(query);
-    });
-  }
+  const take = (query: Query, products: Floats): Scored[] => {
+    if (!link) scores.set(products);
+    else for (let item = 0; item < items.count; item++) scores[item] = link(products, item * items.blocks);
+    return choose(query);
+  };
+  if (askers.length > FEW_QUERIES || (options.backend ?? 'auto') !== 'auto')
+    return multiplied(ranking, askers, options, take);
+  if (link) return askers.map(ranking.queryOf).map((query) => take(query, items.blockProducts(query.vector)));
   return askers.map(ranking.queryOf).map((query) => choose(query, items.score(query.vector, scores, !query.amend)));
 }
