@@ -2,7 +2,16 @@
 import { spawnSync } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
 
-const SCRIPTS = ['uclaf', 'amino', 'hard-cases', 'movielens', 'drifting-ratings', 'tucker-gp', 'metro'];
+const SCRIPTS = [
+  'uclaf',
+  'amino',
+  'hard-cases',
+  'movielens',
+  'drifting-ratings',
+  'zero-imputation',
+  'tucker-gp',
+  'metro',
+];
 const names = process.argv.length > 2 ? process.argv.slice(2) : SCRIPTS;
 const unknown = names.find((name) => !SCRIPTS.includes(name));
 if (unknown) throw new Error(`there is no script "${unknown}"; there are ${SCRIPTS.join(', ')}`);

@@ -181,7 +181,7 @@ describeMpi('under MPI', () => {
       const { whole, resumed, validated } = first[name];
       expect(bitsOf(second[name].whole), name).toEqual(bitsOf(whole));
       expect(bitsOf(resumed), name).toEqual(bitsOf(whole));
-      expect(validated.validation.loss, name).toBeGreaterThan(0);
+      if (!SUBJECTS[name].refuses?.['early stopping']) expect(validated.validation.loss, name).toBeGreaterThan(0);
       // Ranks draw other numbers than one process does; test/factorization/mpi compares those chains' posteriors.
       const alone = fittedOf(await run(SUBJECTS[name]));
       expect(Object.keys(whole.explained), name).toEqual(Object.keys(alone.explained));

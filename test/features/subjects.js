@@ -131,6 +131,13 @@ export const SUBJECTS = {
     { index: 'user', data: { R: NEWCOMER } },
     { 'fold-in': /data must have an observation with a factor over user/ },
   ),
+  'recommender by zero-imputation': named(
+    'recommender',
+    [RATINGS],
+    { model: 'zero-imputation', rank: 2, backend: 'reference' },
+    { index: 'user', data: { Imputed: NEWCOMER } },
+    { ...NO_POSTERIOR, 'early stopping': /"validation" is not used/, select: /chooses its own rank/ },
+  ),
   'tuckerGP by gibbs': named('tuckerGP', [RATINGS], GP, GP_ROWS),
   'tuckerGP by map': named('tuckerGP', [RATINGS], { ...GP, method: 'map' }, GP_ROWS, NO_POSTERIOR),
   fitMinibatches: streaming(

@@ -1,4 +1,5 @@
 /** Recommenders. Their code is loaded on first use. */
+import { PolyadError } from '../../base/errors.js';
 import type { Fitted } from '../../factorization/result/fitted.js';
 import { fitRecipe } from '../../factorization/run/fit.js';
 import type { Recipe } from '../../factorization/run/options.js';
@@ -33,13 +34,21 @@ async function recipeFor<Kind extends Feedback>(
   return recipeOf(readRatings(ratings, options), options);
 }
 
+/** `select` scores held-out cells of a model's observations, which say nothing of its ratings if they are made from all of them. */
+function recipeToSelect(ratings: Records, options?: RecommenderOptions<Feedback>): Promise<Recipe> {
+  if (options?.model !== 'zero-imputation') return recipeFor(ratings, options);
+  throw new PolyadError(
+    "select cannot score model 'zero-imputation', which chooses its own rank; use crossValidateRatings",
+  );
+}
+
 /** Fits a model to records of a user, an item, a rating and perhaps a time; or, with `feedback: 'implicit'`, to pairs. */
 export const recommender = Object.assign(
   async <Kind extends Feedback = 'explicit'>(
     ratings: Records,
     options?: RecommenderOptions<Kind>,
   ): Promise<Recommender<Kind>> => recommenderFrom(await fitRecipe(await recipeFor(ratings, options))),
-  selectable(recipeFor<Feedback>),
+  selectable(recipeToSelect),
 );
 
 /** The recommender in what `loadModel`, `decodeModel` or `recommender.select` gives. */

@@ -5,10 +5,12 @@ import { implicitFeedback } from './implicit/kind.js';
 import type { ModelKind } from './kinds.js';
 import type { Posterior } from './posterior.js';
 import { staticRatings } from './static.js';
+import { zeroImputation } from './zero-imputation/kind.js';
 
 export const KINDS: Record<Required<Posterior>['kind'], ModelKind> = {
   static: staticRatings,
   dynamic: dynamicRatings,
+  'zero-imputation': zeroImputation,
   implicit: implicitFeedback,
 };
 

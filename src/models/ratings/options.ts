@@ -28,6 +28,8 @@ export interface RecommenderOptions<Kind extends Feedback = 'explicit'>
   /** For the dynamic model: the slices of time, whose number by default follows the data, and the most groups (default 5). */
   slices?: number;
   groups?: number;
+  /** For zero-imputation, whose `rank` is chosen on held-out ratings unless given: the one-step update. Default true. */
+  oneStep?: boolean;
   /** Sweeps in all, and how many of the first to discard. By default 200 and a tenth, or more if the chain has not settled. */
   iterations?: number;
   burnIn?: number;

@@ -5,7 +5,7 @@ import type { Catalogue, Members } from './catalogue.js';
 import type { Side } from './ratings.js';
 import type { RowLayout, Rows } from './rows.js';
 
-export const MODELS = ['static', 'dynamic'] as const;
+export const MODELS = ['static', 'dynamic', 'zero-imputation'] as const;
 export type ModelName = (typeof MODELS)[number];
 
 /** The prior Normal(B'f, Λ⁻¹) of a row in one block. Feature 0 is a constant. */

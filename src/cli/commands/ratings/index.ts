@@ -55,6 +55,7 @@ export function addRatingCommands(program: Command): void {
     )
     .option('--slices <n>', 'dynamic model: slices of time (by default from the data)', numberFlag)
     .option('--groups <n>', 'dynamic model: the most groups of users (default 5)', numberFlag)
+    .option('--no-one-step', 'zero-imputation: the plain estimate, without the one-step update')
     .option('--confidence <w>', 'implicit feedback: the further weight of the average taken pair', numberFlag)
     .option('--ridge <penalty>', 'implicit feedback: the penalty on the factors', numberFlag)
     .option('--no-neighbours', 'implicit feedback: try no item-to-item term')
