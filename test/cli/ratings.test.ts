@@ -3,7 +3,7 @@ import { beforeAll, expect, test, vi } from 'vitest';
 import { predictRatings } from '../../src/cli/commands/ratings/index.js';
 import { loadModel } from '../../src/node.js';
 import { commandLine } from '../support/command-line.js';
-import { simulate, withSittings } from '../support/ratings.js';
+import { simulate, simulateTaking, withSittings } from '../support/ratings.js';
 import { LONG_ONLY } from '../support/long.js';
 import { describeMpi } from '../support/mpi.js';
 import { mpirun } from '../support/mpirun.js';
@@ -106,6 +106,63 @@ test('recommend folds in a new user', () => {
   );
   expect(recommendations.filter(({ unknown }) => unknown)).toEqual([]);
   expect(new Set(recommendations.map(({ item }) => item)).size).toBeLessThanOrEqual(7);
+});
+
+test('ratings scores the lists that recommend gives, beside popularity', () => {
+  const { train, test: held } = simulateTaking();
+  writeRecords(
+    'plays.csv',
+    train.map(({ user, item }) => ({ user, item })),
+  );
+  writeRecords(
+    'later.csv',
+    held.map(({ user, item }) => ({ user, item })),
+  );
+  const flags = ['--feedback', 'implicit', '--rank', '4', '--confidence', '2', '--no-neighbours', '--out', 'plays.npz'];
+  const { stdout, stderr } = run('ratings', 'plays.csv', '--test', 'later.csv', ...flags);
+  expect(stderr).not.toContain('warning');
+  const { recommendations } = json('recommend', 'plays.npz', '--all');
+  const recalls = [...new Set(held.map(({ user }) => user))].map((id) => {
+    const [own, list] = [held, recommendations].map((rows) =>
+      rows.filter(({ user }) => user === id).map(({ item }) => item),
+    );
+    return own.filter((item) => list.includes(item)).length / own.length;
+  });
+  const recall = (recalls.reduce((a, b) => a + b) / recalls.length).toFixed(4);
+  expect(stdout).toMatch(new RegExp(`whole catalogue.*\nby interest +[\\d.]+ +${recall}\nby popularity`, 's'));
+});
+
+test('recommend orders by interest, among some items', () => {
+  const [first, second, third] = data.test.filter(({ user }) => user === 'u1').map(({ item }) => item);
+  const { stdout } = run(
+    'recommend',
+    'model.npz',
+    '--user',
+    'u1',
+    '--by',
+    'interest',
+    '--csv',
+    '--among',
+    first,
+    second,
+    third,
+    '--exclude',
+    first,
+    third,
+  );
+  expect(stdout).toMatch(new RegExp(`^user,item,interest,rating,low,high,name\nu1,${second},.*\n$`));
+});
+
+test('recommend serves any model of users and items, and leaves out what they took', () => {
+  const plays = 'ann,a,9 ann,b,4 bob,a,7 bob,b,3 bob,c,5 cy,d,6 cy,e,2'.split(' ').map((line) => line.split(','));
+  write('few.csv', [
+    ['day', 'item', 'user', 'plays'],
+    ...plays.map(([user, item, count], n) => [`d${n % 2}`, item, user, count]),
+  ]);
+  run('fit', 'cp', 'few.csv', '--rank', '2', '--loss', 'poisson', '--absent', 'zero', '--out', 'few.npz');
+  const { recommendations } = json('recommend', 'few.npz', '--user', 'ann');
+  expect(recommendations.map(({ item }) => item).sort()).toEqual(['c', 'd', 'e']);
+  expect(run('recommend', 'few.npz', '--user', 'zed').stderr).toContain('no user "zed"');
 });
 
 test('predictions keep the first row of a list of ids, and flag unknown ones', async () => {

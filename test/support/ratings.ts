@@ -22,6 +22,27 @@ export function simulate({ users: userCount = 120, items: itemCount = 60, share 
   return { train, test, users, items };
 }
 
+/** Users mostly take the items of their own club, of which there are four. How they rate an item depends on its quality alone. */
+export function simulateTaking(seed = 1) {
+  const random = new Random(seed);
+  const clubOf = (id: string) => Number(id.slice(1)) % 4;
+  const users = Array.from({ length: 120 }, (_, u) => ({ user: `u${u}`, club: `c${u % 4}` }));
+  const items = Array.from({ length: 100 }, (_, i) => ({ item: `i${i}`, genre: `c${i % 4}` }));
+  const traits = items.map(() => ({ fame: 0.3 + 0.7 * random.uniform(), quality: 0.7 * random.normal() }));
+  const [train, test] = [[], []];
+  for (const { user } of users) {
+    items.forEach(({ item }, i) => {
+      if (random.uniform() > traits[i].fame * (clubOf(user) === clubOf(item) ? 0.7 : 0.04)) return;
+      (random.uniform() < 0.8 ? train : test).push({
+        user,
+        item,
+        rating: 3 + traits[i].quality + 0.6 * random.normal(),
+      });
+    });
+  }
+  return { train, test, users, items, clubOf };
+}
+
 /** The same ratings in five sittings a user, each with a mood of its own. */
 export function withSittings(ratings, seed = 1) {
   return ratings.map((record) => {

@@ -26,6 +26,8 @@ export type FittedBlock = BlockOfRows & { readonly coefficients?: Floats };
 interface Case {
   readonly row: number;
   readonly weight: number;
+  /** Its ratings. An interval is to hold its share of ratings, so the spread counts each of them. */
+  readonly count: number;
   readonly features: Features;
 }
 
@@ -114,7 +116,7 @@ class Regression {
       return { inverse, sample, error };
     });
     const { inverse, sample } = tried.reduce((best, each) => (each.error < best.error ? each : best));
-    const total = sample.reduce((sum, [{ weight }]) => sum + weight, 0);
+    const total = sample.reduce((sum, [{ count }]) => sum + count, 0);
     return blocks.map((block) => {
       const coefficients = this.coefficients(block, inverse);
       if (!block.draws.length) return { coefficients: Float32Array.from(coefficients), precision: new Float32Array() };
@@ -124,7 +126,7 @@ class Regression {
       for (const draw of draws) {
         for (const [each, factor] of sample) {
           const residual = residualOf(each, draw, coefficients, width);
-          const share = (each.weight * factor ** 2) / (total * draws.length);
+          const share = (each.count * factor ** 2) / (total * draws.length);
           for (let i = 0; i < width; i++)
             for (let j = 0; j < width; j++) covariance[i * width + j] += share * residual[i] * residual[j];
         }
@@ -148,7 +150,12 @@ export function coldPriorOf(members: Members, side: Side, blocks: readonly Fitte
   const rows = [...members.counts.keys()].filter((row) => members.counts[row] && row * width < blocks[0].mean.length);
   const weightOf = (row: number): number => members.counts[row] ** EXPOSURE[side];
   const mean = rows.reduce((total, row) => total + weightOf(row), 0) / rows.length;
-  const cases = rows.map((row) => ({ row, weight: weightOf(row) / mean, features: withConstant() }));
+  const cases = rows.map((row) => ({
+    row,
+    weight: weightOf(row) / mean,
+    count: members.counts[row],
+    features: withConstant(),
+  }));
   const bare = blocks.map(({ mean, draws }) => ({ mean, draws }));
   const unlisted = new Regression(cases, 1, width).priors(bare);
   if (!members.attributes?.length) return { listed: unlisted, unlisted };

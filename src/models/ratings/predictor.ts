@@ -37,9 +37,11 @@ export function predictorOf(ledger: Ledger, kind: ModelKind): Predictor {
         user: ledger.countOf('user', user),
         item: ledger.countOf('item', item),
       }) ?? momentsOf(layout, own, other);
+    // A day's offset mostly reflects the few users who rated on it, and on validation rows it misled about any other.
+    const hasOffsets = hasTime && ledger.countOf('user', user) > 0;
     let [offset, variance] = [0, moments.variance + noiseVariance];
     times.forEach((effect, family) => {
-      const known = hasTime ? periodsOf(effect).find(periodKey(family, user ?? -1, time)) : undefined;
+      const known = hasOffsets ? periodsOf(effect).find(periodKey(family, user!, time)) : undefined;
       if (known === undefined) variance += effect.variance;
       else offset += effect.offsets[known];
     });

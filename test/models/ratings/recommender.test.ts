@@ -2,6 +2,7 @@ import { beforeAll, describe, expect, test } from 'vitest';
 import { decodeModel, encodeModel } from '../../../src/factorization/result/model-file.js';
 import { crossValidateRatings, fit, fromRecords, recommender, recommenderFrom } from '../../../src/index.js';
 
+import { Random } from '../../../src/math/random.js';
 import { BACKENDS, relativeError } from '../../support/compare.js';
 import { NOISE, simulate, withSittings } from '../../support/ratings.js';
 import { isThorough, LONG_ONLY } from '../../support/long.js';
@@ -178,13 +179,90 @@ describe('a recommender', () => {
     const after = await described.foldIn([...train.filter(isNew), { user: 'u100', item: 'new', rating: 1 }], { users });
     expect(await error(after)).toBeLessThan(1.1 * (await error(model)));
     expect(Math.abs((await after.evaluate(asked)).coverage - 0.9)).toBeLessThan(0.05);
-    expect(after.warnings.at(-1)).toContain('such as "new"');
+
     expect(await after.recommend('u100', { top: 1000 })).toHaveLength(
       asked.filter(({ user }) => user === 'u100').length,
     );
     expect(await after.predict(old)).toEqual(await before.predict(old));
     expect(before.users).not.toContain('u100');
-    await expect(after.foldIn(train.filter(isNew))).rejects.toThrow('"u100" has ratings in the model already');
+  });
+
+  test('takes a user in by steps as at once, and keeps the attributes that it knew', async () => {
+    const before = await recommender(
+      train.filter((record) => !isNew(record)),
+      { users, rank: 3, iterations: 50 },
+    );
+    const [own, asked] = [train, held].map((records) => records.filter(({ user }) => user === 'u101'));
+    const predictions = async (each) => ratingsOf(await each.predict(asked));
+    const first = await before.foldIn(own.slice(0, 1));
+    expect(await predictions(first)).toEqual(await predictions(await before.foldIn(own.slice(0, 1), { users })));
+    for (const step of [first, await recommenderFrom(await decodeModel(await encodeModel(first)))])
+      expect(
+        relativeError(await predictions(await step.foldIn(own.slice(1))), await predictions(await before.foldIn(own))),
+      ).toBeLessThan(1e-5);
+  });
+
+  test("moves a known user's row with their further ratings", async () => {
+    const more = held.filter(({ user }) => user === 'u1').map((record) => ({ ...record, rating: record.rating - 2 }));
+    const after = await model.foldIn(more.slice(1));
+    const [[was], [now]] = [await model.predict(more), await after.predict(more)];
+    expect(was.rating - now.rating).toBeGreaterThan(0.7);
+    expect((await after.recommend('u1')).map(({ item }) => item)).toEqual([more[0].item]);
+  });
+
+  test('predicts new items from their attributes with honest intervals, and then from their ratings', async () => {
+    const isCold = ({ item }) => Number(item.slice(1)) >= 46;
+    const before = await recommender(
+      train.filter((record) => !isCold(record)),
+      { items: items.filter((record) => !isCold(record)), rank: 3 },
+    );
+    const scores = (each) => each.evaluate(held.filter(isCold));
+    const described = await before.foldIn([], { items: items.filter(isCold) });
+    expect((await scores(described)).rmse).toBeLessThan(0.75 * (await scores(before)).rmse);
+    const [early, late] = [0, 1].map((half) => train.filter(isCold).filter((_, n) => n % 2 === half));
+    const after = await (await described.foldIn(early)).foldIn(late);
+    expect((await scores(after)).rmse).toBeLessThan(1.15 * (await scores(model)).rmse);
+    for (const each of [before, described, after])
+      expect(Math.abs((await scores(each)).coverage - 0.9)).toBeLessThan(0.07);
+    const [best] = await after.recommend('u1', { items: held.filter(isCold).map(({ item }) => item) });
+    expect(best).toMatchObject({ unknown: null, name: `Film ${best.item.slice(1)}` });
+    const again = await recommenderFrom(await decodeModel(await encodeModel(after)));
+    expect(await again.predict(held)).toEqual(await after.predict(held));
+    expect(await again.similar('i50')).toEqual(await after.similar('i50'));
+  });
+
+  test('finds the same similar items however many unrated ones it knows', async () => {
+    const unrated = Array.from({ length: 300 }, (_, n) => ({ item: `x${n}`, genres: 'odd|film' }));
+    expect(await (await model.foldIn([], { items: unrated })).similar('i1')).toEqual(await model.similar('i1'));
+  });
+
+  test('runs on if its chain has not settled, or says so if it may not', async () => {
+    // Two camps of users, and few ratings: the factors take tens of sweeps to find them.
+    const random = new Random(3);
+    const camps = Array.from({ length: 375 }, (_, n) => ({ user: n % 25, item: Math.floor(n / 25) })).map((pair) => ({
+      ...pair,
+      rating: 3 + ((pair.user + pair.item) % 2 ? 1.5 : -1.5) + 0.1 * random.normal(),
+      isKept: random.uniform() < 0.45,
+    }));
+    const [some, others] = [true, false].map((kept) =>
+      camps.filter(({ isKept }) => isKept === kept).map(({ user, item, rating }) => ({ user, item, rating })),
+    );
+    const options = { rank: 2, seed: 2 };
+    const checkpoints = [];
+    const settled = await recommender(some, {
+      ...options,
+      checkpointEvery: 100,
+      onCheckpoint: (each) => void checkpoints.push(each),
+    });
+    expect([settled.iterations, settled.warnings]).toEqual([380, []]);
+    expect((await settled.evaluate(others)).rmse).toBeLessThan(0.15);
+    for (const resume of checkpoints.slice(1))
+      expect(await (await recommender(some, { ...options, resume })).predict(others)).toEqual(
+        await settled.predict(others),
+      );
+    expect((await recommender(some, { ...options, iterations: 200 })).warnings).toEqual([
+      expect.stringContaining('had not settled'),
+    ]);
   });
 
   test.each([0, 3])('answers alike after it is saved, at rank %i', async (rank) => {

@@ -109,7 +109,7 @@ async function fitOnce(ratings: Ratings, options: Options, flags: RatingsFlags):
   const model = await withProgress(
     (hooks) =>
       train(training, { ...options, ...hooks }).catch((error) => {
-        throw hooks.signal.aborted ? new PolyadError('stopped before there was a model to keep') : error;
+        throw error === hooks.signal.reason ? new PolyadError('stopped before there was a model to keep') : error;
       }),
     flags.quiet,
   );
