@@ -1,3 +1,4 @@
+import { readdirSync, readFileSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
@@ -22,9 +23,21 @@ const fromBuild = {
   },
 };
 
+/** What a file with long tests imports: their options, or a helper that declares such tests. */
+const MAY_BE_LONG = /support\/(long|pairings)\.js/;
+
+/** Loading these only to skip their tests would take time. */
+function filesWithoutLong() {
+  const folder = fileURLToPath(new URL('test/', import.meta.url));
+  return readdirSync(folder, { recursive: true })
+    .filter((path) => path.endsWith('.test.ts') && !MAY_BE_LONG.test(readFileSync(folder + path, 'utf8')))
+    .map((path) => `test/${path}`);
+}
+
 export default defineConfig(({ mode }) => {
   // These modes follow a build. A bare `npx vitest` tests the source.
   const isBuilt = ['built', 'long'].includes(mode);
+  const unused = mode === 'long' ? filesWithoutLong() : [];
   const common = {
     tags: [{ name: 'long', description: 'has more random cases or larger sizes under --mode long' }],
     setupFiles: ['test/support/idle-polling.ts', 'test/support/merging.ts'],
@@ -38,7 +51,14 @@ export default defineConfig(({ mode }) => {
       globalSetup: ['test/support/global-setup.ts'],
       maxWorkers: '100%',
       projects: [
-        { test: { ...common, name: 'isolated', include: ISOLATED, exclude: skipsBrowser ? [BROWSER] : [] } },
+        {
+          test: {
+            ...common,
+            name: 'isolated',
+            include: ISOLATED,
+            exclude: [...unused, ...(skipsBrowser ? [BROWSER] : [])],
+          },
+        },
         // A worker loads the source, opens the GPU and compiles a kernel once for all of these.
         {
           plugins: isBuilt ? [fromBuild] : [],
@@ -46,7 +66,7 @@ export default defineConfig(({ mode }) => {
             ...common,
             name: 'pooled',
             include: ['test/**/*.test.ts'],
-            exclude: ISOLATED,
+            exclude: [...unused, ...ISOLATED],
             isolate: false,
             server: { deps: { external: [/\/dist\/.*\.js$/] } },
           },
