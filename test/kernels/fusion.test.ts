@@ -5,7 +5,7 @@ import { floats, type View } from '../../src/kernels/storage.js';
 import { planDispatches } from '../../src/kernels/webgpu/dispatches.js';
 import { DEFAULT_LIMITS, resolveLimits } from '../../src/kernels/webgpu/limits.js';
 import { CRAMPED, expectAsReference, Maker, mapOf, vector, type Target } from '../support/kernels.js';
-import { LONG, runsOf } from '../support/long.js';
+import { LONG, ownRuns } from '../support/long.js';
 
 const limitsOf = (lowered = {}) => resolveLimits({ device: { limits: DEFAULT_LIMITS }, subgroupSize: 1 }, lowered);
 const isFused = (kernels: Kernel[], lowered = {}) =>
@@ -64,8 +64,7 @@ const TARGETS: Target[] = [
 
 describe('a product that only the next kernel reads', () => {
   test.each(TARGETS)('is fused with it, and agrees with the reference at $name', LONG, async (target) => {
-    const runs = runsOf(16);
-    for (let run = 0; run < runs; run++) {
+    for (const run of ownRuns(16)) {
       const seed = 2 * run + TARGETS.indexOf(target);
       const maker = Object.assign(new Maker(seed), { tidy: seed % 3 === 0 });
       const [long, rank] = maker.tidy

@@ -19,7 +19,7 @@ import { recipeOf } from '../../src/models/ratings/recipe.js';
 import { workgroupBytesOf } from '../../src/shaders/merged.js';
 import { relativeError } from '../support/compare.js';
 import { CRAMPED, expectAsReference, Maker, mapOf, open, REFERENCE, TARGETS, vector } from '../support/kernels.js';
-import { dealt, LONG, runsOf, sized } from '../support/long.js';
+import { dealt, LONG, sampled, sized } from '../support/long.js';
 import { simulate } from '../support/ratings.js';
 
 const GPUS = TARGETS.filter(({ backend }) => backend === 'webgpu');
@@ -155,13 +155,14 @@ describe('a plan of dispatches', () => {
 });
 
 describe.each(GPUS)('merged dispatches on $name', (target) => {
+  const seeds = () => sized([0], sampled([1, 2, 3, 4, 5, 6, 7], 7));
+
   test('agree with the reference for maps whose views overlap', LONG, async () => {
-    for (let seed = 0; seed < sized(1, runsOf(6)); seed++)
-      await expectAsReference(target, randomMaps(new Maker(seed), 26), 2);
+    for (const seed of seeds()) await expectAsReference(target, randomMaps(new Maker(seed), 26), 2);
   });
 
   test('agree with the reference for sums, gathers and solves that depend on each other', LONG, async () => {
-    for (let seed = 0; seed < sized(1, runsOf(8)); seed++) {
+    for (const seed of seeds()) {
       const { plan, routine, fields } = randomRoutine(seed);
       const results = [];
       for (const session of [await open(REFERENCE), await open(target)]) {

@@ -33,6 +33,7 @@ const command = (...flags: string[]) =>
     { cwd: app },
   );
 
+// Installing is slow, so every test here is for `npm run test:long`, and CI installs once.
 beforeAll(async () => {
   // Packing the checkout itself would rebuild it under the other tests.
   const copy = folderWith();
@@ -46,11 +47,15 @@ beforeAll(async () => {
   await outputOf('npm', ['install', '--prefer-offline', '--no-audit', '--no-fund', `./${tarball}`], app);
 });
 
-test('installed from the tarball, the library runs on threads and on WebGPU, and exits by itself', async () => {
-  const [cpu, gpu] = [await fitOn('cpu'), await fitOn('webgpu')];
-  expect([cpu.backend, cpu.workers, gpu.backend]).toEqual(['cpu', 2, 'webgpu']);
-  expect(gpu.loss / cpu.loss).toBeCloseTo(1, 4);
-});
+test(
+  'installed from the tarball, the library runs on threads and on WebGPU, and exits by itself',
+  LONG_ONLY,
+  async () => {
+    const [cpu, gpu] = [await fitOn('cpu'), await fitOn('webgpu')];
+    expect([cpu.backend, cpu.workers, gpu.backend]).toEqual(['cpu', 2, 'webgpu']);
+    expect(gpu.loss / cpu.loss).toBeCloseTo(1, 4);
+  },
+);
 
 test('the command runs on WebGPU, and finds its demo data', LONG_ONLY, async () => {
   expect(JSON.parse((await command('--backend', 'webgpu')).stdout).backend).toBe('webgpu');
@@ -65,12 +70,16 @@ test('the types resolve', LONG_ONLY, async () => {
 test.each([
   ['fails to load', () => writeFileSync(join(app, 'node_modules/webgpu/index.js'), 'throw new Error("no binary")')],
   ['is missing', () => rmSync(join(app, 'node_modules/webgpu'), { recursive: true })],
-])('where the webgpu package %s, fits run on the CPU, and asking for WebGPU says why not', async (_, spoil) => {
-  spoil();
-  expect((await fitOn('auto')).backend).toBe('cpu');
-  expect(JSON.parse((await command()).stdout).backend).toBe('cpu');
-  expect(await command('--backend', 'webgpu')).toMatchObject({
-    status: 1,
-    stderr: expect.stringMatching(/^polyad: .*webgpu/),
-  });
-});
+])(
+  'where the webgpu package %s, fits run on the CPU, and asking for WebGPU says why not',
+  LONG_ONLY,
+  async (_, spoil) => {
+    spoil();
+    expect((await fitOn('auto')).backend).toBe('cpu');
+    expect(JSON.parse((await command()).stdout).backend).toBe('cpu');
+    expect(await command('--backend', 'webgpu')).toMatchObject({
+      status: 1,
+      stderr: expect.stringMatching(/^polyad: .*webgpu/),
+    });
+  },
+);

@@ -15,7 +15,7 @@ import { resolveLimits, roundUp } from '../../src/kernels/webgpu/limits.js';
 import { dispatchKernel } from '../../src/kernels/webgpu/dispatches.js';
 import { Random } from '../../src/math/random.js';
 import { cellCount } from '../../src/tensor/shape.js';
-import { isLong, runsOf, sized } from './long.js';
+import { isLong, propertyRuns, sized } from './long.js';
 
 export interface Target extends BackendOptions {
   name: string;
@@ -193,15 +193,17 @@ export async function checkRandomKernels(target: Target, runs: number, make: (ma
   const kernelOf = (seed: number) => make(Object.assign(new Maker(seed), { tidy: seed % 2 === 0 }));
   const seeds = fc.noShrink(fc.noBias(fc.nat()));
   const { backend } = target;
-  const numRuns =
-    backend === 'cpu' ? sized(runs, 4 * runs) : backend === 'native' ? sized(runs / 2, runs) : runsOf(runs);
+  const first = backend === 'cpu' ? runs : runs / 2;
+  // `npm run test:long` goes on from where `npm test` stopped.
+  const [from, to] = sized([0, first], [first, backend === 'cpu' ? 4 * runs : runs]);
+  const options = { seed: 1, ...(backend === 'webgpu' ? propertyRuns(runs) : { numRuns: to - from, path: `${from}` }) };
   // One run of the compiler makes them all, and the library stays loaded.
   if (backend === 'native') {
-    await runOn(target, fc.sample(seeds, { seed: 1, numRuns }).map(kernelOf));
+    await runOn(target, fc.sample(seeds, options).map(kernelOf));
   }
   await fc.assert(
     fc.asyncProperty(seeds, (seed) => expectAsReference(target, [kernelOf(seed)])),
-    { seed: 1, numRuns },
+    options,
   );
 }
 

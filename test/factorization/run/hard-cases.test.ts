@@ -5,23 +5,25 @@ import { readTensor } from '../../../src/node.js';
 import { contiguous } from '../../../src/tensor/dense.js';
 import { BACKENDS, relativeError } from '../../support/compare.js';
 import { cellsOf, errorOf, exactFor, hidden, plantedFactors } from '../../support/decomposed.js';
-import { LONG, runsOf, sized } from '../../support/long.js';
+import { isThorough, LONG, sized } from '../../support/long.js';
 import { CP, expectNoRise } from '../../support/low-rank.js';
 import { reloaded } from '../../support/reloaded.js';
 import { describeShared, sharedPath } from '../../support/shared.js';
 
-const seeds = (quick = 2) => Array.from({ length: sized(quick, Math.max(quick + 2, runsOf(10))) }, (_, n) => n + 1);
+const firstSeeds = (count: number) => Array.from({ length: count }, (_, n) => n + 1);
+/** `npm run test:long` goes on from the seeds of `npm test`. */
+const seeds = (quick = 2) => firstSeeds(sized(quick, isThorough ? 10 : quick + 1)).slice(sized(0, quick));
 const SMALL = { weights: [1, 0.1, 0.01] };
 const positive = (random) => -Math.log(random.uniform());
 
-describe('exact data', LONG, () => {
+describe('exact data', () => {
   test.each([
     ['Tucker', tucker, [20, 20, 20], 4, {}],
     ['Tucker, from a random start', tucker, [20, 20, 20], 4, { start: 'random' }],
     ['Tucker with a core of 1,000 entries', tucker, [14, 13, 12], 10, {}],
     ['a tensor train', tensorTrain, [3, 3, 3], 3, {}],
     ['a longer train, from a random start', tensorTrain, [6, 7, 8, 6], 3, { start: 'random' }],
-  ])('is fitted to 1e-5 in single precision: %s', async (_, model, shape, rank, more) => {
+  ])('is fitted to 1e-5 in single precision: %s', LONG, async (_, model, shape, rank, more) => {
     for (const seed of seeds(1)) {
       const X = await exactFor(model, shape, rank, seed);
       const fitted = await model(X, { rank, seed, ...more });
@@ -52,7 +54,7 @@ describe('exact data', LONG, () => {
   });
 });
 
-describe('planted components are found', LONG, () => {
+describe('planted components are found', () => {
   test.each([
     ['of sizes 1, 0.1 and 0.01', SMALL, { rank: 3 }, 0],
     ['of those sizes, nonnegative', { ...SMALL, entry: positive }, { rank: 3, nonnegative: true }, 0],
@@ -66,7 +68,7 @@ describe('planted components are found', LONG, () => {
       { rank: 3 },
       0,
     ],
-  ])('%s', async (_, planting, options, missing) => {
+  ])('%s', LONG, async (_, planting, options, missing) => {
     for (const seed of seeds()) {
       const { X, factors } = plantedFactors(seed, planting);
       const fitted = await cp(hidden(X, missing, seed), { ...options, seed });
@@ -84,7 +86,7 @@ describe('planted components are found', LONG, () => {
 
   test('with 90% missing, most fits are right and none is worse than predicting zero', async () => {
     const errors = [];
-    for (const seed of seeds(4)) {
+    for (const seed of firstSeeds(isThorough ? 10 : 6)) {
       const { X } = plantedFactors(seed);
       const seen = hidden(X, 0.9, seed);
       errors.push(await errorOf(await cp(seen, { rank: 3, seed }), X, seen));

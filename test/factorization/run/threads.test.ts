@@ -31,12 +31,15 @@ test.each(Object.keys(LARGER))(
       Object.entries({ r: 11, q: 5, s: 3 }).filter(([index]) => text.includes(`,${index}]`)),
     );
     const options = { data: { X: make() }, sizes, seed: 7, ...sweeps(3) };
-    const expected = await fit(text, { ...options, backend: 'reference' });
-    const single = await fit(text, { ...options, backend: 'cpu', threads: 1 });
+    // One sweep runs every kernel, and the reference is slow at these sizes.
+    const once = { ...options, ...sweeps(1), threads: 1 };
+    const expected = await fit(text, { ...once, backend: 'reference' });
+    const found = await fit(text, { ...once, backend: 'cpu' });
     for (const [factor, { data }] of Object.entries(expected.factors)) {
-      expect(relativeError(single.factors[factor].data, data)).toBeLessThan(1e-4);
+      expect(relativeError(found.factors[factor].data, data)).toBeLessThan(1e-4);
     }
-    expect(relativeError(single.history, expected.history)).toBeLessThan(1e-4);
+    expect(relativeError(found.history, expected.history)).toBeLessThan(1e-4);
+    const single = await fit(text, { ...options, backend: 'cpu', threads: 1 });
     for (const threads of [2, 5]) {
       const { factors, history } = await sharedWithWorkers(() => fit(text, { ...options, backend: 'cpu', threads }));
       expect(history).toEqual(single.history);

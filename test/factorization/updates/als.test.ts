@@ -11,7 +11,7 @@ import { bruteForce } from '../../support/brute-force.js';
 import { relativeError } from '../../support/compare.js';
 import { randomProblem } from '../../support/random-problem.js';
 import { CP, expectNoRise, lowRank, sweeps } from '../../support/low-rank.js';
-import { LONG, runsOf, sized } from '../../support/long.js';
+import { LONG, propertyRuns, sized } from '../../support/long.js';
 
 const GAUSSIAN = [{ name: 'gaussian', power: 0 }];
 
@@ -43,7 +43,7 @@ test.each([
         const [below, here, above] = [-0.5, 0, 0.5].map(lossAt);
         expect(Math.abs(above - below), text).toBeLessThanOrEqual(10 * error * (above + below + here));
       }),
-      { seed: 4, numRuns: runsOf(numRuns) },
+      { seed: 4, ...propertyRuns(numRuns) },
     ),
 );
 

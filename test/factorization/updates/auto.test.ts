@@ -4,7 +4,7 @@ import { dense, fit } from '../../../src/index.js';
 import { syntheticDense } from '../../../src/tensor/synthetic.js';
 import { BACKENDS } from '../../support/compare.js';
 import { randomProblem } from '../../support/random-problem.js';
-import { LONG, runsOf } from '../../support/long.js';
+import { LONG, propertyRuns } from '../../support/long.js';
 
 test.each([
   ['reference', 150, 1e-8],
@@ -17,7 +17,7 @@ test.each([
       .slice(1)
       .forEach((loss, n) => expect(loss, text).toBeLessThanOrEqual(history[n] + slack * (1 + history[n])));
   };
-  return fc.assert(fc.asyncProperty(fc.noShrink(fc.nat()), check), { seed: 9, numRuns: runsOf(numRuns) });
+  return fc.assert(fc.asyncProperty(fc.noShrink(fc.nat()), check), { seed: 9, ...propertyRuns(numRuns) });
 });
 
 test.each(['poisson', 'gaussian', 'gamma'])(
@@ -60,7 +60,7 @@ test.each(['auto', 'svd'] as const)(
       // The two are in different precisions, and the terms of a random model can be large and cancel.
       expect(Math.abs(again.loss - fitted.loss), text).toBeLessThan(1e-2 * (1 + Math.abs(fitted.loss)));
     };
-    return fc.assert(fc.asyncProperty(fc.noShrink(fc.nat()), check), { seed: 4, numRuns: runsOf(120) });
+    return fc.assert(fc.asyncProperty(fc.noShrink(fc.nat()), check), { seed: 4, ...propertyRuns(120) });
   },
 );
 

@@ -7,7 +7,7 @@ import { multiply, transpose } from '../../../src/math/linalg.js';
 import { relativeError } from '../../support/compare.js';
 import { randomProblem } from '../../support/random-problem.js';
 import { expectNoRise, lowRank, sweeps } from '../../support/low-rank.js';
-import { LONG, runsOf } from '../../support/long.js';
+import { LONG, propertyRuns } from '../../support/long.js';
 
 const matrix = (likelihood: string) => `X[i,j] ~ ${likelihood.replace('…', 'U[i,r] V[j,r]')}`;
 const POWERS = ['gaussian(…)', 'poisson(…)', 'gamma(…)', 'tweedie(…, power=1.5)', 'tweedie(…, power=3)'];
@@ -25,7 +25,7 @@ describe.each(['em', 'additive'] as const)('method %s', (method) => {
           const { text, data, init } = randomProblem(seed);
           expectNoRise((await fit(text, { data, init, method, backend, ...sweeps(8) })).history, rounding, text);
         }),
-        { seed: 6, numRuns: runsOf(numRuns) },
+        { seed: 6, ...propertyRuns(numRuns) },
       ),
   );
 

@@ -4,11 +4,11 @@ import { fit } from '../../../src/factorization/run/fit.js';
 import { bruteForce } from '../../support/brute-force.js';
 import { relativeError } from '../../support/compare.js';
 import { randomProblem } from '../../support/random-problem.js';
-import { LONG, runsOf } from '../../support/long.js';
+import { LONG, propertyRuns } from '../../support/long.js';
 import { cellCount } from '../../../src/tensor/shape.js';
 
 const forSeeds = (numRuns: number, check: (seed: number) => Promise<void>) =>
-  fc.assert(fc.asyncProperty(fc.noShrink(fc.nat()), check), { seed: 2012, numRuns: runsOf(numRuns) });
+  fc.assert(fc.asyncProperty(fc.noShrink(fc.nat()), check), { seed: 2012, ...propertyRuns(numRuns) });
 
 const sweeps = (iterations: number) => ({ method: 'mu', iterations, tolerance: 0, checkEvery: 1 }) as const;
 
@@ -31,6 +31,9 @@ function fillUntouched({ text, observations, init }, { factors, evidence }, warn
   }
 }
 
+/** By seed. Every back end is given the same problems, and the rule takes longer than their fits. */
+const ruled = new Map<number, ReturnType<typeof bruteForce>>();
+
 test.each([
   ['reference', 400, 1e-6],
   ['cpu', 400, 1e-3],
@@ -39,7 +42,8 @@ test.each([
   forSeeds(runs, async (seed) => {
     const problem = randomProblem(seed);
     const { text, data, init } = problem;
-    const expected = bruteForce(problem, 2);
+    if (!ruled.has(seed)) ruled.set(seed, bruteForce(problem, 2));
+    const expected = structuredClone(ruled.get(seed)!);
     const fitted = await fit(text, { data, init, backend, ...sweeps(2) });
     expect(Math.abs(fitted.loss - expected.loss), text).toBeLessThan(tolerance * Math.max(1, expected.loss));
     fillUntouched(problem, expected, fitted.warnings);

@@ -110,18 +110,15 @@ describe('regression', () => {
     expect(await errorOf(gp, records)).toBeLessThan(NOISE);
   });
 
-  test.each([1e-20, 1e20])('gives the same answers for a target in units of %d', async (unit) => {
-    const options = { ...SURFACE, features: 'fourier', modes: STATED_LENGTHS, iterations: 8 } as const;
-    for (const method of ['gibbs', 'map'] as const) {
+  test.each(['gibbs', 'map'] as const)('by %s gives the same answers for a target in any unit', async (method) => {
+    const options = { ...SURFACE, features: 'fourier', modes: STATED_LENGTHS, iterations: 8, method } as const;
+    const answersIn = async (unit) => {
       const scaled = points.map((record) => ({ ...record, y: unit * record.y }));
-      const [plain, other] = [
-        await tuckerGP(points, { ...options, method }),
-        await tuckerGP(scaled, { ...options, method }),
-      ];
-      const answers = async (gp, size) =>
-        (await gp.predict(points)).flatMap(({ mean, sd }) => [mean / size - 10, sd / size]);
-      expect(relativeError(await answers(other, unit), await answers(plain, 1))).toBeLessThan(0.01);
-    }
+      const gp = await tuckerGP(scaled, options);
+      return (await gp.predict(points)).flatMap(({ mean, sd }) => [mean / unit - 10, sd / unit]);
+    };
+    const plain = await answersIn(1);
+    for (const unit of [1e-20, 1e20]) expect(relativeError(await answersIn(unit), plain), `${unit}`).toBeLessThan(0.01);
   });
 
   test('takes three modes of different kinds', async () => {
