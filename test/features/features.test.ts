@@ -11,7 +11,7 @@ import * as polyad from '../../src/index.js';
 
 import { summarizeFit } from '../../src/web/summary/summary.js';
 import { folderWith } from '../support/folder.js';
-import { dealt, LONG, sampled, sized } from '../support/long.js';
+import { dealt, isThorough, LONG, sampled, sized } from '../support/long.js';
 import { describeMpi, expectLoss } from '../support/mpi.js';
 import { mpirun } from '../support/mpirun.js';
 import { reloaded } from '../support/reloaded.js';
@@ -39,11 +39,26 @@ async function rowsOf(fitted) {
   return { index: indices[axis], data: { [name]: { ...whole, shape: whole.shape.with(axis, 2), labels } } };
 }
 
+const watchedRuns = new Map();
+
+/** One run of a subject with every callback, and what they were given. */
+async function watch(subject) {
+  if (!watchedRuns.has(subject)) {
+    const [seen, checkpoints] = [[], []];
+    const watched = await run(subject, {
+      onProgress: (progress) => seen.push(progress),
+      checkpointEvery: 5,
+      onCheckpoint: (soFar) => void checkpoints.push(soFar),
+    });
+    watchedRuns.set(subject, { watched, seen, checkpoints });
+  }
+  return watchedRuns.get(subject);
+}
+
 /** Each is given the subject and its plain result. It gives the result whose warnings could hold a refusal, if any. */
 const FEATURES = {
   async progress(subject, whole) {
-    const seen = [];
-    await run(subject, { onProgress: (progress) => seen.push(progress) });
+    const { seen } = await watch(subject);
     const losses = seen.filter(({ warmUp }) => !warmUp).map(({ loss, bound }) => loss ?? bound);
     if (subject.searches) expect(losses.length > 1 && losses.every(Number.isFinite)).toBe(true);
     else expect(losses).toEqual(whole.history);
@@ -63,8 +78,7 @@ const FEATURES = {
   },
 
   async 'checkpoint and resume'(subject, whole) {
-    const checkpoints = [];
-    const watched = await run(subject, { checkpointEvery: 5, onCheckpoint: (soFar) => void checkpoints.push(soFar) });
+    const { watched, checkpoints } = await watch(subject);
     expect(bitsOf(fittedOf(watched))).toEqual(bitsOf(whole));
     expect(checkpoints.slice(-2).map((each) => fittedOf(each).iterations)).toEqual([5, 10]);
     expect(Object.keys(fittedOf(checkpoints[0]).record.attachments ?? {})).toEqual(
@@ -134,11 +148,20 @@ test('the table has every method, and every model that the library exports', () 
   expect(names).toEqual(expect.arrayContaining([...METHOD_NAMES, ...models]));
 });
 
-describe.each(Object.entries<any>(SUBJECTS))('%s', (_, subject) => {
+/** These take several fits. Without `THOROUGH=1` each is tried on every other subject, and wherever it is refused. */
+const COSTLY = ['abort', 'select', 'early stopping'];
+
+function featuresOf(name: string) {
+  const row = Object.keys(SUBJECTS).indexOf(name);
+  const isTried = (feature) => isThorough || SUBJECTS[name].refuses?.[feature] || (row + COSTLY.indexOf(feature)) % 2;
+  return Object.keys(FEATURES).filter((feature) => !COSTLY.includes(feature) || isTried(feature));
+}
+
+describe.each(Object.entries<any>(SUBJECTS))('%s', (name, subject) => {
   let whole;
   beforeAll(async () => void (whole = fittedOf(await run(subject))));
 
-  test.each(Object.keys(FEATURES))('%s', async (feature) => {
+  test.each(featuresOf(name))('%s', async (feature) => {
     const refusal = subject.refuses?.[feature];
     const trying = FEATURES[feature](subject, whole);
     if (!refusal) return expect(await trying).toBeUndefined();
@@ -167,7 +190,7 @@ describeMpi('under MPI', () => {
     const path = join(folderWith(), 'results');
     const all = sampled(
       dealt(Object.keys(SUBJECTS), (name) => !QUICK_ON_RANKS.includes(name)),
-      sized(1, 2),
+      sized(1, 4),
     );
     const names = all.filter((name) => !SUBJECTS[name].refuses?.MPI);
     const { status, stderr } = await mpirun(

@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { expectFitCase, openLibrary } from '../support/browser.js';
 import { describeShared, readCases } from '../support/shared.js';
 import { repoPath } from '../support/start.js';
-import { dealt, LONG } from '../support/long.js';
+import { dealt, LONG, sampled, sized } from '../support/long.js';
 
 declare const polyad: any;
 
@@ -15,7 +15,10 @@ async function pageWithGpuJs() {
 const page = () => (opened ??= pageWithGpuJs());
 
 describeShared('the mu-* conformance cases on webgl', () => {
-  for (const fitCase of dealt(readCases('mu-'), (_, n) => n % 5 !== 2)) {
+  for (const fitCase of sampled(
+    dealt(readCases('mu-'), (_, n) => n % 5 !== 2),
+    sized(1, 2),
+  )) {
     test(`${fitCase.name} matches its source`, LONG, async () => expectFitCase(await page(), fitCase, 'webgl'));
   }
 });

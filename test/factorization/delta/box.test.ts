@@ -5,6 +5,7 @@ import { unravel } from '../../../src/tensor/shape.js';
 import { Random } from '../../../src/math/random.js';
 import { BACKENDS, relativeError } from '../../support/compare.js';
 import { CP, expectNoRise, lowRank, sweeps } from '../../support/low-rank.js';
+import { isThorough } from '../../support/long.js';
 
 const SHAPE = [30, 26, 22];
 const PATTERNS = {
@@ -26,13 +27,14 @@ const gathers = async (text, options) =>
   (await explain(text, options)).steps.some(({ description }) => description.startsWith('gather'));
 
 test.each([
-  ['als', CP, { r: 7 }],
-  ['als', 'X[i,j,k] ~ gaussian(A[i,p] B[j,q] C[k,s] G[p,q,s] + b[j])', { p: 3, q: 4, s: 5 }],
-  ['mu', CP, { r: 7 }],
-  ['mu', 'X[i,j,k] ~ poisson(A[i,p] B[p,j,q] C[q,k])', { p: 12, q: 12 }],
+  ['als', CP, { r: 7 }, true],
+  ['als', 'X[i,j,k] ~ gaussian(A[i,p] B[j,q] C[k,s] G[p,q,s] + b[j])', { p: 3, q: 4, s: 5 }, isThorough],
+  ['mu', CP, { r: 7 }, isThorough],
+  ['mu', 'X[i,j,k] ~ poisson(A[i,p] B[p,j,q] C[q,k])', { p: 12, q: 12 }, true],
 ] as const)(
   '%s on %s is the same over a box and its lists as over the observed entries',
-  async (method, text, sizes) => {
+  async (method, text, sizes, isOnGpu) => {
+    const backends = BACKENDS.filter((backend) => isOnGpu || backend !== 'webgpu');
     const whole = lowRank(SHAPE, 8, (x, random) => Math.abs(x + random.normal()));
     let gathered = 0;
     for (const [name, pattern] of Object.entries(PATTERNS)) {
@@ -41,7 +43,7 @@ test.each([
       const listed = { X: { ...toSparse(X, 'missing'), keepsRepeats: true } };
       const expected = await fit(text, { ...options, data: listed, backend: 'reference' });
       gathered += Number(await gathers(text, options));
-      for (const backend of name === 'few' || name === 'most' ? (['cpu'] as const) : BACKENDS) {
+      for (const backend of name === 'few' || name === 'most' ? (['cpu'] as const) : backends) {
         const { history } = await fit(text, { ...options, backend });
         expect(relativeError(history, expected.history), name).toBeLessThan(backend === 'reference' ? 1e-8 : 1e-3);
       }

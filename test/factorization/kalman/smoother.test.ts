@@ -5,7 +5,7 @@ import { ldl } from '../../../src/math/linalg.js';
 import { BACKENDS, CASE_TARGETS, relativeError } from '../../support/compare.js';
 import { caseTensor, caseTensors, describeShared, readCases } from '../../support/shared.js';
 import { jointPosterior, randomSystem, simulate, textbookSmoother } from './systems.js';
-import { dealt, LONG, runsOf, sized } from '../../support/long.js';
+import { dealt, ifThorough, isThorough, LONG, LONG_ONLY, propertyRuns, sampled, sized } from '../../support/long.js';
 import { countingWorkers, sharedWithWorkers } from '../../support/threads.js';
 
 const MOMENTS = ['mean', 'covariance', 'filteredMean', 'filteredCovariance', 'lagCovariance'];
@@ -65,7 +65,8 @@ const movingAverage = (theta) => ({
 
 describeShared('the conformance cases', () => {
   describe.each(CASE_TARGETS)('on $backend in $precision', ({ tolerance, ...on }) => {
-    test.each(readCases('kalman-'))('$name', async ({ system, y, expected: { logLikelihood, ...moments } }) => {
+    const cases = sampled(readCases('kalman-'), on.backend === 'native' && on.precision === 'f64' ? 3 : 1);
+    test.each(cases)('$name', async ({ system, y, expected: { logLikelihood, ...moments } }) => {
       const result = await kalmanSmooth(caseTensors(system) as any, caseTensor(y), on);
       expectClose(result, { ...caseTensors(moments), logLikelihood }, tolerance);
       for (const name of Object.keys(moments)) expect(result[name].shape).toEqual(moments[name].shape);
@@ -88,11 +89,11 @@ describe.each(BACKENDS)('kalmanSmooth on %s', (backend) => {
       };
       const [states, sensors, steps] = [7, 4, 40].map((max) => fc.integer({ min: 1, max }));
       const property = fc.asyncProperty(fc.nat(), states, sensors, steps, fc.boolean(), fc.constantFrom(0, 0.4), check);
-      await fc.assert(property, { seed: 1, numRuns: runsOf(backend === 'webgpu' ? 5 : 25), endOnFailure: true });
+      await fc.assert(property, { seed: 1, ...propertyRuns(backend === 'webgpu' ? 5 : 25), endOnFailure: true });
     },
   );
 
-  test.each(sized([17, 333], [4097]))('equals the sequential smoother over %i steps', LONG, async (steps) => {
+  test.each([17, 333, ...ifThorough(4097)])('equals the sequential smoother over %i steps', async (steps) => {
     const system = randomSystem(steps, 4, 2);
     const y = simulate(system, steps);
     expectClose(await kalmanSmooth(system, y, { backend }), textbookSmoother(system, y), tolerance);
@@ -127,8 +128,8 @@ describe.each(BACKENDS)('kalmanSmooth on %s', (backend) => {
     expect(result.lagCovariance.shape).toEqual([5, 36, 2, 2]);
   });
 
-  test.each([0.5, 1, 2])('takes a sensor with no noise: a moving average with θ = %d', LONG, async (theta) => {
-    const y = simulate(movingAverage(theta), sized(50, 150), { missing: 0.02 });
+  test.each([0.5, 1, 2])('takes a sensor with no noise: a moving average with θ = %d', async (theta) => {
+    const y = simulate(movingAverage(theta), isThorough ? 150 : 50, { missing: 0.02 });
     expectClose(
       await kalmanSmooth(movingAverage(theta), y, { backend }),
       jointPosterior(movingAverage(theta), y),
@@ -194,9 +195,9 @@ describe.each(sized(['cpu'] as const, ['webgpu'] as const))('in the f32 of %s', 
   });
 });
 
-test('the scan equals the sequential smoother over a long series', LONG, async () => {
+test('the scan equals the sequential smoother over a long series', LONG_ONLY, async () => {
   const system = randomSystem(1, 4, 2);
-  const y = simulate(system, sized(4097, 40_000));
+  const y = simulate(system, 40_000);
   const expected = textbookSmoother(system, y);
   for (const backend of ['cpu', 'webgpu'] as const)
     expectClose(await kalmanSmooth(system, y, { backend }), expected, 1e-5);

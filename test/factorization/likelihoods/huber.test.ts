@@ -2,8 +2,9 @@ import { expect, test } from 'vitest';
 import { coreConsistency, cp, dense, fit, foldIn, tucker } from '../../../src/index.js';
 import { Random } from '../../../src/math/random.js';
 import { toSparse } from '../../../src/tensor/convert.js';
-import { BACKENDS, relativeError } from '../../support/compare.js';
+import { relativeError } from '../../support/compare.js';
 import { expectNoRise, lowRank, sweeps } from '../../support/low-rank.js';
+import { ifThorough } from '../../support/long.js';
 
 const TRUTH = lowRank([16, 15, 14], 3);
 const NOISE = 0.02;
@@ -63,24 +64,27 @@ test.each(['als', 'additive', 'auto'] as const)('%s finds Huber’s estimate of 
   expect(loss).toBeCloseTo(1 + 0.125 + 0.125 + 98, 8);
 });
 
-test.each(BACKENDS)('on %s, entries with weights fit as dense cells do, beside other products', async (backend) => {
-  const text = 'X[i,j,k] ~ huber(A[i,r] B[j,r] C[k,r] + U[i,r] V[j,r] + b[k]); C ~ nonnegative()';
-  const X = dense(
-    spoilt(2, 20).data.map((x, at) => (at % 11 < 2 ? x : NaN)),
-    TRUTH.shape,
-  );
-  const weights = dense(
-    X.data.map((_, at) => 1 + (at % 3)),
-    X.shape,
-  );
-  const options = { weights, sizes: { r: 1 }, method: 'als', ...sweeps(5) } as const;
-  const expected = await fit(text, { ...options, data: { X }, backend: 'reference' });
-  expectNoRise(expected.history, 0);
-  for (const data of [X, toSparse(X, 'missing')])
-    expect(
-      relativeError((await fit(text, { ...options, data: { X: data }, backend })).history, expected.history),
-    ).toBeLessThan(1e-3);
-});
+test.each(['reference', 'cpu', ...ifThorough('webgpu')] as const)(
+  'on %s, entries with weights fit as dense cells do, beside other products',
+  async (backend) => {
+    const text = 'X[i,j,k] ~ huber(A[i,r] B[j,r] C[k,r] + U[i,r] V[j,r] + b[k]); C ~ nonnegative()';
+    const X = dense(
+      spoilt(2, 20).data.map((x, at) => (at % 11 < 2 ? x : NaN)),
+      TRUTH.shape,
+    );
+    const weights = dense(
+      X.data.map((_, at) => 1 + (at % 3)),
+      X.shape,
+    );
+    const options = { weights, sizes: { r: 1 }, method: 'als', ...sweeps(5) } as const;
+    const expected = await fit(text, { ...options, data: { X }, backend: 'reference' });
+    expectNoRise(expected.history, 0);
+    for (const data of [X, toSparse(X, 'missing')])
+      expect(
+        relativeError((await fit(text, { ...options, data: { X: data }, backend })).history, expected.history),
+      ).toBeLessThan(1e-3);
+  },
+);
 
 test('fold-in holds the threshold, and select compares absolute errors at held-out cells', async () => {
   const X = spoilt(3, 200);

@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { fit } from '../../../src/index.js';
 import { toSparse } from '../../../src/tensor/convert.js';
 import { relativeError } from '../../support/compare.js';
-import { LONG } from '../../support/long.js';
+import { ifThorough, LONG } from '../../support/long.js';
 import {
   BACKEND,
   byQuadrature,
@@ -74,6 +74,8 @@ for (const method of ['auto', 'als', 'additive', 'vb', 'gibbs']) {
     link,
     within: 0.55,
     isSlow: ['als', 'additive'].includes(method),
+    // The chain is very slow on a software adapter, where its draws are checked by quadrature above.
+    ...(method === 'gibbs' && { on: ['cpu', ...ifThorough('webgpu')] }),
   });
 
   test(`${method} gives dense and sparse probit data the same answer`, async () => {

@@ -13,7 +13,7 @@ import { ALL_LIKELIHOODS, randomProblem } from '../../support/random-problem.js'
 import { mpirun } from '../../support/mpirun.js';
 import { describeMpi, expectLoss } from '../../support/mpi.js';
 import { folderWith } from '../../support/folder.js';
-import { LONG, LONG_ONLY, runsOf, sampled, sized } from '../../support/long.js';
+import { dealt, isThorough, LONG, LONG_ONLY, runsOf, sampled, sized } from '../../support/long.js';
 
 const folder = folderWith();
 const SCRIPT = fileURLToPath(new URL('fit-cases.js', import.meta.url));
@@ -154,7 +154,10 @@ function randomCases(method: string, likelihoods: typeof ALL_LIKELIHOODS, count:
 
 describeMpi('fits from the library under mpirun', () => {
   test('any number of ranks gives the fit of one process', LONG, () =>
-    expectAsOneProcess(sampled(CASES.toReversed(), sized(1, 2)), sized([2], [3])),
+    expectAsOneProcess(
+      dealt(CASES.toReversed(), (_, n) => n % 2 === 0),
+      isThorough ? [2, 3] : sized([2], [3]),
+    ),
   );
 
   test('so does a job of one rank', LONG_ONLY, () => expectAsOneProcess(sampled(CASES, 6), [1]));
@@ -165,7 +168,7 @@ describeMpi('fits from the library under mpirun', () => {
     return expectAsOneProcess(onGpu, [2]);
   });
 
-  test('in double precision they agree to rounding, whatever the structure of the model', LONG, async () => {
+  test('in double precision they agree to rounding, whatever the structure of the model', LONG_ONLY, async () => {
     const isTied = ({ text }) => /\b(F\d+)\[[^+\n]*\b\1\[/.test(text);
     const cases = [
       ...randomCases('mu', ALL_LIKELIHOODS, 30),
@@ -179,7 +182,8 @@ describeMpi('fits from the library under mpirun', () => {
   test('samplers find the posterior that one process finds, and their held-out loss', LONG_ONLY, async () => {
     const { train: Y, test: cells } = holdOut(syntheticDense([9, 4]), 0.2);
     const [H, counts] = [syntheticDense([4, 2]), syntheticCounts([9, 4], 25)];
-    const long = { sizes: {}, iterations: 4000, checkEvery: 400, draws: 3000 };
+    const iterations = isThorough ? 4000 : 1200;
+    const long = { sizes: {}, iterations, checkEvery: 400, draws: 0.75 * iterations };
     const cases = [
       fitOf(
         'X[i,j] ~ gaussian(W[i,r] H[j,r] + c[j], weight=learn)',

@@ -2,6 +2,7 @@ import { expect, test } from 'vitest';
 import { credibleIntervals, dense, fit, fitMinibatches, foldIn } from '../../../src/index.js';
 import { Random } from '../../../src/math/random.js';
 import { relativeError } from '../../support/compare.js';
+import { ifThorough } from '../../support/long.js';
 
 const [TIMES, ITEMS, DRAWS] = [3, 24, 200];
 /** Even items keep their shares, and odd ones drift. */
@@ -91,7 +92,8 @@ test('topics are found from a random start', async () => {
   expect(relativeError((await fitted.reconstruct('X')).data, X.data)).toBeLessThan(0.02);
 });
 
-test.each(['cpu', 'webgpu'] as const)('%s agrees with the reference', async (backend) => {
+// The tests of drifting memberships run this prior on webgpu.
+test.each(['cpu', ...ifThorough('webgpu')] as const)('%s agrees with the reference', async (backend) => {
   const options = { burnIn: 0, iterations: 8 };
   const found = await run(counts(), { ...options, backend });
   const expected = await run(counts(), { ...options, backend: 'reference' });

@@ -3,8 +3,8 @@ import { dense, fit, sparse } from '../../../src/index.js';
 import { invertSymmetric, multiply } from '../../../src/math/linalg.js';
 import { Random } from '../../../src/math/random.js';
 import { toSparse } from '../../../src/tensor/convert.js';
-import { BACKENDS, relativeError } from '../../support/compare.js';
-import { dealt, LONG } from '../../support/long.js';
+import { relativeError } from '../../support/compare.js';
+import { dealt, ifThorough, LONG } from '../../support/long.js';
 
 const F = dense([1, 0.5, 1, -1, 1, 2], [3, 2]);
 const y = [1.5, -0.5, 3];
@@ -48,7 +48,7 @@ test.each([
   expect(relativeError((await fit(text, { data, tolerance: 0 })).factors.b.data, mean)).toBeLessThan(1e-3);
 });
 
-test.each(dealt(BACKENDS, (backend) => backend !== 'cpu'))(
+test.each(dealt(['reference', 'cpu', ...ifThorough('webgpu')] as const, (backend) => backend !== 'cpu'))(
   'on %s, the covariance of a block that the data pins down has its inverse Wishart mean',
   LONG,
   async (backend) => {

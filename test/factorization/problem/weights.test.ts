@@ -20,6 +20,7 @@ import { syntheticCounts } from '../../../src/tensor/synthetic.js';
 import { BACKENDS, relativeError } from '../../support/compare.js';
 import { CP, lowRank, sweeps } from '../../support/low-rank.js';
 import { randomProblem } from '../../support/random-problem.js';
+import { isThorough } from '../../support/long.js';
 
 const like = (X, valueAt) => ({ ...X, data: Float64Array.from(X.data, valueAt) });
 
@@ -60,7 +61,7 @@ test.each([
       const fitted = await fit(text, { ...options, data, weights: { X: seed % 2 ? W : listed } });
       expect(relativeError([fitted.loss + 1], [expected!.loss + 1]), text).toBeLessThan(1e-6);
     }),
-    { seed: 2, numRuns: 40 },
+    { seed: 2, numRuns: isThorough ? 40 : 16 },
   ),
 );
 

@@ -3,13 +3,13 @@ import { fit } from '../../../src/factorization/run/fit.js';
 import { dense } from '../../../src/tensor/dense.js';
 import { invertSymmetric, multiply } from '../../../src/math/linalg.js';
 import { rmse } from '../../../src/math/metrics.js';
-import { BACKENDS, relativeError } from '../../support/compare.js';
+import { relativeError } from '../../support/compare.js';
 import { lowRank } from '../../support/low-rank.js';
-import { dealt, LONG } from '../../support/long.js';
+import { dealt, ifThorough, LONG } from '../../support/long.js';
 
 const MATRIX = 'X[i,j] ~ gaussian(U[i,r] V[j,r], weight=25)';
 
-test.each(dealt(BACKENDS, (backend) => backend === 'reference'))(
+test.each(dealt(['reference', 'cpu', ...ifThorough('webgpu')] as const, (backend) => backend !== 'cpu'))(
   'on %s, the draws of a linear model have the exact posterior’s means and variances',
   LONG,
   async (backend) => {

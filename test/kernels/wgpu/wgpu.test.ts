@@ -23,9 +23,10 @@ function describeOn(driver: string, body: () => void) {
   });
 }
 
+/** A third of the cases of each prefix. Dawn runs them all on the same shaders. */
 function describeCases(driver: string, prefixes: string[], ...flags: string[]) {
   describeShared('the conformance cases', () => {
-    const names = prefixes.flatMap(readCases).map(({ name }) => name);
+    const names = prefixes.flatMap((prefix) => sampled(readCases(prefix), 3)).map(({ name }) => name);
     let errors;
     beforeAll(async () => {
       errors = await run(driver, 'cases.js', ...flags, ...names.map((name) => sharedPath(`cases/${name}.json`)));
