@@ -10,7 +10,8 @@ import { otherSide, type Side } from '../ratings.js';
 import { joinRows, meansOf, type Rows } from '../rows.js';
 import { indicator, type Steps } from './indicators.js';
 import { LIFT } from './one-step.js';
-import { PRIOR_RATINGS, type Settings } from './tuning.js';
+import type { Settings } from './tuning.js';
+import { PRIOR_RATINGS } from './typical.js';
 
 export interface Details {
   readonly steps: Steps;

@@ -9,13 +9,13 @@ import { dot } from '../../../math/linalg.js';
 import { contiguous, rowMajor } from '../../../tensor/dense.js';
 import { sparse } from '../../../tensor/sparse.js';
 import type { SparseTensor, Tensor } from '../../../tensor/types.js';
-import type { Catalogue } from '../catalogue.js';
-import { populate } from '../cold.js';
+import type { Catalogue, Members } from '../catalogue.js';
+import { coldPriorOf, populate } from '../cold.js';
 import type { Fitting, ModelKind, Training } from '../kinds.js';
 import { rankOption, SWITCH } from '../options.js';
-import type { Estimates, Posterior } from '../posterior.js';
-import { bySide, SIDES } from '../ratings.js';
-import { meansOf } from '../rows.js';
+import type { Estimates, Population, Posterior } from '../posterior.js';
+import { bySide, SIDES, type Side } from '../ratings.js';
+import { meansOf, type BlockOfRows } from '../rows.js';
 import { withPosterior } from '../saved.js';
 import { scaleOf } from '../scale.js';
 import { detailsOf, foldImputed, type Details } from './fold.js';
@@ -23,6 +23,7 @@ import { expectedRating, indicatorsOf, stepsOf } from './indicators.js';
 import { corrected, LIFT, MOST_CELLS } from './one-step.js';
 import { columnSums, FACTORS, type Thresholded } from './thresholded.js';
 import { atRank, chooseSettings, decomposeAll, decomposer, doubtLeft, type Stated } from './tuning.js';
+import { typicalRow } from './typical.js';
 
 const OWNER = "model 'zero-imputation'";
 /** The last fit begins at the singular vectors, so it has little left to do. */
@@ -64,18 +65,37 @@ function earlierSettings({ resume }: Fitting, { oneStep, rank }: Stated): Detail
 
 const thresholdOf = ({ threshold }: Thresholded): number => Math.max(threshold, LEAST_THRESHOLD);
 
+/** As `populate`, but the cold rows are moved together so that a stranger has the row `typical`. */
+function populateAbout(
+  typical: Float64Array,
+  members: Members,
+  side: Side,
+  block: BlockOfRows,
+  seed: number,
+): Population {
+  const width = typical.length + 1;
+  const [{ coefficients: centre }] = coldPriorOf({ ...members, attributes: [] }, side, [block], width).unlisted;
+  const moved = block.mean.map((value, at) => value + (typical[at % width] ?? 0) - centre[at % width]);
+  const population = populate(members, side, [{ mean: moved, draws: [] }], width, seed);
+  population.rows.means.set(block.mean);
+  return population;
+}
+
 /** Each matrix is a block of the rows. */
 function estimatesOf(
   { factors, settings: { seed } }: FitRecord,
   catalogue: Catalogue,
   matrices: ReadonlyMap<string, Thresholded>,
-  { steps, settings }: Pick<Details, 'steps' | 'settings'>,
+  { R, steps, settings }: Pick<Details, 'steps' | 'settings'> & { R: SparseTensor },
 ): Omit<Estimates<Details>, 'mean' | 'range'> {
   const { rank, update, noise } = settings;
   const width = rank + 1;
+  const products = [...matrices.keys()].map((name) => ({
+    rank,
+    ...bySide((side) => contiguous(factors[FACTORS[side] + name])),
+  }));
   const blocks = bySide((side) =>
-    [...matrices.keys()].map((name) => {
-      const values = contiguous(factors[FACTORS[side] + name]);
+    products.map(({ [side]: values }) => {
       // The place of the bias stays zero.
       const mean = new Float32Array(catalogue[side].fitted * width);
       for (let row = 0; row * rank < values.length; row++)
@@ -93,7 +113,11 @@ function estimatesOf(
     return squares[side].map((square, at) => square / fitted - (sums[side][at] / fitted) ** 2);
   });
   return {
-    ...bySide((side) => populate(catalogue[side], side, blocks[side], width, seed)),
+    ...bySide((side) =>
+      update
+        ? populateAbout(typicalRow(R, products[0], side), catalogue[side], side, blocks[side][0], seed)
+        : populate(catalogue[side], side, blocks[side], width, seed),
+    ),
     kind: 'zero-imputation',
     layout: { blocks: matrices.size, width },
     noiseVariance: noise,
@@ -158,7 +182,7 @@ async function recipe({ ratings, catalogue }: Training, stated: Stated, given: F
     finish: (record) =>
       withPosterior(record, {
         ...catalogue,
-        ...estimatesOf(record, catalogue, starts, { steps, settings }),
+        ...estimatesOf(record, catalogue, starts, { R, steps, settings }),
         mean,
         range,
         unit: sd,

@@ -35,6 +35,9 @@ export function columnSums(rows: Floats, width: number, power: 1 | 2): Float64Ar
   return sums;
 }
 
+export const meanRow = ({ rank, ...rows }: Product, side: Side): Float64Array =>
+  columnSums(rows[side], rank, 1).map((sum) => (sum * rank) / rows[side].length);
+
 /** The factors are u √(σ − σ_{p+1}) and v √(σ − σ_{p+1}). */
 export function thresholded({ factors }: Fitted, rank: number): Thresholded {
   const width = factors.P.shape[1];

@@ -10,7 +10,8 @@ import { bySide, SIDES, type Side } from '../ratings.js';
 import type { Link } from '../top.js';
 import { densityOf, expectedRating, indicatorsOf, type Steps } from './indicators.js';
 import { corrected, LIFT } from './one-step.js';
-import { columnSums, decompose, thresholded, type Product } from './thresholded.js';
+import { decompose, meanRow, thresholded, type Product, type Thresholded } from './thresholded.js';
+import { PRIOR_RATINGS, typicalRow } from './typical.js';
 
 export interface Stated {
   readonly oneStep: boolean;
@@ -29,8 +30,6 @@ export interface Settings {
   readonly halving: number;
 }
 
-/** An id's cold row is worth about this many ratings: the usual ratio of their noise to the variance among ids' means. */
-export const PRIOR_RATINGS = 5;
 const HALVINGS = [PRIOR_RATINGS, 2, 1, 1 / 2, 1 / 4, 1 / 8];
 /** The share of its side's doubt that is left for an id with so many ratings. */
 export const doubtLeft = (halving: number, count: number): number => halving / (halving + count);
@@ -83,20 +82,15 @@ class Validation {
     this.held = filterEntries(all, (entry) => Boolean(isHeld[entry]));
   }
 
-  /** The mean squared error. With `cold`, that side's ids all have their mean row, as if they were new. */
+  /** The mean squared error. The matrices have one row for all the ids of a `cold` side. */
   private error(matrices: readonly Product[], link: Link, cold?: Side): number {
-    const [{ coords, values, shape }, { levels }, [{ rank }]] = [this.held, this.steps, matrices];
-    const rows = bySide((side) =>
-      matrices.map(({ [side]: own }) =>
-        side === cold ? Float32Array.from(columnSums(own, rank, 1), (sum) => sum / shape[SIDES.indexOf(side)]) : own,
-      ),
-    );
+    const [{ coords, values }, { levels }, [{ rank }]] = [this.held, this.steps, matrices];
     const products = new Float64Array(matrices.length);
     let squares = 0;
     values.forEach((rating, entry) => {
       const [p, q] = SIDES.map((side, axis) => (side === cold ? 0 : coords[axis][entry] * rank));
       for (let block = 0; block < products.length; block++) {
-        const [P, Q] = [rows.user[block], rows.item[block]];
+        const { user: P, item: Q } = matrices[block];
         products[block] = 0;
         for (let r = 0; r < rank; r++) products[block] += P[p + r] * Q[q + r];
       }
@@ -114,7 +108,13 @@ class Validation {
   /** The noise is what makes the mean variance of the held-out ratings their mean squared error. */
   settings({ rank, update, score }: Trial, fits: readonly Fitted[], link: Link): Settings {
     const [matrices, { coords, values }] = [atRank(fits, rank), this.held];
-    const doubt = bySide((side) => Math.max(this.error(matrices, link, side) - score, 0));
+    const doubt = bySide((side) => {
+      const cold = matrices.map((each) => ({
+        ...each,
+        [side]: update ? typicalRow(this.R, each, side) : meanRow(each, side),
+      }));
+      return Math.max(this.error(cold, link, side) - score, 0);
+    });
     const counts = SIDES.map((_, axis) => countsOf(this.R.coords[axis], this.R.shape[axis]));
     const noiseAt = (halving: number): number => {
       let noise = score;
@@ -131,7 +131,7 @@ class Validation {
   }
 }
 
-export const atRank = (fits: readonly Fitted[], rank: number): ReturnType<typeof thresholded>[] =>
+export const atRank = (fits: readonly Fitted[], rank: number): Thresholded[] =>
   fits.map((fitted) => thresholded(fitted, rank));
 
 type Update = Required<Settings>['update'];
