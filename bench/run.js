@@ -5,7 +5,7 @@ import { settings } from './settings.js';
 import { tablePrinter } from './table.js';
 import { TARGET_NAMES } from './targets.js';
 
-const USUAL = ['sweeps', 'kalman', 'fits', 'ratings', 'costs', 'scaling'];
+const USUAL = ['sweeps', 'kalman', 'fits', 'ratings', 'lists', 'costs', 'scaling'];
 const SUITES = [...USUAL, 'large', 'load', 'gpu', 'dispatches', 'mpi'];
 
 const program = new Command('npm run bench --');

@@ -11,7 +11,9 @@ import { dataPath, hold } from './bounds.js';
 const classic = (file) => dataPath(`ml-100k/${file}`);
 const latest = (file) => dataPath(`ml-latest-small/${file}`);
 const scoresOf = async (train, test, ...flags) =>
-  JSON.parse(await outputOf(process.execPath, [CLI, 'ratings', train, '--test', test, ...flags, '--json']));
+  JSON.parse(
+    await outputOf(process.execPath, [CLI, 'ratings', train, '--test', test, ...flags, '--no-lists', '--json']),
+  );
 
 function report(title, folds, mostError) {
   const mean = (score) => folds.reduce((total, fold) => total + fold[score] / folds.length, 0);
@@ -45,7 +47,7 @@ function bestBiasError(train, held) {
 
 const tables = ['--users', classic('u.user'), '--items', classic('u.item')];
 for (const [name, flags, mostError] of [
-  ['with', [], 0.875],
+  ['with', [], 0.869],
   ['without', ['--no-time'], 0.882],
 ]) {
   const folds = [];

@@ -61,6 +61,12 @@ export const SUBJECTS = {
   auto: method('auto', POISSON, COUNTS, NO_POSTERIOR),
   mu: method('mu', POISSON, COUNTS, NO_POSTERIOR),
   huber: method('als', 'X[i,j] ~ huber(W[i,r] H[j,r])', REALS, NO_POSTERIOR),
+  implicit: method(
+    'auto',
+    'X[i,j] ~ implicit(W[i,r] H[j,r]); W ~ normal(sd=3); H ~ normal(sd=3)',
+    COUNTS,
+    NO_POSTERIOR,
+  ),
   em: method('em', GAUSSIAN, REALS, NO_POSTERIOR),
   additive: method('additive', GAUSSIAN, REALS, NO_POSTERIOR),
   als: method('als', LEARNED, REALS, NO_POSTERIOR),

@@ -35,6 +35,8 @@ export interface UserPrior {
   /** The feature that stands for having rated item 0, and how many items have such a feature. */
   readonly firstPartner: number;
   readonly partners: number;
+  /** For each fitted item, what is added for a user who has no rating. A first release's file has none. */
+  readonly choices?: Float32Array;
 }
 
 /** One family of periods: the mean offset of each that held a rating, and the variance of any other's. */

@@ -27,7 +27,7 @@ function periodsOf(effect: TimeEffect): KeyIndex {
 
 export function predictorOf(ledger: Ledger, kind: ModelKind): Predictor {
   const { posterior } = ledger;
-  const { layout, mean, unit = 1, noiseVariance, times } = posterior;
+  const { layout, mean, unit = 1, noiseVariance, times, userPrior } = posterior;
   return (user, item, time = NaN) => {
     const hasTime = !Number.isNaN(time);
     const own = (hasTime && user !== undefined && kind.userAt?.(posterior, user, time)) || ledger.rowOf('user', user);
@@ -38,13 +38,18 @@ export function predictorOf(ledger: Ledger, kind: ModelKind): Predictor {
         item: ledger.countOf('item', item),
       }) ?? momentsOf(layout, own, other);
     // A day's offset mostly reflects the few users who rated on it, and on validation rows it misled about any other.
-    const hasOffsets = hasTime && ledger.countOf('user', user) > 0;
+    const isRated = ledger.countOf('user', user) > 0;
+    const choice = (!isRated && userPrior?.choices?.[item ?? -1]) || 0;
     let [offset, variance] = [0, moments.variance + noiseVariance];
     times.forEach((effect, family) => {
-      const known = hasOffsets ? periodsOf(effect).find(periodKey(family, user!, time)) : undefined;
+      const known = hasTime && isRated ? periodsOf(effect).find(periodKey(family, user!, time)) : undefined;
       if (known === undefined) variance += effect.variance;
       else offset += effect.offsets[known];
     });
-    return { mean: mean + unit * (moments.mean + offset), offset: unit * offset, sd: unit * Math.sqrt(variance) };
+    return {
+      mean: mean + unit * (moments.mean + choice + offset),
+      offset: unit * offset,
+      sd: unit * Math.sqrt(variance),
+    };
   };
 }

@@ -32,13 +32,17 @@ function itemsOf(
 const takenBy = (ledger: Ledger, user: User): number[] => ledger.pairsOf('user', user).map(([item]) => item);
 
 export function byRating(ledger: Ledger, link?: Link): Ranking<User> {
-  const { layout } = ledger.posterior;
+  const { layout, userPrior: { choices } = {} } = ledger.posterior;
+  // A product is a sum over the blocks.
+  const addChoices = (scores: Floats): void =>
+    choices!.forEach((offset, item) => (scores[item] += layout.blocks * offset));
   return {
     ...itemsOf(ledger, ledger.posterior, (item) => ledger.rowOf('item', item)),
     link,
     queryOf: (user) => ({
       // With 1 for the user's own bias, which orders nothing, a product with an item's row is p·q + c.
       vector: meansOf(layout, ledger.rowOf('user', user)).map((value, k) => ((k + 1) % layout.width ? value : 1)),
+      amend: choices && !ledger.countOf('user', user) ? addChoices : undefined,
       excluded: takenBy(ledger, user),
     }),
   };
@@ -48,13 +52,7 @@ export function byRating(ledger: Ledger, link?: Link): Ranking<User> {
 const LOGISTIC_SCALE = 1.702;
 
 /** A score of taking an item, times the chance that the user would rate it above the mean of all ratings. */
-export function timesLiking(
-  ledger: Ledger,
-  predict: Predictor,
-  user: User,
-  item: number | undefined,
-  taking: number,
-): number {
+function timesLiking(ledger: Ledger, predict: Predictor, user: User, item: number, taking: number): number {
   if (taking <= 0) return taking;
   const { mean, sd } = predict(user, item);
   return taking / (1 + Math.exp((LOGISTIC_SCALE * (ledger.posterior.mean - mean)) / sd));

@@ -3,6 +3,7 @@ import type { Recipe } from '../../factorization/run/options.js';
 import type { SparseTensor } from '../../tensor/types.js';
 import { bilinearChain, regressed, regressedBlocks, type Bilinear } from './bilinear.js';
 import { CHAIN_OPTIONS } from './chain.js';
+import { choiceOffsets } from './choice.js';
 import { populate } from './cold.js';
 import { typicalFeatures } from './design.js';
 import { foldNormal } from './fold-normal.js';
@@ -19,9 +20,12 @@ function recipe(training: Training, { rank, implicit }: StaticOptions, fitting: 
   const finish: Bilinear['finish'] = (record, { width }) => {
     const blocks = regressedBlocks(record, 'user', width);
     const typical = typicalFeatures(record.known.userFeatures as SparseTensor);
+    const user = populate(training.catalogue.user, 'user', blocks, width, record.settings.seed);
+    const sides = { user: blocks, item: regressedBlocks(record, 'item', width) };
     return {
-      user: populate(training.catalogue.user, 'user', blocks, width, record.settings.seed),
+      user,
       userPrior: {
+        choices: choiceOffsets(training.catalogue, sides, user.cold!.listed, width),
         blocks: blocks.map(({ coefficients, precision }) => ({ coefficients, precision })),
         typical,
         firstPartner: typical.length,

@@ -146,6 +146,8 @@ describe('a recommender', () => {
       expect(lists[model.users.indexOf(user)]).toEqual(best.slice(0, 5));
       expect(await model.recommend(user, { top: 1000 })).toHaveLength(best.length);
     }
+    const ofStranger = await model.predict(model.items.map((item) => ['who', item]));
+    expect(await model.recommend('who')).toEqual(ofStranger.sort((a, b) => b.rating - a.rating).slice(0, 10));
     expect(lists[0][0].name).toBe(`Film ${lists[0][0].item.slice(1)}`);
     expect(await model.recommend('u0', { minRatings: 1000 })).toEqual([]);
   });
