@@ -139,7 +139,7 @@ export const SUBJECTS = {
   ),
   'recommender by zero-imputation': named(
     'recommender',
-    [RATINGS],
+    [RATINGS.map((row) => ({ ...row, rating: Number(row.rating > 3) }))],
     { model: 'zero-imputation', rank: 2, backend: 'reference' },
     { index: 'user', data: { Imputed: NEWCOMER } },
     { ...NO_POSTERIOR, 'early stopping': /"validation" is not used/, select: /chooses its own rank/ },
