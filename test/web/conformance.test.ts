@@ -2,9 +2,40 @@ import { beforeAll, describe, expect, test } from 'vitest';
 import { expectFitCase, openLibrary, type Tab } from '../support/browser.js';
 import { caseTolerance, relativeError } from '../support/compare.js';
 import { describeShared, readCases } from '../support/shared.js';
-import { sampled } from '../support/long.js';
+import { LONG_ONLY, sampled } from '../support/long.js';
+import { simulateTaking } from '../support/ratings.js';
 
 declare const polyad: any, tensors: any;
+
+/** It is sent to the page as text, so it uses only its arguments. */
+async function deploy([ratings, library = polyad]) {
+  const fresh = [
+    { user: 'zed', item: 'i1', rating: 5 },
+    { user: 'zed', item: 'new', rating: 4 },
+  ];
+  const answers = [];
+  for (const options of [
+    { iterations: 5, rank: 2 },
+    { feedback: 'implicit', columns: { rating: false }, rank: 12, confidence: 2, ridge: 6, neighbours: true },
+    { model: 'dynamic', iterations: 5, rank: 2 },
+    { model: 'zero-imputation', rank: 3 },
+  ]) {
+    const wider = await (await library.recommender(ratings, options)).foldIn(fresh);
+    answers.push(...(await wider.recommend('zed', { by: 'interest', top: 3 })).map(({ interest }) => interest));
+  }
+  return answers;
+}
+
+test('every kind of recommender fits, folds in and lists in Chromium as in Node', LONG_ONLY, async () => {
+  const ratings = simulateTaking().train.map((record, n) => ({
+    ...record,
+    rating: Math.round(record.rating),
+    time: 1.7e9 + 1e4 * (n % 97),
+  }));
+  const { page } = await openLibrary({ isolated: false });
+  const expected = await deploy([ratings, await import('../../src/index.js')]);
+  expect(relativeError(await page.evaluate(deploy, [ratings]), expected)).toBeLessThan(0.01);
+});
 
 describeShared('the conformance cases in Chromium', () => {
   const SETUPS = [

@@ -27,6 +27,12 @@ export interface Population extends Members {
   readonly cold?: ColdPrior;
 }
 
+/** For a user with no rating and an item that has some: each fitted item's offset, and the share of the variance that is left. */
+export interface Choices {
+  readonly offsets: Float32Array;
+  readonly varianceShare: number;
+}
+
 /** The prior of a user who has ratings, if that depends on which items they rated. */
 export interface UserPrior {
   readonly blocks: BlockPrior[];
@@ -35,8 +41,8 @@ export interface UserPrior {
   /** The feature that stands for having rated item 0, and how many items have such a feature. */
   readonly firstPartner: number;
   readonly partners: number;
-  /** For each fitted item, what is added for a user who has no rating. A first release's file has none. */
-  readonly choices?: Float32Array;
+  /** A first release's file has none. */
+  readonly choices?: Choices;
 }
 
 /** One family of periods: the mean offset of each that held a rating, and the variance of any other's. */

@@ -37,11 +37,13 @@ export function predictorOf(ledger: Ledger, kind: ModelKind): Predictor {
         user: ledger.countOf('user', user),
         item: ledger.countOf('item', item),
       }) ?? momentsOf(layout, own, other);
-    // A day's offset mostly reflects the few users who rated on it, and on validation rows it misled about any other.
+
     const isRated = ledger.countOf('user', user) > 0;
-    const choice = (!isRated && userPrior?.choices?.[item ?? -1]) || 0;
-    let [offset, variance] = [0, moments.variance + noiseVariance];
+    const choices = !isRated && item !== undefined && item < posterior.item.fitted ? userPrior?.choices : undefined;
+    const choice = choices?.offsets[item!] ?? 0;
+    let [offset, variance] = [0, moments.variance * (choices?.varianceShare ?? 1) + noiseVariance];
     times.forEach((effect, family) => {
+      // A day's offset mostly reflects the few users who rated on it, and on validation rows it misled about others.
       const known = hasTime && isRated ? periodsOf(effect).find(periodKey(family, user!, time)) : undefined;
       if (known === undefined) variance += effect.variance;
       else offset += effect.offsets[known];

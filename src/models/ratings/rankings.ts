@@ -35,7 +35,7 @@ export function byRating(ledger: Ledger, link?: Link): Ranking<User> {
   const { layout, userPrior: { choices } = {} } = ledger.posterior;
   // A product is a sum over the blocks.
   const addChoices = (scores: Floats): void =>
-    choices!.forEach((offset, item) => (scores[item] += layout.blocks * offset));
+    choices!.offsets.forEach((offset, item) => (scores[item] += layout.blocks * offset));
   return {
     ...itemsOf(ledger, ledger.posterior, (item) => ledger.rowOf('item', item)),
     link,

@@ -3,7 +3,7 @@ import type { Recipe } from '../../factorization/run/options.js';
 import type { SparseTensor } from '../../tensor/types.js';
 import { bilinearChain, regressed, regressedBlocks, type Bilinear } from './bilinear.js';
 import { CHAIN_OPTIONS } from './chain.js';
-import { choiceOffsets } from './choice.js';
+import { choicesOf } from './choice.js';
 import { populate } from './cold.js';
 import { typicalFeatures } from './design.js';
 import { foldNormal } from './fold-normal.js';
@@ -25,7 +25,7 @@ function recipe(training: Training, { rank, implicit }: StaticOptions, fitting: 
     return {
       user,
       userPrior: {
-        choices: choiceOffsets(training.catalogue, sides, user.cold!.listed, width),
+        choices: choicesOf(training.catalogue, sides, user.cold!.listed, width),
         blocks: blocks.map(({ coefficients, precision }) => ({ coefficients, precision })),
         typical,
         firstPartner: typical.length,
