@@ -26,6 +26,8 @@ function timeOurs({ root, options }, flags, env) {
   };
   const args = [resolve(root, 'dist/cli/main.js'), 'ratings', dataPath('u1.base'), '--json', ...flags];
   for (const [flag, value] of Object.entries(values)) args.push(`--${flag}`, String(value));
+  // libFM scores no lists. Nor does the first release, which lacks the flag.
+  if (root !== process.env.POLYAD_RELEASED) args.push('--no-lists');
   const start = performance.now();
   const output = execFileSync(process.execPath, args, { encoding: 'utf8', env, stdio: 'pipe' });
   return { time: performance.now() - start, rmse: JSON.parse(output).rmse };

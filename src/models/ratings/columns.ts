@@ -39,7 +39,8 @@ const NAMES: Record<Role, RegExp> = {
 /** What a name suggests if no column has one of the names above. */
 const LOOSE_NAMES: Partial<Record<Role, RegExp>> = { user: /^user/, item: /^(item|movie|product)|^title$/ };
 
-const COUNTS = /(count|play|click|view|visit|listen|purchase|quantity|qty|freq|frequency)s?$|^(n|times)$/;
+const COUNTS =
+  /^(n|num|total)?(play|click|view|visit|listen|purchase)s?(count)?$|^(n|counts?|quantity|qty|freq|frequency)$/;
 
 export const namesCounts = (name: string): boolean => COUNTS.test(foldName(name));
 
@@ -96,7 +97,8 @@ export function chooseColumns(
   };
   byName((role, name) => name === earlier[role]);
   for (const names of [NAMES, LOOSE_NAMES]) byName((role, name) => names[role]?.test(foldName(name)));
-  byName((role, name) => (role === 'time' ? isTimeName(name) : role === 'rating' && namesCounts(name)));
+  byName((role, name) => role === 'time' && isTimeName(name));
+  if (!wanted.includes('rating')) byName((role, name) => role === 'rating' && namesCounts(name));
 
   // Keys, dates and remarks are passed over if the other columns fill every role.
   const namesRow = ({ name, unique, cells, position }: Field): boolean =>

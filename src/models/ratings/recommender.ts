@@ -48,7 +48,7 @@ import {
   type RatingsInput,
   type RatingsReading,
 } from './ratings.js';
-import { posteriorIn, withPosterior } from './saved.js';
+import { posteriorIn, withInterest, withPosterior } from './saved.js';
 import { bySimilarity } from './similar.js';
 import { topItems, type Candidates, type Link, type Ranking, type Scored } from './top.js';
 
@@ -116,13 +116,13 @@ export class Recommender<Kind extends Feedback = 'explicit'> {
 
   /** The factors, and all else that `saveModel` keeps. */
   get fitted(): Fitted {
-    const { estimates } = interests.get(this.#ledger.posterior)!;
-    if (!this.#saved || this.#saved.interest !== estimates) {
-      const second = estimates && new Interest(this.#ledger, estimates);
-      const populations =
-        second && this.#ledger.populations(estimates, (side, { position }) => second.rowOf(side, position));
-      const posterior = { ...this.#flattened(), interest: populations && { ...estimates!, ...populations } };
-      this.#saved = { fitted: new Fitted(withPosterior(this.#record, posterior)), interest: estimates };
+    const [ledger, { estimates }] = [this.#ledger, interests.get(this.#ledger.posterior)!];
+    this.#saved ??= { fitted: new Fitted(withPosterior(this.#record, this.#flattened())) };
+    if (estimates && this.#saved.interest !== estimates) {
+      const second = new Interest(ledger, estimates);
+      const populations = ledger.populations(estimates, (side, { position }) => second.rowOf(side, position));
+      const record = withInterest(this.#saved.fitted.record, { ...estimates, ...populations });
+      this.#saved = { fitted: new Fitted(record), interest: estimates };
     }
     return this.#saved.fitted;
   }

@@ -45,6 +45,14 @@ export interface BlockOfRows {
   readonly draws: readonly Floats[];
 }
 
+/** The rows of a point estimate's factor, with zero in the place of the bias. */
+export function pointBlock(factor: Floats, rank: number): BlockOfRows {
+  const mean = new Float32Array((factor.length / rank) * (rank + 1));
+  for (let row = 0; row * rank < factor.length; row++)
+    mean.set(factor.subarray(row * rank, (row + 1) * rank), row * (rank + 1));
+  return { mean, draws: [] };
+}
+
 export function packRows(blocks: readonly BlockOfRows[], width: number): Rows {
   const { length } = blocks[0].mean;
   const steps = new Float32Array(blocks[0].draws.length && length);

@@ -22,13 +22,19 @@ function withoutMembers({ user, item, ...rest }: Estimates): object {
   return { ...rest, user: own(user), item: own(item) };
 }
 
+/** The record of a recommender, with a second model of its pairs beside the first. */
+export function withInterest(record: FitRecord, interest: Estimates): FitRecord {
+  const recommender = { ...(record.attachments!.recommender as object), interest: withoutMembers(interest) };
+  return { ...record, attachments: { recommender } };
+}
+
 /** The record with a posterior attached. */
-export function withPosterior(fit: FitRecord, { interest, ...posterior }: Posterior): FitRecord {
+export function withPosterior(fit: FitRecord, posterior: Posterior): FitRecord {
   const { record, populations } = posterior.kind ? { record: fit, populations: {} } : withRows(fit, posterior);
   const recommender = {
     ...posterior,
     ...populations,
-    interest: interest && withoutMembers(interest),
+    interest: undefined,
     version: VERSION,
   };
   return { ...record, blocks: undefined, attachments: { recommender } };

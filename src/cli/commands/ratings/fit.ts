@@ -21,7 +21,7 @@ import { holdOutRatings } from '../../../models/ratings/split.js';
 import { validateFolds, type CrossValidationOptions } from '../../../models/ratings/validate.js';
 import { LabelIndex } from '../../../tensor/labels.js';
 import type { FitCommandFlags } from '../../shared/fit-flags.js';
-import { print, printJson, warn } from '../../shared/output.js';
+import { note, print, printJson, warn } from '../../shared/output.js';
 import { withProgress } from '../../shared/progress.js';
 import { checkReadFlags, readOptions } from '../../shared/read-flags.js';
 import { checkpointing, checkWritable } from '../fit/run.js';
@@ -92,6 +92,9 @@ async function crossValidate(ratings: Ratings, options: Options, flags: RatingsF
 /** In seconds. Days counted from the start of a study, beside dates, are further apart than this. */
 const UNLIKE_TIMES = 40 * 365 * DAY;
 
+/** Beyond this, the fit for lists by interest takes long enough to be announced. */
+const MANY_RATINGS = 1e6;
+
 function earlierOf({ columns, dates, labels }: Ratings): RatingsReading['earlier'] {
   const known = bySide((side) => new LabelIndex(labels[side]));
   return { columns, order: dates, knows: (side, id) => known[side].find(id) !== undefined };
@@ -130,6 +133,8 @@ async function fitOnce(ratings: Ratings, options: Options, flags: RatingsFlags):
   // Lists by interest need a second fit, which the file then holds. The first is not put at risk for it.
   await save();
   if (hasRatings && scoring.lists && flags.by !== 'rating' && flags.out !== undefined) {
+    if (!flags.quiet && training.count > MANY_RATINGS)
+      note('saved; now fitting the lists by interest, which --no-lists skips');
     await model.recommendAll([], { by: 'interest', ...within<BackendOptions>(BACKEND_OPTIONS, flags) });
     await save();
   }

@@ -15,6 +15,7 @@ import type { Fitting, ModelKind, Training } from '../kinds.js';
 import { rankOption, SWITCH } from '../options.js';
 import type { Posterior } from '../posterior.js';
 import { bySide, SIDES } from '../ratings.js';
+import { pointBlock } from '../rows.js';
 import { withPosterior } from '../saved.js';
 import { foldImplicit, type ImplicitDetails, type ImplicitEstimates } from './fold.js';
 import { FACTORS, implicitRecipe, loadingsOf, type Pairs } from './model.js';
@@ -31,14 +32,9 @@ function estimatesOf(
   const { rank, confidence, ridge, counts, term } = details.settings;
   const { factors, settings } = record;
   const width = rank + 1;
-  const populations = bySide((side) => {
-    const values = contiguous(factors[FACTORS[side]]);
-    // The place of the bias stays zero.
-    const mean = new Float32Array((values.length / rank) * width);
-    for (let row = 0; row * rank < values.length; row++)
-      mean.set(values.subarray(row * rank, (row + 1) * rank), row * width);
-    return populate(catalogue[side], side, [{ mean, draws: [] }], width, settings.seed);
-  });
+  const populations = bySide((side) =>
+    populate(catalogue[side], side, [pointBlock(contiguous(factors[FACTORS[side]]), rank)], width, settings.seed),
+  );
   const loadings = SIDES.flatMap((side) =>
     factors[loadingsOf(side)] ? [[side, contiguous(factors[loadingsOf(side)])]] : [],
   );
@@ -50,16 +46,12 @@ function estimatesOf(
     range: [0, 1],
     noiseVariance: 0,
     times: [],
-    chosen: { rank, confidence, ridge: Number(ridge.toPrecision(3)), counts, neighbours: Boolean(term) },
+    chosen: { rank, confidence, ridge, counts, neighbours: Boolean(term) },
     details: { ...details, loadings: Object.fromEntries(loadings) },
   };
 }
 
-async function detailsOf(
-  pairs: Pairs,
-  stated: Stated,
-  fitting: Fitting,
-): Promise<Omit<ImplicitDetails, 'loadings'>> {
+async function detailsOf(pairs: Pairs, stated: Stated, fitting: Fitting): Promise<Omit<ImplicitDetails, 'loadings'>> {
   const settings = await chooseSettings(pairs, stated, fitting);
   const { term } = settings;
   const [neighbours] = term ? await fitNeighbours(pairs.R, [term.ridge], within(BACKEND_OPTIONS, fitting)) : [];
@@ -67,10 +59,14 @@ async function detailsOf(
 }
 
 /** A resumed fit has made its choices. */
-function earlierDetails({ resume }: Fitting): ImplicitDetails | undefined {
+function earlierDetails({ resume }: Fitting, stated: Stated): ImplicitDetails | undefined {
   const earlier = resume?.record?.attachments?.recommender as Posterior<ImplicitDetails> | undefined;
   if (resume && earlier?.kind !== 'implicit')
     throw new PolyadError('cannot resume: the earlier fit is not of implicit feedback');
+  const changed = Object.entries(earlier?.chosen ?? {}).find(
+    ([name, value]) => (stated[name as keyof Stated] ?? value) !== value,
+  );
+  if (changed) throw new PolyadError(`cannot resume: the earlier fit has ${changed.join(' ')}`);
   return earlier?.details;
 }
 
@@ -90,7 +86,7 @@ async function recipe({ ratings, catalogue }: Training, stated: Stated, fitting:
     features: Object.fromEntries(described.map((side) => [side, designOf(catalogue[side]).features])),
   };
   const options = { ...fitting, iterations: fitting.iterations ?? fitting.resume?.settings.iterations ?? SWEEPS };
-  const details = earlierDetails(fitting) ?? (await detailsOf(pairs, stated, options));
+  const details = earlierDetails(fitting, stated) ?? (await detailsOf(pairs, stated, options));
   const rated = {
     ...catalogue.rated,
     ...(details.settings.counts === 'log' && { values: Float32Array.from(ratings.values) }),

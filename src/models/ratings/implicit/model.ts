@@ -30,14 +30,7 @@ export const loadingsOf = (side: Side): string => `${side}Loadings`;
 export const sizeOfCount = (counts: ImplicitSettings['counts'], count: number): number =>
   counts === 'log' ? Math.log1p(count) : 1;
 
-const brief = (value: number): number => Number(value.toPrecision(3));
-
-/** The settings as a model text states them, so that a fold-in uses the very same. */
-export const rounded = (settings: ImplicitSettings): ImplicitSettings => ({
-  ...settings,
-  slope: brief(settings.slope),
-  ridge: brief(settings.ridge ** -0.5) ** -2,
-});
+export const brief = (value: number, digits = 3): number => Number(value.toPrecision(digits));
 
 export function implicitRecipe({ R, features }: Pairs, settings: ImplicitSettings, options: Fitting): Recipe {
   const { rank, slope, counts, ridge, coupling } = settings;
@@ -49,7 +42,9 @@ export function implicitRecipe({ R, features }: Pairs, settings: ImplicitSetting
     const product = `${FACTORS[side]}[${side},r] ${loadingsOf(side)}[${side}Feature,r]`;
     lines.push(`${side}Features[${side},${side}Feature] ~ gaussian(${product}, weight=${coupling})`);
   }
-  const priors = ['P', 'Q', ...coupled.map(loadingsOf)].map((name) => `${name} ~ normal(sd=${brief(ridge ** -0.5)})`);
+  const priors = ['P', 'Q', ...coupled.map(loadingsOf)].map(
+    (name) => `${name} ~ normal(sd=${brief(ridge ** -0.5, 5)})`,
+  );
   return {
     text: [...lines, priors.join('; ')].join('\n'),
     // A list is as good after a few sweeps as it will be, long before the loss stops falling.

@@ -15,7 +15,7 @@ import type { Fitting } from '../kinds.js';
 import { scoreList } from '../list-scores.js';
 import { groupRows } from '../ratings.js';
 import { topItems, type Query } from '../top.js';
-import { implicitRecipe, rounded, sizeOfCount, type ImplicitSettings, type Pairs } from './model.js';
+import { brief, implicitRecipe, sizeOfCount, type ImplicitSettings, type Pairs } from './model.js';
 import { fitNeighbours, mixIn, neighbourScores } from './neighbours.js';
 
 /** What the user has settled. */
@@ -62,11 +62,8 @@ function settingsOf(
     Math.sqrt(1 + candidate.confidence) * (Math.sqrt(values.length / shape[0]) + Math.sqrt(values.length / shape[1]));
   let sizes = 0;
   for (const count of values) sizes += sizeOfCount(candidate.counts, count);
-  return rounded({
-    ...candidate,
-    slope: (candidate.confidence * values.length) / sizes,
-    ridge: stated.ridge ?? strength * edge,
-  });
+  const slope = brief((candidate.confidence * values.length) / sizes);
+  return { ...candidate, slope, ridge: stated.ridge ?? brief(strength * edge) };
 }
 
 interface Trial {
@@ -89,7 +86,7 @@ function prefers(trial: Trial, leader: Trial): boolean {
 /** Moves one setting at a time, each way, for as long as that helps. */
 function* climb(
   first: Candidate,
-  { R, features }: Pairs,
+  { R }: Pairs,
   stated: Stated,
   tried: readonly Trial[],
 ): Generator<Candidate> {
@@ -155,11 +152,7 @@ class Validation {
   }
 
   /** `mix` may change the query of the nth user. */
-  async trial(
-    { factors }: Fitted,
-    options: Fitting,
-    mix = (query: Query, _n: number): Query => query,
-  ): Promise<Trial> {
+  async trial({ factors }: Fitted, options: Fitting, mix = (query: Query, _n: number): Query => query): Promise<Trial> {
     const [[P, Q], rank] = [
       [factors.P, factors.Q].map((factor) => Float32Array.from(contiguous(factor))),
       factors.P.shape[1],

@@ -15,7 +15,7 @@ import type { Fitting, ModelKind, Training } from '../kinds.js';
 import { rankOption, SWITCH } from '../options.js';
 import type { Estimates, Population, Posterior } from '../posterior.js';
 import { bySide, SIDES, type Side } from '../ratings.js';
-import { meansOf, type BlockOfRows } from '../rows.js';
+import { meansOf, pointBlock, type BlockOfRows } from '../rows.js';
 import { withPosterior } from '../saved.js';
 import { scaleOf } from '../scale.js';
 import { detailsOf, foldImputed, type Details } from './fold.js';
@@ -94,15 +94,7 @@ function estimatesOf(
     rank,
     ...bySide((side) => contiguous(factors[FACTORS[side] + name])),
   }));
-  const blocks = bySide((side) =>
-    products.map(({ [side]: values }) => {
-      // The place of the bias stays zero.
-      const mean = new Float32Array(catalogue[side].fitted * width);
-      for (let row = 0; row * rank < values.length; row++)
-        mean.set(values.subarray(row * rank, (row + 1) * rank), row * width);
-      return { mean, draws: [] };
-    }),
-  );
+  const blocks = bySide((side) => products.map((product) => pointBlock(product[side], rank)));
   const [sums, squares] = ([1, 2] as const).map((power) =>
     bySide((side) => Float32Array.from(blocks[side].flatMap(({ mean }) => [...columnSums(mean, width, power)]))),
   );
