@@ -207,7 +207,7 @@ describe('a sweep', () => {
   ];
 
   test.each(SWEEPS)('of $name is planned as at most $most dispatches', async ({ most, make }) => {
-    const { text, options } = make();
+    const { text, options } = await make();
     const { dispatches } = await explain(text, { ...options, backend: 'webgpu' });
     expect(total(dispatches, 'perSweep')).toBeGreaterThan(0);
     expect(total(dispatches, 'perSweep')).toBeLessThanOrEqual(most);

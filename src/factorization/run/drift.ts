@@ -10,7 +10,8 @@ const [SDS, SHARE] = [5, 0.1];
 /** `kept` is the share of the losses that come after the burn-in. */
 export function hasDrifted(history: readonly number[], kept: number): boolean {
   const size = Math.floor((kept * history.length) / PARTS);
-  if (size < LEAST_PART) return false;
+  // With no sweep done, the share is not a number.
+  if (!(size >= LEAST_PART)) return false;
   const parts = Array.from({ length: PARTS }, (_, n) => {
     const end = history.length - n * size;
     const losses = history.slice(end - size, end);

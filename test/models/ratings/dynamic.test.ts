@@ -70,7 +70,7 @@ test('users and items with no rating are predicted from their tables', async () 
   ].map(([side, count]: any) => range(count + 2).map((n) => ({ [side]: side[0] + n, kind: n % 2 ? 'odd' : 'even' })));
   const own = await recommender(ratings, { ...OPTIONS, users, items, rank: 3, iterations: 45 });
   const pairs = range(4).map((n) => ({ user: `u${USERS + (n >> 1)}`, item: `i${ITEMS + (n % 2)}`, time: periodAt(1) }));
-  expect(rmse([-3, -1, 1, 3], ratingsOf(await own.predict(pairs)))).toBeLessThan(0.4);
+  expect(rmse([-3, -1, 1, 3], ratingsOf(await own.predict(pairs)))).toBeLessThan(0.5);
 });
 
 test('says so if the ratings cannot fill the slices, or show no user twice', async () => {

@@ -84,12 +84,7 @@ function prefers(trial: Trial, leader: Trial): boolean {
 }
 
 /** Moves one setting at a time, each way, for as long as that helps. */
-function* climb(
-  first: Candidate,
-  { R }: Pairs,
-  stated: Stated,
-  tried: readonly Trial[],
-): Generator<Candidate> {
+function* climb(first: Candidate, { R }: Pairs, stated: Stated, tried: readonly Trial[]): Generator<Candidate> {
   let best = first;
   yield best;
   let leader = tried[0];
