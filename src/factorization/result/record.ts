@@ -16,8 +16,8 @@ export interface Course {
   converged: boolean;
   /** The sweeps that a chain has added to its burn-in and to its limit, since it had not settled. */
   added?: number;
-  /** Set if it had not settled at the end either. */
-  isUnsettled?: boolean;
+  /** If it had not settled at the end: how far the loss moved over the kept sweeps, as a share of it. */
+  drift?: number;
 }
 
 /** The result at one sweep. */

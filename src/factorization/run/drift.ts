@@ -1,17 +1,23 @@
-/** Whether a chain's loss was still on the move over the sweeps that it kept. */
+/** How far a chain's loss moved over the sweeps that it kept. */
 import { sampleQuantile } from '../../math/quantiles.js';
 
 const PARTS = 6;
 /** Each part needs a few losses to show their scatter. */
 const LEAST_PART = 5;
-/** A drift counts if it is this many sds of one loss, which noise seldom gives, and this share of the loss, which matters. */
-const [SDS, SHARE] = [5, 0.1];
+/** A drift counts only if it is this many sds of one loss, which noise seldom gives. */
+const SDS = 5;
 
-/** `kept` is the share of the losses that come after the burn-in. */
-export function hasDrifted(history: readonly number[], kept: number): boolean {
+/**
+ * Shares of the loss. A drift beyond the first is worth a warning. Beyond the second, the early draws spoil the averages;
+ * short of that, they predicted held-out ratings better than later ones did.
+ */
+export const [NOTICEABLE, GROSS] = [0.1, 0.5];
+
+/** As a share of the last loss, or 0. `kept` is the share of the losses that come after the burn-in. */
+export function driftOf(history: readonly number[], kept: number): number {
   const size = Math.floor((kept * history.length) / PARTS);
   // With no sweep done, the share is not a number.
-  if (!(size >= LEAST_PART)) return false;
+  if (!(size >= LEAST_PART)) return 0;
   const parts = Array.from({ length: PARTS }, (_, n) => {
     const end = history.length - n * size;
     const losses = history.slice(end - size, end);
@@ -20,5 +26,6 @@ export function hasDrifted(history: readonly number[], kept: number): boolean {
   });
   const means = parts.map(({ mean }) => mean);
   const usual = sampleQuantile(0.5, Float64Array.from(parts, ({ sd }) => sd).sort());
-  return Math.max(...means) - Math.min(...means) > Math.max(SDS * usual, SHARE * Math.abs(means[0]));
+  const range = Math.max(...means) - Math.min(...means);
+  return range > SDS * usual ? range / Math.abs(means[0]) : 0;
 }

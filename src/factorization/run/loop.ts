@@ -4,7 +4,7 @@ import type { Precision } from '../../kernels/session.js';
 import { checkInterval, SMALL_SWEEP, type Settings } from '../problem/settings.js';
 import type { Attempt, Attempts, Snapshot } from '../result/record.js';
 import type { Opening, Run } from '../solvers/run.js';
-import { hasDrifted } from './drift.js';
+import { driftOf, GROSS, NOTICEABLE } from './drift.js';
 import type { FitOptions, Progress } from './options.js';
 
 /** Sweeps go to the back end in groups of about this much work, and an abort is noticed between groups. */
@@ -99,9 +99,9 @@ class Course<Found> {
     const { run, steps, schedule } = this;
     if (run.burnIn === undefined) return false;
     const [kept, added] = [schedule.iterations - run.burnIn, steps.added ?? 0];
-    if (!hasDrifted(steps.history, kept / steps.iterations)) return false;
-    if (!schedule.runsOn || !run.renew || added >= MOST_RENEWALS * kept) {
-      steps.isUnsettled = true;
+    const drift = driftOf(steps.history, kept / steps.iterations);
+    if (drift <= GROSS || !schedule.runsOn || !run.renew || added >= MOST_RENEWALS * kept) {
+      if (drift > NOTICEABLE) steps.drift = drift;
       return false;
     }
     await run.renew((steps.added = added + kept));
@@ -113,7 +113,7 @@ class Course<Found> {
     const { run, schedule, steps, hooks } = this;
     const until = (period: number): number => period - (steps.iterations % period);
     let aborted = !(await this.warmUp());
-    delete steps.isUnsettled;
+    delete steps.drift;
     while (!aborted && !steps.converged && (steps.iterations < this.limit || (await this.runsOn()))) {
       if ((aborted = hooks.isAborted())) break;
       const toCheckpoint = hooks.onCheckpoint ? until(schedule.checkpointEvery!) : Infinity;

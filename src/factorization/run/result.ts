@@ -62,10 +62,13 @@ function warningsOn({ solver: { problem, method }, settings }: Task, { course }:
   }
   if (!aborted && !course.converged && settings.tolerance > 0 && course.iterations > 0 && method.mode !== 'draw')
     warnings.push(`${AT_THE_LIMIT} ${course.iterations} sweeps; allow more iterations`);
-  if (course.isUnsettled)
+  if (course.drift) {
+    const moved = course.drift < 1 ? `by ${Math.round(100 * course.drift)}%` : 'severalfold';
     warnings.push(
-      `the chain had not settled: its loss was still moving within the kept part of its ${course.iterations} sweeps; raise iterations and burnIn`,
+      `the chain had not settled in ${course.iterations} sweeps: its loss moved ${moved} over those that it kept, ` +
+        'so more iterations and a longer burnIn would change the result',
     );
+  }
   return warnings;
 }
 

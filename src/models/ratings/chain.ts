@@ -18,7 +18,7 @@ export const CHAIN_OPTIONS: OptionTable = {
 };
 
 /**
- * A chain that is kept as block means. With no `iterations`, it runs on until it has settled.
+ * A chain that is kept as block means. With no `iterations`, it runs on while it is far from settled.
  * By default it discards one of so many `parts` of its sweeps.
  */
 export function chainOf(

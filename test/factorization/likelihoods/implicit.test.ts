@@ -43,6 +43,22 @@ test.each([
   }
 });
 
+test('its posterior and its bound are those of the weighted Gaussian too', async () => {
+  const each = (value) => dense(counts.map((row) => row.map(value)));
+  const { factors: init } = await fit(textOf('implicit'), { data: { X, F }, sizes: { r: 2 }, iterations: 3 });
+  const options = { init, method: 'vb', burnIn: 0, iterations: 6, tolerance: 0 };
+  const fitted = await fit(textOf('implicit'), { data: { X, F }, ...options });
+  const expected = await fit(textOf('gaussian'), {
+    data: { X: each(Math.sign), F },
+    weights: each((x) => 1 + x),
+    ...options,
+  });
+  expect(relativeError(await estimateOf(fitted), await estimateOf(expected))).toBeLessThan(1e-3);
+  // The bounds differ by a constant.
+  const fall = ({ history }) => history[0] - history.at(-1);
+  expect(fall(fitted) / fall(expected)).toBeCloseTo(1, 2);
+});
+
 test("auto's conjugate-gradient steps reach the minimum that exact solves do", async () => {
   const run = (method) =>
     fit(textOf('implicit', ', confidence=0.5'), {
