@@ -143,7 +143,7 @@ class Regression {
  * The power of its number of ratings by which a row counts. Each user is served alike. But items are met by their
  * popularity: an unrated one may be new, and then like those that get the ratings, or it may be merely rare.
  */
-const EXPOSURE: Record<Side, number> = { user: 0, item: 1 / 2 };
+const EXPOSURE: Record<Side, number> = { user: 0, item: 1 / 3 };
 
 /** `blocks` has the rows of the first ids, among them all that have ratings. */
 export function coldPriorOf(members: Members, side: Side, blocks: readonly FittedBlock[], width: number): ColdPrior {
