@@ -20,6 +20,17 @@ export function concatenate<T extends Numbers>(
   return whole;
 }
 
+/** How many of some ascending numbers are at most the value. */
+export function countUpTo(ascending: ArrayLike<number>, value: number): number {
+  let [low, high] = [0, ascending.length];
+  while (low < high) {
+    const middle = (low + high) >>> 1;
+    if (ascending[middle] <= value) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}
+
 /** How often each of the numbers below `size` occurs. */
 export function countsOf(keys: Uint32Array, size: number): Uint32Array {
   const counts = new Uint32Array(size);

@@ -37,7 +37,11 @@ export interface Bilinear extends Record<Side, RowModel> {
   /** By default, one part in so many of the sweeps is discarded. */
   readonly parts?: number;
   /** The users' rows, and whatever else the kind keeps. */
-  finish(record: FitRecord, layout: RowLayout): Pick<Estimates, 'user'> & Partial<Estimates>;
+  finish(
+    record: FitRecord,
+    layout: RowLayout,
+    items: readonly BlockOfRows[],
+  ): Pick<Estimates, 'user'> & Partial<Estimates>;
 }
 
 /** A row for each id, regressed on its attributes and, with `pattern`, on who its partners are. */
@@ -99,11 +103,12 @@ export function bilinearChain({ ratings, catalogue }: Training, model: Bilinear,
   const estimatesOf = (record: FitRecord): Estimates => {
     const { blocks = [], learned = {}, settings } = record;
     const layout = { blocks: blocks.length, width };
+    const items = regressedBlocks(record, 'item', width);
     return {
-      ...model.finish(record, layout),
+      ...model.finish(record, layout, items),
       ...scale,
       layout,
-      item: populate(catalogue.item, 'item', regressedBlocks(record, 'item', width), width, settings.seed),
+      item: populate(catalogue.item, 'item', items, width, settings.seed),
       noiseVariance: learned['R.sd'] ** 2,
       times: (periods?.families ?? []).map(({ keys }, family) => {
         const name = `${familyIndex(family)}Offset`;

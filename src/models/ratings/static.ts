@@ -17,11 +17,11 @@ interface StaticOptions {
 }
 
 function recipe(training: Training, { rank, implicit }: StaticOptions, fitting: Fitting): Recipe {
-  const finish: Bilinear['finish'] = (record, { width }) => {
+  const finish: Bilinear['finish'] = (record, { width }, items) => {
     const blocks = regressedBlocks(record, 'user', width);
     const typical = typicalFeatures(record.known.userFeatures as SparseTensor);
     const user = populate(training.catalogue.user, 'user', blocks, width, record.settings.seed);
-    const sides = { user: blocks, item: regressedBlocks(record, 'item', width) };
+    const sides = { user: blocks, item: items };
     return {
       user,
       userPrior: {

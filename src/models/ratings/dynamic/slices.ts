@@ -1,4 +1,5 @@
 /** Slices of time that hold about as many ratings each, and visits: the slices in which each user has a rating. */
+import { countUpTo } from '../../../base/arrays.js';
 import { groupRows, type Ratings } from '../ratings.js';
 
 /** A visit of this many ratings tells which of the user's vectors it has. */
@@ -13,17 +14,6 @@ export interface Visits {
   readonly starts: Uint32Array;
   /** Each visit's slice. */
   readonly slices: Uint32Array;
-}
-
-/** How many of some ascending numbers are at most the value. */
-function countUpTo(ascending: ArrayLike<number>, value: number): number {
-  let [low, high] = [0, ascending.length];
-  while (low < high) {
-    const middle = (low + high) >>> 1;
-    if (ascending[middle] <= value) low = middle + 1;
-    else high = middle;
-  }
-  return low;
 }
 
 /**

@@ -2,7 +2,7 @@
  * The item-to-item term (Steck 2019): each item's column of zeros and ones is regressed on the others'. With
  * P = (X'X + λI)⁻¹ the weights are I − P diag(1 / diag P). That is cubic in the items, so it spans only the most taken.
  */
-import { countsOf } from '../../../base/arrays.js';
+import { countsOf, countUpTo } from '../../../base/arrays.js';
 import { extentOfTensor } from '../../../factorization/delta/cells.js';
 import { einsum } from '../../../factorization/plan/einsum.js';
 import { Entries, SparseField } from '../../../factorization/plan/entries.js';
@@ -28,9 +28,7 @@ const SLAB_CELLS = 2 ** 24;
 
 /** The place of an item in a sorted list, or −1. */
 export function placeIn(items: Uint32Array, item: number): number {
-  let place = 0;
-  for (let step = 1 << (31 - Math.clz32(items.length)); step; step >>= 1)
-    if (place + step < items.length && items[place + step] <= item) place += step;
+  const place = countUpTo(items, item) - 1;
   return items[place] === item ? place : -1;
 }
 
