@@ -6,11 +6,11 @@ import { fileError } from './atomic.js';
 import { checkBytes } from './limits.js';
 import type { FileContent } from './options.js';
 
-export type Path = string | URL;
+export type FilePath = string | URL;
 
 const BINARY_NAME = /\.(npy|npz|mat|parquet|xlsx|zip|arrows?|feather)$/i;
 
-export function pathText(path: Path): string {
+export function pathText(path: FilePath): string {
   if (path instanceof URL && path.protocol === 'file:') return fileURLToPath(path);
   if (typeof path !== 'string' || path.includes('\0'))
     throw new PolyadError(`expected a file's path, not ${show(path)}`);
@@ -56,7 +56,7 @@ async function* standardInput(): AsyncGenerator<Uint8Array> {
 
 /** What the readers need for `FILE`, `FILE:NAME`, or `-` for standard input. A file whose own name has the colon comes first. */
 export async function locate<T extends { name?: string; array?: string }>(
-  path: Path,
+  path: FilePath,
   options: T,
 ): Promise<[FileContent, T]> {
   const text = pathText(path);

@@ -3,7 +3,9 @@ import type { Tensor } from '../tensor/types.js';
 import type { FileContent, ReadOptions, TableOptions } from './options.js';
 import type { Table } from './table/table.js';
 
-export type { Column, FileContent, Format, ReadOptions, TableOptions } from './options.js';
+export type { ArrowTable, Column, FileContent, Format, ReadOptions, TableOptions } from './options.js';
+export type { Records } from './table/records.js';
+export type { DateOrder } from './time/dates.js';
 export type { Table };
 
 /** The tensor in a file's text, bytes, `Blob` or stream. */

@@ -1,9 +1,7 @@
 /** Scores of predictions. Each takes the true values first. */
 import { checkInteger, PolyadError, show } from '../base/errors.js';
 
-type Numbers = ArrayLike<number>;
-
-function checkPairs(actual: Numbers, predicted: Numbers): void {
+function checkPairs(actual: ArrayLike<number>, predicted: ArrayLike<number>): void {
   if (actual.length !== predicted.length) {
     throw new PolyadError(`there are ${actual.length} true values but ${predicted.length} predictions`);
   }
@@ -16,7 +14,11 @@ function checkPairs(actual: Numbers, predicted: Numbers): void {
   }
 }
 
-function meanOf(actual: Numbers, predicted: Numbers, term: (x: number, y: number) => number): number {
+function meanOf(
+  actual: ArrayLike<number>,
+  predicted: ArrayLike<number>,
+  term: (x: number, y: number) => number,
+): number {
   checkPairs(actual, predicted);
   let total = 0;
   for (let i = 0; i < actual.length; i++) total += term(actual[i], predicted[i]);
@@ -24,17 +26,17 @@ function meanOf(actual: Numbers, predicted: Numbers, term: (x: number, y: number
 }
 
 /** Root mean squared error. */
-export function rmse(actual: Numbers, predicted: Numbers): number {
+export function rmse(actual: ArrayLike<number>, predicted: ArrayLike<number>): number {
   return Math.sqrt(meanOf(actual, predicted, (x, y) => (x - y) ** 2));
 }
 
 /** Mean absolute error. */
-export function mae(actual: Numbers, predicted: Numbers): number {
+export function mae(actual: ArrayLike<number>, predicted: ArrayLike<number>): number {
   return meanOf(actual, predicted, (x, y) => Math.abs(x - y));
 }
 
 /** The mean of 2 (x log(x/y) − x + y). It is infinite if a count above zero was given a mean of zero. */
-export function poissonDeviance(counts: Numbers, means: Numbers): number {
+export function poissonDeviance(counts: ArrayLike<number>, means: ArrayLike<number>): number {
   return meanOf(counts, means, (x, y) => {
     if (x < 0 || y < 0) throw new PolyadError(`Poisson deviance takes no negative number, such as ${Math.min(x, y)}`);
     return 2 * ((x && x * Math.log(x / y)) - x + y);
@@ -49,7 +51,7 @@ interface Tie {
 }
 
 /** From the highest score down. Ties are kept together, so that no metric depends on the order of its input. */
-function rank(actual: Numbers, scores: Numbers): Tie[] {
+function rank(actual: ArrayLike<number>, scores: ArrayLike<number>): Tie[] {
   checkPairs(actual, scores);
   const order = Uint32Array.from({ length: scores.length }, (_, i) => i).sort((a, b) => scores[b] - scores[a]);
   const ties: Tie[] = [];
@@ -64,7 +66,7 @@ function rank(actual: Numbers, scores: Numbers): Tie[] {
 }
 
 /** The area under the ROC curve. A true value above zero is a positive, and a tie gets half credit. */
-export function auc(actual: Numbers, scores: Numbers): number {
+export function auc(actual: ArrayLike<number>, scores: ArrayLike<number>): number {
   let [above, wins] = [0, 0];
   for (const { size, positives } of rank(actual, scores)) {
     wins += (size - positives) * (above + positives / 2);
@@ -75,7 +77,7 @@ export function auc(actual: Numbers, scores: Numbers): number {
 }
 
 /** The mean, over the positives, of the precision among all cases that score as high. */
-export function averagePrecision(actual: Numbers, scores: Numbers): number {
+export function averagePrecision(actual: ArrayLike<number>, scores: ArrayLike<number>): number {
   let [seen, found, total] = [0, 0, 0];
   for (const { size, positives } of rank(actual, scores)) {
     seen += size;
@@ -97,13 +99,13 @@ function sumOfTop(ties: Tie[], k: number, part: 'positives' | 'gain', weight: (p
 }
 
 /** The share of positives among the k highest scores, or among all if there are fewer. */
-export function precisionAt(actual: Numbers, scores: Numbers, k: number): number {
+export function precisionAt(actual: ArrayLike<number>, scores: ArrayLike<number>, k: number): number {
   return sumOfTop(rank(actual, scores), k, 'positives', () => 1) / Math.min(k, actual.length);
 }
 
 /** Normalised discounted cumulative gain of the k highest scores. True values are the gains; with no gain it is 0. */
-export function ndcgAt(actual: Numbers, scores: Numbers, k: number): number {
-  const discounted = (order: Numbers): number =>
+export function ndcgAt(actual: ArrayLike<number>, scores: ArrayLike<number>, k: number): number {
+  const discounted = (order: ArrayLike<number>): number =>
     sumOfTop(rank(actual, order), k, 'gain', (place) => 1 / Math.log2(place + 2));
   const ideal = discounted(actual);
   return ideal && discounted(scores) / ideal;

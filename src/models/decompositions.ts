@@ -16,20 +16,20 @@ import {
   observe,
   rankSizes,
   requireOrder,
-  type NamedOptions,
+  type NamedModelOptions,
 } from './named.js';
 import { inStandardForm } from './orthogonal.js';
 
-export interface RankOptions extends NamedOptions {
+export interface RankOptions extends NamedModelOptions {
   rank: number;
 }
 
-export interface RanksOptions extends NamedOptions {
+export interface MultiRankOptions extends NamedModelOptions {
   /** One for each hidden index, or one for all. */
   rank: number | readonly number[];
 }
 
-export interface TuckerOptions extends Partial<RanksOptions> {
+export interface TuckerOptions extends Partial<MultiRankOptions> {
   /** Orthonormal factors, as the HOSVD and orthogonal iteration give. The rank is then by default the tensor's shape. */
   orthogonal?: boolean;
 }
@@ -39,7 +39,7 @@ const MOST_AXES = 13;
 
 export const RANK_OPTIONS: OptionTable = { ...LOSS_OPTIONS, rank: {} };
 /** For a model that is nonnegative whatever the options say. */
-const unheeded = (options: NamedOptions): string[] =>
+const unheeded = (options: NamedModelOptions): string[] =>
   options.nonnegative === false || Array.isArray(options.nonnegative)
     ? [describeUnused('nonnegative', 'every factor of this model is nonnegative')]
     : [];
@@ -49,7 +49,7 @@ function recipe(
   indices: string[],
   operands: string[],
   hidden: string[],
-  options: RanksOptions,
+  options: MultiRankOptions,
 ): Recipe {
   const sizes = rankSizes(hidden, options?.rank);
   const written = modelText([observe(`X[${indices}]`, operands.join(' '), options)], operands, indices, options);
@@ -121,7 +121,7 @@ export const tucker = namedModel(
 );
 
 /** `X[i,j,k] ~ A[i,r1] B[r1,j,r2] C[r2,k]`, for any number of axes. */
-export const tensorTrain = namedModel('tensorTrain', RANK_OPTIONS, (X: TensorInput, options: RanksOptions) => {
+export const tensorTrain = namedModel('tensorTrain', RANK_OPTIONS, (X: TensorInput, options: MultiRankOptions) => {
   const { indices, factors } = modeNames(orderOf('tensorTrain', X, 2, MOST_AXES));
   const ranks = indices.slice(1).map((_, axis) => `r${axis + 1}`);
   const operands = factors.map(
@@ -131,7 +131,7 @@ export const tensorTrain = namedModel('tensorTrain', RANK_OPTIONS, (X: TensorInp
 });
 
 /** `X[i,j,k] ~ A[i,p] DA[k,p] R[p,q] DB[k,q] B[j,q]`. */
-export const paratuck2 = namedModel('paratuck2', RANK_OPTIONS, (X: TensorInput, options: RanksOptions) => {
+export const paratuck2 = namedModel('paratuck2', RANK_OPTIONS, (X: TensorInput, options: MultiRankOptions) => {
   orderOf('paratuck2', X, 3);
   return recipe(X, ['i', 'j', 'k'], ['A[i,p]', 'DA[k,p]', 'R[p,q]', 'DB[k,q]', 'B[j,q]'], ['p', 'q'], options);
 });
@@ -176,7 +176,7 @@ export interface CoupledOptions extends RankOptions {
   /** The axis of the tensor that the matrix's rows run along. Default 0. */
   axis?: number;
   /** The matrix's likelihood, by default the tensor's, and its weight. */
-  matrixLoss?: NamedOptions['loss'];
+  matrixLoss?: NamedModelOptions['loss'];
   weight?: number;
 }
 

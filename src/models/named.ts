@@ -12,12 +12,12 @@ import {
   type Recipe,
 } from '../factorization/run/options.js';
 import type { SearchHooks } from '../factorization/tasks/search.js';
-import type { Choices, Selection } from '../factorization/tasks/select/select.js';
+import type { OptionChoices, Selection } from '../factorization/tasks/select/select.js';
 import { constraintStatements, type ConstraintOptions } from './constraints.js';
 
 export const LOSSES = ['gaussian', 'poisson', 'gamma', 'tweedie', 'bernoulli', 'probit', 'huber'] as const;
 
-export interface NamedOptions extends Omit<FitOptions, 'data' | 'sizes'>, ConstraintOptions {
+export interface NamedModelOptions extends Omit<FitOptions, 'data' | 'sizes'>, ConstraintOptions {
   /** The likelihood. Default `'gaussian'`; `'tweedie'` takes `power`, and `'huber'` may take `delta`. */
   loss?: (typeof LOSSES)[number];
   power?: number;
@@ -39,16 +39,16 @@ export const COMMON_OPTIONS: OptionTable = {
   ...unused(['weights'], 'the model arranges its own cells; use fit'),
 };
 
-/** The arguments of a named model, with lists of values to try in place of some options. */
-type Choosing<Arguments extends unknown[]> =
-  Required<Arguments> extends [...infer Inputs, infer Options] ? [...Inputs, Partial<Options> & Choices] : never;
-
-export interface Selectable<Arguments extends unknown[]> {
+export interface SelectableModel<Arguments extends unknown[]> {
   /** As `select`, among values of the model's own options: `{ among: { rank: [2, 3, 4] } }`. */
-  select(...args: Choosing<Arguments>): Promise<Selection>;
+  select(
+    ...args: Required<Arguments> extends [...infer Inputs, infer Options]
+      ? [...Inputs, Partial<Options> & OptionChoices]
+      : never
+  ): Promise<Selection>;
 }
 
-export interface NamedModel<Arguments extends unknown[]> extends Selectable<Arguments> {
+export interface NamedModel<Arguments extends unknown[]> extends SelectableModel<Arguments> {
   (...args: Arguments): Promise<Fitted>;
   /** The model text that these arguments give. */
   model(...args: Arguments): string;
@@ -62,7 +62,7 @@ const lasting = (value: unknown): unknown =>
 
 export function selectable<Arguments extends unknown[]>(
   recipeOf: (...args: Arguments) => Recipe | Promise<Recipe>,
-): Selectable<Arguments> {
+): SelectableModel<Arguments> {
   return {
     async select(...args) {
       const { selectRecipes } = await import('../factorization/tasks/select/select.js');
@@ -70,7 +70,7 @@ export function selectable<Arguments extends unknown[]>(
       const options = Object.fromEntries(
         Object.entries(args.at(-1) ?? {}).map(([name, value]) => [name, lasting(value)]),
       );
-      return selectRecipes((own) => recipeOf(...([...inputs, own] as Arguments)), options as unknown as Choices);
+      return selectRecipes((own) => recipeOf(...([...inputs, own] as Arguments)), options as unknown as OptionChoices);
     },
   };
 }
@@ -94,7 +94,7 @@ export function namedModel<Arguments extends unknown[]>(
 }
 
 /** The checkpoints of a model whose result is more than a `Fitted`. */
-export interface Resumable<Result> extends Pick<FitOptions, 'checkpointEvery'> {
+export interface CheckpointOptions<Result> extends Pick<FitOptions, 'checkpointEvery'> {
   /** Given a result that can be used, saved and resumed, every `checkpointEvery` sweeps. */
   onCheckpoint?: (result: Result) => void | Promise<void>;
   /** An earlier result of the same data and options, or what `loadModel` gives for one. */
@@ -102,8 +102,8 @@ export interface Resumable<Result> extends Pick<FitOptions, 'checkpointEvery'> {
 }
 
 /** The options, with those two as `fit` takes them. */
-export function unwrapped<Result extends { readonly fitted: Fitted }, Options extends Resumable<Result>>(
-  options: Options & Resumable<Result>,
+export function unwrapped<Result extends { readonly fitted: Fitted }, Options extends CheckpointOptions<Result>>(
+  options: Options & CheckpointOptions<Result>,
   wrap: (fitted: Fitted) => Result,
 ): Omit<Options, keyof SearchHooks> & SearchHooks {
   const { onCheckpoint, resume } = options;
@@ -131,7 +131,7 @@ export function attachmentOf<T>(fitted: Fitted, name: string): T {
 export function observe(
   left: string,
   products: string,
-  { loss = 'gaussian', power, delta }: NamedOptions,
+  { loss = 'gaussian', power, delta }: NamedModelOptions,
   weight = 1,
 ): string {
   checkChoice('loss', loss, LOSSES);
@@ -153,7 +153,7 @@ export function modelText(
   observations: string[],
   operands: readonly string[],
   axes: readonly string[],
-  options: NamedOptions,
+  options: NamedModelOptions,
 ): Pick<Recipe, 'text' | 'warnings'> {
   const priors = constraintStatements(observations[0], operands, axes, options);
   const listed = Array.isArray(options.nonnegative) ? options.nonnegative : [];

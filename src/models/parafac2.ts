@@ -22,20 +22,20 @@ import {
   namedModel,
   observe,
   requireOrder,
-  type NamedOptions,
+  type NamedModelOptions,
 } from './named.js';
 
-export interface Parafac2Options extends Omit<NamedOptions, 'weights'> {
+export interface Parafac2Options extends Omit<NamedModelOptions, 'weights'> {
   rank: number;
   /** By cell, in the form that the slices have. */
-  weights?: Slices | NamedOptions['weights'];
+  weights?: SlicesInput | NamedModelOptions['weights'];
 }
 
 /** Matrices with the same columns, or a tensor whose slices end in missing rows where they are short. */
-export type Slices = readonly TensorInput[] | TensorInput;
+export type SlicesInput = readonly TensorInput[] | TensorInput;
 
 /** The slices as one tensor, with missing rows after the end of each. */
-function stacked(name: string, slices: Slices): DenseTensor {
+function stacked(name: string, slices: SlicesInput): DenseTensor {
   if (!Array.isArray(slices)) {
     const tensor = toDense(toTensor(slices as TensorInput));
     requireOrder('parafac2', tensor.shape.length, 3);
@@ -87,7 +87,7 @@ function pad(tensor: DenseTensor, lengths: readonly number[], value: number): De
 export const parafac2 = namedModel(
   'parafac2',
   { ...LOSS_OPTIONS, rank: { ...wholeNumber(1), required: true } },
-  (slices: Slices, { weights: given, ...options }: Parafac2Options): Recipe => {
+  (slices: SlicesInput, { weights: given, ...options }: Parafac2Options): Recipe => {
     const { rank, seed = options.resume?.settings.seed ?? 1, nonnegative } = options;
     const X = stacked('slices', slices);
     const [lengths, [count, rows]] = [lengthsOf(X), X.shape];
@@ -96,7 +96,7 @@ export const parafac2 = namedModel(
       throw new PolyadError(`slices[${short}] has ${lengths[short]} rows, and rank ${rank} needs as many in each`);
     if ((options.center ?? options.centre) !== undefined && lengths.some((length) => length < rows))
       throw new PolyadError('slices of unequal lengths cannot be centred as one tensor; centre each before the fit');
-    const weights = given && stacked('weights', (given as { X?: Slices }).X ?? (given as Slices));
+    const weights = given && stacked('weights', (given as { X?: SlicesInput }).X ?? (given as SlicesInput));
 
     const product = 'P[k,t,s] H[s,r] A[k,r] C[j,r]';
     const ofProfiles = constraintStatements('', ['P[k,t,s]'], ['', 't', ''], {

@@ -1,5 +1,5 @@
 import { PolyadError, show } from '../base/errors.js';
-import { checkNaming, type Naming } from './labels.js';
+import { checkNaming, type TensorNaming } from './labels.js';
 import { cellCount, checkShape, forEachOffset, formatShape, MAX_CELLS, MAX_ORDER, rowMajorStrides } from './shape.js';
 import type { DenseTensor, Floats } from './types.js';
 
@@ -7,7 +7,7 @@ import type { DenseTensor, Floats } from './types.js';
 export type NestedArray = number | null | ArrayLike<NestedArray>;
 
 /** Anything laid out as an `ndarray` view is. */
-export interface StridedView extends Naming {
+export interface StridedView extends TensorNaming {
   data: ArrayLike<number>;
   shape: readonly number[];
   stride?: readonly number[];
@@ -93,7 +93,7 @@ function fromView(view: StridedView): DenseTensor {
  * A dense tensor from row-major values and a shape, from nested arrays, or from an `ndarray` view.
  * Float arrays are used in place, not copied.
  */
-export function dense(values: DenseInput, shape?: readonly number[], naming: Naming = {}): DenseTensor {
+export function dense(values: DenseInput, shape?: readonly number[], naming: TensorNaming = {}): DenseTensor {
   const view = typeof values === 'object' && values !== null && 'shape' in values ? values : undefined;
   let tensor: DenseTensor;
   if (view) tensor = fromView(view);

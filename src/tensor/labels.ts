@@ -4,7 +4,7 @@ import type { Labels, Tensor } from './types.js';
 /** Labels are text; a number stands for its decimal form. */
 export type Label = string | number;
 
-export interface Naming {
+export interface TensorNaming {
   labels?: readonly (readonly Label[] | null | undefined)[];
   axes?: readonly string[];
 }
@@ -59,7 +59,7 @@ export class LabelIndex {
   }
 }
 
-function checkLabels(labels: NonNullable<Naming['labels']>, shape: readonly number[]): Labels {
+function checkLabels(labels: NonNullable<TensorNaming['labels']>, shape: readonly number[]): Labels {
   if (labels.length !== shape.length) {
     throw new PolyadError(`labels has ${labels.length} lists for ${shape.length} axes; use null for an axis with none`);
   }
@@ -77,7 +77,7 @@ function checkLabels(labels: NonNullable<Naming['labels']>, shape: readonly numb
 }
 
 /** The checked `labels` and `axes` fields of a tensor, each present only if given. */
-export function checkNaming({ labels, axes }: Naming, shape: readonly number[]): Pick<Tensor, 'labels' | 'axes'> {
+export function checkNaming({ labels, axes }: TensorNaming, shape: readonly number[]): Pick<Tensor, 'labels' | 'axes'> {
   if (axes && axes.length !== shape.length) {
     throw new PolyadError(`axes has ${axes.length} names for ${shape.length} axes`);
   }

@@ -1,7 +1,7 @@
 import { toFloats } from './dense.js';
 import { inRuns } from '../base/arrays.js';
 import { checkChoice, PolyadError, show } from '../base/errors.js';
-import { checkNaming, formatCell, type Naming } from './labels.js';
+import { checkNaming, formatCell, type TensorNaming } from './labels.js';
 import { forEachRepeat } from './repeats.js';
 import { checkShape, MAX_AXIS } from './shape.js';
 import type { Absent, SparseTensor } from './types.js';
@@ -11,7 +11,7 @@ export const REPEAT_RULES = ['sum', 'mean', 'first', 'last', 'error'] as const;
 /** What to do with several entries for one cell. */
 export type RepeatRule = (typeof REPEAT_RULES)[number];
 
-export interface SparseInput extends Naming {
+export interface SparseInput extends TensorNaming {
   /** One zero-based array per axis. */
   coords: readonly ArrayLike<number>[];
   values: ArrayLike<number | null>;

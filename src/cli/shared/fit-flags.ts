@@ -2,17 +2,21 @@
 import type { Command } from 'commander';
 import { listOf, PolyadError, show } from '../../base/errors.js';
 import type { OptionTable } from '../../base/options.js';
-import type { SettingOptions } from '../../factorization/problem/settings.js';
+import type { SolverOptions } from '../../factorization/problem/settings.js';
 import { SETTINGS } from '../../factorization/run/options.js';
 import { BACKEND_OPTIONS, type BackendOptions } from '../../kernels/open.js';
-import { LOSSES, type NamedOptions } from '../../models/named.js';
+import { LOSSES, type NamedModelOptions } from '../../models/named.js';
 import { numberFlag, repeatedFlag } from './output.js';
 import { addReadFlags, type ReadFlags } from './read-flags.js';
 
 export const NAMED_MODELS = ['cp', 'tucker', 'nmf', 'tensorTrain', 'paratuck2', 'parafac2'] as const;
 
 export interface FitFlags
-  extends ReadFlags, SettingOptions, BackendOptions, Pick<NamedOptions, 'loss' | 'power' | 'delta' | 'nonnegative'> {
+  extends
+    ReadFlags,
+    SolverOptions,
+    BackendOptions,
+    Pick<NamedModelOptions, 'loss' | 'power' | 'delta' | 'nonnegative'> {
   data?: string[];
   weights?: string[];
   size?: string[];

@@ -3,7 +3,7 @@ import { readFile } from 'node:fs/promises';
 import { listOf, PolyadError, show } from '../../base/errors.js';
 import { within } from '../../base/options.js';
 import { ModelError, type Model } from '../../factorization/language/model.js';
-import type { SettingOptions } from '../../factorization/problem/settings.js';
+import type { SolverOptions } from '../../factorization/problem/settings.js';
 import { SETTINGS, type FitOptions, type Recipe } from '../../factorization/run/options.js';
 import { parseModel } from '../../factorization/solvers/vocabulary.js';
 import { fileError } from '../../io/atomic.js';
@@ -11,7 +11,7 @@ import { at, inFile, reworded } from '../../io/messages.js';
 import { readTensor } from '../../io/node.js';
 import type { ReadOptions } from '../../io/options.js';
 import { BACKEND_OPTIONS } from '../../kernels/open.js';
-import type { NamedOptions } from '../../models/named.js';
+import type { NamedModelOptions } from '../../models/named.js';
 import { parafac2 } from '../../models/parafac2.js';
 import type { Tensor } from '../../tensor/types.js';
 import { NAMED_MODELS, namedValues, type FitFlags } from './fit-flags.js';
@@ -68,7 +68,7 @@ function modesIn(flag: string, values: readonly string[]): FitOptions['center'] 
 }
 
 /** Lists such as `1:unimodal,smooth=10`. One with no axis is for all. */
-function constraintsIn(values: readonly string[] | undefined): NamedOptions['constraints'] {
+function constraintsIn(values: readonly string[] | undefined): NamedModelOptions['constraints'] {
   const byAxis = new Map<string, [string, unknown][]>();
   for (const value of values ?? []) {
     const [, axis = '', list] = /^(?:\s*(\d+)\s*:)?(.*)$/s.exec(value)!;
@@ -79,7 +79,7 @@ function constraintsIn(values: readonly string[] | undefined): NamedOptions['con
     byAxis.set(axis, [...(byAxis.get(axis) ?? []), ...entries]);
   }
   const entries = [...byAxis].flatMap(([axis, own]): typeof own => (axis ? [[axis, Object.fromEntries(own)]] : own));
-  return values && (Object.fromEntries(entries) as NamedOptions['constraints']);
+  return values && (Object.fromEntries(entries) as NamedModelOptions['constraints']);
 }
 
 async function commonOptions(flags: FitFlags): Promise<Omit<FitOptions, 'data'>> {
@@ -90,7 +90,7 @@ async function commonOptions(flags: FitFlags): Promise<Omit<FitOptions, 'data'>>
   const ofWeights = (): ReadOptions => ({ absent: 'missing', ...readOptions(flags, 'weights'), nonnegative: true });
   const isBare = weights?.length === 1 && !weights[0].includes('=');
   return {
-    ...(within({ ...SETTINGS, ...BACKEND_OPTIONS }, flags) as SettingOptions),
+    ...(within({ ...SETTINGS, ...BACKEND_OPTIONS }, flags) as SolverOptions),
     fixed,
     center: modesIn('--center', [...(flags.center ?? []), ...(flags.centre ?? [])]),
     scale: modesIn('--scale', flags.scale ?? []),

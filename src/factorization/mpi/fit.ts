@@ -7,7 +7,7 @@ import { summarize } from '../problem/summary.js';
 import { Fitted } from '../result/fitted.js';
 import { runJob, runTask } from '../run/fit.js';
 import type { Job } from '../run/job.js';
-import type { Cluster, Recipe } from '../run/options.js';
+import type { MpiCluster, Recipe } from '../run/options.js';
 import { requireSame } from './agree.js';
 import { byRank, type Communicator } from './communicator.js';
 import { freeCopiesOf } from './garbage.js';
@@ -97,7 +97,7 @@ export async function fitOnRanks(
   return { fitted, distribution: distribution! };
 }
 
-export function clusterOf(world: Communicator): Cluster {
+export function clusterOf(world: Communicator): MpiCluster {
   return {
     rank: world.rank,
     run: (recipe, onAttempt) => world.together(async () => (await fitOnRanks(world, recipe, onAttempt)).fitted),

@@ -1,20 +1,20 @@
 /** Fits that several processes share, through the system's MPI. Nothing of MPI is loaded until it is opened. */
-import type { Path } from '../../io/files.js';
+import type { FilePath } from '../../io/files.js';
 import type { ReadOptions } from '../../io/options.js';
 import type { SparseInput } from '../../tensor/sparse.js';
 import type { Fitted } from '../result/fitted.js';
-import type { Cluster, FitOptions } from '../run/options.js';
+import type { MpiCluster, FitOptions } from '../run/options.js';
 import type { Part } from './part.js';
 
 export type { Part };
 
 /** One process of an MPI job. All ranks must call the same methods in the same order, one at a time. */
-export interface Mpi extends Cluster {
+export interface Mpi extends MpiCluster {
   /** Counts from 0. */
   readonly rank: number;
   readonly size: number;
   /** This rank's part of one file, or its own files of a list, a folder or a pattern such as `part-*.csv`. */
-  readTensor(source: Path | readonly Path[], options?: ReadOptions): Promise<Part>;
+  readTensor(source: FilePath | readonly FilePath[], options?: ReadOptions): Promise<Part>;
   /** Any entries of a sparse tensor, of which the other ranks give the rest. */
   part(entries: SparseInput): Promise<Part>;
   /** As `fit`, with parts among the data. Every rank gets the whole result; only rank 0's callbacks are called. */

@@ -3,7 +3,7 @@ import { readdir, stat } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import { fileError } from '../../io/atomic.js';
 import { listEntries } from '../../io/entries.js';
-import { locate, pathText, type Path } from '../../io/files.js';
+import { locate, pathText, type FilePath } from '../../io/files.js';
 import { option } from '../../io/messages.js';
 import type { ReadOptions } from '../../io/options.js';
 import { withEntries } from '../../io/read.js';
@@ -82,7 +82,7 @@ async function readSet(
 
 export async function readPart(
   world: Communicator,
-  source: Path | readonly Path[],
+  source: FilePath | readonly FilePath[],
   options: ReadOptions = {},
 ): Promise<Part> {
   const paths = (await Promise.all([source].flat().map((path) => filesOf(pathText(path))))).flat();

@@ -20,7 +20,7 @@ import { findCell, storedValues, summarize, withValues, type Summary } from './s
 import { joinWeights, weighed, weightsByName, type WeightsInput } from './weights.js';
 import { checkLongAxes } from './untouched.js';
 
-export interface ProblemOptions {
+export interface DataOptions {
   /** The observed tensors, and the known operands, by name. */
   data: Readonly<Record<string, TensorInput>>;
   /** By observation, a weight for each cell, which multiplies its loss. A tensor alone is for the first observation. */
@@ -128,7 +128,7 @@ function bindInit(name: string, tensor: Tensor, indices: readonly Index[]): Dens
 }
 
 /** With `centres`, the data may be shifted, and so turn negative. */
-export function bindProblem(model: Model, options: ProblemOptions, centres = false): Problem {
+export function bindProblem(model: Model, options: DataOptions, centres = false): Problem {
   const operands = operandsOf(model);
   const names = [...new Set(operands.map(({ name }) => name))];
   const fail = ({ at }: { at: number }, reason: string): never => {

@@ -2,7 +2,7 @@
 
 export type MethodName = 'auto' | 'mu' | 'em' | 'additive' | 'als' | 'map' | 'kalman' | 'vb' | 'gibbs';
 
-export interface SettingOptions {
+export interface SolverOptions {
   method?: MethodName;
   /** The most sweeps. Default 200. */
   iterations?: number;
@@ -28,10 +28,10 @@ export interface SettingOptions {
 }
 
 /** Checked, and with the defaults. */
-export interface Settings
+export interface FitSettings
   extends
-    Omit<Required<SettingOptions>, 'checkEvery' | 'exponent' | 'burnIn' | 'draws'>,
-    Pick<SettingOptions, 'checkEvery' | 'exponent' | 'burnIn' | 'draws'> {
+    Omit<Required<SolverOptions>, 'checkEvery' | 'exponent' | 'burnIn' | 'draws'>,
+    Pick<SolverOptions, 'checkEvery' | 'exponent' | 'burnIn' | 'draws'> {
   /** Whether `patience` was given. */
   stopsEarly?: boolean;
   /** Whether a chain that has not settled goes on past `iterations`. */
@@ -43,7 +43,7 @@ export const SMALL_SWEEP = 5e6;
 
 /** Sweeps between losses. `usual` is for a job that is not small. */
 export function checkInterval(
-  { checkEvery }: Pick<Settings, 'checkEvery'>,
+  { checkEvery }: Pick<FitSettings, 'checkEvery'>,
   operationsPerSweep: number,
   usual = 10,
 ): number {

@@ -18,7 +18,7 @@ import { observationNamed } from './estimate.js';
 import { estimatingFor } from './precision.js';
 import type { FitRecord } from './record.js';
 
-export interface AgainstOptions extends BackendOptions {
+export interface DiagnosticOptions extends BackendOptions {
   /** The observation that the data is of. By default the first. */
   observation?: string;
 }
@@ -70,7 +70,7 @@ export function againstData<T>(
   owner: string,
   record: FitRecord,
   X: TensorInput,
-  given: AgainstOptions | undefined,
+  given: DiagnosticOptions | undefined,
   job: (workspace: Workspace, observed: Observed) => Promise<T>,
 ): Promise<T> {
   const { observation, ...options } = strictOptions(owner, { ...BACKEND_OPTIONS, observation: {} }, given);

@@ -14,7 +14,7 @@ import {
   type Shaped,
   type Term,
 } from './layout.js';
-import type { Saveable } from './model-file.js';
+import type { FittedInput } from './model-file.js';
 
 export interface Components {
   /** The hidden index that they lie along. */
@@ -157,7 +157,7 @@ export function sharesOf({ factors }: Arrangement, { family, terms }: Sorted): n
 }
 
 /** A fit's components along a hidden index: by default, the one that most factors have. */
-export function components(fitted: Saveable, options: { index?: string } = {}): Components {
+export function components(fitted: FittedInput, options: { index?: string } = {}): Components {
   const record = recordIn(fitted);
   const families = familiesOf(record);
   const family = chosenFamily(families, strictOptions('components', { index: {} }, options).index);

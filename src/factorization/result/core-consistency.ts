@@ -12,12 +12,12 @@ import type { Observation, Product } from '../language/model.js';
 import { gaussian } from '../likelihoods/gaussian.js';
 import { Field, sizeOf, without } from '../plan/field.js';
 import { meanWeight, type Observed } from '../problem/problem.js';
-import { againstData, basisOf, planSums, type AgainstOptions } from './against-data.js';
+import { againstData, basisOf, planSums, type DiagnosticOptions } from './against-data.js';
 import { planCellTotal } from './cell-total.js';
 import { arrange } from './components.js';
 import { unitColumns } from './factor-match.js';
 import { familiesOf, principalOf, recordIn, type Family, type Shaped } from './layout.js';
-import type { Saveable } from './model-file.js';
+import type { FittedInput } from './model-file.js';
 import { Recast } from './recast.js';
 
 const MOST_CORE_CELLS = 2 ** 22;
@@ -118,7 +118,11 @@ export async function consistencyIn(
 }
 
 /** 100 if the data has no interactions between the components. It falls, often below 0, once there are too many. */
-export async function coreConsistency(fitted: Saveable, X: TensorInput, options?: AgainstOptions): Promise<number> {
+export async function coreConsistency(
+  fitted: FittedInput,
+  X: TensorInput,
+  options?: DiagnosticOptions,
+): Promise<number> {
   const record = recordIn(fitted);
   return againstData('coreConsistency', record, X, options, async (workspace, observed) => {
     const consistency = await consistencyIn(workspace, observed, record);

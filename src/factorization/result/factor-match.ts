@@ -11,11 +11,11 @@ import { align, checkAgainstIndices } from '../problem/align.js';
 import type { Components } from './components.js';
 import { Fitted } from './fitted.js';
 import { familiesOf, loadingsIn, principalOf, recordIn, slicesOf, type Shaped } from './layout.js';
-import type { Saveable } from './model-file.js';
+import type { FittedInput } from './model-file.js';
 
-type Matrices = readonly TensorInput[] | Readonly<Record<string, TensorInput>>;
+export type FactorMatrices = readonly TensorInput[] | Readonly<Record<string, TensorInput>>;
 /** A fit, a result of `components`, or the factor matrices alone. */
-export type Matchable = Saveable | Components | Matrices | { readonly factors: Matrices };
+export type FactorsInput = FittedInput | Components | FactorMatrices | { readonly factors: FactorMatrices };
 
 /** A factor with a column for each component. A plain matrix does not tell along which axis, or of which family. */
 export interface Loading {
@@ -34,11 +34,11 @@ export function loadingsOf(fit: Shaped): Required<Loading>[] {
   );
 }
 
-function readSide(given: Matchable, side: string): Loading[] {
+function readSide(given: FactorsInput, side: string): Loading[] {
   if (!given || typeof given !== 'object')
     throw new PolyadError(`${side} must be a fit, its components, or factor matrices, not ${show(given)}`);
   if (given instanceof Fitted || (given as { fitted?: unknown }).fitted instanceof Fitted)
-    return loadingsOf(recordIn(given as Saveable));
+    return loadingsOf(recordIn(given as FittedInput));
   const { factors = given, index, terms } = given as Components;
   return Object.entries(factors).flatMap(([name, input]) => {
     const what = `factor ${name} of ${side}`;
@@ -137,6 +137,6 @@ export const meanOf = (values: readonly number[]): number => values.reduce((a, b
  * The factor match score, from 0 to 1: the mean, over the best pairing of components, of the size of the product of their
  * cosines. If one has more components, its spare ones do not count.
  */
-export function factorMatch(a: Matchable, b: Matchable): number {
+export function factorMatch(a: FactorsInput, b: FactorsInput): number {
   return meanOf(matchesOf(readSide(a, 'the first'), readSide(b, 'the second')).map(meanOf));
 }

@@ -2,9 +2,10 @@ import { precisionOf, type BackendOptions } from '../../kernels/open.js';
 import type { BackendName, Precision } from '../../kernels/session.js';
 import type { Label } from '../../tensor/labels.js';
 import type { DenseTensor } from '../../tensor/types.js';
+import type { PreprocessingStep } from '../problem/preprocessing.js';
 import { estimateAll, estimateCells, locateCells } from './estimate.js';
 import type { FitRecord } from './record.js';
-import type { Settings } from '../problem/settings.js';
+import type { FitSettings } from '../problem/settings.js';
 
 /** A fitted model. */
 export class Fitted {
@@ -26,16 +27,19 @@ export class Fitted {
   readonly precision: Precision;
   readonly method: string;
   readonly warnings: string[];
-  readonly settings: Settings;
+  readonly settings: FitSettings;
   /** The held-out loss of the returned factors, its history, and the sweep that they come from. */
-  readonly validation: FitRecord['validation'];
-  readonly posterior: FitRecord['posterior'];
-  readonly draws: FitRecord['draws'];
+  readonly validation: { loss: number; history: number[]; iteration: number } | undefined;
+  /** By factor, the parameters of its posterior, such as `shape` and `rate`, or `sd`. */
+  readonly posterior: Record<string, Record<string, DenseTensor>> | undefined;
+  /** What a sampler kept, each with every factor. */
+  readonly draws: Record<string, DenseTensor>[] | undefined;
   /** Set if each of `draws` is the mean of a block of sweeps, and not one draw. */
-  readonly drawKind: FitRecord['drawKind'];
-  readonly learned: FitRecord['learned'];
+  readonly drawKind: 'block means' | undefined;
+  /** Numbers that were learned besides the factors, such as `'A.rate'` or `'X.sd'`. */
+  readonly learned: Record<string, number> | undefined;
   /** By observation, the centring and scaling that the factors and the loss come after, and that estimates undo. */
-  readonly preprocessing: FitRecord['preprocessing'];
+  readonly preprocessing: Record<string, readonly PreprocessingStep[]> | undefined;
   readonly #record: FitRecord;
 
   /** @internal */

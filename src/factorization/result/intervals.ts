@@ -6,6 +6,7 @@ import { Random } from '../../math/random.js';
 import { contiguous, rowMajor } from '../../tensor/dense.js';
 import type { DenseTensor, Floats } from '../../tensor/types.js';
 import type { Outcome } from '../solvers/run.js';
+import type { Fitted } from './fitted.js';
 
 export interface Intervals {
   /** Each has the factor's shape and labels. */
@@ -71,7 +72,11 @@ export function hasIntervals({ posterior = {}, draws }: Outcome, name: string): 
 }
 
 /** Equal-tailed intervals that hold `level` of each entry's posterior. */
-export function credibleIntervals(fitted: Outcome, name: string, options: { level?: number } = {}): Intervals {
+export function credibleIntervals(
+  fitted: Pick<Fitted, 'factors'> & Partial<Fitted>,
+  name: string,
+  options: { level?: number } = {},
+): Intervals {
   if (!Object.hasOwn(fitted.factors, name)) {
     throw new PolyadError(`the model's factors are ${listOf(Object.keys(fitted.factors), 'and')}, not ${show(name)}`);
   }

@@ -7,7 +7,7 @@ import { hiddenSets } from '../problem/hidden.js';
 import { isNormalised } from '../problem/problem.js';
 import { parseModel } from '../solvers/vocabulary.js';
 import { Fitted } from './fitted.js';
-import type { Saveable } from './model-file.js';
+import type { FittedInput } from './model-file.js';
 import type { FitRecord } from './record.js';
 
 /** What the reading of components needs of a fit. */
@@ -88,7 +88,7 @@ export function chosenFamily(families: readonly Family[], index?: string): Famil
 }
 
 /** The record of a result of `fit`, or of a named model that holds one. */
-export function recordIn(model: Saveable): FitRecord {
+export function recordIn(model: FittedInput): FitRecord {
   const fitted = model instanceof Fitted ? model : model?.fitted;
   if (fitted instanceof Fitted) return fitted.record;
   throw new PolyadError(`expected a fitted model, not ${show(model)}`);

@@ -2,25 +2,25 @@
 import { mkdir, readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { fileError, writeFileAtomic } from '../../io/atomic.js';
-import { pathText, type Path } from '../../io/files.js';
+import { pathText, type FilePath } from '../../io/files.js';
 import { inFile, reworded } from '../../io/messages.js';
 import { writeTensor } from '../../io/node.js';
 import { dense } from '../../tensor/dense.js';
 import type { DenseTensor } from '../../tensor/types.js';
 import { arrange } from './components.js';
 import type { Fitted } from './fitted.js';
-import { decodeModel, encodeModel, type Saveable } from './model-file.js';
+import { decodeModel, encodeModel, type FittedInput } from './model-file.js';
 import type { FitRecord } from './record.js';
 
 /** Writes a model file. An old file is replaced whole or not at all. The arguments may come in either order. */
-export function saveModel(path: Path, model: Saveable): Promise<void>;
-export function saveModel(model: Saveable, path: Path): Promise<void>;
-export async function saveModel(first: Path | Saveable, second: Path | Saveable): Promise<void> {
+export function saveModel(path: FilePath, model: FittedInput): Promise<void>;
+export function saveModel(model: FittedInput, path: FilePath): Promise<void>;
+export async function saveModel(first: FilePath | FittedInput, second: FilePath | FittedInput): Promise<void> {
   const [path, model] = typeof first === 'string' || first instanceof URL ? [first, second] : [second, first];
-  await writeFileAtomic(pathText(path as Path), await encodeModel(model as Saveable));
+  await writeFileAtomic(pathText(path as FilePath), await encodeModel(model as FittedInput));
 }
 
-export async function loadModel(path: Path): Promise<Fitted> {
+export async function loadModel(path: FilePath): Promise<Fitted> {
   const file = pathText(path);
   try {
     return await decodeModel(await readFile(file));
@@ -74,7 +74,7 @@ function componentTables(record: FitRecord): [string, DenseTensor][] {
  * Writes each factor as it was fitted to `NAME.csv` in a folder, and gives those paths. The folder `components` within it
  * gets them as `components` and a report have them.
  */
-export async function exportFactors(folder: Path, fitted: Fitted): Promise<string[]> {
+export async function exportFactors(folder: FilePath, fitted: Fitted): Promise<string[]> {
   const paths = await writeTables(pathText(folder), Object.entries(fitted.factors));
   const tables = fitted.record ? componentTables(fitted.record) : [];
   if (tables.length) await writeTables(join(pathText(folder), 'components'), tables);

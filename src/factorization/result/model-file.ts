@@ -12,10 +12,10 @@ const FORMAT = 'polyad model';
 const VERSION = 2;
 
 /** A result of `fit`, or a named model that holds one. */
-export type Saveable = Fitted | { readonly fitted: Fitted };
+export type FittedInput = Fitted | { readonly fitted: Fitted };
 
 /** The bytes of a model file. */
-export async function encodeModel(model: Saveable): Promise<Uint8Array> {
+export async function encodeModel(model: FittedInput): Promise<Uint8Array> {
   const fitted = model instanceof Fitted ? model : model?.fitted;
   if (!(fitted instanceof Fitted)) throw new PolyadError(`only a fitted model can be saved, not ${show(model)}`);
   const { encodeArchive } = await import('../../io/archive.js');

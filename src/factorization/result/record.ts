@@ -3,7 +3,7 @@ import type { BackendName, Precision } from '../../kernels/session.js';
 import type { Tensor } from '../../tensor/types.js';
 import type { PreprocessingStep } from '../problem/preprocessing.js';
 import type { Index } from '../problem/problem.js';
-import type { Settings } from '../problem/settings.js';
+import type { FitSettings } from '../problem/settings.js';
 import type { Outcome, Saved } from '../solvers/run.js';
 
 export interface Course {
@@ -68,7 +68,7 @@ export interface FitRecord extends Outcome {
   preprocessing?: Record<string, readonly PreprocessingStep[]>;
   /** By observation. `fitAgainstSample` in `sample.ts` gives their estimates. */
   sample?: Record<string, Sample>;
-  settings: Settings;
+  settings: FitSettings;
   method: string;
   backend: BackendName;
   /** Older files lack it, and have that of their back end. */

@@ -5,10 +5,10 @@ import { rowMajor } from '../../tensor/dense.js';
 import { lossOf } from '../language/likelihood.js';
 import type { Observed } from '../problem/problem.js';
 import { observedAlong } from '../problem/untouched.js';
-import { againstData, basisOf, planSums, type AgainstOptions } from './against-data.js';
+import { againstData, basisOf, planSums, type DiagnosticOptions } from './against-data.js';
 import { unitColumns } from './factor-match.js';
 import { recordIn, slicesOf } from './layout.js';
-import type { Saveable } from './model-file.js';
+import type { FittedInput } from './model-file.js';
 import type { FitRecord } from './record.js';
 
 /** Each list has a number for each position along one axis. */
@@ -36,9 +36,9 @@ function leverageOf({ factors }: FitRecord, observed: Observed, index: string): 
 
 /** By index of the data. A slice with a high leverage and a large residual is an outlier that bends the fit. */
 export async function sliceDiagnostics(
-  fitted: Saveable,
+  fitted: FittedInput,
   X: TensorInput,
-  options?: AgainstOptions,
+  options?: DiagnosticOptions,
 ): Promise<Record<string, SliceDiagnostics>> {
   const record = recordIn(fitted);
   return againstData('sliceDiagnostics', record, X, options, async (workspace, observed) => {

@@ -5,7 +5,7 @@ import { toTensor } from '../../tensor/convert.js';
 import type { Workspace } from '../delta/workspace.js';
 import { formatModel, partSeen } from '../language/format.js';
 import type { Model, Observation } from '../language/model.js';
-import type { Settings } from '../problem/settings.js';
+import type { FitSettings } from '../problem/settings.js';
 import { inPrecisionOf } from '../result/precision.js';
 import { burnInOf } from '../solvers/chain.js';
 import { chooseSolver, type Solver } from '../solvers/choose.js';
@@ -39,13 +39,13 @@ function modelFor(model: Model, data: FitOptions['data'] | undefined): Model {
 }
 
 /** A robust fit can lose a weak component, or spend one on a gross error. Its threshold then stays high, and so does its loss. */
-function usualRestarts({ observations }: Model, { method = 'auto', init, resume }: FitOptions): Partial<Settings> {
+function usualRestarts({ observations }: Model, { method = 'auto', init, resume }: FitOptions): Partial<FitSettings> {
   const isOpen = method === 'auto' && !resume && !Object.keys(init ?? {}).length;
   return isOpen && observations.some(({ likelihood }) => likelihood.threshold) ? { restarts: 3 } : {};
 }
 
 /** The recipe with only the options that a fit knows, and a warning for each other one. */
-export function checkRecipe(recipe: Recipe): { recipe: Recipe; model: Model; settings: Settings } {
+export function checkRecipe(recipe: Recipe): { recipe: Recipe; model: Model; settings: FitSettings } {
   const model = modelFor(parseModel(recipe.text), recipe.options?.data);
   refuseMisspelling(recipe.options);
   const warnings = [...(recipe.warnings ?? [])];
@@ -63,7 +63,7 @@ export function checkTask(given: Recipe): Task {
 }
 
 /** Chooses the solver of a bound problem. */
-export function taskOf(recipe: Recipe, bound: Bound, settings: Settings): Task {
+export function taskOf(recipe: Recipe, bound: Bound, settings: FitSettings): Task {
   const { problem, heldOut } = withPreprocessing(bound, recipe, settings.method);
   const { observations } = problem;
   if (!observations.some(({ summary, likelihood }) => summary.observed && likelihood.weight)) {

@@ -1,7 +1,7 @@
 /** The one loop: restarts, warm-ups, sweeps, losses, the tests that end a run, and the record from which it can go on. */
 import { PolyadError } from '../../base/errors.js';
 import type { Precision } from '../../kernels/session.js';
-import { checkInterval, SMALL_SWEEP, type Settings } from '../problem/settings.js';
+import { checkInterval, SMALL_SWEEP, type FitSettings } from '../problem/settings.js';
 import type { Attempt, Attempts, Snapshot } from '../result/record.js';
 import type { Opening, Run } from '../solvers/run.js';
 import { driftOf, GROSS, NOTICEABLE } from './drift.js';
@@ -26,8 +26,8 @@ const [SAME_OPTIMUM, QUICK] = [1e-3, 50];
 /** A chain that has not settled runs on this often at most. */
 const MOST_RENEWALS = 4;
 
-export type Schedule = Pick<Settings, 'iterations' | 'tolerance' | 'checkEvery'> &
-  Partial<Pick<Settings, 'restarts' | 'patience' | 'stopsEarly' | 'runsOn' | 'checkpointEvery'>> & {
+export type Schedule = Pick<FitSettings, 'iterations' | 'tolerance' | 'checkEvery'> &
+  Partial<Pick<FitSettings, 'restarts' | 'patience' | 'stopsEarly' | 'runsOn' | 'checkpointEvery'>> & {
     precision?: Precision;
   };
 

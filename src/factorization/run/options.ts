@@ -11,10 +11,10 @@ import {
 } from '../../base/options.js';
 import { BACKEND_OPTIONS, type BackendOptions } from '../../kernels/open.js';
 import type { TensorInput } from '../../tensor/convert.js';
-import type { ProblemOptions } from '../problem/bind.js';
+import type { DataOptions } from '../problem/bind.js';
 import type { AskedStep } from '../problem/preprocessing.js';
 import type { Problem } from '../problem/problem.js';
-import type { SettingOptions, Settings } from '../problem/settings.js';
+import type { SolverOptions, FitSettings } from '../problem/settings.js';
 import type { Fitted } from '../result/fitted.js';
 import type { FitRecord } from '../result/record.js';
 import type { Solver } from '../solvers/choose.js';
@@ -34,11 +34,11 @@ export interface Progress {
 }
 
 /** Axes of an observation, each by its position from 0, its index or its name in the data. */
-export type Modes = number | string | readonly (number | string)[];
+export type AxisSelection = number | string | readonly (number | string)[];
 
-export interface FitOptions extends ProblemOptions, SettingOptions, BackendOptions {
+export interface FitOptions extends DataOptions, SolverOptions, BackendOptions {
   /** The modes to take the mean across, by observation or for the first. Estimates come back in the data's units. */
-  center?: Modes | Readonly<Record<string, Modes>>;
+  center?: AxisSelection | Readonly<Record<string, AxisSelection>>;
   /** Another spelling of `center`. */
   centre?: FitOptions['center'];
   /** The modes whose slices are each divided by their root mean square, after any centring. */
@@ -54,11 +54,11 @@ export interface FitOptions extends ProblemOptions, SettingOptions, BackendOptio
   /** An earlier result of the same model, data and options, to go on from. `iterations` counts its sweeps too. */
   resume?: Fitted;
   /** What `openMpi` gives, to fit on all its ranks together. */
-  mpi?: Cluster;
+  mpi?: MpiCluster;
 }
 
 /** Processes that can run a fit together. */
-export interface Cluster {
+export interface MpiCluster {
   readonly rank: number;
   /** @internal */
   run(recipe: Recipe, onAttempt?: (fitted: Fitted) => void): Promise<Fitted>;
@@ -131,12 +131,12 @@ export const FIT_OPTIONS: OptionTable = {
 };
 
 /** The settings of a fit. Those of the fit that it resumes come before the defaults. */
-export function settingsOf(options: Partial<FitOptions>): Settings {
+export function settingsOf(options: Partial<FitOptions>): FitSettings {
   const { settings: earlier, method } = options.resume ?? {};
   const given = Object.entries(within(SETTINGS, options)).filter(([, value]) => value !== undefined && value !== null);
-  const settings = readOptions('fit', SETTINGS, { ...earlier, ...Object.fromEntries(given) } as Settings, []);
+  const settings = readOptions('fit', SETTINGS, { ...earlier, ...Object.fromEntries(given) } as FitSettings, []);
   if (earlier && settings.method === method) settings.method = earlier.method;
-  const { stopsEarly = Boolean(earlier?.stopsEarly || options.patience) } = options as Partial<Settings>;
+  const { stopsEarly = Boolean(earlier?.stopsEarly || options.patience) } = options as Partial<FitSettings>;
   return { ...settings, stopsEarly };
 }
 

@@ -6,7 +6,7 @@ import { withObservations, type Observed, type Problem } from '../problem/proble
 import type { MethodName } from '../problem/settings.js';
 import { chooseSolver } from '../solvers/choose.js';
 import { negativeKnown, signedIn } from '../solvers/forms.js';
-import type { Modes, Recipe } from './options.js';
+import type { AxisSelection, Recipe } from './options.js';
 import type { Bound } from './validation.js';
 
 /** The means of sparse data may outnumber its cells up to this many. */
@@ -29,7 +29,9 @@ function stepsOf(kind: AskedStep['kind'], given: unknown, { observations }: Prob
   if (given === undefined || given === false) return [];
   const names = observations.map(({ name }) => name);
   const isByName = typeof given === 'object' && !Array.isArray(given);
-  const byName = new Map<string, Modes | undefined>(Object.entries(isByName ? given! : { [names[0]]: given as Modes }));
+  const byName = new Map<string, AxisSelection | undefined>(
+    Object.entries(isByName ? given! : { [names[0]]: given as AxisSelection }),
+  );
   const stray = [...byName.keys()].find((name) => !names.includes(name));
   if (stray !== undefined)
     throw new PolyadError(`${kind} has ${show(stray)}, but the model observes ${listOf(names, 'and')}`);

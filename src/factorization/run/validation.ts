@@ -6,7 +6,7 @@ import type { Model } from '../language/model.js';
 import { checkAgainstIndices } from '../problem/align.js';
 import { bindObservation, bindProblem, namedTensors } from '../problem/bind.js';
 import type { Observed, Problem } from '../problem/problem.js';
-import type { Settings } from '../problem/settings.js';
+import type { FitSettings } from '../problem/settings.js';
 import { METHODS } from '../solvers/methods.js';
 import type { FitOptions } from './options.js';
 
@@ -36,7 +36,7 @@ export interface Bound {
 export function bindWithValidation(
   model: Model,
   options: FitOptions,
-  { seed, method }: Settings,
+  { seed, method }: FitSettings,
   centres = METHODS[method].centres,
 ): Bound {
   const whole = bindProblem(model, options, centres);

@@ -6,7 +6,7 @@ import type { Workspace } from '../delta/workspace.js';
 import type { Field } from '../plan/field.js';
 import type { Assignment, Script } from '../plan/script.js';
 import { freeFactors, type Tensors } from '../problem/problem.js';
-import type { Settings } from '../problem/settings.js';
+import type { FitSettings } from '../problem/settings.js';
 import { givesCounts } from '../updates/evidence.js';
 import { keepBlocks } from './blocks.js';
 import { planLoss } from './loss.js';
@@ -35,7 +35,7 @@ export interface Keeper extends Required<Pick<Stepper, 'start' | 'save' | 'resto
   kept(): Promise<Pick<Outcome, 'blocks' | 'drawKind'> & { draws: Tensors[] }>;
 }
 
-export function burnInOf({ burnIn, iterations }: Settings): number {
+export function burnInOf({ burnIn, iterations }: FitSettings): number {
   if (burnIn === undefined) return Math.floor(iterations / 4);
   if (burnIn < iterations) return burnIn;
   throw new PolyadError(`burnIn is ${burnIn}, which leaves none of the ${iterations} iterations; raise iterations`);
@@ -47,7 +47,7 @@ function drawsWithinLimit({ problem }: Workspace): number {
 }
 
 /** Draws at even gaps that end at the last sweep. */
-function thinned(workspace: Workspace, settings: Settings, burnIn: number): Keeper {
+function thinned(workspace: Workspace, settings: FitSettings, burnIn: number): Keeper {
   const most = settings.draws ?? Math.min(DEFAULT_DRAWS, drawsWithinLimit(workspace));
   const span = settings.iterations - burnIn;
   const keptAfter = (sweeps: number): number =>
@@ -67,7 +67,7 @@ function thinned(workspace: Workspace, settings: Settings, burnIn: number): Keep
   };
 }
 
-export function planChain(sweep: Sweep, settings: Settings, given?: ChainSummary): Stepper {
+export function planChain(sweep: Sweep, settings: FitSettings, given?: ChainSummary): Stepper {
   const { workspace } = sweep;
   const { problem } = workspace;
   const summary = given ?? (problem.observations.every(givesCounts) ? 'last' : 'means');

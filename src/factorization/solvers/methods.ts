@@ -1,7 +1,7 @@
 /** The methods. Each is a mode, and the forms of evidence that it takes, in order of preference. */
 import type { Mode } from '../language/likelihood.js';
 import type { Problem } from '../problem/problem.js';
-import type { MethodName, SettingOptions } from '../problem/settings.js';
+import type { MethodName, SolverOptions } from '../problem/settings.js';
 import type { Form } from '../updates/contract.js';
 import { givesCounts } from '../updates/evidence.js';
 
@@ -11,7 +11,7 @@ export interface Method {
   /** The sign of a factor with no prior. By default it is signed if all its likelihoods allow that. */
   readonly unstated?: 'signed' | 'nonnegative';
   /** The options that not every method has a use for. */
-  readonly options: readonly (keyof SettingOptions)[];
+  readonly options: readonly (keyof SolverOptions)[];
   /** The methods that take over, in turn, from a prior that this one cannot serve. */
   fallbacks?(problem: Problem): readonly MethodName[];
   /** Whether it extrapolates, and passes over normal equations that are large. */

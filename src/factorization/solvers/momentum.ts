@@ -13,7 +13,7 @@ import type { Routine } from '../plan/plan.js';
 import type { Assignment, Script } from '../plan/script.js';
 import { totalOver } from '../plan/shard.js';
 import { freeFactors, observationsOf, squaresOf, weightedSquares, type Factor } from '../problem/problem.js';
-import { checkInterval, type Settings } from '../problem/settings.js';
+import { checkInterval, type FitSettings } from '../problem/settings.js';
 import type { Update } from '../updates/contract.js';
 import { planAnnealing, type Annealing } from './annealing.js';
 import { lossScaleOf, planLoss } from './loss.js';
@@ -83,7 +83,7 @@ function planCooling(workspace: Workspace, annealing: Annealing, sweep: Routine,
   };
 }
 
-export function withMomentum(plain: Sweep, settings: Settings): Stepper {
+export function withMomentum(plain: Sweep, settings: FitSettings): Stepper {
   const { workspace, parts } = plain;
   const [age, limit, isPlain] = ['age', 'limit', 'isPlain'].map((name) => workspace.stateField(name));
   const sweep = workspace.routine('sweep', (script) => {

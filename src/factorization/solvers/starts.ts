@@ -2,7 +2,7 @@
 
 import { cellCount } from '../../tensor/shape.js';
 import { freeIn, observationsOf, type Factor, type Observed, type Place, type Tensors } from '../problem/problem.js';
-import type { Settings } from '../problem/settings.js';
+import type { FitSettings } from '../problem/settings.js';
 import { startOf } from '../problem/start.js';
 import { isAdditive } from '../updates/shrinkage.js';
 import { startsSigned, type Sweep } from './sweep.js';
@@ -13,7 +13,7 @@ const MOST_UNFOLDED = 2 ** 18;
 const MOST_CELLS = 2 ** 22;
 
 export interface StartOptions {
-  readonly settings: Settings;
+  readonly settings: FitSettings;
   /** Starts that differ from restart to restart, in place of those factors' `init`. */
   startsOf?(restart: number): Tensors;
 }

@@ -6,7 +6,7 @@ import type { Mode } from '../language/likelihood.js';
 import { scalar, type Field } from '../plan/field.js';
 import type { Script } from '../plan/script.js';
 import { observationsOf, type Factor, type Observed, type Tensors } from '../problem/problem.js';
-import type { Settings } from '../problem/settings.js';
+import type { FitSettings } from '../problem/settings.js';
 import { startScales } from '../problem/start.js';
 import type { Form, PriorKind, Site, Update } from '../updates/contract.js';
 import { allocateCounts, evidenceOf, expectedCounts, givesCounts } from '../updates/evidence.js';
@@ -64,7 +64,7 @@ export class Sweep {
 
   constructor(
     readonly solver: Solver,
-    given: Settings,
+    given: FitSettings,
     { storageLength, isSmooth = false }: { storageLength?: number; isSmooth?: boolean } = {},
   ) {
     const { problem, method, choices } = solver;

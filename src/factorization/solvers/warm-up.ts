@@ -4,7 +4,7 @@ import { Field, scalar } from '../plan/field.js';
 import { LEAST_MEAN } from '../priors/divergences.js';
 import { hiddenSets } from '../problem/hidden.js';
 import { freeFactors, type Problem } from '../problem/problem.js';
-import type { Settings } from '../problem/settings.js';
+import type { FitSettings } from '../problem/settings.js';
 import type { Stepper, WarmUp } from './run.js';
 import type { Sweep, SweepPart } from './sweep.js';
 
@@ -90,7 +90,7 @@ function planPushes({ workspace, isWarm }: Sweep, { sweeps, parts, period, run, 
 }
 
 /** EM crawls off the saddle where components are alike, so the gamma factors are pushed before each sweep. */
-export function planWarmUp(sweep: Sweep, stepper: Stepper, { burnIn }: Settings): PlannedWarmUp | undefined {
+export function planWarmUp(sweep: Sweep, stepper: Stepper, { burnIn }: FitSettings): PlannedWarmUp | undefined {
   const sweeps = burnIn ?? usualWarmUp(sweep.workspace.problem, SWEEPS);
   if (!sweeps) return undefined;
   const parts = sweep.parts.filter(({ kind }) => kind.domain === 'nonnegative');

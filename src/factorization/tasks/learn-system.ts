@@ -9,10 +9,10 @@ import type { FitOptions } from '../run/options.js';
 import type { Run } from '../solvers/run.js';
 
 export const LEARNABLE = ['transition', 'processNoise', 'observationNoise'] as const;
-export type Learnable = (typeof LEARNABLE)[number];
+export type LearnablePart = (typeof LEARNABLE)[number];
 
 export interface Learning extends Pick<FitOptions, 'onProgress'> {
-  parts: readonly Learnable[];
+  parts: readonly LearnablePart[];
   diagonal: boolean;
   iterations: number;
   tolerance: number;
@@ -142,7 +142,7 @@ function learnObservationNoise(system: System, series: Series, moments: Moments,
   return total ? averaged(sum, m, total, diagonal) : noise;
 }
 
-function checkLearnable(system: System, series: Series, parts: readonly Learnable[]): void {
+function checkLearnable(system: System, series: Series, parts: readonly LearnablePart[]): void {
   for (const part of parts) {
     if (system[part].length > 1) throw new PolyadError(`${part} varies with time, so it cannot be learned`);
     if (part !== 'observationNoise' && series.steps < 2)

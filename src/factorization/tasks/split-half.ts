@@ -12,7 +12,7 @@ import { labelledLike, weightsByName } from '../problem/weights.js';
 import { loadingsOf, matchesOf, meanOf, unitColumns, type Loading } from '../result/factor-match.js';
 import type { Fitted } from '../result/fitted.js';
 import { recordIn, type Shaped } from '../result/layout.js';
-import type { Saveable } from '../result/model-file.js';
+import type { FittedInput } from '../result/model-file.js';
 import { inPrecisionOf } from '../result/precision.js';
 import type { FitRecord } from '../result/record.js';
 import { fitRecipe } from '../run/fit.js';
@@ -141,7 +141,7 @@ export async function fitHalves(
 
 /** `data` is the first observation, or all of them by name. The halves are fitted with the settings of `fitted`. */
 export async function splitHalf(
-  fitted: Saveable,
+  fitted: FittedInput,
   data: TensorInput | FitOptions['data'],
   { index: given, ...options }: SplitHalfOptions = {},
 ): Promise<SplitHalf> {

@@ -12,7 +12,7 @@ import type { Field } from '../plan/field.js';
 import type { AddToTotal } from '../plan/plan.js';
 import type { Script } from '../plan/script.js';
 import type { Factor, Problem, Tensors } from '../problem/problem.js';
-import type { Settings } from '../problem/settings.js';
+import type { FitSettings } from '../problem/settings.js';
 import type { Streams } from './streams.js';
 
 /**
@@ -35,7 +35,7 @@ export interface Evidence {
 /** What an update is planned for. */
 export interface Site<Options = Prior['options']> {
   readonly workspace: Workspace;
-  readonly settings: Settings;
+  readonly settings: FitSettings;
   readonly mode: Mode;
   /** The factors that share the prior, and the first of them. */
   readonly block: readonly Factor[];

@@ -8,9 +8,7 @@ import { toTensor, type TensorInput } from '../../tensor/convert.js';
 import { cp, tucker } from '../decompositions.js';
 import { modeNames, namedModel, requireOrder } from '../named.js';
 
-export type CommonOptions = Omit<FitOptions, 'data' | 'sizes'>;
-
-export interface GammaOptions extends CommonOptions {
+export interface GammaOptions extends Omit<FitOptions, 'data' | 'sizes'> {
   /** Default `'poisson'`; `'bernoulli'` is for cells of 0 and 1. */
   loss?: 'poisson' | 'bernoulli';
   /** The shape of each factor's gamma prior. Default 1, or 0.1 if under a tenth of the observed cells are not zero. */
@@ -19,7 +17,7 @@ export interface GammaOptions extends CommonOptions {
   rate?: number;
 }
 
-export interface SticksOptions extends Omit<CommonOptions, 'method'> {
+export interface SticksOptions extends Omit<FitOptions, 'data' | 'sizes' | 'method'> {
   /** The most components, a background among them. Default 20. */
   rank?: number;
   /** The sticks' concentration. By default it is learned. */
@@ -30,7 +28,7 @@ export interface SticksOptions extends Omit<CommonOptions, 'method'> {
   columnPrior?: number;
 }
 
-export interface LdaOptions extends CommonOptions {
+export interface LdaOptions extends Omit<FitOptions, 'data' | 'sizes'> {
   topics: number;
   /** The Dirichlet parameters of a document's mixture, and of a topic's words. Each defaults to 1 / topics. */
   alpha?: number;
@@ -134,7 +132,7 @@ export const stickBreakingCp = namedModel(
       `weights ~ sticks(${sticks.join(', ')})`,
       ...factors.map(dirichlet),
     ].join('\n');
-    const [method, warnings] = bayesianMethod((options as CommonOptions).method, ['vb']);
+    const [method, warnings] = bayesianMethod((options as Partial<FitOptions>).method, ['vb']);
     return { text, warnings, options: { ...options, data: { X }, sizes: { r: rank! }, method } };
   },
 );

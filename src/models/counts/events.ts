@@ -11,15 +11,24 @@ import { sparse } from '../../tensor/sparse.js';
 import type { Floats, SparseTensor } from '../../tensor/types.js';
 import { attachmentOf, modeNames, namedModel, requireOrder } from '../named.js';
 import { ABOVE_ZERO, GAMMA_OPTIONS, withGammaPriors, type GammaOptions } from './counts.js';
-import { binsOver, inBins, labelsOf, readTime, scaleOf, type Scale, type Time, type TimeBins } from './time-bins.js';
+import {
+  binsOver,
+  inBins,
+  labelsOf,
+  readTime,
+  scaleOf,
+  type Scale,
+  type EventTime,
+  type TimeBins,
+} from './time-bins.js';
 
 /** The period that was watched, from `from` up to but not including `to`. */
-export interface Period {
-  from?: Time;
-  to?: Time;
+export interface EventPeriod {
+  from?: EventTime;
+  to?: EventTime;
 }
 
-export interface EventOptions extends Omit<GammaOptions, 'loss'>, Period {
+export interface EventOptions extends Omit<GammaOptions, 'loss'>, EventPeriod {
   /** The fields that say what happened, such as actor, action and target. */
   axes: readonly string[];
   /** The field that says when. */
@@ -66,8 +75,8 @@ function readRecords(
   return { coords: coords.slice(0, -1), labels: labels!.slice(0, -1) as string[][], times, scale };
 }
 
-function readPeriod(period: Period, scale: Scale): (number | undefined)[] {
-  const read = (end: keyof Period): number | undefined =>
+function readPeriod(period: EventPeriod, scale: Scale): (number | undefined)[] {
+  const read = (end: keyof EventPeriod): number | undefined =>
     period[end] === undefined ? undefined : readTime(period[end], scale, () => end);
   return [read('from'), read('to')];
 }
@@ -206,7 +215,7 @@ export function eventRates(fitted: Fitted, records: Iterable<object>): number[] 
 export function eventLogLikelihood(
   fitted: Fitted,
   records: Iterable<object>,
-  options: Period & { scale?: number } = {},
+  options: EventPeriod & { scale?: number } = {},
 ): EventScore {
   const { bins } = attachmentOf<Attachment>(fitted, NAME);
   const { scale = 1 } = readOptions('eventLogLikelihood', { scale: ABOVE_ZERO }, options, []);

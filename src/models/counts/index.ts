@@ -11,10 +11,17 @@ import { LDA_OPTIONS, ldaText, type LdaOptions } from './counts.js';
 
 export { effectiveRank, type EffectiveRankOptions } from '../../factorization/result/effective-rank.js';
 export { credibleIntervals, type Intervals } from '../../factorization/result/intervals.js';
-export type { Candidate } from '../../factorization/tasks/select/select.js';
+export type { Candidate, Criterion, OptionChoices } from '../../factorization/tasks/select/select.js';
 export { blockmodel, type Blockmodel, type BlockmodelOptions } from '../graphs/blockmodel.js';
 export { bayesianCp, bayesianTucker, lda, stickBreakingCp, type GammaOptions, type SticksOptions } from './counts.js';
-export { eventLogLikelihood, eventModel, eventRates, type EventOptions, type EventScore } from './events.js';
+export {
+  eventLogLikelihood,
+  eventModel,
+  eventRates,
+  type EventOptions,
+  type EventPeriod,
+  type EventScore,
+} from './events.js';
 export {
   linkModel,
   missingLinks,
@@ -22,10 +29,12 @@ export {
   type MissingLink,
   type MissingLinkOptions,
 } from '../graphs/links.js';
+export type { GraphOptions } from '../graphs/graph.js';
+export type { EventTime } from './time-bins.js';
+export type { ModelChoices, SizeChoices } from '../../factorization/tasks/select/candidates.js';
+export type { Soundness } from '../../factorization/tasks/select/soundness.js';
 export type { Component, ComponentOptions, LdaOptions, MinibatchOptions, Selection, SelectOptions };
 export type { SensitivityEstimate, SensitivityOptions };
-
-type Stream<T> = Iterable<T> | AsyncIterable<T>;
 
 /** Compares the sizes and structures of models by the evidence bound, BIC or a held-out loss. */
 export const select = lazy(async () => (await import('../../factorization/tasks/select/select.js')).select);
@@ -42,7 +51,10 @@ export interface StreamingLdaOptions
 }
 
 /** `lda` on a stream of count matrices `[document, word]`. */
-export async function streamingLda(batches: Stream<TensorInput>, options: StreamingLdaOptions): Promise<Fitted> {
+export async function streamingLda(
+  batches: Iterable<TensorInput> | AsyncIterable<TensorInput>,
+  options: StreamingLdaOptions,
+): Promise<Fitted> {
   const table = { ...LDA_OPTIONS, documents: { ...wholeNumber(1), required: true }, vocabulary: {} };
   const { topics, documents, vocabulary } = readOptions('streamingLda', table, options, []);
   const named = async function* (): AsyncGenerator<Batch> {

@@ -2,7 +2,7 @@
 import { isSerial, orderFault, parseDate, serialTime, type DateOrder } from '../../io/time/dates.js';
 import { PolyadError, show } from '../../base/errors.js';
 
-export type Time = Date | string | number;
+export type EventTime = Date | string | number;
 
 /** Plain data, saved with a model. Dates are in milliseconds of UTC. */
 export interface TimeBins {

@@ -11,7 +11,7 @@ export type Attribute = { readonly column: string } & (
   | { readonly kind: Scale; readonly knots: number[]; readonly decimal?: '.' | ',' }
 );
 
-export type Reason = 'empty' | 'constant' | 'near-unique text';
+type Reason = 'empty' | 'constant' | 'near-unique text';
 
 /** Features by position, with their values. */
 export type Features = [position: number, value: number][];

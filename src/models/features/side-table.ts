@@ -7,12 +7,24 @@ import { foldName, isCounterName, isIdName } from '../../io/table/names.js';
 import { columnPhrase } from '../../io/table/stream.js';
 import { isMissing } from '../../io/text/numbers.js';
 import { LabelIndex, plainLabel, plainSpaces } from '../../tensor/labels.js';
-import { encoderOf, featureCount, inferAttribute, type Attribute, type Features, type Reason } from './attributes.js';
+import { encoderOf, featureCount, inferAttribute, type Attribute, type Features } from './attributes.js';
 
 /** What was made of one column of a side table. */
 export interface ColumnUse {
   column: string;
-  kind: 'id' | 'row numbers' | Attribute['kind'] | Reason;
+  /** What it holds. The ids, row numbers and the last three give no features. */
+  kind:
+    | 'id'
+    | 'row numbers'
+    | 'flag'
+    | 'category'
+    | 'list'
+    | 'number'
+    | 'date'
+    | 'year in text'
+    | 'empty'
+    | 'constant'
+    | 'near-unique text';
   /** How many features it gives: 0 if it is left out. */
   features: number;
 }

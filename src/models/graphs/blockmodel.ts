@@ -11,14 +11,14 @@ import { Random } from '../../math/random.js';
 import { toDense, type TensorInput } from '../../tensor/convert.js';
 import { contiguous, dense } from '../../tensor/dense.js';
 import type { DenseTensor } from '../../tensor/types.js';
-import { ABOVE_ZERO, type CommonOptions } from '../counts/counts.js';
-import { COMMON_OPTIONS, unwrapped, type Resumable } from '../named.js';
+import { ABOVE_ZERO } from '../counts/counts.js';
+import { COMMON_OPTIONS, unwrapped, type CheckpointOptions } from '../named.js';
 import { GRAPH_OPTIONS, toGraph, type GraphOptions } from './graph.js';
 
 export interface BlockmodelOptions
   extends
-    Omit<CommonOptions, 'method' | 'init' | 'fixed' | keyof Resumable<Blockmodel>>,
-    Resumable<Blockmodel>,
+    Omit<FitOptions, 'data' | 'sizes' | 'method' | 'init' | 'fixed' | keyof CheckpointOptions<Blockmodel>>,
+    CheckpointOptions<Blockmodel>,
     Omit<GraphOptions, 'relationAxis'> {
   /** A number, or the numbers to choose among by the bound. Default 1 to 6. */
   blocks?: number | readonly number[];

@@ -2,16 +2,17 @@
 import { checkInteger, PolyadError, show } from '../../base/errors.js';
 import { wholeNumber, type OptionTable } from '../../base/options.js';
 import type { Fitted } from '../../factorization/result/fitted.js';
+import type { FitOptions } from '../../factorization/run/options.js';
 import { multiply } from '../../math/linalg.js';
 import type { TensorInput } from '../../tensor/convert.js';
 import { contiguous } from '../../tensor/dense.js';
 import { LabelIndex, type Label } from '../../tensor/labels.js';
 import { filterEntries } from '../../tensor/sparse.js';
-import { ABOVE_ZERO, type CommonOptions } from '../counts/counts.js';
+import { ABOVE_ZERO } from '../counts/counts.js';
 import { attachmentOf, namedModel } from '../named.js';
 import { blockProduct, GRAPH_OPTIONS, toGraph, type Graph, type GraphOptions } from './graph.js';
 
-export interface LinkOptions extends CommonOptions, GraphOptions {
+export interface LinkOptions extends Omit<FitOptions, 'data' | 'sizes'>, GraphOptions {
   /** Communities. Default 10 for a graph, and 50 for triples. */
   rank?: number;
   /** Of the gamma prior on `U` and `G`. */

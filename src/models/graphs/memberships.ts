@@ -19,12 +19,12 @@ import { toDense, type TensorInput } from '../../tensor/convert.js';
 import { contiguous, dense } from '../../tensor/dense.js';
 import { holdOut } from '../../tensor/holdout.js';
 import type { DenseTensor, Tensor } from '../../tensor/types.js';
-import { COMMON_OPTIONS, unwrapped, type Resumable } from '../named.js';
+import { COMMON_OPTIONS, unwrapped, type CheckpointOptions } from '../named.js';
 
 export interface DriftOptions
   extends
     BackendOptions,
-    Resumable<DriftingMemberships>,
+    CheckpointOptions<DriftingMemberships>,
     Pick<FitOptions, 'restarts' | 'iterations' | 'seed' | 'tolerance' | 'checkEvery' | 'patience' | 'signal' | 'mpi'> {
   /** A number, or the numbers to choose among. */
   roles?: number | readonly number[];

@@ -7,11 +7,11 @@ import { BACKEND_OPTIONS, type BackendOptions } from '../../kernels/open.js';
 import { intervalWidth } from '../../math/quantiles.js';
 import type { Label } from '../../tensor/labels.js';
 import type { RatingColumns } from './columns.js';
-import { ORDERS, type Order } from './rankings.js';
+import { ORDERS, type ListOrder } from './rankings.js';
 import type { Side } from './ratings.js';
 
 /** Which of a pair's ids had no training rating. */
-export type Unknown = Side | 'both' | null;
+export type Unknown = 'user' | 'item' | 'both' | null;
 
 export interface Prediction {
   user: string;
@@ -59,7 +59,7 @@ export interface RecommendOptions extends TopOptions, Pick<PredictOptions, 'leve
    * `'rating'` orders by the expected rating, and `'interest'` by how likely the user is to take an item and like it.
    * The default is `'rating'` for ratings; implicit feedback has only `'interest'`.
    */
-  by?: Order;
+  by?: ListOrder;
   /** Stops the fit that the first list by interest needs of a model of ratings. */
   signal?: AbortSignal;
 }

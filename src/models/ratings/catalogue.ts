@@ -1,7 +1,9 @@
 /** The ids that a recommender knows, their attributes, and who rated what. No model is in it. */
 import { countsOf } from '../../base/arrays.js';
+import type { DateOrder } from '../../io/time/dates.js';
 import type { Attribute, Features } from '../features/attributes.js';
 import type { ColumnUse, SideTable } from '../features/side-table.js';
+import type { RatingColumns } from './columns.js';
 import { bySide, type Ratings, type Side } from './ratings.js';
 
 export type Tables = Record<Side, SideTable | undefined>;
@@ -31,9 +33,9 @@ export interface Members {
 export interface Inputs {
   ratings: number;
   /** The names of the columns of the ratings that were read. */
-  columns: Ratings['columns'];
+  columns: Partial<Record<keyof RatingColumns, string>>;
   /** How they wrote dates such as `03/04/2024`, if they did. */
-  dates?: Ratings['dates'];
+  dates?: DateOrder;
   /** The column of the items' table that holds their titles. */
   titles?: string;
   /** What was made of each column of the side tables. */

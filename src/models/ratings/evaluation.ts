@@ -3,7 +3,7 @@ import { auc, mae, ndcgAt, precisionAt, rmse } from '../../math/metrics.js';
 import type { Prediction } from './answers.js';
 import type { Ledger } from './ledger.js';
 import { MOST_SCORED_USERS, scoreLists, type ListScore } from './list-scores.js';
-import type { Order, User } from './rankings.js';
+import type { ListOrder, User } from './rankings.js';
 import { rowsByUser, type Feedback, type Ratings } from './ratings.js';
 
 import type { Scored } from './top.js';
@@ -15,7 +15,7 @@ export interface ListScores {
 }
 
 /** Of lists over all the items that have a training rating and that the user has none for. */
-export interface CatalogueScores extends Partial<Record<Order, ListScores>> {
+export interface CatalogueScores extends Partial<Record<ListOrder, ListScores>> {
   /** How many users' lists were scored. */
   users: number;
   /** Lists of the most rated items, to compare with. */
@@ -87,8 +87,8 @@ export function scoreRatings(
 export async function scoreCatalogue(
   ledger: Ledger,
   test: Ratings,
-  orders: readonly Order[],
-  listsBy: (order: Order | 'popularity', users: User[]) => Promise<Scored[][]>,
+  orders: readonly ListOrder[],
+  listsBy: (order: ListOrder | 'popularity', users: User[]) => Promise<Scored[][]>,
   { top, liked = Infinity }: Cutoffs,
 ): Promise<CatalogueScores> {
   const gap = Math.ceil(test.labels.user.length / MOST_SCORED_USERS);
@@ -104,7 +104,7 @@ export async function scoreCatalogue(
     const all = itemsIn(rows);
     return all.size ? { user, all, liked: itemsIn(rows.filter((row) => test.values[row] >= liked)) } : [];
   });
-  const scoresBy = async (order: Order | 'popularity'): Promise<ListScores> => {
+  const scoresBy = async (order: ListOrder | 'popularity'): Promise<ListScores> => {
     const lists = await listsBy(
       order,
       asked.map(({ user }) => user),

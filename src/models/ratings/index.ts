@@ -9,13 +9,28 @@ import type { RatingColumns } from './columns.js';
 import type { RecommenderOptions } from './options.js';
 import type { Feedback, RatingRecord } from './ratings.js';
 import type { Recommender } from './recommender.js';
-import type { SplitOptions } from './split.js';
+import type { RatingSplitOptions } from './split.js';
 import type { CrossValidation, CrossValidationOptions } from './validate.js';
 
 export { auc, averagePrecision, mae, ndcgAt, poissonDeviance, precisionAt, rmse } from '../../math/metrics.js';
-export type { Prediction, SimilarItem } from './answers.js';
+export type {
+  EvaluateOptions,
+  Prediction,
+  PredictOptions,
+  RecommenderFoldInOptions,
+  RecommendOptions,
+  SimilarItem,
+  TopOptions,
+  Unknown,
+} from './answers.js';
 export type { CatalogueScores, Evaluation, ListScores } from './evaluation.js';
 export type { ListScore } from './list-scores.js';
+export type { Inputs } from './catalogue.js';
+export type { RecommenderModelName } from './posterior.js';
+export type { ListOrder } from './rankings.js';
+export type { RatingsInput } from './ratings.js';
+export type { RatingSplitOptions } from './split.js';
+export type { ColumnUse } from '../features/side-table.js';
 export type {
   CrossValidation,
   CrossValidationOptions,
@@ -59,7 +74,7 @@ export async function recommenderFrom<Kind extends Feedback = 'explicit'>(fitted
 /** Holds out a share of the ratings: by default a fifth, at random. */
 export async function splitRatings(
   ratings: Records,
-  options: SplitOptions & { holdout?: number; columns?: RatingColumns; feedback?: Feedback } = {},
+  options: RatingSplitOptions & { holdout?: number; columns?: RatingColumns; feedback?: Feedback } = {},
 ): Promise<{ train: RatingRecord[]; test: RatingRecord[] }> {
   const [{ readRatings }, { holdOutRatings }] = await Promise.all([import('./ratings.js'), import('./split.js')]);
   const { train, test } = holdOutRatings(readRatings(ratings, options), options);

@@ -2,21 +2,21 @@ import { oneOf, unused, wholeNumber, type OptionRow, type OptionTable } from '..
 import { passing, type FitOptions } from '../../factorization/run/options.js';
 import type { BackendOptions } from '../../kernels/open.js';
 import type { Records } from '../../io/table/records.js';
-import { COMMON_OPTIONS, type Resumable } from '../named.js';
+import { COMMON_OPTIONS, type CheckpointOptions } from '../named.js';
 import type { RatingColumns } from './columns.js';
-import { MODELS, type ModelName } from './posterior.js';
+import { MODELS, type RecommenderModelName } from './posterior.js';
 import { FEEDBACKS, type Feedback } from './ratings.js';
 import type { Recommender } from './recommender.js';
 
 export interface RecommenderOptions<Kind extends Feedback = 'explicit'>
   extends
     BackendOptions,
-    Resumable<Recommender<Kind>>,
+    CheckpointOptions<Recommender<Kind>>,
     Pick<FitOptions, 'onProgress' | 'signal' | 'seed' | 'checkEvery' | 'patience' | 'restarts' | 'mpi'> {
   /** `'explicit'` (the default) for ratings. `'implicit'` for clicks, plays or purchases, with or without a count. */
   feedback?: Kind;
   /** The model of ratings. Default `'static'`. */
-  model?: ModelName;
+  model?: RecommenderModelName;
   /** Tables with a row for each user or item: its id, and anything that is known of it. */
   users?: Records;
   items?: Records;

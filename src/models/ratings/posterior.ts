@@ -6,7 +6,7 @@ import type { Side } from './ratings.js';
 import type { RowLayout, Rows } from './rows.js';
 
 export const MODELS = ['static', 'dynamic', 'zero-imputation'] as const;
-export type ModelName = (typeof MODELS)[number];
+export type RecommenderModelName = (typeof MODELS)[number];
 
 /** The prior Normal(B'f, Λ⁻¹) of a row in one block. Feature 0 is a constant. */
 export interface BlockPrior {
@@ -55,7 +55,7 @@ export interface TimeEffect {
 /** What a model adds to a catalogue. */
 export interface Estimates<Details = unknown> extends Record<Side, Population> {
   /** By default `'static'`. */
-  readonly kind?: ModelName | 'implicit';
+  readonly kind?: RecommenderModelName | 'implicit';
   readonly layout: RowLayout;
   readonly mean: number;
   readonly range: [lowest: number, highest: number];

@@ -9,7 +9,7 @@ import { meansOf, type Row, type Rows } from './rows.js';
 import type { Link, Ranking } from './top.js';
 
 export const ORDERS = ['rating', 'interest'] as const;
-export type Order = (typeof ORDERS)[number];
+export type ListOrder = (typeof ORDERS)[number];
 
 /** A user's position, if the model has met them. */
 export type User = number | undefined;

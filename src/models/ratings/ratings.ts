@@ -78,6 +78,11 @@ export class Ratings {
     }));
   }
 
+  /** So that it can stand wherever records can. */
+  [Symbol.iterator](): Iterator<RatingRecord> {
+    return this.toRecords().values();
+  }
+
   /** Some rows, with no trace of the ids that only the others have. */
   filter(keep: (row: number) => boolean): Ratings {
     const rows = rowsWhere(this.count, keep);
@@ -97,7 +102,8 @@ export class Ratings {
 }
 
 /** Ratings in any of the forms that the library takes. */
-export type RatingsInput = Records | Ratings;
+/** A table or records with a user, an item, a rating and perhaps a time. */
+export type RatingsInput = Records;
 
 export interface RatingsReading {
   columns?: RatingColumns;

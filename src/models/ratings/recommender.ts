@@ -37,7 +37,7 @@ import { Ledger } from './ledger.js';
 import { KINDS } from './models.js';
 import type { Estimates, Posterior } from './posterior.js';
 import { predictorOf, type Estimate, type Predictor } from './predictor.js';
-import { byInterest, byPopularity, byRating, ORDERS, type Order, type User } from './rankings.js';
+import { byInterest, byPopularity, byRating, ORDERS, type ListOrder, type User } from './rankings.js';
 import {
   bySide,
   readPairs,
@@ -77,7 +77,7 @@ export class Recommender<Kind extends Feedback = 'explicit'> {
   readonly #labels = bySide((side) => once(() => this.#ledger.labels(side)));
   readonly #flattened = once(() => this.#ledger.flattened());
   readonly #similarity = once(() => bySimilarity(this.#flattened(), this.feedback === 'explicit' && !this.#link));
-  readonly #rankings: Partial<Record<Order | 'popularity', Ranking<User>>> = {};
+  readonly #rankings: Partial<Record<ListOrder | 'popularity', Ranking<User>>> = {};
   #saved?: { fitted: Fitted; interest?: Estimates };
 
   /**
@@ -221,7 +221,7 @@ export class Recommender<Kind extends Feedback = 'explicit'> {
     const { predictions, estimates } = this.#predictions(test, level);
     // A list is made at one moment, so it is ranked without the offsets of the moments at which its items were rated.
     const scores = estimates.map(({ mean, offset }) => mean - offset);
-    const listsBy = (order: Order | 'popularity', users: User[]): Promise<Scored[][]> =>
+    const listsBy = (order: ListOrder | 'popularity', users: User[]): Promise<Scored[][]> =>
       this.#lists(order, users, this.#candidates({ top }), options);
     const ofLists = by || isImplicit ? [this.#order(by)] : ORDERS;
     return {
@@ -237,7 +237,7 @@ export class Recommender<Kind extends Feedback = 'explicit'> {
     } as Evaluation<Kind>;
   }
 
-  #order(by?: Order): Order {
+  #order(by?: ListOrder): ListOrder {
     if (this.feedback === 'explicit') return by ?? 'rating';
     if (by === 'rating') throw new PolyadError("implicit feedback has no ratings; its lists are by 'interest'");
     return 'interest';
@@ -253,7 +253,7 @@ export class Recommender<Kind extends Feedback = 'explicit'> {
   }
 
   async #lists(
-    by: Order | 'popularity',
+    by: ListOrder | 'popularity',
     users: User[],
     candidates: Candidates,
     options: RecommendOptions,

@@ -5,7 +5,7 @@ import type { Ratings } from './ratings.js';
 
 export const SPLITS = ['random', 'time', 'user', 'item'] as const;
 
-export interface SplitOptions {
+export interface RatingSplitOptions {
   /** What is held out: random ratings (the default), the latest ones, or all the ratings of some users or items. */
   split?: (typeof SPLITS)[number];
   seed?: number;
@@ -40,7 +40,10 @@ function sharesBefore(times: Float64Array | undefined): Float64Array {
 }
 
 /** Puts the ratings in an order, and gives the fold that holds out those from one share of it up to another. */
-function folder(ratings: Ratings, { split = 'random', seed = 1 }: SplitOptions): (from: number, to: number) => Fold {
+function folder(
+  ratings: Ratings,
+  { split = 'random', seed = 1 }: RatingSplitOptions,
+): (from: number, to: number) => Fold {
   const by = checkChoice('split', split, SPLITS);
   const random = new Random(checkInteger('seed', seed, -Infinity), 'split');
   let places: Float64Array;
@@ -61,14 +64,14 @@ function folder(ratings: Ratings, { split = 'random', seed = 1 }: SplitOptions):
 
 const DEFAULT_HOLDOUT = 0.2;
 
-export function holdOutRatings(ratings: Ratings, options: SplitOptions & { holdout?: number }): Fold {
+export function holdOutRatings(ratings: Ratings, options: RatingSplitOptions & { holdout?: number }): Fold {
   const { holdout: share = DEFAULT_HOLDOUT } = options;
   if (!(share > 0 && share < 1)) throw new PolyadError(`holdout must be a share between 0 and 1, not ${show(share)}`);
   return folder(ratings, options)(1 - share, 1);
 }
 
 /** By time, each fold is tested on one stretch and trained on all before it, so the first stretch is never tested. */
-export function* foldsOf(ratings: Ratings, folds: number, options: SplitOptions): Generator<Fold> {
+export function* foldsOf(ratings: Ratings, folds: number, options: RatingSplitOptions): Generator<Fold> {
   const untested = Number(options.split === 'time');
   const parts = checkInteger('folds', folds, 2) + untested;
   if (folds > ratings.count) throw new PolyadError(`${ratings.count} ratings cannot make ${folds} folds`);

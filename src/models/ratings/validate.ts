@@ -12,10 +12,10 @@ import type { RecommenderOptions } from './options.js';
 import type { Feedback, Ratings } from './ratings.js';
 import { recipeOf } from './recipe.js';
 import { Recommender } from './recommender.js';
-import { foldsOf, type SplitOptions } from './split.js';
+import { foldsOf, type RatingSplitOptions } from './split.js';
 
 export interface CrossValidationOptions<Kind extends Feedback = 'explicit'>
-  extends RecommenderOptions<Kind>, SplitOptions, EvaluateOptions {
+  extends RecommenderOptions<Kind>, RatingSplitOptions, EvaluateOptions {
   /** Default 5. */
   folds?: number;
 }

@@ -3,9 +3,9 @@ import { wholeNumber } from '../../base/options.js';
 import { timeOrdered } from '../../factorization/problem/timeline.js';
 import { passing, type Recipe } from '../../factorization/run/options.js';
 import { toTensor, type TensorInput } from '../../tensor/convert.js';
-import { modeNames, namedModel, rankSizes, requireOrder, type NamedOptions } from '../named.js';
+import { modeNames, namedModel, rankSizes, requireOrder, type NamedModelOptions } from '../named.js';
 
-export interface DynamicCpOptions extends Omit<NamedOptions, 'loss' | 'power' | 'delta' | 'nonnegative'> {
+export interface DynamicCpOptions extends Omit<NamedModelOptions, 'loss' | 'power' | 'delta' | 'nonnegative'> {
   rank: number;
   /** The axis of time, by position from 0 or by name. By default, the last. */
   time?: number | string;

@@ -4,7 +4,8 @@ export type { StateSpace } from '../../factorization/kalman/system.js';
 export type { Forecast, ForecastOptions } from '../../factorization/result/forecast.js';
 export type { DriftCandidate, DriftingMemberships, DriftOptions } from '../graphs/memberships.js';
 export { dynamicCp, type DynamicCpOptions } from './dynamic-cp.js';
-export type { KalmanForecast, KalmanOptions, KalmanResult } from './kalman.js';
+export type { KalmanForecast, KalmanOptions, KalmanResult, StatePath } from './kalman.js';
+export type { LearnablePart } from '../../factorization/tasks/learn-system.js';
 
 /** Filters and smooths series under a linear Gaussian state-space model. */
 export const kalmanSmooth = lazy(async () => (await import('./kalman.js')).kalmanSmooth);

@@ -16,7 +16,7 @@ import {
 } from '../../factorization/kalman/system.js';
 import { checkHorizon } from '../../factorization/problem/timeline.js';
 import { passing, SETTINGS, type FitOptions } from '../../factorization/run/options.js';
-import { learn, LEARNABLE, type Learnable } from '../../factorization/tasks/learn-system.js';
+import { learn, LEARNABLE, type LearnablePart } from '../../factorization/tasks/learn-system.js';
 import { BACKEND_OPTIONS, BACKENDS, precisionOf, type BackendOptions } from '../../kernels/open.js';
 import type { BackendName, Precision } from '../../kernels/session.js';
 import { addScaled, congruence, multiply } from '../../math/linalg.js';
@@ -32,7 +32,7 @@ export interface KalmanOptions extends BackendOptions, Pick<FitOptions, 'onProgr
   draws?: number;
   seed?: number;
   /** The parts of the system to learn by EM before smoothing, starting from the values given. */
-  learn?: readonly Learnable[];
+  learn?: readonly LearnablePart[];
   /** Keeps learned noises diagonal. */
   diagonal?: boolean;
   iterations?: number;

@@ -9,12 +9,12 @@ import { idFeatures } from './id-features.js';
 import { readPoints, spreadOf, type Points } from './inputs.js';
 import { checkFeatureCount, featuresAt, pointMap, type PointMap } from './kernel-features.js';
 import { fitLengthScales } from './length-scales.js';
-import { takesIds, type Features, type ModeSettings, type Options, type Structure } from './options.js';
+import { takesIds, type TuckerGPFeatures, type ModeSettings, type Options, type Structure } from './options.js';
 
 /** What is kept of a mode, to read new records. */
 export interface ModeReader {
   readonly columns: ModeSettings['columns'];
-  readonly features: Features;
+  readonly features: TuckerGPFeatures;
   readonly map?: PointMap;
   readonly uses?: ColumnUse[];
 }

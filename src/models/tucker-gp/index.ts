@@ -1,2 +1,2 @@
-export type { ModeOptions as TuckerGPModeOptions } from './options.js';
-export { TuckerGP, tuckerGP, type TuckerGPMode, type TuckerGPOptions, type TuckerGPPrediction } from './tucker-gp.js';
+export type { TuckerGPFeatures, TuckerGPModeOptions, TuckerGPOptions } from './options.js';
+export { TuckerGP, tuckerGP, type TuckerGPMode, type TuckerGPPrediction } from './tucker-gp.js';

@@ -10,19 +10,19 @@ import {
   type OptionTable,
 } from '../../base/options.js';
 import { passing, settingsOf, type FitOptions } from '../../factorization/run/options.js';
+import type { SearchHooks } from '../../factorization/tasks/search.js';
+import type { Column } from '../../io/options.js';
 import type { Records } from '../../io/table/records.js';
-import { COMMON_OPTIONS } from '../named.js';
+import { COMMON_OPTIONS, type CheckpointOptions } from '../named.js';
+import type { TuckerGP } from './tucker-gp.js';
 
 const FEATURES = ['identity', 'hashed', 'fourier', 'random-fourier', 'nystrom', 'cholesky', 'given'] as const;
-export type Features = (typeof FEATURES)[number];
+export type TuckerGPFeatures = (typeof FEATURES)[number];
 
-/** A column's name, or its position from 1. */
-type Column = string | number;
-
-export interface ModeOptions {
+export interface TuckerGPModeOptions {
   /** One column of ids, or the columns of a point's coordinates. */
   columns: Column | readonly Column[];
-  features?: Features;
+  features?: TuckerGPFeatures;
   /** The number of features, inducing points or hash buckets. */
   size?: number;
   /** For ids: a table with a row for each. */
@@ -31,14 +31,26 @@ export interface ModeOptions {
   lengthScale?: number | readonly number[];
 }
 
-type Common = Omit<FitOptions, 'data' | 'sizes' | 'init' | 'fixed' | 'start' | 'exponent' | 'method' | 'validation'>;
-
-/** What `tuckerGP` takes, with checkpoints as `fit` has them. */
-export interface Options extends Common, Pick<ModeOptions, 'features' | 'size'> {
+export interface TuckerGPOptions
+  extends
+    Omit<
+      FitOptions,
+      | 'data'
+      | 'sizes'
+      | 'init'
+      | 'fixed'
+      | 'start'
+      | 'exponent'
+      | 'method'
+      | 'validation'
+      | keyof CheckpointOptions<TuckerGP>
+    >,
+    CheckpointOptions<TuckerGP>,
+    Pick<TuckerGPModeOptions, 'features' | 'size'> {
   /** The column to predict. */
   target: Column;
   /** `features` and `size` apply to each mode that lacks its own. */
-  modes: readonly (Column | ModeOptions)[];
+  modes: readonly (Column | TuckerGPModeOptions)[];
   /** Default 10. */
   rank?: number;
   core?: 'learned' | 'identity';
@@ -53,9 +65,12 @@ export interface Options extends Common, Pick<ModeOptions, 'features' | 'size'> 
   sideWeight?: number;
 }
 
-export type ModeSettings = Omit<ModeOptions, 'columns' | 'features' | 'lengthScale'> & {
+/** The same, with checkpoints as `fit` has them. */
+export type Options = Omit<TuckerGPOptions, keyof SearchHooks> & SearchHooks;
+
+export type ModeSettings = Omit<TuckerGPModeOptions, 'columns' | 'features' | 'lengthScale'> & {
   readonly columns: readonly Column[];
-  readonly features: Features;
+  readonly features: TuckerGPFeatures;
   readonly lengthScale?: readonly number[];
 };
 
@@ -71,7 +86,7 @@ export const MOST_UNKNOWNS = 4096;
 /** The planner searches over subsets of the operands, of which a product of two estimates has two for each mode. */
 const MOST_MODES = 12;
 
-export const takesIds = (features: Features): boolean => features === 'identity' || features === 'hashed';
+export const takesIds = (features: TuckerGPFeatures): boolean => features === 'identity' || features === 'hashed';
 
 /** A MAP fit is repeated for each prior that is tried, and its predictions settle long before its loss. */
 export const MAP_ITERATIONS = 30;
@@ -101,7 +116,12 @@ const OPTIONS: OptionTable = {
 
 const takesSize = ({ features }: ModeSettings): boolean => !['identity', 'cholesky', 'given'].includes(features);
 
-function modeSettings(given: Column | ModeOptions, name: string, options: Options, warnings: string[]): ModeSettings {
+function modeSettings(
+  given: Column | TuckerGPModeOptions,
+  name: string,
+  options: Options,
+  warnings: string[],
+): ModeSettings {
   const mode = readOptions(name, MODE_OPTIONS, typeof given === 'object' ? given : { columns: given }, warnings);
   const columns = [mode.columns ?? []].flat();
   const features = checkChoice(`features of ${name}`, mode.features ?? options.features, FEATURES);
@@ -137,7 +157,8 @@ export function readStructure(given: Options, warnings: string[]): { options: Op
     );
   }
   const modes = options.modes.map((mode, n) => modeSettings(mode, `mode ${n + 1}`, options, warnings));
-  const lacks = (name: keyof ModeOptions, d: number): boolean => !(options.modes[d] as ModeOptions)[name];
+  const lacks = (name: keyof TuckerGPModeOptions, d: number): boolean =>
+    !(options.modes[d] as TuckerGPModeOptions)[name];
   const isShare = typeof validation === 'number';
   const idle = {
     features: !modes.some((_, d) => lacks('features', d)) && 'every mode has its own',

@@ -5,22 +5,20 @@ import { estimateCells } from '../../factorization/result/estimate.js';
 import type { Fitted } from '../../factorization/result/fitted.js';
 import { fitRecipe } from '../../factorization/run/fit.js';
 import type { Recipe } from '../../factorization/run/options.js';
-import type { Choices, Selection } from '../../factorization/tasks/select/select.js';
+import type { OptionChoices, Selection } from '../../factorization/tasks/select/select.js';
 import { BACKEND_OPTIONS, type BackendOptions } from '../../kernels/open.js';
 import { intervalWidth } from '../../math/quantiles.js';
 import { LabelIndex } from '../../tensor/labels.js';
 import type { Records } from '../../io/table/records.js';
 import type { ColumnUse } from '../features/side-table.js';
-import { selectable, unwrapped, type Resumable } from '../named.js';
+import { selectable, unwrapped } from '../named.js';
 import type { ModeReader } from './design.js';
 import { readIds, readPoints, STRANGER } from './inputs.js';
 import { featuresAt } from './kernel-features.js';
-import { MAP_ITERATIONS, readStructure, type Features, type Options } from './options.js';
+import { MAP_ITERATIONS, readStructure, type Options, type TuckerGPFeatures, type TuckerGPOptions } from './options.js';
 import { attachedTo, recipeOf, VERSION, type Attachment } from './recipe.js';
 import { levelOf, matrixOf } from './text.js';
 import { HELD_OUT, tune } from './tuning.js';
-
-export interface TuckerGPOptions extends Omit<Options, keyof Resumable<TuckerGP>>, Resumable<TuckerGP> {}
 
 export interface TuckerGPPrediction {
   mean: number;
@@ -34,7 +32,7 @@ export interface TuckerGPPrediction {
 
 export interface TuckerGPMode {
   columns: readonly (string | number)[];
-  features: Features;
+  features: TuckerGPFeatures;
   /** In each column's units. */
   lengthScale?: readonly number[];
   /** What was made of each column of the side table. */
@@ -144,7 +142,7 @@ export async function tuckerGP(records: Records, options: TuckerGPOptions): Prom
 }
 
 /** As `select`, among values of its options, by the held-out loss. `new TuckerGP(selection.fitted)` is the best. */
-tuckerGP.select = (records: Records, options: Partial<TuckerGPOptions> & Choices): Promise<Selection> => {
+tuckerGP.select = (records: Records, options: Partial<TuckerGPOptions> & OptionChoices): Promise<Selection> => {
   const searched = new Map<string, ModeReader[]>();
   const { select } = selectable((own: Records, choice: Options) => prepare(own, choice, searched));
   const validation = options?.validation ?? ((options?.criterion ?? 'heldout') === 'heldout' ? HELD_OUT : undefined);

@@ -3,7 +3,7 @@ import { access, constants } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import type { Fitted } from '../../../factorization/result/fitted.js';
 import { exportFactors, loadModel, saveModel } from '../../../factorization/result/model-file-node.js';
-import type { Saveable } from '../../../factorization/result/model-file.js';
+import type { FittedInput } from '../../../factorization/result/model-file.js';
 import { fitRecipe } from '../../../factorization/run/fit.js';
 import { fileError } from '../../../io/atomic.js';
 import { keepingTaken } from '../../../models/ratings/any-model.js';
@@ -85,7 +85,7 @@ export async function keepFit(fitted: Fitted, flags: FitCommandFlags): Promise<v
 /** The options of `fit` that `--resume` and `--checkpoint` stand for. */
 export async function checkpointing({ resume, checkpoint }: Pick<FitCommandFlags, 'resume' | 'checkpoint'>): Promise<{
   resume?: Fitted;
-  onCheckpoint?: (soFar: Saveable) => Promise<void>;
+  onCheckpoint?: (soFar: FittedInput) => Promise<void>;
 }> {
   return {
     resume: resume === undefined ? undefined : await loadModel(resume),

@@ -2,7 +2,7 @@
 import { PolyadError } from '../../../base/errors.js';
 import { readOptions as checkOptions, within } from '../../../base/options.js';
 import { saveModel } from '../../../factorization/result/model-file-node.js';
-import type { Cluster } from '../../../factorization/run/options.js';
+import type { MpiCluster } from '../../../factorization/run/options.js';
 import { readFrame } from '../../../io/node.js';
 import { DAY } from '../../../io/time/dates.js';
 import { BACKEND_OPTIONS, type BackendOptions } from '../../../kernels/open.js';
@@ -142,7 +142,7 @@ async function fitOnce(ratings: Ratings, options: Options, flags: RatingsFlags):
 }
 
 /** Under MPI, every rank reads the files, and rank 0 alone prints and writes. */
-export async function runRatings(path: string, flags: RatingsFlags, mpi?: Cluster): Promise<void> {
+export async function runRatings(path: string, flags: RatingsFlags, mpi?: MpiCluster): Promise<void> {
   if (flags.mpi && !mpi) {
     const [{ onRanks }, { clusterOf }] = await Promise.all([
       import('../../shared/on-ranks.js'),

@@ -4,7 +4,7 @@ import { checkInteger, PolyadError } from '../../../base/errors.js';
 import { within } from '../../../base/options.js';
 import type { StateSpace } from '../../../factorization/kalman/system.js';
 import { checkHorizon } from '../../../factorization/problem/timeline.js';
-import type { Learnable } from '../../../factorization/tasks/learn-system.js';
+import type { LearnablePart } from '../../../factorization/tasks/learn-system.js';
 import { fileError } from '../../../io/atomic.js';
 import { readFrame } from '../../../io/node.js';
 import { BACKEND_OPTIONS, type BackendOptions } from '../../../kernels/open.js';
@@ -21,7 +21,7 @@ import { deliver, type OutputFlags } from './output.js';
 
 export interface SmoothFlags extends ReadFlags, SeriesColumns, Structure, BackendOptions, OutputFlags {
   system?: string;
-  learn?: Learnable[];
+  learn?: LearnablePart[];
   forecast?: number;
   level: number;
 }

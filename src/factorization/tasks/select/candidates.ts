@@ -4,7 +4,7 @@ import { operandsOf, type Model } from '../../language/model.js';
 import { parseModel } from '../../solvers/vocabulary.js';
 
 /** One model's text, several, or several by name. */
-export type Models = string | readonly string[] | Readonly<Record<string, string>>;
+export type ModelChoices = string | readonly string[] | Readonly<Record<string, string>>;
 export type SizeChoices = Readonly<Record<string, number | readonly number[]>>;
 
 export interface Structure {
@@ -16,7 +16,7 @@ export interface Structure {
 
 export const MOST_CANDIDATES = 10_000;
 
-function textsOf(models: Models): [name: string, text: string][] {
+function textsOf(models: ModelChoices): [name: string, text: string][] {
   if (typeof models === 'string') return [['model', models]];
   const texts = Array.isArray(models)
     ? models.map((text, n): [string, string] => [`model ${n + 1}`, text])
@@ -38,7 +38,7 @@ export function gridOf<T>(choices: readonly (readonly [string, readonly T[]])[])
   );
 }
 
-export function structuresOf(models: Models, sizes: SizeChoices = {}): Structure[] {
+export function structuresOf(models: ModelChoices, sizes: SizeChoices = {}): Structure[] {
   const choices = Object.entries(sizes).map(([index, given]) => {
     const list = [...new Set([given].flat())].map((size) => checkInteger(`each size of ${index}`, size, 1));
     if (!list.length) throw new PolyadError(`sizes.${index} is an empty list; give at least one size`);

@@ -15,7 +15,7 @@ import {
   gridOf,
   requireComparable,
   structuresOf,
-  type Models,
+  type ModelChoices,
   type SizeChoices,
   type Structure,
 } from './candidates.js';
@@ -215,7 +215,7 @@ async function selectAmong(
   return { ...selection, warnings: warningsOn(selection) };
 }
 
-export async function select(models: Models, options: SelectOptions): Promise<Selection> {
+export async function select(models: ModelChoices, options: SelectOptions): Promise<Selection> {
   options?.signal?.throwIfAborted();
   const structures = structuresOf(models, options?.sizes);
   const [criterion, terms] = termsOf(structures, options ?? {});
@@ -229,7 +229,7 @@ export async function select(models: Models, options: SelectOptions): Promise<Se
 }
 
 /** What a named model's `select` takes besides the model's own options. */
-export interface Choices extends Pick<SelectOptions, 'criterion' | 'onCandidate'> {
+export interface OptionChoices extends Pick<SelectOptions, 'criterion' | 'onCandidate'> {
   /** By option, the values to try. Every combination is a candidate. */
   among: Readonly<Record<string, readonly unknown[]>>;
 }
@@ -237,7 +237,7 @@ export interface Choices extends Pick<SelectOptions, 'criterion' | 'onCandidate'
 /** Compares the recipes that a named model writes for each choice of its options. */
 export async function selectRecipes(
   recipeOf: (options: object) => Recipe | Promise<Recipe>,
-  { among, ...options }: Choices & Partial<FitOptions>,
+  { among, ...options }: OptionChoices & Partial<FitOptions>,
 ): Promise<Selection> {
   options.signal?.throwIfAborted();
   const lists = Object.entries(among ?? {});
