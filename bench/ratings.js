@@ -2,10 +2,10 @@
 import { execFileSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { casesOf, once } from './cases.js';
 import { libFm } from './peers/libfm.js';
 import { runPeer } from './peers/run.js';
+import { realData } from './real-data.js';
 import { scaled, settings } from './settings.js';
 import { ABSENT, speedUp } from './table.js';
 import { onTargets, WHOLE } from './targets.js';
@@ -13,7 +13,7 @@ import { inTurns, medianOf, withEmptyCache } from './timing.js';
 
 /** The sweeps of both sides. It is these that `--scale` shrinks. */
 const SWEEPS = 200;
-const dataPath = (file) => fileURLToPath(new URL(`../../shared/data/ml-100k/${file}`, import.meta.url));
+const dataPath = (file) => realData(`ml-100k/${file}`);
 const timePeer = once(() => runPeer('libFM Gibbs', 'ratings', () => libFm(dataPath, scaled(SWEEPS))));
 
 function timeOurs({ root, options }, flags, env) {
@@ -39,7 +39,8 @@ const VARIANTS = {
 };
 
 export const CASES = casesOf(VARIANTS, async ([title, flags]) => {
-  if (!existsSync(dataPath('u1.base'))) return [{ Case: title, Data: `${ABSENT} from ../shared/data/ml-100k` }];
+  if (!existsSync(dataPath('u1.base')))
+    return [{ Case: title, Data: `${ABSENT}: set POLYAD_DATA to the folder that holds ml-100k` }];
   const peer = await timePeer();
   const measure = (target) =>
     withEmptyCache(async (env) => {

@@ -1,4 +1,4 @@
-// The share of the amino acid spectra that CP explains, in f32. Usage: node bench/accuracy/amino.js
+// The share of the amino acid spectra that CP explains, in f32.
 import { cp, dense } from 'polyad';
 import { readTensor } from 'polyad/node';
 import { contiguous } from '../../dist/tensor/dense.js';
@@ -15,6 +15,10 @@ for (const method of ['mu', 'auto']) {
   const fitted = await cp(clipped, { rank: 3, nonnegative: true, method });
   hold(`nonnegative, rank 3, ${fitted.iterations} sweeps of ${method}`, explained(fitted, clipped), '>=', 0.999);
 }
+
+const { candidates, recommended } = await cp.select(X, { among: { rank: [1, 2, 3, 4, 5, 6] } });
+console.table(candidates.map(({ sizes, score, coreConsistency }) => ({ rank: sizes.r, score, coreConsistency })));
+hold('distance of the recommended rank from 3', Math.abs(recommended.sizes.r - 3), '<=', 0);
 
 const als = { method: 'als', backend: 'cpu', iterations: 300, tolerance: 0, checkEvery: 1 };
 for (const [rank, start] of [

@@ -1,11 +1,13 @@
 /** What the scripts that hold figures to bounds share. A figure that misses its bound makes the exit status 1. */
 import { existsSync } from 'node:fs';
 import { outputOf, repoPath } from '../../test/support/start.js';
+import { realData } from '../real-data.js';
 
-/** A path in the real data beside the checkout. */
+/** A path in the real data, perhaps with `:ARRAY` after it. The script ends if the file is not there. */
 export function dataPath(path) {
-  if (existsSync(repoPath('../shared/data'))) return repoPath(`../shared/data/${path}`);
-  console.error('the accuracy runs need the data in ../shared/data');
+  const [file] = path.split(':');
+  if (existsSync(realData(file))) return realData(path);
+  console.error(`${file} is missing: set POLYAD_DATA to a folder that holds it, as docs/accuracy.md says`);
   process.exit(1);
 }
 

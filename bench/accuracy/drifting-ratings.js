@@ -1,4 +1,4 @@
-// The dynamic recommender beside the static one, with every tenth rating held out. Usage: node bench/accuracy/drifting-ratings.js
+// The dynamic recommender beside the static one, with every tenth rating held out.
 import { recommender } from 'polyad';
 import { readTable } from 'polyad/node';
 import { driftingRatings } from '../../test/support/drifting-ratings.js';

@@ -1,9 +1,9 @@
 // Link prediction with a tenth of the cells hidden, at the defaults of linkModel.
-// Usage: node bench/accuracy/links.js (KINSHIPS_FOLDER | polblogs.gml) [starts]
 import { readFileSync } from 'node:fs';
 import { linkModel, sparse } from 'polyad';
 import { auc, averagePrecision } from '../../dist/math/metrics.js';
 import { unravel } from '../../dist/tensor/shape.js';
+import { dataPath } from './bounds.js';
 import { overStarts } from './starts.js';
 
 function readKinships(folder) {
@@ -25,27 +25,30 @@ function readGml(path) {
   return { links, shape: [nodes, nodes] };
 }
 
-const [path, starts = 5] = process.argv.slice(2);
-const { links, shape } = path.endsWith('.gml') ? readGml(path) : readKinships(path);
-const isHidden = ([i, j, k]) => (7 * i + 11 * j + 13 * (k ?? 0)) % 10 === 0 && (k !== undefined || i !== j);
-const hidden = [];
-for (let n = shape.reduce((a, b) => a * b); n--;) if (isHidden(unravel(n, shape))) hidden.push(unravel(n, shape));
-const seen = links.filter((link) => !isHidden(link));
-const graph = sparse({
-  coords: shape.map((_, axis) => [...seen, ...hidden].map((cell) => cell[axis])),
-  values: [...seen.map(() => 1), ...hidden.map(() => NaN)],
-  shape,
-  absent: 'zero',
-});
-const linked = new Set(links.map(String));
-const truth = hidden.map((cell) => Number(linked.has(String(cell))));
+async function score(title, { links, shape }) {
+  const isHidden = ([i, j, k]) => (7 * i + 11 * j + 13 * (k ?? 0)) % 10 === 0 && (k !== undefined || i !== j);
+  const hidden = [];
+  for (let n = shape.reduce((a, b) => a * b); n--;) if (isHidden(unravel(n, shape))) hidden.push(unravel(n, shape));
+  const seen = links.filter((link) => !isHidden(link));
+  const graph = sparse({
+    coords: shape.map((_, axis) => [...seen, ...hidden].map((cell) => cell[axis])),
+    values: [...seen.map(() => 1), ...hidden.map(() => NaN)],
+    shape,
+    absent: 'zero',
+  });
+  const linked = new Set(links.map(String));
+  const truth = hidden.map((cell) => Number(linked.has(String(cell))));
 
-await overStarts(
-  `${hidden.length} cells hidden, ${truth.filter(Boolean).length} of them links`,
-  Number(starts),
-  true,
-  async (seed) => {
-    const rates = await (await linkModel(graph, { seed })).predict('links', hidden);
-    return { 'AUC-PR': averagePrecision(truth, rates), 'AUC-ROC': auc(truth, rates) };
-  },
-);
+  await overStarts(
+    `${title}, ${hidden.length} cells hidden, ${truth.filter(Boolean).length} of them links`,
+    5,
+    true,
+    async (seed) => {
+      const rates = await (await linkModel(graph, { seed })).predict('links', hidden);
+      return { 'AUC-PR': averagePrecision(truth, rates), 'AUC-ROC': auc(truth, rates) };
+    },
+  );
+}
+
+await score('Kinships', readKinships(dataPath('kinships')));
+await score('Political blogs', readGml(dataPath('networks/polblogs.gml')));

@@ -1,4 +1,4 @@
-// Lists and cold starts on MovieLens 100K, with the default settings. Usage: node bench/accuracy/lists.js
+// Lists and cold starts on MovieLens 100K, with the default settings.
 import { recommender } from 'polyad';
 import { readTable } from 'polyad/node';
 import { dataPath, hold } from './bounds.js';

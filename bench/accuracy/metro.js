@@ -1,4 +1,4 @@
-// Dynamic CP fills in hidden cells of the Hangzhou metro, and forecasts its last week. Usage: node bench/accuracy/metro.js
+// Dynamic CP fills in hidden cells of the Hangzhou metro, and forecasts its last week.
 import { dataPath, hold, runExample } from './bounds.js';
 
 const after = await runExample('metro.js', dataPath('hangzhou-metro/tensor.mat'));

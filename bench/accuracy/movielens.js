@@ -1,4 +1,4 @@
-// The recommender on MovieLens, with the default settings. Usage: node bench/accuracy/movielens.js
+// The recommender on MovieLens, with the default settings.
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';

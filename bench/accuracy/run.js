@@ -1,16 +1,23 @@
-// Runs the scripts named as arguments, or all that hold figures to bounds. Usage: npm run accuracy [-- NAME…]
+// Runs the scripts named as arguments, or all of them. Usage: npm run accuracy [-- NAME…]
 import { spawnSync } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
 
 const SCRIPTS = [
-  'uclaf',
-  'amino',
   'hard-cases',
+  'amino',
+  'uclaf',
+  'recommend-rank',
+  'choose-rank',
+  'taxi',
   'movielens',
+  'lists',
   'drifting-ratings',
   'zero-imputation',
   'tucker-gp',
   'metro',
+  'memberships',
+  'links',
+  'topics',
 ];
 const names = process.argv.length > 2 ? process.argv.slice(2) : SCRIPTS;
 const unknown = names.find((name) => !SCRIPTS.includes(name));

@@ -1,10 +1,10 @@
-// Recovery of planted topics, beside scikit-learn. Usage: node bench/accuracy/topics.js [python]
-import { execFileSync } from 'node:child_process';
-import { fileURLToPath } from 'node:url';
+// Recovery of planted topics, beside scikit-learn. Its Python is $POLYAD_PYTHON, or else python3.
 import { lda, streamingLda } from 'polyad';
 import { bestMatching } from '../../dist/math/matching.js';
 import { Random } from '../../dist/math/random.js';
 import { plantedCorpus, topicDistance } from '../../test/support/planted.js';
+import { python } from '../peers/python.js';
+import { NotInstalled } from '../peers/run.js';
 import { overStarts } from './starts.js';
 
 const [BATCH, PASSES] = [50, 5];
@@ -17,9 +17,8 @@ function* batches() {
 }
 
 function peer(seed, method) {
-  const script = fileURLToPath(new URL('topics.py', import.meta.url));
   const input = JSON.stringify({ rows, seed, method, batch: BATCH, passes: PASSES, ...priors });
-  return JSON.parse(execFileSync(process.argv[2] ?? 'python3', [script], { input }));
+  return python('../accuracy/topics.py', [], input);
 }
 
 const methods = {
@@ -32,5 +31,8 @@ const methods = {
 for (const [title, find] of Object.entries(methods)) {
   await overStarts(title, 5, false, async (seed) => ({
     distance: topicDistance(await find(seed), topics, bestMatching),
-  }));
+  })).catch((error) => {
+    if (!(error instanceof NotInstalled)) throw error;
+    console.log(`${title}: absent (${error.message})`);
+  });
 }

@@ -1,4 +1,4 @@
-// Coupling predicts the visits to hidden places of UCLAF. Usage: node bench/accuracy/uclaf.js
+// Coupling predicts the visits to hidden places of UCLAF.
 import { auc, dense, fit, toDense } from 'polyad';
 import { readTensor } from 'polyad/node';
 import { contiguous } from '../../dist/tensor/dense.js';

@@ -1,4 +1,4 @@
-// Zero-imputation on MovieLens 100K, with the default settings. Usage: node bench/accuracy/zero-imputation.js
+// Zero-imputation on MovieLens 100K, with the default settings.
 import { readFileSync } from 'node:fs';
 import { recommender } from 'polyad';
 import { readTable } from 'polyad/node';

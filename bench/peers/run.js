@@ -7,7 +7,7 @@ import { settings } from '../settings.js';
 const { OPENBLAS_CORETYPE, OPENBLAS_L2_SIZE, ...inherited } = process.env;
 const env = { ...inherited, OMP_NUM_THREADS: '2', OPENBLAS_NUM_THREADS: '2' };
 
-class NotInstalled extends Error {}
+export class NotInstalled extends Error {}
 
 /** What a peer's program prints. */
 export function outputOf(command, args, input) {
