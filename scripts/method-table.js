@@ -38,25 +38,36 @@ async function methodsFor(likelihood, prior) {
       if (plan && (method === 'auto' || plan.method === method)) served.add(method);
     }
   }
-  return [...served].join(' ');
+  // The page says these two in a sentence.
+  if (served.has('auto') !== served.size > 0 || served.has('map') !== served.has('als'))
+    throw new Error(`${[...served]} serve ${prior} on ${likelihood}: rewrite what the page says of auto and map`);
+  return [...served].filter((method) => method !== 'auto' && method !== 'map').join(' ');
 }
 
-/** The page, with the table as it is now. Likelihoods that are served alike share a column. */
+/** Adds a name to those that have these cells. */
+const addTo = (groups, cells, name) => groups.set(cells.join('|'), [...(groups.get(cells.join('|')) ?? []), name]);
+
+/** The page, with the table as it is now. Likelihoods that are served alike share a column, and such priors a row. */
 export async function pageWithTable() {
   const priors = [undefined, ...Object.keys(PRIORS)];
   const columns = new Map();
   for (const likelihood of Object.keys(LIKELIHOODS)) {
     const cells = [];
     for (const prior of priors) cells.push(await methodsFor(likelihood, prior));
-    columns.set(cells.join('|'), [...(columns.get(cells.join('|')) ?? []), `\`${likelihood}\``]);
+    addTo(columns, cells, `\`${likelihood}\``);
   }
+  const lines = new Map();
+  priors.forEach((prior, n) =>
+    addTo(
+      lines,
+      [...columns.keys()].map((cells) => cells.split('|')[n]),
+      prior ? `\`${prior}\`` : 'None',
+    ),
+  );
   const rows = [
     ['Prior', ...[...columns.values()].map((names) => names.join(', '))],
     Array(columns.size + 1).fill('---'),
-    ...priors.map((prior, n) => [
-      prior ? `\`${prior}\`` : 'None',
-      ...[...columns.keys()].map((cells) => cells.split('|')[n]),
-    ]),
+    ...[...lines].map(([cells, names]) => [names.join(', '), cells]),
   ];
   const table = rows.map((row) => `| ${row.join(' | ')} |\n`).join('');
   const page = readFileSync(PAGE, 'utf8').replace(

@@ -1,4 +1,4 @@
-import { existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { PAGE, pageWithTable } from '../../scripts/method-table.js';
@@ -8,36 +8,36 @@ import { fit } from '../../src/index.js';
 import { folderWith } from '../support/folder.js';
 import { CLI, outputOf, repoPath } from '../support/start.js';
 import { LONG_ONLY } from '../support/long.js';
+import { PAGES, textOf } from '../support/manual.js';
 
-const pages = [
-  'README.md',
-  ...readdirSync(repoPath('docs'))
-    .filter((name) => name.endsWith('.md'))
-    .map((name) => `docs/${name}`),
-];
-const textOf = (page: string) => readFileSync(repoPath(page), 'utf8');
-const samples = pages.flatMap((page) =>
-  [...textOf(page).matchAll(/^```js\n([^]*?)^```/gm)].map(([, code], n) => [`${page}, sample ${n + 1},`, code]),
-);
+/** A heading's anchor, as GitHub makes it. */
+const anchorOf = (heading: string) =>
+  heading
+    .toLowerCase()
+    .replace(/[^\p{L}\p{N} -]/gu, '')
+    .replaceAll(' ', '-');
+const proseOf = (page: string) => textOf(page).replace(/```[^]*?```/g, '');
 
-test.each(samples)('%s runs as it stands', async (_, code) => {
-  const folder = folderWith({ 'sample.mjs': code });
-  mkdirSync(join(folder, 'node_modules'));
-  symlinkSync(repoPath(), join(folder, 'node_modules/polyad'));
-  expect(await outputOf(process.execPath, ['sample.mjs'], folder)).not.toMatch(/undefined|NaN/);
+test.each([...PAGES, 'CONTRIBUTING.md'])('the links of %s lead to files and headings', (page) => {
+  const broken = [
+    ...proseOf(page)
+      .replace(/`.*?`/g, '')
+      .matchAll(/\]\((?!https?:)([^)#]*)#?([^)]*)\)/g),
+  ].filter(([, file, anchor]) => {
+    const target = file ? join(dirname(page), file) : page;
+    if (!existsSync(repoPath(target))) return true;
+    return anchor && ![...proseOf(target).matchAll(/^#+ (.*)/gm)].some(([, heading]) => anchorOf(heading) === anchor);
+  });
+  expect(broken.map(([link]) => link)).toEqual([]);
 });
 
-test.each(pages)('the links of %s lead to files', (page) => {
-  const targets = [
-    ...textOf(page)
-      .replace(/```[^]*?```|`.*?`/g, '')
-      .matchAll(/\]\((?!https?:|#)([^)#]+)/g),
-  ].map(([, target]) => target);
-  expect(targets.filter((target) => !existsSync(repoPath(join(dirname(page), target))))).toEqual([]);
+test('no page for users sends them to the tests or their data', () => {
+  const forUsers = PAGES.filter((page) => page !== 'docs/architecture.md');
+  expect(forUsers.filter((page) => /\.\.\/shared|\btest\/|\.test\.ts|vitest/.test(textOf(page)))).toEqual([]);
 });
 
 test('the README lists every page', () => {
-  expect(pages.slice(1).filter((page) => !textOf('README.md').includes(page))).toEqual([]);
+  expect(PAGES.slice(1).filter((page) => !textOf('README.md').includes(page))).toEqual([]);
 });
 
 test('the API reference names everything that is exported', async () => {
@@ -55,17 +55,17 @@ test('the table of what serves what is the one that the engine gives', LONG_ONLY
   expect(readFileSync(PAGE, 'utf8')).toBe(await pageWithTable());
 });
 
-/** Loads a file that the architecture page shows, and adds its one line to a table. */
+/** Loads a file that the guide for contributors shows, and adds its one line to a table. */
 async function addFromPage(table: object, name: string) {
   const [, path, code] = new RegExp(`\`(src/\\S+/${name}\\.ts)\`[^]*?\`\`\`ts\n([^]*?)\`\`\``).exec(
-    textOf('docs/architecture.md'),
+    textOf('CONTRIBUTING.md'),
   )!;
   const placed = code.replace(/from '(.*)\.js'/g, (_, target) => `from '${repoPath(join(dirname(path), target))}.ts'`);
   table[name] = (await import(join(folderWith({ 'added.ts': placed }), 'added.ts')))[name];
   onTestFinished(() => void delete table[name]);
 }
 
-test("the architecture page's likelihood is one file and one line", async () => {
+test("the contributors' guide's likelihood is one file and one line", async () => {
   await addFromPage(LIKELIHOODS, 'logit');
   const [text, data] = [
     'X[i,j] ~ logit(b[i])',
@@ -81,7 +81,7 @@ test("the architecture page's likelihood is one file and one line", async () => 
   await expect(fit(text, { data, method: 'mu' })).rejects.toThrow(/X is logit; use method 'additive' or 'auto'/);
 });
 
-test("the architecture page's prior is one file and one line", async () => {
+test("the contributors' guide's prior is one file and one line", async () => {
   await addFromPage(PRIORS, 'laplace');
   const data = {
     y: [5, 3, 1],
