@@ -14,7 +14,9 @@ export interface Inspection {
   entries: number;
   /** The cells marked as missing, and the unlisted ones if `absent` says that they are. */
   missing: number;
+  /** This, `sum`, `min` and `max` are over the listed cells that are not missing. */
   nonzeros: number;
+  /** The entries that were merged into an earlier one of the same cell. */
   repeats: number;
   sum: number;
   min: number | null;
@@ -23,6 +25,7 @@ export interface Inspection {
   axes: string[] | null;
   /** The first few labels of each axis. */
   labels: (string[] | null)[];
+  /** What was detected, such as the delimiter, the value column or a file's arrays. */
   details: Understood['details'];
 }
 

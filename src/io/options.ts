@@ -35,6 +35,7 @@ export type FileContent =
 export interface TableOptions {
   /** The file's name, for messages and for its extension. */
   name?: string;
+  /** By default the first bytes decide, and then the extension. Anything else is read as delimited text. */
   format?: Format;
   /** Such as `'windows-1251'` or `'shift_jis'`. */
   encoding?: string;
@@ -49,13 +50,13 @@ export interface TableOptions {
   skip?: number;
   /** `'long'` has one entry a row; `'wide'` is a matrix. */
   layout?: 'long' | 'wide';
-  /** Whether rows or columns that look like totals are totals, and so are left out. */
+  /** By default, clear totals are left out with a warning. `false` keeps them, and `true` leaves out doubtful ones too. */
   totals?: boolean;
-  /** Which way a date such as `03/04/2024` is meant. */
+  /** Which way a date such as `03/04/2024` is meant. Such labels are then written year first. */
   dates?: DateOrder;
   /** The column of a side table that holds the ids. */
   idColumn?: Column;
-  /** How a matrix of ratings marks what a user has not rated. */
+  /** How a matrix of ratings marks what a user has not rated. With `'blank'`, 0 is a rating. */
   unrated?: 'blank' | 'zero';
   /** The array of a `.mat` or `.npz` file, the sheet of a workbook, or the file in a zip archive. */
   array?: string;
@@ -76,7 +77,7 @@ export interface ReadOptions extends TableOptions {
   count?: boolean;
   /** Whether the first column of a wide table names the rows. */
   rowNames?: boolean;
-  /** The first position of an axis in a `.tns` file. */
+  /** The first position of an axis in a `.tns` file. By default it is 1, except on an axis that uses 0. */
   indexBase?: 0 | 1;
   /** Refuse a negative value, naming its place. */
   nonnegative?: boolean;

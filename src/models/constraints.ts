@@ -5,13 +5,17 @@ import { oneOf, orElse, POSITIVE, type Rule } from '../base/options.js';
 /** What is to hold of the factor along one axis of the data. The numbers are the weights of penalties. */
 export interface ModeConstraints {
   nonnegative?: boolean;
+  /** Adds λ Σ z² / 2 to the loss. */
   ridge?: number;
+  /** Adds λ Σ |z|, which makes entries exactly zero. */
   l1?: number;
-  /** On the second differences of each component along the axis. */
+  /** Adds λ / 2 times the squared second differences of each component along the axis. */
   smooth?: number;
+  /** Each component rises and then falls along the axis. */
   unimodal?: boolean;
   /** Each component sums to 1 along the axis or, with `'rows'`, each row does across the components. */
   simplex?: boolean | 'rows';
+  /** Each component has length 1 along the axis. */
   unit?: boolean;
   orthonormal?: boolean;
 }
@@ -19,7 +23,7 @@ export interface ModeConstraints {
 export interface ConstraintOptions {
   /** Keep the factors nonnegative under a Gaussian loss too: all of them, or those along the axes that are listed. */
   nonnegative?: boolean | readonly number[];
-  /** By the position of an axis, or for all of them. */
+  /** By the position of an axis, as keys or as a list. A constraint beside the keys is for every axis. */
   constraints?:
     | (ModeConstraints & { [axis: number]: ModeConstraints | undefined })
     | readonly (ModeConstraints | null | undefined)[];

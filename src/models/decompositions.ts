@@ -175,8 +175,9 @@ export const convolutiveNmf = namedModel(
 export interface CoupledOptions extends RankOptions {
   /** The axis of the tensor that the matrix's rows run along. Default 0. */
   axis?: number;
-  /** The matrix's likelihood, by default the tensor's, and its weight. */
+  /** The matrix's likelihood. By default, the tensor's. */
   matrixLoss?: NamedModelOptions['loss'];
+  /** Multiplies the matrix's loss. Default 1. */
   weight?: number;
 }
 

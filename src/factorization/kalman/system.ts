@@ -13,7 +13,9 @@ import type { DenseTensor, Floats } from '../../tensor/types.js';
  * time axis. The noises are covariances, and the initial state is that of the first step.
  */
 export interface StateSpace<T = TensorInput> {
+  /** `[state, state]`. With a time axis, `transition[t]` leads from step t to t + 1, so the last may be left out. */
   transition: T;
+  /** `[sensor, state]`. */
   observation: T;
   processNoise: T;
   observationNoise: T;

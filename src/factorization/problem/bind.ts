@@ -23,7 +23,10 @@ import { checkLongAxes } from './untouched.js';
 export interface DataOptions {
   /** The observed tensors, and the known operands, by name. */
   data: Readonly<Record<string, TensorInput>>;
-  /** By observation, a weight for each cell, which multiplies its loss. A tensor alone is for the first observation. */
+  /**
+   * By observation, a weight for each cell, from 0 to 1e30, which multiplies its loss. A tensor alone is for the first
+   * observation. A cell of weight 0 is missing, and a held-out cell takes its weight too.
+   */
   weights?: WeightsInput;
   /** Sizes of the indices that the data does not settle, such as the rank. */
   sizes?: Readonly<Record<string, number>>;

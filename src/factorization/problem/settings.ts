@@ -6,7 +6,10 @@ export interface SolverOptions {
   method?: MethodName;
   /** The most sweeps. Default 200. */
   iterations?: number;
-  /** Stop when a sweep changes the loss by less than this share of it. 0 runs exactly `iterations`. Default 1e-5. */
+  /**
+   * Stop when a sweep changes the loss by less than this share of it or, under `weight=learn`, the squared error. 0
+   * runs exactly `iterations`. Default 1e-5.
+   */
   tolerance?: number;
   /** Sweeps between losses. Default 1 for a small job, else 5 where `'auto'` extrapolates and 10 elsewhere. */
   checkEvery?: number;
@@ -19,7 +22,7 @@ export interface SolverOptions {
   exponent?: number;
   /** Sweeps that `'gibbs'` discards, or that `'vb'` warms up with. */
   burnIn?: number;
-  /** The most draws that `'gibbs'` keeps. */
+  /** The most draws that `'gibbs'` keeps, evenly spaced. Default 100, or fewer if they would hold over 2²⁶ numbers. */
   draws?: number;
   /** Stop after this many sweeps without a lower held-out loss. Default 20; a sampler stops only if it is given. */
   patience?: number;

@@ -20,6 +20,7 @@ export async function saveModel(first: FilePath | FittedInput, second: FilePath 
   await writeFileAtomic(pathText(path as FilePath), await encodeModel(model as FittedInput));
 }
 
+/** The fitted model in a model file, of this or any earlier version. */
 export async function loadModel(path: FilePath): Promise<Fitted> {
   const file = pathText(path);
   try {

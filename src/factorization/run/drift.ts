@@ -13,7 +13,10 @@ const SDS = 5;
  */
 export const [NOTICEABLE, GROSS] = [0.1, 0.5];
 
-/** As a share of the last loss, or 0. `kept` is the share of the losses that come after the burn-in. */
+/**
+ * The losses after the burn-in are cut into `PARTS`. The drift is the range of their means, as a share of the last, or
+ * 0 if noise could explain it. `kept` is the share of the losses that come after the burn-in.
+ */
 export function driftOf(history: readonly number[], kept: number): number {
   const size = Math.floor((kept * history.length) / PARTS);
   // With no sweep done, the share is not a number.

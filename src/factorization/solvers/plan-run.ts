@@ -25,8 +25,10 @@ const RANDOM_OPENINGS = 3;
 const EXACT_SHARE = 1e-15;
 
 /**
- * The data's vectors find small components, but can lead where a random start would not. A warm-up keeps components from
- * closing in on a few cells, but can lose the small ones.
+ * The starts that a small job tries, in order: the data's singular vectors; where cells are missing, the same without
+ * the warm-up, and the vectors of the data as that trial filled it in; and some random ones. The vectors find small
+ * components, but can lead where a random start would not. A warm-up keeps components from closing in on a few cells,
+ * but can lose the small ones.
  */
 function openingsOf(sweep: Sweep, options: RunOptions, warmUp?: WarmUp): Opening[] | undefined {
   const isChoice = options.settings.start === 'auto' && startedFromData(sweep, options).length > 0;

@@ -18,6 +18,7 @@ import type { Ranks } from '../plan/shard.js';
 
 /** Vectors beyond those wanted, which hasten the last of those. */
 const SPARE_VECTORS = 8;
+/** A factor's columns beyond this many keep their random start. */
 const MOST_VECTORS = 256;
 /** Columns of a sparse unfolding beyond this many are added up at random with random signs, which keeps X X' in expectation. */
 const MOST_COLUMNS = 2 ** 18;

@@ -13,11 +13,13 @@ export interface PlanDispatch {
   /** These two are of the step that it runs, or of the first of several. */
   section: string;
   description: string;
-  /** The shader's name. */
+  /** The shader's name. Small dispatches are merged: `a > b` runs them in turn, and `a + b` side by side. */
   label: string;
+  /** With fewer than about 256, a large GPU is partly idle. */
   workgroups: number;
   /** Read from and written to the device's memory. */
   bytes: number;
+  /** Floating-point operations. A multiply-add is two. */
   operations: number;
   /** How often a sweep runs it: 0 outside the sweep, and 0.5 where two sweeps are planned together. */
   perSweep: number;

@@ -23,6 +23,7 @@ export interface Explanation {
   sizes: Record<string, number>;
   /** How each observation is held and visited. */
   observations: Record<string, string>;
+  /** The shape of each factor. */
   factors: Record<string, number[]>;
   steps: PlanStep[];
   /** With `backend: 'webgpu'`, the dispatches of every routine, in order, on a device with WebGPU's default limits. */

@@ -6,6 +6,11 @@ import { multiplicity, type Problem } from '../problem/problem.js';
 import { startScales } from '../problem/start.js';
 import type { Planner, Site } from './contract.js';
 
+/**
+ * γ = 1 / (n (max(1 − p_min, 0) + max(p_max, 0))), over the Tweedie powers p of the factor's observations, where it
+ * stands n times in a product. For n > 1, p_max counts as at least 1. A gamma prior with a shape above 1 counts as p =
+ * 1, and a ridge as p = 0.
+ */
 export function safeExponent({ factor, penalty }: Site): number {
   const powers = factor.places.map(({ observed }) => observed.likelihood.power!);
   if (penalty.shape > 1) powers.push(1);

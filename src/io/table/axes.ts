@@ -1,4 +1,4 @@
-/** Which columns of a long table are axes, and which holds the number. docs/file-formats.md states these rules. */
+/** Which columns of a long table are axes, and which holds the number. */
 import { PolyadError } from '../../base/errors.js';
 import { MAX_ORDER } from '../../tensor/shape.js';
 import { option, showNames } from '../messages.js';
@@ -54,7 +54,11 @@ function askForColumns(table: TableHead, cause: string): PolyadError {
   );
 }
 
-/** The field that holds the number, or none for a list of events. */
+/**
+ * The field that holds the number, or none for a list of events. Without a header it is the last. With one, it is the
+ * only column named like a value, else the only one named like a measure, else the only numbers that are no key. Of
+ * several beside two or more keys, it is the first that is no code.
+ */
 function guessValue(fields: readonly Field[], table: TableHead): Field | undefined {
   const named = fields.filter(({ name }) => isValueName(name));
   if (named.length === 1) return named[0];
@@ -119,6 +123,10 @@ function withoutRunningKeys(fields: Field[], table: TableHead, value?: Field): F
   return isMelted ? fields : rest;
 }
 
+/**
+ * Columns that are left out are named in a warning, except row numbers, a counter such as `id`, and a last column of
+ * Unix times.
+ */
 export function longLayout(table: TableHead, all: readonly Field[], reading: Reading): LongLayout {
   const { options } = reading;
   const namesOf = (fields: readonly Field[]): string =>

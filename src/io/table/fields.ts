@@ -1,4 +1,4 @@
-/** What each column is, judged once from the first rows. docs/file-formats.md states these rules. */
+/** What each column is, judged once from the first rows. */
 import { isMissing, isNumber, parseAmount, parseNumber } from '../text/numbers.js';
 import { isDate } from '../time/dates.js';
 import {
@@ -141,6 +141,13 @@ function serialsOf({ cells, values, whole }: Profile): number[] {
   return alike ? own.map((cell) => Number(/\d+/.exec(cell))) : [];
 }
 
+/**
+ * Whether the column only counts the rows. `leads` says that nothing but row numbers stands before it.
+ * - Row numbers are whole, distinct or mostly consecutive, under an empty or made-up heading such as `Unnamed: 0`.
+ * - A running key has at least `RUNNING_ROWS` serials that only rise or only fall, in a leading column or one named
+ *   like an id. Three that count from 0 or 1 will do under a counter's name, and `RUNNING_ROWS` distinct cells in any
+ *   order under `id` or `index`.
+ */
 function countingKind(profile: Profile, heading: string | undefined, leads: boolean): Kind | undefined {
   const name = heading ?? '';
   if (isValueName(name) || isMeasureName(name)) return undefined;
@@ -158,6 +165,7 @@ function countingKind(profile: Profile, heading: string | undefined, leads: bool
     : undefined;
 }
 
+/** Text that is named like a note, or is blank in at least a quarter of the rows. */
 function isRemark({ cells }: Profile, name: string): boolean {
   const filled = cells.filter(Boolean);
   return isRemarkName(name) || (cells.length > 3 && 4 * filled.length <= 3 * cells.length);

@@ -58,7 +58,11 @@ function isCounted(
   );
 }
 
-/** Whether `first` names the columns of `rows`; undefined when nothing shows it either way. */
+/**
+ * Whether `first` names the columns of `rows`; undefined when nothing shows it either way. The signs of a header are an
+ * empty corner, a scale such as years, words above numbers or dates, usual column names, and labels that never come
+ * again.
+ */
 export function looksLikeHeader(first: readonly string[], rows: readonly string[][]): boolean | undefined {
   if (!rows.length) return first.every(isWord) && first.some(isCommonName);
   const columns = profileColumns(rows, first.length);

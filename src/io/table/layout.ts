@@ -1,4 +1,7 @@
-/** Whether a table is long or wide, and which columns of a wide one name its rows. docs/file-formats.md states these rules. */
+/**
+ * Whether a table is long or wide, and which columns of a wide one name its rows. "Headers and columns" in
+ * docs/file-formats.md lists the usual cases.
+ */
 import { option } from '../messages.js';
 import type { Reading } from '../reading.js';
 import { isMissing, isNumber } from '../text/numbers.js';
@@ -30,6 +33,10 @@ const isQuantity = ({ name, isTotal }: Field): boolean => isValueName(name) || (
 const isFullKey = (field: Field): boolean =>
   isKey(field) && (!field.numeric || field.isOutline || !field.cells.slice(0, -1).includes(''));
 
+/**
+ * Whether the first column names the rows. Text does. Numbers do under an empty heading, or if they are distinct and
+ * are named like a key, are dates or are evenly spaced.
+ */
 function namesRows(fields: readonly Field[], hasHeader: boolean): boolean {
   const [{ numeric, name, unique, cells, kind }] = fields;
   if (fields.length < 2) return false;

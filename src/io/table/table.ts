@@ -9,7 +9,9 @@ import type { Frame } from './frame.js';
 export class Table {
   readonly name: string;
   readonly columns: string[];
+  /** A first row that could be a header or data is taken for a header, with a warning. */
   readonly hasHeader: boolean;
+  /** What `lines` counts. */
   readonly unit: 'line' | 'record';
   readonly #frame: Frame;
   #rows?: string[][];

@@ -1,4 +1,4 @@
-/** Rows or columns that sum up the others. docs/file-formats.md states these rules. */
+/** Rows or columns that sum up the others. */
 import { option, showNames } from '../messages.js';
 import { patternOf } from './fields.js';
 
@@ -70,7 +70,10 @@ function onlyRepeats({ count, width, at }: Lines, line: number): boolean {
   return true;
 }
 
-/** How far to trust an unmarked line that is the sum of the others in `matched` cells. */
+/**
+ * How far to trust an unmarked line that is the sum of the others in `matched` cells. A sum of few numbers may be
+ * chance, so it is sure only with enough of them, and with a label unlike those of the other lines.
+ */
 function trustIn(
   lines: Lines,
   line: number,
@@ -88,6 +91,11 @@ function trustIn(
   return count * matched >= 6 ? 'doubtful' : undefined;
 }
 
+/**
+ * A marked line is a total wherever it stands, if it sums all the others or its own group. Under a name such as "Total"
+ * it may be a mean, or rounded; if it still does not add up, it is doubtful at either end and data elsewhere. An
+ * unmarked line is tried only at either end, and only if no marked one was a total.
+ */
 export function findTotals(lines: Lines): Totals {
   const { count, marks } = lines;
   const totals: Totals = { sure: [], doubtful: [] };

@@ -30,8 +30,9 @@ export interface SticksOptions extends Omit<FitOptions, 'data' | 'sizes' | 'meth
 
 export interface LdaOptions extends Omit<FitOptions, 'data' | 'sizes'> {
   topics: number;
-  /** The Dirichlet parameters of a document's mixture, and of a topic's words. Each defaults to 1 / topics. */
+  /** The Dirichlet parameter of a document's mixture. Default 1 / topics. */
   alpha?: number;
+  /** The Dirichlet parameter of a topic's words. Default 1 / topics. */
   eta?: number;
 }
 

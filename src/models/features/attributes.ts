@@ -1,4 +1,4 @@
-/** Works out what a column of a side table holds, and turns its cells into features. docs/ratings.md states the rules. */
+/** Works out what a column of a side table holds, and turns its cells into features. */
 import { isMissing, parseAmount, parseNumber } from '../../io/text/numbers.js';
 import { parseYears } from '../../io/time/dates.js';
 
@@ -72,6 +72,11 @@ function asLevels(column: string, cells: string[], separator?: string): Attribut
   return { column, kind: separator ? 'list' : 'category', levels, separator };
 }
 
+/**
+ * The first kind that fits the column, or why it gives no features. In order: a flag (0 and 1, yes and no, or true and
+ * false); numbers, amounts or percentages; dates; a list between one of the `SEPARATORS`; a category; text that ends in
+ * a year, as "Heat (1995)" does.
+ */
 export function inferAttribute(column: string, all: readonly string[]): Attribute | Reason {
   const distinct = [...new Set(all)].filter((cell) => !isMissing(cell));
   const present = new Set(distinct);

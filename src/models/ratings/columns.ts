@@ -1,4 +1,4 @@
-/** Which columns of a table hold the user, the item, the rating and the time. docs/ratings.md states these rules. */
+/** Which columns of a table hold the user, the item, the rating and the time. */
 import { checkChoice, PolyadError } from '../../base/errors.js';
 import type { Column } from '../../io/index.js';
 import { showNames } from '../../io/messages.js';
@@ -56,7 +56,10 @@ function holdsTimes(field: Field, frame: Frame): boolean {
   return mostly(field, (cell) => !/^\d{1,7}([.,]\d+)?$/.test(cell) && parseTime(cell, { order })! >= EARLIEST_UNNAMED);
 }
 
-/** Fills the roles that are still open, from left to right. */
+/**
+ * Fills the roles that are still open, from left to right: the user, the item, the next numbers that are no times as
+ * the rating, and dates or Unix times as the time.
+ */
 function inOrder(frame: Frame, settled: Positions, fields: readonly Field[], wantsRating: boolean): Positions {
   const positions = { ...settled };
   const fill = (role: Role, from: readonly Field[], suits: (field: Field) => boolean): void => {
@@ -73,7 +76,10 @@ function inOrder(frame: Frame, settled: Positions, fields: readonly Field[], wan
   return positions;
 }
 
-/** `wanted` lists the roles that the table must fill. */
+/**
+ * A role takes the column that is given for it, else the one with its name in training, else one with a usual name. The
+ * roles that are left take columns by position. `wanted` lists the roles that the table must fill.
+ */
 export function chooseColumns(
   frame: Frame,
   wanted: readonly Role[],
@@ -142,6 +148,10 @@ export interface Matrix {
 /** No list of ratings has this many columns of numbers and no names for its roles. */
 const MOST_LISTED = 12;
 
+/**
+ * The table as a matrix of ratings, if the options say so, or if no columns are named as the item and the rating, and
+ * its numbers have headings such as `m1, m2`, gaps, many columns or like ranges.
+ */
 export function matrixIn(frame: Frame, given: RatingColumns = {}): Matrix | undefined {
   const { layout, unrated } = frame.reading.options;
   const isAsked = layout === 'wide' || (layout === undefined && unrated !== undefined);

@@ -6,7 +6,10 @@ import type { Ratings } from './ratings.js';
 export const SPLITS = ['random', 'time', 'user', 'item'] as const;
 
 export interface RatingSplitOptions {
-  /** What is held out: random ratings (the default), the latest ones, or all the ratings of some users or items. */
+  /**
+   * What is held out: random ratings (the default), the latest ones, or all the ratings of some users or items. By
+   * time, each fold is trained on all that came before it.
+   */
   split?: (typeof SPLITS)[number];
   seed?: number;
 }

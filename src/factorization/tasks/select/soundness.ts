@@ -11,11 +11,18 @@ import { fitHalves, splittable } from '../split-half.js';
 
 /** Each is absent where it has no meaning. */
 export interface Soundness {
-  /** The mean factor match score of the other starts with the best, from 0 to 1. */
+  /**
+   * The mean factor match score of the other starts with the best, from 0 to 1. It is low for Tucker models and signed
+   * matrix factors, whose components are not unique. Absent with one start.
+   */
   agreement?: number;
-  /** Of the first observation. */
+  /** Of the first observation. Absent for matrices, Tucker models and binary likelihoods. */
   coreConsistency?: number;
-  /** From 0 to 1: how well two halves of the slices agree on the component that they agree on least. */
+  /**
+   * From 0 to 1: how well two halves of the slices agree on the component that they agree on least. For matrices and
+   * Tucker models, the cosine of the widest angle between the halves' spans. Absent for samplers, and with too few
+   * slices.
+   */
   splitHalf?: number;
   /** Why its components are not to be trusted, if they are not. */
   doubt?: string;
