@@ -21,6 +21,8 @@ export interface SeriesColumns {
 
 export interface SeriesTable {
   timeName: string;
+  /** The column of times, unless the rows are taken in order. */
+  time?: Field;
   /** In order of time, with any absent steps and the steps to forecast. */
   times: string[];
   /** From each of those times to the next, in steps. */
@@ -146,6 +148,7 @@ export function seriesOfTable(whole: Frame, choice: SeriesColumns, horizon: numb
   );
   return {
     timeName,
+    time,
     times: times.concat(labelsAhead(timeline, horizon)),
     gaps: gaps.concat(Array(horizon).fill(1)),
     series,

@@ -7,12 +7,14 @@ import { checkHorizon } from '../../../factorization/problem/timeline.js';
 import type { LearnablePart } from '../../../factorization/tasks/learn-system.js';
 import { fileError } from '../../../io/atomic.js';
 import { readFrame } from '../../../io/node.js';
+import type { Frame } from '../../../io/table/frame.js';
 import { BACKEND_OPTIONS, type BackendOptions } from '../../../kernels/open.js';
 import { congruence, multiply } from '../../../math/linalg.js';
 import { intervalWidth } from '../../../math/quantiles.js';
 import { kalmanSmooth } from '../../../models/series/kalman.js';
-import { seriesOfTable, type SeriesColumns, type SeriesTable } from '../../../models/series/series-table.js';
-import { fitStructure, type Signal, type Structure } from '../../../models/series/structural.js';
+import { seriesOfTable, type SeriesColumns } from '../../../models/series/series-table.js';
+import { bandOf, smoothSeries, tabulate, type Band } from '../../../models/series/smooth.js';
+import type { Structure } from '../../../models/series/structural.js';
 import { dense } from '../../../tensor/dense.js';
 import type { DenseTensor } from '../../../tensor/types.js';
 import { note, plain, warn } from '../../shared/output.js';
@@ -26,8 +28,7 @@ export interface SmoothFlags extends ReadFlags, SeriesColumns, Structure, Backen
   level: number;
 }
 
-interface Smoothed {
-  signals: (Signal & { name: string; values?: Float64Array })[];
+interface Smoothed extends ReturnType<typeof tabulate> {
   summary: Record<string, unknown>;
 }
 
@@ -48,7 +49,10 @@ function nested({ data, shape, stride }: DenseTensor, axis = 0, offset = 0): unk
 }
 
 /** The series are the sensors of the user's system. Its states follow them in the output. */
-async function withSystem({ times, gaps, series }: SeriesTable, path: string, flags: SmoothFlags): Promise<Smoothed> {
+async function withSystem(frame: Frame, path: string, flags: SmoothFlags): Promise<Smoothed> {
+  const { forecast = 0 } = flags;
+  const { timeName, times, gaps, series, warnings } = seriesOfTable(frame, flags, forecast);
+  warn(warnings);
   if (gaps.some((gap) => gap !== 1)) {
     throw new PolyadError(
       'the times are irregular, and --system takes even steps; --time none --columns … takes a step a row',
@@ -68,11 +72,14 @@ async function withSystem({ times, gaps, series }: SeriesTable, path: string, fl
   const n = mean.shape[1];
   const atStep = ({ data, shape, stride }: DenseTensor, t: number): DenseTensor['data'] =>
     data.subarray(shape.length === 3 ? t * stride[0] : 0);
-  const signalOf = (rowAt: (t: number) => ArrayLike<number>, noiseAt: (t: number) => number): Signal => ({
-    mean: Float64Array.from(times, (_, t) => multiply(rowAt(t), mean.data.subarray(t * n), 1, n, 1)[0]),
-    variance: Float64Array.from(times, (_, t) => congruence(rowAt(t), atStep(covariance, t), 1, n)[0]),
-    noiseVariance: Float64Array.from(times, (_, t) => noiseAt(t)),
-  });
+  const signalOf = (rowAt: (t: number) => ArrayLike<number>, noiseAt: (t: number) => number): Band => {
+    const signal = {
+      mean: Float64Array.from(times, (_, t) => multiply(rowAt(t), mean.data.subarray(t * n), 1, n, 1)[0]),
+      variance: Float64Array.from(times, (_, t) => congruence(rowAt(t), atStep(covariance, t), 1, n)[0]),
+      noiseVariance: Float64Array.from(times, (_, t) => noiseAt(t)),
+    };
+    return bandOf(signal, times.length - forecast, intervalWidth(flags.level));
+  };
   const sensors = series.map((one, j) => ({
     ...one,
     ...signalOf(
@@ -92,45 +99,35 @@ async function withSystem({ times, gaps, series }: SeriesTable, path: string, fl
   });
   const learned = Object.fromEntries((learn ?? []).map((part) => [part, nested(system[part])]));
   if (!flags.json) note([`log likelihood ${logLikelihood}`, ...(learn ? [JSON.stringify(learned)] : [])].join('\n'));
-  return { signals: [...sensors, ...states], summary: { logLikelihood, learned } };
+  return { ...tabulate({ timeName, times, series: [...sensors, ...states] }), summary: { logLikelihood, learned } };
 }
 
-async function oneByOne({ gaps, series }: SeriesTable, flags: SmoothFlags): Promise<Smoothed> {
-  const signals = [];
-  for (const { name, values } of series) {
-    const fitted = await fitStructure(name, values, gaps, flags, flags);
-    const sizes = Object.entries(fitted.sd).map(([part, sd]) => `${part} sd ${Number(sd.toPrecision(4))}`);
-    if (!flags.json) note(`${plain(name)}: ${sizes.join(', ')}`);
-    signals.push({ name, values, ...fitted });
+async function oneByOne(frame: Frame, flags: SmoothFlags): Promise<Smoothed> {
+  const { time, series: group, columns, trend, season, forecast, level } = flags;
+  const options = { time, series: group, columns, trend, season, forecast, level };
+  const { timeName, times, series, warnings } = await smoothSeries(frame, {
+    ...within(BACKEND_OPTIONS, flags),
+    ...options,
+  });
+  warn(warnings);
+  for (const { name, learned } of flags.json ? [] : series) {
+    const sizes = Object.entries(learned).map(([part, sd]) => `${part} sd ${Number(sd.toPrecision(4))}`);
+    note(`${plain(name)}: ${sizes.join(', ')}`);
   }
-  const logLikelihood = signals.reduce((sum, signal) => sum + signal.logLikelihood, 0);
-  return {
-    signals,
-    summary: { logLikelihood, learned: Object.fromEntries(signals.map(({ name, sd }) => [name, sd])) },
-  };
+  const logLikelihood = series.reduce((sum, each) => sum + each.logLikelihood, 0);
+  const learned = Object.fromEntries(series.map((each) => [each.name, each.learned]));
+  return { ...tabulate({ timeName, times, series }), summary: { logLikelihood, learned } };
 }
 
 export async function smooth(file: string, flags: SmoothFlags): Promise<void> {
   checkReadFlags(flags, []);
   if (flags.learn && !flags.system)
     throw new PolyadError('--learn goes with --system; without it the noise sizes are always learned');
-  const width = intervalWidth(flags.level);
-  const horizon = checkHorizon('--forecast', checkInteger('--forecast', flags.forecast ?? 0, 0));
-  const table = seriesOfTable(await readFrame(file, readOptions(flags)), flags, horizon);
-  warn(table.warnings);
-  if (table.workingDays && flags.season! % 7 === 0) {
-    warn([`a step is a working day, so a week is --season ${table.workingDays}, not 7`]);
-  }
-  const { signals, summary } = await (flags.system ? withSystem(table, flags.system, flags) : oneByOne(table, flags));
-
-  const { times } = table;
-  function* rows(): Iterable<(string | number)[]> {
-    for (const { name, values, mean, variance, noiseVariance } of signals) {
-      for (let t = 0; t < times.length; t++) {
-        const sd = Math.sqrt(Math.max(0, variance[t]) + (t < times.length - horizon ? 0 : noiseVariance[t]));
-        yield [times[t], name, values?.[t] ?? NaN, mean[t], sd, mean[t] - width * sd, mean[t] + width * sd];
-      }
-    }
-  }
-  await deliver(flags, [table.timeName, 'series', 'value', 'mean', 'sd', 'lower', 'upper'], rows(), summary);
+  intervalWidth(flags.level);
+  checkHorizon('--forecast', checkInteger('--forecast', flags.forecast ?? 0, 0));
+  const frame = await readFrame(file, readOptions(flags));
+  const { columns, rows, summary } = await (flags.system
+    ? withSystem(frame, flags.system, flags)
+    : oneByOne(frame, flags));
+  await deliver(flags, columns, rows, summary);
 }
