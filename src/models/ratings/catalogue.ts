@@ -83,7 +83,7 @@ export function catalogueOf(ratings: Ratings, tables: Tables): Catalogue {
       ...(table && { features: packFeatures(labels.map((label) => table.features.get(label))) }),
     };
   });
-  const titles = tables.item?.names;
+  const titles = tables.item?.names ?? ratings.titles?.names;
   return {
     ...members,
     rated: ratings.coords,
@@ -92,7 +92,7 @@ export function catalogueOf(ratings: Ratings, tables: Tables): Catalogue {
       ratings: ratings.count,
       columns: ratings.columns,
       ...(ratings.dates && { dates: ratings.dates }),
-      ...(titles && { titles: tables.item!.titles }),
+      ...(tables.item?.names && { titles: tables.item.titles }),
       users: tables.user?.uses ?? [],
       items: tables.item?.uses ?? [],
     },

@@ -19,6 +19,7 @@ import {
   type RatingColumns,
   type Role,
 } from './columns.js';
+import { titlesIn, type Titles } from './titles.js';
 
 export const SIDES = ['user', 'item'] as const;
 export type Side = (typeof SIDES)[number];
@@ -63,6 +64,8 @@ export class Ratings {
     readonly warnings: string[] = [],
     /** How the table wrote dates such as `03/04/2024`. */
     readonly dates?: DateOrder,
+    /** The items' titles, if the table has a column of them beside the ids. */
+    readonly titles?: Titles,
   ) {}
 
   get count(): number {
@@ -96,8 +99,8 @@ export class Ratings {
       });
     });
     const pick = (list: Float64Array): Float64Array => new Float64Array(rows.length).map((_, n) => list[rows[n]]);
-    const { values, times, columns, warnings, dates } = this;
-    return new Ratings(labels, coords, pick(values), times && pick(times), columns, warnings, dates);
+    const { values, times, columns, warnings, dates, titles } = this;
+    return new Ratings(labels, coords, pick(values), times && pick(times), columns, warnings, dates, titles);
   }
 }
 
@@ -129,11 +132,14 @@ function readList(frame: Frame, at: Positions, hasValues: boolean, earlier?: Tim
 
   const roles = Object.entries(at).filter(([role, column]) => column !== undefined && (hasValues || role !== 'rating'));
   const { head } = frame.cells;
-  const unused = frame.fields.filter(({ position }) => !roles.some(([, column]) => column === position));
+  const spare = frame.fields.filter(({ position }) => !roles.some(([, column]) => column === position));
+  const titles = earlier ? undefined : titlesIn(frame, spare, ids.item);
+  const unused = spare.filter(({ name }) => name !== titles?.column);
   const dates = style?.serials ? ' (spreadsheet dates)' : style?.order ? ` (${style.order})` : '';
   const parts = roles.map(
     ([role, column]) => `${role} in ${columnPhrase(head, column)}${role === 'time' ? dates : ''}`,
   );
+  if (titles) parts.push(`title in ${show(titles.column)}`);
   frame.reading.tell(`${frame.length} rows, ${parts.join(', ')}${describeUnused(head, unused)}`);
   const names = Object.fromEntries(roles.map(([role, column]) => [role, frame.columns[column]]));
   return new Ratings(
@@ -144,6 +150,7 @@ function readList(frame: Frame, at: Positions, hasValues: boolean, earlier?: Tim
     names,
     warnings,
     style?.order,
+    titles,
   );
 }
 
@@ -226,7 +233,7 @@ function asCounts(all: Ratings, name: string, warn: (message: string) => void): 
     );
   }
   const counts = values.map((count) => (Number.isNaN(count) ? 1 : count));
-  const counted = new Ratings(labels, coords, counts, all.times, all.columns, all.warnings, all.dates);
+  const counted = new Ratings(labels, coords, counts, all.times, all.columns, all.warnings, all.dates, all.titles);
   const taken = counts.includes(0) ? counted.filter((at) => counts[at] > 0) : counted;
   if (taken !== counted) warn(`left out the rows whose count is 0: ${all.count - taken.count} of ${all.count}`);
   return taken;
