@@ -17,6 +17,7 @@ const LAYERS = [
   'models',
   'index.ts',
   'node.ts',
+  'graphs.ts',
   'web',
   'cli',
 ];

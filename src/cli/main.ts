@@ -6,6 +6,7 @@ import { addDemoCommand } from './commands/demo/index.js';
 import { addDynamicCommands } from './commands/series/index.js';
 import { addFileCommands } from './commands/files.js';
 import { addDevicesCommand } from './commands/devices.js';
+import { addLinksCommand } from './commands/links/index.js';
 import { addRatingCommands } from './commands/ratings/index.js';
 import { addReportCommands } from './commands/report/index.js';
 import { addSelectCommands } from './commands/select/index.js';
@@ -19,6 +20,7 @@ for (const add of [
   addFitCommands,
   addPredictCommands,
   addRatingCommands,
+  addLinksCommand,
   addSelectCommands,
   addDynamicCommands,
   addReportCommands,

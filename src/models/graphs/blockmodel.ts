@@ -14,6 +14,7 @@ import type { DenseTensor } from '../../tensor/types.js';
 import { ABOVE_ZERO } from '../counts/counts.js';
 import { COMMON_OPTIONS, unwrapped, type CheckpointOptions } from '../named.js';
 import { GRAPH_OPTIONS, toGraph, type GraphOptions } from './graph.js';
+import { byRow } from './shares.js';
 
 export interface BlockmodelOptions
   extends
@@ -98,17 +99,6 @@ function startOf({ data, shape: [, nodes] }: DenseTensor, blocks: number, random
     receivers: start,
     chances: dense(Array(2 * blocks * blocks).fill(0.5), [2, blocks, blocks]),
   };
-}
-
-function byRow(table: DenseTensor): DenseTensor {
-  const [nodes, blocks] = table.shape;
-  const shares = Float64Array.from(contiguous(table));
-  for (let node = 0; node < nodes; node++) {
-    const row = shares.subarray(node * blocks, (node + 1) * blocks);
-    const total = row.reduce((sum, share) => sum + share);
-    row.set(row.map((share) => share / total));
-  }
-  return dense(shares, table.shape, { labels: table.labels, axes: ['node', 'block'] });
 }
 
 function choicesOf(nodes: number, { blocks }: BlockmodelOptions): number[] {

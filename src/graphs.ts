@@ -1,0 +1,4 @@
+/** `polyad/graphs`: models of networks, which the core entry point leaves out. */
+export { graphModel, graphModelFrom, type GraphModel } from './models/graphs/graph-model.js';
+export type { GraphModelName, GraphModelOptions } from './models/graphs/kinds.js';
+export type { LikelyLink, LikelyLinkOptions } from './models/graphs/likeliest.js';

@@ -1,0 +1,23 @@
+/** The models of `graphModel`, and their options. */
+import type { CheckpointOptions } from '../named.js';
+import { auto } from './auto/kind.js';
+import type { GraphModel } from './graph-model.js';
+import type { Fitting, GraphKind } from './kind.js';
+import type { NodeFeatures } from './node-features.js';
+
+export type GraphModelName = 'auto';
+
+export const GRAPH_KINDS: Record<GraphModelName, GraphKind<never>> = {
+  auto,
+};
+
+export interface GraphModelOptions
+  extends Omit<Fitting, keyof CheckpointOptions<GraphModel>>, CheckpointOptions<GraphModel> {
+  /** Default `'auto'`. */
+  model?: GraphModelName;
+  /** Each link, and each missing pair, also holds in the other direction. */
+  undirected?: boolean;
+  features?: NodeFeatures;
+  /** The number of communities or dimensions. Each model has its own default. */
+  rank?: number;
+}
