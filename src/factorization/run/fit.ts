@@ -108,6 +108,7 @@ export function runTask(task: Task, onAttempt?: (fitted: Fitted) => void, run = 
 
 export async function fitRecipe(recipe: Recipe, onAttempt?: (fitted: Fitted) => void): Promise<Fitted> {
   const { mpi, signal } = recipe.options ?? {};
+  if (recipe.run) return (await import('./own-run.js')).fitOwnRun(recipe, recipe.run, onAttempt);
   if (mpi?.run) return mpi.run(recipe, onAttempt);
   signal?.throwIfAborted();
   return runTask(checkTask(recipe), onAttempt);

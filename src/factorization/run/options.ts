@@ -20,6 +20,7 @@ import type { FitRecord } from '../result/record.js';
 import type { Solver } from '../solvers/choose.js';
 import { METHOD_NAMES, METHODS } from '../solvers/methods.js';
 import type { RunOptions } from '../solvers/plan-run.js';
+import type { OwnRun } from '../solvers/run.js';
 
 export interface Progress {
   /** Sweeps done in this restart, and the most that there will be. */
@@ -73,6 +74,8 @@ export interface Recipe extends Pick<RunOptions, 'summary' | 'startsOf'>, Pick<P
   readonly preprocessing?: Readonly<Record<string, readonly AskedStep[]>>;
   /** Every result has them, checkpoints too. */
   readonly attachments?: FitRecord['attachments'];
+  /** A method that is no factor update brings this, in place of the engine's sweeps. */
+  readonly run?: OwnRun;
   /** Changes every result on its way out. It must keep the text, the settings and the checkpoint. */
   finish?(record: FitRecord): FitRecord;
 }

@@ -46,17 +46,23 @@ function drawsWithinLimit({ problem }: Workspace): number {
   return Math.max(1, Math.floor(KEPT_NUMBERS / numbers));
 }
 
-/** Draws at even gaps that end at the last sweep. */
-function thinned(workspace: Workspace, settings: FitSettings, burnIn: number): Keeper {
-  const most = settings.draws ?? Math.min(DEFAULT_DRAWS, drawsWithinLimit(workspace));
+/** How many draws to keep, and after which sweeps: at even gaps that end at the last one. `room` limits the default. */
+export function thinningOf(settings: FitSettings, room: number): { most: number } & Pick<Keeper, 'readsAfter'> {
+  const most = settings.draws ?? Math.min(DEFAULT_DRAWS, room);
+  const burnIn = burnInOf(settings);
   const span = settings.iterations - burnIn;
   const keptAfter = (sweeps: number): number =>
     Math.floor((Math.max(0, sweeps - burnIn) * Math.min(most, span)) / span);
+  return { most, readsAfter: (sweep) => keptAfter(sweep) > keptAfter(sweep - 1) };
+}
+
+function thinned(workspace: Workspace, settings: FitSettings): Keeper {
+  const { most, readsAfter } = thinningOf(settings, drawsWithinLimit(workspace));
   let draws: Tensors[] = [];
   return {
     start: () => void (draws = []),
     renew: () => void (draws = []),
-    readsAfter: (sweep) => keptAfter(sweep) > keptAfter(sweep - 1),
+    readsAfter,
     async read() {
       const fetch = await workspace.readNamedLater(workspace.factorFields);
       return async () => void (draws = [...draws, await fetch()].slice(-most));
@@ -76,7 +82,7 @@ export function planChain(sweep: Sweep, settings: FitSettings, given?: ChainSumm
   // The sweeps that a renewed chain has added to its burn-in are not counted, by the kernels or by the host.
   const step = sub(sweeps, skipped);
   let added = 0;
-  const keeper = summary === 'blocks' ? keepBlocks(workspace, burnIn, step) : thinned(workspace, settings, burnIn);
+  const keeper = summary === 'blocks' ? keepBlocks(workspace, burnIn, step) : thinned(workspace, settings);
   const factors =
     summary === 'last' ? [] : freeFactors(problem).map((factor) => [factor.name, workspace.field(factor)] as const);
   const parameters = [...workspace.parameters]

@@ -1,5 +1,6 @@
 /** What the loop asks of anything that runs. */
-import type { Tensors } from '../problem/problem.js';
+import type { Problem, Tensors } from '../problem/problem.js';
+import type { FitSettings, MethodName } from '../problem/settings.js';
 
 /** The means of a short stretch of a chain, in which the factors have had no time to turn. */
 export interface BlockMeans {
@@ -76,6 +77,18 @@ export interface Run<Found = Outcome> {
   /** A run that lacks these cannot be resumed. The first is given the outcome at this sweep, to share its arrays. */
   save?(latest: Found): Promise<Saved>;
   restore?(saved: Saved): void | Promise<void>;
+}
+
+/**
+ * A method that runs on the host. The recipe's text states the likelihood, and the outcome has each of its factors. Their
+ * shapes settle the sizes of the latent indices, so the number of components may be learned.
+ */
+export interface OwnRun {
+  /** The one that it is most like. The result reports it, and it says whether `tolerance`, `burnIn` and `draws` are used. */
+  readonly method: MethodName;
+  /** Options that such a run mostly cannot honour, and this one does, such as `patience` if it has a `heldOutLoss`. */
+  readonly honours?: readonly string[];
+  plan(settings: FitSettings, problem: Problem): Run & Required<Pick<Run, 'save' | 'restore'>>;
 }
 
 /** Sweeps that choose where the counted ones begin. */

@@ -1,0 +1,88 @@
+/** A fit whose recipe brings its own `Run`. */
+import { describeUnused } from '../../base/options.js';
+import { operandsOf } from '../language/model.js';
+import { bindProblem } from '../problem/bind.js';
+import { Fitted } from '../result/fitted.js';
+import type { Attempts, FitRecord } from '../result/record.js';
+import { METHODS } from '../solvers/methods.js';
+import type { OwnRun, Run } from '../solvers/run.js';
+import { checkRecipe, type Task } from './job.js';
+import { drive } from './loop.js';
+import { PREPROCESSING, unusedOptions, type FitOptions, type Recipe } from './options.js';
+import { checkpointOf, recordOf, type RanOn } from './result.js';
+
+const HOST: RanOn = { backend: 'cpu', precision: 'f64' };
+
+/** The options that only the engine's sweeps can honour, each with the values that hold on the host too. */
+const OF_THE_ENGINE: [reason: string, Record<string, readonly unknown[]>][] = [
+  [
+    'this model runs on one thread of the host, in f64',
+    { backend: ['auto', 'cpu'], precision: ['f64'], threads: [1], deviceLimits: [], mpi: [] },
+  ],
+  ['this model holds out no cells', { validation: [], patience: [] }],
+  ['this model has its own start', { init: [], fixed: [], start: ['auto'] }],
+  ['this model takes its data as it is', Object.fromEntries(['weights', ...PREPROCESSING].map((name) => [name, []]))],
+];
+
+function taskFor(given: Recipe, { method, honours = [] }: OwnRun): Task {
+  const { recipe, model, settings } = checkRecipe({ ...given, options: { ...given.options, method } });
+  const others: Record<string, unknown> = { ...recipe.options };
+  const warnings = [...recipe.warnings!];
+  for (const name of honours) delete others[name];
+  for (const [reason, options] of OF_THE_ENGINE) {
+    for (const [name, holding] of Object.entries(options)) {
+      if (![undefined, ...holding].includes(others[name])) warnings.push(describeUnused(name, reason));
+      delete others[name];
+    }
+  }
+  const { data, sizes } = recipe.options;
+  const solver = { name: method, method: METHODS[method], problem: bindProblem(model, { data, sizes }), choices: [] };
+  warnings.push(...unusedOptions(others as unknown as FitOptions, solver));
+  return { recipe, solver, settings, warnings, heldOut: [] };
+}
+
+/** The record, with each index as long as the factors are along it. */
+function resized(record: FitRecord, { solver: { problem } }: Task): FitRecord {
+  const indices = { ...record.indices };
+  for (const { name, indices: axes } of operandsOf(problem.model))
+    record.factors[name]?.shape.forEach((size, axis) => (indices[axes[axis]] = { ...indices[axes[axis]], size }));
+  return { ...record, indices };
+}
+
+/** Sweeps on the host leave the event loop no turn, so it is given one this often, for signals and timers. */
+const TURN_MILLISECONDS = 50;
+
+function takingTurns(sweep: Run['sweep']): Run['sweep'] {
+  let last = performance.now();
+  return async (...args) => {
+    const result = await sweep(...args);
+    if (performance.now() - last > TURN_MILLISECONDS) {
+      await new Promise((resolve) => setTimeout(resolve));
+      last = performance.now();
+    }
+    return result;
+  };
+}
+
+export async function fitOwnRun(recipe: Recipe, own: OwnRun, onAttempt?: (fitted: Fitted) => void): Promise<Fitted> {
+  const { signal, onProgress, onCheckpoint, resume } = recipe.options;
+  signal?.throwIfAborted();
+  const task = taskFor(recipe, own);
+  const checkpoint = resume && checkpointOf(resume.record, task);
+  const run = own.plan(task.settings, task.solver.problem);
+  run.sweep = takingTurns(run.sweep.bind(run));
+  const fitted = (attempts: Attempts, aborted: boolean): Fitted =>
+    new Fitted(resized(recordOf(task, attempts, HOST, { aborted, warnings: [] }), task));
+  const { aborted, ...attempts } = await drive(
+    run,
+    { ...task.settings, precision: HOST.precision },
+    {
+      onProgress,
+      isAborted: () => Boolean(signal?.aborted),
+      onCheckpoint: onCheckpoint && (async (reached) => onCheckpoint(fitted(reached, true))),
+      onAttempt: onAttempt && ((current) => onAttempt(fitted({ current }, false))),
+    },
+    checkpoint,
+  );
+  return fitted(attempts, aborted);
+}
