@@ -141,8 +141,6 @@ export class GraphModel {
 
 export const graphModelFrom = (fitted: Fitted): GraphModel => new GraphModel(fitted);
 
-export const isGraphModel = (fitted: Fitted): boolean => Boolean(fitted.record.attachments?.[NAME]);
-
 /** Fits a model to `graph[head, tail]`, in which any value above zero is a link and NaN a pair that was not observed. */
 export async function graphModel(graph: TensorInput, given?: GraphModelOptions): Promise<GraphModel> {
   const name = checkChoice('model', given?.model ?? 'auto', NAMES);

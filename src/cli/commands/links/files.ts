@@ -1,11 +1,12 @@
 /** How `polyad links` reads its edges and its test pairs. */
-import { PolyadError } from '../../../base/errors.js';
+import { PolyadError, show } from '../../../base/errors.js';
 import { readFrame, readTensor } from '../../../io/node.js';
 import type { InternalReadOptions } from '../../../io/reading.js';
 import type { Frame } from '../../../io/table/frame.js';
 import { columnPhrase } from '../../../io/table/stream.js';
 import { Adjacency, reversed } from '../../../models/graphs/adjacency.js';
 import { toGraph } from '../../../models/graphs/graph.js';
+import type { GraphModel } from '../../../models/graphs/graph-model.js';
 import { namesOf } from '../../../models/graphs/network.js';
 import { pairColumns, readPairs } from '../../../models/graphs/pairs.js';
 import { LabelIndex } from '../../../tensor/labels.js';
@@ -74,9 +75,19 @@ export interface TestPairs {
   readonly linked: Float64Array;
 }
 
-export async function readTestPairs(path: string, options: InternalReadOptions): Promise<TestPairs> {
+/** The two nodes of each row, and the table's other columns. */
+export async function readPairLabels(path: string, options: InternalReadOptions): Promise<{ pairs: string[][]; frame: Frame; others: number[] }> {
   const frame = await readFrame(path, options);
   const [head, tail, ...others] = columnsOf(frame, options);
+  const ends = [head, tail].map((column) => frame.labels(column, 'a node'));
+  const [from, to] = [head, tail].map((column) => columnPhrase(frame.cells.head, column));
+  frame.reading.tell(`${frame.length} pairs, from ${from} to ${to}`);
+  const pairs = Array.from({ length: frame.length }, (_, row) => ends.map(({ labels, codes }) => labels[codes[row]]));
+  return { pairs, frame, others };
+}
+
+export async function readTestPairs(path: string, options: InternalReadOptions): Promise<TestPairs> {
+  const { pairs, frame, others } = await readPairLabels(path, options);
   const isFlag = (column: number): boolean => frame.fields[column].values.every((value) => value === 0 || value === 1);
   const answer = others.find((column) => frame.fields[column].numeric && isFlag(column)) ?? others[0];
   if (answer === undefined) throw new PolyadError(`${frame.name}: test pairs need a third column, of 0 or 1`);
@@ -84,10 +95,15 @@ export async function readTestPairs(path: string, options: InternalReadOptions):
   const stray = linked.findIndex((value) => value !== 0 && value !== 1);
   if (stray >= 0) throw frame.error(stray, answer, 'is not 0 or 1');
   if (new Set(linked).size < 2) throw new PolyadError(`${frame.name}: the AUC needs pairs of both 0 and 1`);
-  const [heads, tails] = [head, tail].map((column) => frame.labels(column, 'a node'));
-  const [from, to, flag] = [head, tail, answer].map((column) => columnPhrase(frame.cells.head, column));
-  frame.reading.tell(`${frame.length} pairs, from ${from} to ${to}, linked where ${flag} is 1`);
-  return { pairs: Array.from(linked, (_, n) => [heads.labels[heads.codes[n]], tails.labels[tails.codes[n]]]), linked };
+  return { pairs, linked };
+}
+
+/** A warning, if the pairs have nodes that the fit never met. */
+export function strangersAmong({ network }: GraphModel, pairs: readonly string[][]): string[] {
+  const names = namesOf(network);
+  const strangers = [...new Set(pairs.flat())].filter((node) => names.find(node) === undefined);
+  if (!strangers.length) return [];
+  return [`the graph lacks ${strangers.length} of the pairs' nodes, such as ${show(strangers[0])}; they are scored as having no links`];
 }
 
 /** The graph without the test pairs, which keeps all its nodes. */

@@ -7,13 +7,13 @@ import { BACKEND_OPTIONS, type BackendOptions } from '../../../kernels/open.js';
 import { auc, averagePrecision } from '../../../math/metrics.js';
 import { graphModel, type GraphModel } from '../../../models/graphs/graph-model.js';
 import type { GraphModelOptions } from '../../../models/graphs/kinds.js';
-import { linksOf, namesOf } from '../../../models/graphs/network.js';
+import { linksOf } from '../../../models/graphs/network.js';
 import type { FitCommandFlags } from '../../shared/fit-flags.js';
 import { note, print, printJson, table, warn } from '../../shared/output.js';
 import { formatNumber, withProgress } from '../../shared/progress.js';
 import { checkReadFlags, readOptions, type ReadFlags } from '../../shared/read-flags.js';
 import { checkpointing, checkWritable, keepFit } from '../fit/run.js';
-import { readEdges, readFeatures, readTestPairs, withoutPairs, type TestPairs } from './files.js';
+import { readEdges, readFeatures, readTestPairs, strangersAmong, withoutPairs, type TestPairs } from './files.js';
 
 export interface LinksFlags
   extends
@@ -49,14 +49,6 @@ async function fitGraph(path: string, flags: LinksFlags, test?: TestPairs): Prom
   );
 }
 
-function strangersAmong({ network }: GraphModel, { pairs }: TestPairs): string[] {
-  const names = namesOf(network);
-  const strangers = new Set(pairs.flat().filter((node) => names.find(node) === undefined));
-  return strangers.size
-    ? [`${strangers.size} nodes of the test pairs are in no other file, and are scored as having no links`]
-    : [];
-}
-
 export async function runLinks(path: string, flags: LinksFlags): Promise<void> {
   checkReadFlags(flags, ['edges', 'features', 'test']);
   const { top = flags.test === undefined || flags.node !== undefined ? 10 : 0, node, out } = flags;
@@ -78,7 +70,7 @@ export async function runLinks(path: string, flags: LinksFlags): Promise<void> {
     await writeFileAtomic(out!, rows.map(csvLine).join(''));
   }
 
-  const warnings = [...model.warnings, ...(test ? strangersAmong(model, test) : [])];
+  const warnings = [...model.warnings, ...(test ? strangersAmong(model, test.pairs) : [])];
   warn(warnings);
   const {
     name,
