@@ -1,8 +1,10 @@
 /** A graph model: its matrix in community order, beside the memberships of the same rows. */
 import * as Plot from '@observablehq/plot';
 import type { Community, GraphSummary } from '../summary/graph.js';
+import type { FitSummary } from '../summary/summary.js';
 import { barChart, chart } from './charts.js';
 import { box, element, figure, formatNumber, hint } from './dom.js';
+import { lossFigures, warningList } from './results.js';
 
 const LARGEST_SIDE = 560;
 const MARGINS = { marginLeft: 52, marginTop: 24, marginRight: 16, marginBottom: 38 };
@@ -66,7 +68,7 @@ function profileChart({ nodes, runs, profile, profileOf }: GraphSummary): HTMLEl
   }));
 }
 
-export function graphSection(graph: GraphSummary): HTMLElement {
+export function graphView({ warnings, losses }: FitSummary, graph: GraphSummary): HTMLElement {
   const { name, nodes, links, undirected, communities, profileOf } = graph;
   const grouping =
     profileOf === 'memberships' ? 'the community that each belongs to most' : 'clusters of their positions';
@@ -80,6 +82,7 @@ export function graphSection(graph: GraphSummary): HTMLElement {
   return element(
     'section',
     { className: 'stack' },
+    warningList(warnings),
     element(
       'div',
       {},
@@ -101,5 +104,6 @@ export function graphSection(graph: GraphSummary): HTMLElement {
       element('h4', {}, 'The nodes with most links'),
       box('charts', ...leaders),
     ),
+    losses.length > 0 && box('card charts wide', ...lossFigures(losses)),
   );
 }

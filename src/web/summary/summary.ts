@@ -4,6 +4,7 @@ import { loadingsIn } from '../../factorization/result/layout.js';
 import type { FitRecord } from '../../factorization/result/record.js';
 import { fitAgainstSample } from '../../factorization/result/sample.js';
 import { parseModel } from '../../factorization/solvers/vocabulary.js';
+import type { GraphSummary } from './graph.js';
 import { loadingsOf, rounded, type Loadings } from './loadings.js';
 import { structureOf, type Structure } from './structure.js';
 
@@ -47,6 +48,8 @@ export interface FitSummary extends Pick<
   families: Family[];
   /** Biases, cores and the like: factors that are no table of labels by components. */
   others: Loadings[];
+  /** Of a graph model, which is drawn in place of its factors. */
+  graph?: GraphSummary;
 }
 
 function lossesOf({ history, iterations, validation, settings }: FitRecord): LossPoint[] {

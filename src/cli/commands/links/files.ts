@@ -76,7 +76,10 @@ export interface TestPairs {
 }
 
 /** The two nodes of each row, and the table's other columns. */
-export async function readPairLabels(path: string, options: InternalReadOptions): Promise<{ pairs: string[][]; frame: Frame; others: number[] }> {
+export async function readPairLabels(
+  path: string,
+  options: InternalReadOptions,
+): Promise<{ pairs: string[][]; frame: Frame; others: number[] }> {
   const frame = await readFrame(path, options);
   const [head, tail, ...others] = columnsOf(frame, options);
   const ends = [head, tail].map((column) => frame.labels(column, 'a node'));
@@ -103,7 +106,9 @@ export function strangersAmong({ network }: GraphModel, pairs: readonly string[]
   const names = namesOf(network);
   const strangers = [...new Set(pairs.flat())].filter((node) => names.find(node) === undefined);
   if (!strangers.length) return [];
-  return [`the graph lacks ${strangers.length} of the pairs' nodes, such as ${show(strangers[0])}; they are scored as having no links`];
+  return [
+    `the graph lacks ${strangers.length} of the pairs' nodes, such as ${show(strangers[0])}; they are scored as having no links`,
+  ];
 }
 
 /** The graph without the test pairs, which keeps all its nodes. */

@@ -81,7 +81,8 @@ function keyColumns(
 
 export async function runPredict(modelPath: string, cellsPath: string, flags: PredictFlags): Promise<void> {
   const fitted = await loadModel(modelPath);
-  if (fitted.record.attachments?.graphModel) return (await import('../links/predict.js')).predictLinks(fitted, cellsPath, flags);
+  if (fitted.record.attachments?.graphModel)
+    return (await import('../links/predict.js')).predictLinks(fitted, cellsPath, flags);
   if (fitted.record.attachments?.recommender) {
     const idle = Object.keys(BACKEND_OPTIONS).filter((name) => name in flags);
     warn(idle.map((name) => `--${name} is not used: a recommender predicts on the host, in double precision`));

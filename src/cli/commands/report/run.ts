@@ -7,7 +7,9 @@ import { sampleOf } from '../../../factorization/result/sample.js';
 import { writeFileAtomic } from '../../../io/atomic.js';
 import { readTensor } from '../../../io/node.js';
 import { PolyadError } from '../../../base/errors.js';
+import { graphModelFrom } from '../../../models/graphs/graph-model.js';
 import { reportPage } from '../../../web/report/page.js';
+import { summarizeGraph } from '../../../web/summary/graph.js';
 import { summarizeFit } from '../../../web/summary/summary.js';
 import { namedValues } from '../../shared/fit-flags.js';
 import { print, printJson, showReadings } from '../../shared/output.js';
@@ -34,10 +36,20 @@ export async function runReport(path: string, flags: ReportFlags): Promise<void>
   const input = [path, ...files.values()].find((each) => resolve(each) === resolve(out));
   if (input) throw new PolyadError(`the report would replace ${input}; give --out another name`);
 
-  const { record } = await loadModel(path);
+  const fitted = await loadModel(path);
+  const { record } = fitted;
+  if (record.attachments?.graphModel && files.size)
+    throw new PolyadError('a graph model holds its links, so leave out --data');
   const samples = new Map(Object.entries(record.sample ?? {}));
   for (const [name, file] of files) samples.set(name, await readSample(record, name, file, flags));
-  const summary = await summarizeFit({ ...record, sample: Object.fromEntries(samples) });
+  const summary = record.attachments?.graphModel
+    ? {
+        ...(await summarizeFit({ ...record, sample: {} })),
+        families: [],
+        others: [],
+        graph: summarizeGraph(graphModelFrom(fitted)),
+      }
+    : await summarizeFit({ ...record, sample: Object.fromEntries(samples) });
   await writeFileAtomic(out, await reportPage(basename(path), summary));
   if (!flags.json) showReadings(print);
   if (flags.json) printJson({ report: out });
