@@ -2,9 +2,9 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
-import { findChromium } from './test/support/chromium.js';
+import { hasTestBrowser } from './test/support/chromium.js';
 
-const skipsBrowser = !findChromium() && !process.env.CI;
+const skipsBrowser = !hasTestBrowser() && !process.env.CI;
 if (skipsBrowser) console.warn('skipped test/web: chromium is not on the PATH, nor its path in CHROMIUM');
 
 const BROWSER = 'test/web/**/*.test.ts';

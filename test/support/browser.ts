@@ -2,7 +2,7 @@
 import { chromium, type Browser, type BrowserContextOptions, type Page } from 'playwright-core';
 import { afterAll, expect } from 'vitest';
 import { serve } from '../../scripts/serve.js';
-import { findChromium } from './chromium.js';
+import { hasTestBrowser, testBrowser } from './chromium.js';
 import { caseTolerance, relativeError } from './compare.js';
 import { repoPath } from './start.js';
 
@@ -13,9 +13,6 @@ const FLAGS = [
   // Without this, SwiftShader takes seconds to compile each tiled shader.
   '--disable-dawn-features=use_vulkan_zero_initialize_workgroup_memory_extension',
 ];
-
-// The software Vulkan that Node's tests are given is not the one that Chromium was built with.
-const { VK_ICD_FILENAMES: _icd, VK_DRIVER_FILES: _driver, LD_LIBRARY_PATH: _libraries, ...env } = process.env;
 
 let browser: Promise<Browser> | undefined;
 const servers: { close(): void }[] = [];
@@ -35,8 +32,8 @@ export interface Tab {
 
 /** Opens a URL in a new profile. The browser closes when the test file ends. */
 export async function visit(url: string, options: BrowserContextOptions = {}): Promise<Tab> {
-  if (!findChromium()) throw new Error('the browser tests need chromium on the PATH, or its path in CHROMIUM');
-  browser ??= chromium.launch({ executablePath: findChromium(), args: FLAGS, env: env as Record<string, string> });
+  if (!hasTestBrowser()) throw new Error('the browser tests need chromium on the PATH, or its path in CHROMIUM');
+  browser ??= chromium.launch({ ...testBrowser(), args: FLAGS });
   const context = await (await browser).newContext(options);
   context.setDefaultTimeout(120_000);
   const tab: Tab = { page: await context.newPage(), requests: [], errors: [] };
@@ -53,6 +50,8 @@ export interface Site {
   /** By URL path, a file's path or its text. */
   files?: Record<string, string | { text: string }>;
   isolated?: boolean;
+  /** More headers of every response. */
+  headers?: Record<string, string>;
 }
 
 /** Serves a site on localhost, and opens its index. */
