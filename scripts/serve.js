@@ -18,7 +18,7 @@ const ISOLATION = { 'Cross-Origin-Opener-Policy': 'same-origin', 'Cross-Origin-E
  * Serves the folder `root`, and before it `files`, which maps a URL path to a file's path or to `{ text }`.
  * Port 0 is any free one.
  */
-export async function serve({ root, files = {}, isolated = true, port = 0 }) {
+export async function serve({ root, files = {}, isolated = true, headers = {}, port = 0 }) {
   async function contentOf(path) {
     if (!Object.hasOwn(files, path)) return readFile(join(root, path));
     return files[path].text ?? readFile(files[path]);
@@ -31,7 +31,12 @@ export async function serve({ root, files = {}, isolated = true, port = 0 }) {
       const path = posix.normalize(asked.replaceAll('\\', '/')).replace(/\/$/, '/index.html');
       const content = await contentOf(path);
       const type = TYPES[extname(path)] ?? 'application/octet-stream';
-      response.writeHead(200, { 'Content-Type': type, 'Cache-Control': 'no-cache', ...(isolated && ISOLATION) });
+      response.writeHead(200, {
+        'Content-Type': type,
+        'Cache-Control': 'no-cache',
+        ...(isolated && ISOLATION),
+        ...headers,
+      });
       response.end(content);
     } catch {
       response.writeHead(404).end('Not found');

@@ -3,6 +3,7 @@ import { checkChoice, PolyadError } from '../base/errors.js';
 import { oneOf, type OptionTable } from '../base/options.js';
 import { isNode } from './platform.js';
 import { DeviceError, TooLargeError, ToolError, type BackendName, type Precision, type Session } from './session.js';
+import { whyNoWasm } from './wasm/lack.js';
 
 export const BACKENDS = ['auto', 'webgpu', 'native', 'cpu', 'webgl', 'reference'] as const;
 const PRECISIONS = ['f32', 'f64'] as const;
@@ -10,7 +11,8 @@ const PRECISIONS = ['f32', 'f64'] as const;
 export interface BackendOptions {
   /**
    * A named back end runs or throws. For a job that is large enough to gain, `'auto'` takes a hardware GPU, or else
-   * `'native'` where there is a C compiler. It takes `'cpu'` for the rest, if they fit in its 4 GiB.
+   * `'native'` where there is a C compiler. It takes `'cpu'` for the rest, if they fit in its 4 GiB. Where
+   * WebAssembly is forbidden, `'reference'` stands in for `'cpu'`, with a warning.
    */
   backend?: BackendName | 'auto';
   /** `'f64'` runs on `cpu` and `native`. The default is `'f32'`, except on `reference`, which has only `'f64'`. */
@@ -30,6 +32,8 @@ export const BACKEND_OPTIONS: OptionTable = {
 
 /** About a second of CPU work. A smaller job would not repay starting a device, or compiling shaders or C. */
 const OPERATIONS_WORTH_COMPILING = 3e10;
+/** The same second on `reference`. */
+const OPERATIONS_WORTH_COMPILING_WITHOUT_WASM = 1e8;
 
 const ONLY_PRECISION: Partial<Record<BackendName | 'auto', Precision>> = {
   webgpu: 'f32',
@@ -64,31 +68,44 @@ export async function openSession(backend: BackendName, options: BackendOptions 
   }
 }
 
+const logged = new Set<string>();
+
+/** For a call whose result has no place for warnings, and that a page may make thousands of times. */
+function logOnce(message: string): void {
+  if (!logged.has(message)) console.warn(`polyad: ${message}`);
+  logged.add(message);
+}
+
 /**
  * Runs a job of about `operations` floating-point operations in a session, and closes it. A job that may end early gives
  * its `most` and its `likely` operations: a GPU is taken for the first, and the compiler's seconds must be repaid by the second.
  *
  * Under `'auto'`, a job that the GPU cannot hold or finish is run again on the CPU, and `warn` is told why. The choice never
- * depends on what is already compiled, so that a second run gives the same bits as the first.
+ * depends on what is already compiled, so that a second run gives the same bits as the first. `warn` also hears if
+ * `cpu` cannot run here at all.
  */
 export async function withSession<T>(
   options: BackendOptions,
   operations: number | { most: number; likely: number },
   job: (session: Session) => Promise<T>,
-  warn: (message: string) => void = () => {},
+  warn: (message: string) => void = logOnce,
 ): Promise<T> {
-  const runOn = async (backend: BackendName): Promise<T> => {
-    const session = await openSession(backend, options);
+  const backend = checkChoice('backend', options.backend ?? 'auto', BACKENDS);
+  const precision = precisionOf(options);
+  const lack = backend === 'auto' && whyNoWasm();
+  const runOn = async (name: BackendName): Promise<T> => {
+    const session = await openSession(name, { ...options, precision: ONLY_PRECISION[name] ?? precision });
     try {
+      if (lack) warn(`ran on the ${name} back end${name === 'reference' ? ', which is slow,' : ''} since ${lack}`);
       return await job(session);
     } finally {
       session.close();
     }
   };
-  const backend = checkChoice('backend', options.backend ?? 'auto', BACKENDS);
   if (backend !== 'auto') return runOn(backend);
   const { most, likely } = typeof operations === 'number' ? { most: operations, likely: operations } : operations;
-  const suitsGpu = most >= OPERATIONS_WORTH_COMPILING && precisionOf(options) === 'f32';
+  const worthCompiling = lack ? OPERATIONS_WORTH_COMPILING_WITHOUT_WASM : OPERATIONS_WORTH_COMPILING;
+  const suitsGpu = most >= worthCompiling && precision === 'f32';
   if (suitsGpu && (await (await import('./webgpu/session.js')).hasHardwareGpu())) {
     try {
       return await runOn('webgpu');
@@ -97,10 +114,11 @@ export async function withSession<T>(
       warn(`moved from the GPU to the CPU: ${error.message}`);
     }
   }
+  const withoutCompiler = (): Promise<T> => runOn(lack ? 'reference' : 'cpu');
   const onNative = (otherwise: () => Promise<T>): Promise<T> =>
     runOn('native').catch((error) => (error instanceof ToolError ? otherwise() : Promise.reject(error)));
-  if (likely >= OPERATIONS_WORTH_COMPILING) return onNative(() => runOn('cpu'));
-  return runOn('cpu').catch((error) => {
+  if (likely >= worthCompiling) return onNative(withoutCompiler);
+  return withoutCompiler().catch((error) => {
     const refuse = (): Promise<T> => Promise.reject(error);
     return error instanceof TooLargeError ? onNative(refuse) : refuse();
   });

@@ -1,7 +1,13 @@
 /** Smooths any number of series on a back end, as many at a time as it can hold. */
 import { concatenate } from '../../base/arrays.js';
 import { withSession, type BackendOptions } from '../../kernels/open.js';
-import { DeviceError, type BackendName, type Session, type SessionLimits } from '../../kernels/session.js';
+import {
+  DeviceError,
+  type BackendName,
+  type Precision,
+  type Session,
+  type SessionLimits,
+} from '../../kernels/session.js';
 import { elementLayout } from '../../kernels/smooth.js';
 import { cutSeries, stepOperations, type Cut, type Moment } from '../../kernels/smoother/pass.js';
 import type { Floats } from '../../tensor/types.js';
@@ -88,8 +94,9 @@ async function smoothBatch<M extends Moment>(
 }
 
 export class Smoother {
-  /** The back end of the last pass. */
+  /** The back end of the last pass, and its precision. */
   backend?: BackendName;
+  precision?: Precision;
   readonly warnings = new Set<string>();
 
   constructor(private readonly options: BackendOptions & { signal?: AbortSignal }) {}
@@ -104,7 +111,7 @@ export class Smoother {
         this.options,
         operations,
         async (session) => {
-          this.backend = session.backend;
+          ({ backend: this.backend, precision: this.precision } = session);
           const count = Math.min(series.count - done, batchSize(system, series.steps, session.limits));
           return smoothBatch(session, system, slice(series, done, count), moments, warn);
         },

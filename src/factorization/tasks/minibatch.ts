@@ -4,6 +4,7 @@ import { between, readOptions, rowsOf, unused, wholeNumber, within, type OptionT
 import { reworded } from '../../io/messages.js';
 import { add, mul, sub } from '../../kernels/formulas/expr.js';
 import { BACKEND_OPTIONS, withSession, type BackendOptions } from '../../kernels/open.js';
+import type { Session } from '../../kernels/session.js';
 import type { TensorInput } from '../../tensor/convert.js';
 import { LabelIndex, type Label } from '../../tensor/labels.js';
 import type { Workspace } from '../delta/workspace.js';
@@ -204,6 +205,7 @@ export async function fitMinibatches(
   })();
   let [task, ranOn, last]: [Task?, RanOn?, Awaited<ReturnType<Step['run']>>?] = [];
   let capacity: Capacity | undefined;
+  const moves = new Set<string>();
 
   /** Reads batch n, from 0, and does the work on it. */
   const withBatch = async (n: number, work?: (task: Task) => Promise<void>): Promise<void | false> => {
@@ -224,7 +226,7 @@ export async function fitMinibatches(
     if (rows > options.total) throw new PolyadError(`it has ${rows} rows, and the total is given as ${options.total}`);
     const numbers = [options.rounds, options.total / rows, done ? (done + options.delay) ** -options.forgetting : 1];
     const planned = new Step(own, isLocal, numbers);
-    last = await withSession(common, planned.operations, async (session) => {
+    const runIn = async (session: Session): ReturnType<Step['run']> => {
       const [{ problem }, starts] = [own.solver, randomStarts(planned.sweep, own, 0)];
       const isPadded = session.backend === 'webgpu' && canPad(problem, cut);
       const task = isPadded ? { ...own, solver: chooseSolver(padded(problem, cut, capacity!), common.method) } : own;
@@ -235,7 +237,8 @@ export async function fitMinibatches(
       if (!isPadded) return run(starts, last?.saved);
       const found = await run(factorsFor(workspace.problem, starts), last?.saved);
       return { ...found, outcome: unpadded(problem, cut, found.outcome) };
-    });
+    };
+    last = await withSession(common, planned.operations, runIn, (warning) => moves.add(warning));
   };
   const run: Run = {
     operationsPerSweep: Infinity,
@@ -248,7 +251,7 @@ export async function fitMinibatches(
   };
   const fitted = (attempts: Attempts, aborted: boolean): Fitted => {
     ranOn ??= { backend: resume.backend, precision: resume.precision, target: resume.record.checkpoint!.target };
-    return new Fitted(recordOf(task!, attempts, ranOn, { aborted, warnings: [] }));
+    return new Fitted(recordOf(task!, attempts, ranOn, { aborted, warnings: [...moves] }));
   };
   try {
     for (let n = 0; n < (resume?.iterations ?? 0); n++) await withBatch(n);

@@ -26,7 +26,7 @@ async function multiplyAddWorks(): Promise<boolean> {
   code.emit(vec.store(code.scratch, vec.multiplyAdd(vec.const(2), vec.const(3), vec.const(5))));
   const bytes = printWasm(code, false);
   if (!WebAssembly.validate(bytes)) return false;
-  const memory = reserveMemory(1);
+  const { memory } = reserveMemory([{ maximum: 1, shared: false }]);
   (new WebAssembly.Instance(new WebAssembly.Module(bytes), { env: { memory } }).exports.run as () => void)();
   return new Float32Array(memory.buffer)[0] === 11;
 }

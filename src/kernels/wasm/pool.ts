@@ -23,7 +23,7 @@ function textOf(bytes: Uint8Array): string {
 }
 
 export class Pool {
-  readonly heap = new Heap(typeof SharedArrayBuffer !== 'undefined' && globalThis.crossOriginIsolated !== false);
+  readonly heap = new Heap();
   private readonly control = this.heap.shared ? new Int32Array(this.heap.memory.buffer, 0, 64) : undefined;
   /** By their bytes, least recently used first. */
   private readonly kernels = new Map<string, Compiled>();

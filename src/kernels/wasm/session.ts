@@ -4,9 +4,9 @@ import type { Block, Job, Runtime } from '../cpu/runtime.js';
 import { CpuSession, threadCount } from '../cpu/session.js';
 import { type Target } from '../cpu/target.js';
 import { machineMemory } from '../platform.js';
-import type { Precision, Session } from '../session.js';
+import { DeviceError, type Precision, type Session } from '../session.js';
 import { wasmTarget } from './features.js';
-import { HEAP_BYTES } from './heap.js';
+import { whyNoWasm } from './lack.js';
 import { Pool, type Compiled } from './pool.js';
 
 /** Workers are started only for a program of this much work; starting one costs the caller some 15 ms. */
@@ -30,6 +30,10 @@ class WasmRuntime implements Runtime<Compiled> {
     current.sessions++;
     this.pool = current.pool;
     this.threads = this.pool.heap.shared ? threads : 1;
+  }
+
+  get limit(): number {
+    return this.pool.heap.limit;
   }
 
   allocate(bytes: number): Block {
@@ -65,10 +69,9 @@ class WasmRuntime implements Runtime<Compiled> {
 }
 
 export async function openCpu(precision: Precision, threads?: number): Promise<Session> {
-  const count = await threadCount(threads);
-  const limits = {
-    storageLength: 2 ** 29,
-    totalBytes: Math.min(HEAP_BYTES, await machineMemory()),
-  };
-  return new CpuSession('cpu', limits, new WasmRuntime(await wasmTarget(precision), count));
+  const lack = whyNoWasm();
+  if (lack) throw new DeviceError(`the cpu back end cannot run: ${lack}; or use backend 'auto'`);
+  const [count, memory] = [await threadCount(threads), await machineMemory()];
+  const runtime = new WasmRuntime(await wasmTarget(precision), count);
+  return new CpuSession('cpu', { storageLength: 2 ** 29, totalBytes: Math.min(runtime.limit, memory) }, runtime);
 }

@@ -17,7 +17,7 @@ import {
 import { checkHorizon } from '../../factorization/problem/timeline.js';
 import { passing, SETTINGS, type FitOptions } from '../../factorization/run/options.js';
 import { learn, LEARNABLE, type LearnablePart } from '../../factorization/tasks/learn-system.js';
-import { BACKEND_OPTIONS, BACKENDS, precisionOf, type BackendOptions } from '../../kernels/open.js';
+import { BACKEND_OPTIONS, BACKENDS, type BackendOptions } from '../../kernels/open.js';
 import type { BackendName, Precision } from '../../kernels/session.js';
 import { addScaled, congruence, multiply } from '../../math/linalg.js';
 import type { TensorInput } from '../../tensor/convert.js';
@@ -183,7 +183,7 @@ export async function kalmanSmooth(
     history: [...history, logLikelihood],
     converged,
     backend: smoother.backend!,
-    precision: precisionOf(options),
+    precision: smoother.precision!,
     warnings: [...warnings, ...smoother.warnings],
   };
 }
