@@ -35,6 +35,7 @@ const rate = (genre, rating) =>
     .slice(0, 3)
     .map(({ id }) => ({ user: 'newcomer', item: id, rating }));
 const wider = await model.foldIn([...rate('science', 5), ...rate('crime', 2)]);
-console.table(await wider.recommend('newcomer', { top: 5 }), ['name', 'rating', 'low', 'high']);
+const list = await wider.recommend('newcomer', { top: 5 });
+console.table(list.map(({ name, rating, lower, upper }) => ({ name, rating, lower, upper })));
 console.log(`Most like "${books[0].title}":`);
 console.table(await model.similar(books[0].id, { top: 3 }));

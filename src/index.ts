@@ -10,6 +10,7 @@ export type { Absent, DenseTensor, Floats, Labels, SparseTensor, Tensor } from '
 export * from './io/index.js';
 export * from './models/series/index.js';
 export { holdOut, type Split } from './tensor/holdout.js';
+export type { AbortOptions } from './factorization/run/abort.js';
 export { fit } from './factorization/run/fit.js';
 export type { Explanation, PlanStep } from './factorization/tasks/explain.js';
 export { ModelError } from './factorization/language/model.js';

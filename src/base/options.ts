@@ -14,6 +14,8 @@ export interface OptionRow extends Partial<Rule> {
   readonly flag?: readonly [argument: string, help: string];
   /** Why it has no effect here, though it has elsewhere. */
   readonly unused?: string;
+  /** The option that this is another spelling of. Its value is read under that name. */
+  readonly aliasOf?: string;
 }
 
 export type OptionTable = Readonly<Record<string, OptionRow>>;
@@ -47,6 +49,9 @@ export function checkLevel(level: number | undefined, usual: number): number {
   throw new PolyadError(`level must be between 0 and 1, such as ${usual}, not ${show(level)}`);
 }
 
+/** Rows that let these options through, to be checked and given their defaults later. */
+export const passing = (names: readonly string[]): OptionTable => Object.fromEntries(names.map((name) => [name, {}]));
+
 /** The rows with these names. */
 export function rowsOf(table: OptionTable, names: readonly string[]): OptionTable {
   return Object.fromEntries(names.map((name) => [name, table[name]]));
@@ -72,39 +77,55 @@ export const stemOf = (name: string): string => name.toLowerCase().replaceAll('_
 
 export const describeUnused = (name: string, reason: string): string => `option ${show(name)} is not used: ${reason}`;
 
+const printed = new Set<string>();
+
+/** A call in a loop would otherwise fill the console. */
+function warnOnce(text: string): void {
+  if (!printed.has(text)) console.warn(`polyad: ${text}`);
+  printed.add(text);
+}
+
+const isSame = (a: unknown, b: unknown): boolean =>
+  a === b || (typeof a === 'object' && JSON.stringify(a) === JSON.stringify(b));
+
+/** The options that were given under another spelling, by the names that they stand for. */
+function aliased(table: OptionTable, given: Readonly<Record<string, unknown>>): Record<string, unknown> {
+  const values: Record<string, unknown> = {};
+  for (const [alias, { aliasOf: name }] of Object.entries(table)) {
+    if (!name || (given[alias] ?? null) === null) continue;
+    values[name] = given[name] ?? given[alias];
+    if (!isSame(values[name], given[alias])) throw new PolyadError(`${name} and ${alias} are one option; give one`);
+  }
+  return values;
+}
+
 /**
  * The checked options, with their defaults. One that is unknown or unused is left out and named in `warnings`: to refuse
- * it would stop programs that run.
+ * it would stop programs that run. A function whose result has no warnings gives none, and they go to the console.
  */
 export function readOptions<T extends object>(
   owner: string,
   table: OptionTable,
   given: T | undefined,
-  warnings: string[],
+  warnings?: string[],
 ): T {
   const options: Record<string, unknown> = {};
-  const warn = (text: string): unknown => warnings.includes(text) || warnings.push(text);
-  for (const [name, value] of Object.entries(given ?? {})) {
+  const warn = warnings ? (text: string): unknown => warnings.includes(text) || warnings.push(text) : warnOnce;
+  const isObject = !given || typeof given === 'object';
+  if (!isObject) warn(`${show(given)} is not used: the options of ${owner} must be an object`);
+  for (const [name, value] of Object.entries((isObject && given) || {})) {
     if (value === undefined || value === null || Object.hasOwn(table, name)) continue;
     const meant = Object.keys(table).find((each) => stemOf(each) === stemOf(name));
     warn(describeUnused(name, `${owner} has no such option${meant ? `; use ${meant}` : ''}`));
   }
+  const respelled = aliased(table, given ?? {});
   for (const [name, row] of Object.entries(table)) {
-    const value = given?.[name as keyof T] ?? row.default;
+    if (row.aliasOf) continue;
+    const value = respelled[name] ?? given?.[name as keyof T] ?? row.default;
     if (value === undefined && !row.required) continue;
     if (row.accepts?.(value) === false) throw new PolyadError(`${name} must be ${row.expected}, not ${show(value)}`);
     if (row.unused) warn(describeUnused(name, row.unused));
     else options[name] = value;
   }
   return options as T;
-}
-
-/** The same for a function whose result has no warnings: it refuses what would have been one. */
-export function strictOptions<T extends object>(owner: string, table: OptionTable, given: T | undefined): T {
-  if (given && typeof given !== 'object')
-    throw new PolyadError(`the options of ${owner} must be an object, not ${show(given)}`);
-  const warnings: string[] = [];
-  const options = readOptions(owner, table, given, warnings);
-  if (warnings.length) throw new PolyadError(warnings[0]);
-  return options;
 }

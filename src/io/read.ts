@@ -1,5 +1,6 @@
 /** From the bytes of any file to a tensor or a table. Each binary format is loaded when it is first met. */
 import { checkChoice, checkInteger, PolyadError, show } from '../base/errors.js';
+import { passing, readOptions } from '../base/options.js';
 import { formatShape } from '../tensor/shape.js';
 import { REPEAT_RULES } from '../tensor/sparse.js';
 import { isSparse, type DenseTensor, type Tensor } from '../tensor/types.js';
@@ -31,11 +32,20 @@ const CHOICES = {
   unrated: ['blank', 'zero'],
 };
 
+const SWITCHES = ['header', 'rowNames', 'count', 'nonnegative', 'totals'] as const;
+
+const OPTIONS = passing([
+  ...Object.keys(CHOICES),
+  ...SWITCHES,
+  ...['name', 'encoding', 'delimiter', 'headerRows', 'skip', 'idColumn', 'array', 'axes', 'value', 'indexBase'],
+  ...['onWarning', 'shard', 'preview', 'isData', 'onRead'],
+]);
+
 function checkOptions(options: InternalReadOptions): void {
   for (const name of Object.keys(CHOICES) as (keyof typeof CHOICES)[]) {
     if (options[name] !== undefined) checkChoice(name, options[name], CHOICES[name]);
   }
-  for (const name of ['header', 'rowNames', 'count', 'nonnegative', 'totals'] as const) {
+  for (const name of SWITCHES) {
     const setting = options[name] ?? false;
     if (typeof setting !== 'boolean') throw new PolyadError(`${name} must be true or false, not ${show(setting)}`);
   }
@@ -67,6 +77,9 @@ async function withFile<T>(
   // A string has been decoded already.
   const encoding = typeof content === 'string' ? undefined : options.encoding;
   const reading = new Reading({ ...options, name: options.name ?? ownName, encoding });
+  const warnings: string[] = [];
+  readOptions('a reader', OPTIONS, options, warnings);
+  for (const warning of warnings) reading.warn(warning);
   const chunks = chunksOf(content);
   try {
     const arrow = arrowIn(content);

@@ -2,7 +2,7 @@
  * Merging repeated cells in time that stays linear for any size. One table over all entries soon outgrows every cache,
  * so hashes are first dealt into small buckets, and only entries that share a hash go on to `sparse`.
  */
-import { asDistinct, sparse, type RepeatRule } from '../tensor/sparse.js';
+import { asDistinct, checkSparse, type RepeatRule } from '../tensor/sparse.js';
 import type { SparseTensor } from '../tensor/types.js';
 
 /** A bucket's table fits the second-level cache, and dealing writes to few enough places at once. */
@@ -78,7 +78,7 @@ export function mergeInPlace(
   const suspects = findSuspects(tensor);
   const coords = tensor.coords.map((list) => suspects.map((entry) => list[entry]));
   const values = new Float64Array(suspects.length).map((_, i) => tensor.values[suspects[i]]);
-  const merged = sparse({ ...tensor, coords, values, repeated: rule === 'error' ? 'first' : rule });
+  const merged = checkSparse({ ...tensor, coords, values, repeated: rule === 'error' ? 'first' : rule });
   if (!merged.repeats) return asDistinct(tensor);
 
   // Merging keeps the first entry of each cell, in order, so one walk tells which suspects went.

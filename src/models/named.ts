@@ -1,11 +1,10 @@
 /** A named model is a function that writes a model text and its options, and then `fit`. */
 import { checkChoice, checkInteger, PolyadError, show } from '../base/errors.js';
-import { oneOf, POSITIVE, readOptions, unused, within, type OptionTable } from '../base/options.js';
+import { oneOf, POSITIVE, readOptions, rowsOf, unused, within, type OptionTable } from '../base/options.js';
 import type { Fitted } from '../factorization/result/fitted.js';
 import { fitRecipe } from '../factorization/run/fit.js';
 import {
   FIT_OPTIONS,
-  passing,
   PREPROCESSING,
   refuseMisspelling,
   type FitOptions,
@@ -82,15 +81,20 @@ export function namedModel<Arguments extends unknown[]>(
   write: (...args: Arguments) => Recipe,
   inputs = 1,
 ): NamedModel<Arguments> {
+  const rows = { ...COMMON_OPTIONS, ...rowsOf(FIT_OPTIONS, PREPROCESSING), ...table };
   const recipe = (...args: Arguments): Recipe => {
     const [given, warnings] = [args[inputs] as object, [] as string[]];
     refuseMisspelling(given);
-    const options = readOptions(name, { ...COMMON_OPTIONS, ...passing(PREPROCESSING), ...table }, given, warnings);
+    const options = readOptions(name, rows, given, warnings);
     const own = write(...([...args.slice(0, inputs), options] as Arguments));
     return { ...own, options: within(FIT_OPTIONS, own.options), warnings: [...warnings, ...(own.warnings ?? [])] };
   };
   const run = async (...args: Arguments): Promise<Fitted> => fitRecipe(recipe(...args));
-  return Object.assign(run, selectable(recipe), { recipe, model: (...args: Arguments) => recipe(...args).text });
+  const model = (...args: Arguments): string => {
+    readOptions(name, rows, args[inputs] as object);
+    return recipe(...args).text;
+  };
+  return Object.assign(run, selectable(recipe), { recipe, model });
 }
 
 /** The checkpoints of a model whose result is more than a `Fitted`. */

@@ -94,7 +94,7 @@ export const parafac2 = namedModel(
     const short = lengths.findIndex((length) => length < rank);
     if (short >= 0)
       throw new PolyadError(`slices[${short}] has ${lengths[short]} rows, and rank ${rank} needs as many in each`);
-    if ((options.center ?? options.centre) !== undefined && lengths.some((length) => length < rows))
+    if (options.center !== undefined && lengths.some((length) => length < rows))
       throw new PolyadError('slices of unequal lengths cannot be centred as one tensor; centre each before the fit');
     const weights = given && stacked('weights', (given as { X?: SlicesInput }).X ?? (given as SlicesInput));
 

@@ -1,6 +1,6 @@
 import { contiguous, dense, zeros, type DenseInput } from './dense.js';
 import { rowMajorStrides } from './shape.js';
-import { sparse, type SparseInput } from './sparse.js';
+import { checkSparse, type SparseInput } from './sparse.js';
 import { isSparse, type Absent, type DenseTensor, type SparseTensor, type Tensor } from './types.js';
 
 /** A tensor, or anything that `dense` or `sparse` takes. */
@@ -8,7 +8,7 @@ export type TensorInput = Tensor | DenseInput | SparseInput;
 
 /** Checks any input and gives it as a tensor. */
 export function toTensor(input: TensorInput): Tensor {
-  return typeof input === 'object' && input !== null && 'coords' in input ? sparse(input) : dense(input);
+  return typeof input === 'object' && input !== null && 'coords' in input ? checkSparse(input) : dense(input);
 }
 
 function namingOf({ labels, axes }: Tensor): Pick<Tensor, 'labels' | 'axes'> {

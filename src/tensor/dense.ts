@@ -1,5 +1,6 @@
 import { PolyadError, show } from '../base/errors.js';
-import { checkNaming, type TensorNaming } from './labels.js';
+import { readOptions } from '../base/options.js';
+import { checkNaming, NAMING_OPTIONS, type TensorNaming } from './labels.js';
 import { cellCount, checkShape, forEachOffset, formatShape, MAX_CELLS, MAX_ORDER, rowMajorStrides } from './shape.js';
 import type { DenseTensor, Floats } from './types.js';
 
@@ -94,6 +95,8 @@ function fromView(view: StridedView): DenseTensor {
  * Float arrays are used in place, not copied.
  */
 export function dense(values: DenseInput, shape?: readonly number[], naming: TensorNaming = {}): DenseTensor {
+  // A tensor may lend its names.
+  if (naming && !Object.hasOwn(naming, 'shape')) readOptions('dense', NAMING_OPTIONS, naming);
   const view = typeof values === 'object' && values !== null && 'shape' in values ? values : undefined;
   let tensor: DenseTensor;
   if (view) tensor = fromView(view);

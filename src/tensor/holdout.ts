@@ -2,7 +2,7 @@ import { contiguous, rowMajor } from './dense.js';
 import { PolyadError, show } from '../base/errors.js';
 import { Random } from '../math/random.js';
 import { cellCount, rowMajorStrides } from './shape.js';
-import { filterEntries, sparse } from './sparse.js';
+import { checkSparse, filterEntries } from './sparse.js';
 import { isSparse, type DenseTensor, type SparseTensor, type Tensor } from './types.js';
 import { toSparse } from './convert.js';
 
@@ -52,12 +52,12 @@ function splitZeros(tensor: SparseTensor, share: number, random: Random): Split 
   const remaining = new Set(entryAt.values());
   const kept = filterEntries(tensor, (entry) => remaining.has(entry));
   return {
-    train: sparse({
+    train: checkSparse({
       ...tensor,
       coords: kept.coords.map((list, axis) => Array.from(list).concat(coords[axis])),
       values: Array.from(kept.values).concat(held.map(() => NaN)),
     }),
-    test: sparse({ ...tensor, coords, values: held, absent: 'missing' }),
+    test: checkSparse({ ...tensor, coords, values: held, absent: 'missing' }),
   };
 }
 

@@ -1,4 +1,5 @@
 import { PolyadError, show } from '../base/errors.js';
+import { passing } from '../base/options.js';
 import type { Labels, Tensor } from './types.js';
 
 /** Labels are text; a number stands for its decimal form. */
@@ -8,6 +9,8 @@ export interface TensorNaming {
   labels?: readonly (readonly Label[] | null | undefined)[];
   axes?: readonly string[];
 }
+
+export const NAMING_OPTIONS = passing(['labels', 'axes']);
 
 /** The label without spaces that cannot be seen or told from plain ones. */
 export function plainSpaces(label: string): string {

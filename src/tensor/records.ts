@@ -1,4 +1,5 @@
 import { PolyadError, show } from '../base/errors.js';
+import { passing, readOptions } from '../base/options.js';
 import { LabelIndex } from './labels.js';
 import { checkAbsent, sparse, type RepeatRule } from './sparse.js';
 import type { Absent, SparseTensor } from './types.js';
@@ -28,6 +29,7 @@ function numberOf(field: unknown): number | undefined {
 
 /** A labelled sparse tensor from one object per entry. Labels are numbered in order of first appearance. */
 export function fromRecords(rows: Iterable<object>, options: RecordOptions): SparseTensor {
+  readOptions('fromRecords', passing(['axes', 'value', 'absent', 'repeated']), options);
   const { axes, value } = options ?? {};
   if (!Array.isArray(axes) || !axes.length) throw new PolyadError('axes must list the fields that label the axes');
   const absent = checkAbsent(options.absent);

@@ -1,7 +1,8 @@
+import { passing, readOptions } from '../base/options.js';
 import { toFloats } from './dense.js';
 import { inRuns } from '../base/arrays.js';
 import { checkChoice, PolyadError, show } from '../base/errors.js';
-import { checkNaming, formatCell, type TensorNaming } from './labels.js';
+import { checkNaming, formatCell, NAMING_OPTIONS, type TensorNaming } from './labels.js';
 import { forEachRepeat } from './repeats.js';
 import { checkShape, MAX_AXIS } from './shape.js';
 import type { Absent, SparseTensor } from './types.js';
@@ -110,8 +111,20 @@ export function asDistinct(tensor: SparseTensor): SparseTensor {
   return tensor;
 }
 
+/** Those of a tensor too, so that one can be spread into the input. */
+const FIELDS = {
+  ...NAMING_OPTIONS,
+  ...passing(['coords', 'values', 'shape', 'absent', 'repeated', 'repeats', 'keepsRepeats']),
+};
+
 /** A sparse tensor from coordinate lists. Typed arrays are used in place, not copied. */
 export function sparse(input: SparseInput): SparseTensor {
+  readOptions('sparse', FIELDS, input);
+  return checkSparse(input);
+}
+
+/** The same for data, which may carry fields of its own. */
+export function checkSparse(input: SparseInput): SparseTensor {
   if (!Array.isArray(input?.coords)) throw new PolyadError('a sparse tensor needs coords: one array per axis');
   const absent = checkAbsent(input.absent);
   const rule = checkChoice('repeated', input.repeated ?? (absent === 'zero' ? 'sum' : 'error'), REPEAT_RULES);

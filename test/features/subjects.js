@@ -1,7 +1,7 @@
 /**
  * Every method and named model, on tiny data. `run` takes the library and more options. `rows` is data to fold in along an
  * index, `streams` marks a fit of batches, `refuses` has the message of each feature that the mathematics rules out, and `searches` marks a model that
- * compares several fits, and so rejects on an abort.
+ * compares several fits, and so has nothing to give if the first is aborted.
  */
 import * as data from '../cases/v1/data.js';
 

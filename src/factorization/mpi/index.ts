@@ -3,6 +3,7 @@ import type { FilePath } from '../../io/files.js';
 import type { ReadOptions } from '../../io/options.js';
 import type { SparseInput } from '../../tensor/sparse.js';
 import type { Fitted } from '../result/fitted.js';
+import { ifWanted } from '../run/abort.js';
 import type { MpiCluster, FitOptions } from '../run/options.js';
 import type { Part } from './part.js';
 
@@ -35,7 +36,7 @@ export async function openMpi(): Promise<Mpi> {
     size: world.size,
     readTensor: (source, options) => world.together(() => readPart(world, source, options)),
     part: (entries) => world.together(async () => partOf(world, entries)),
-    fit: (text, options) => run({ text, options }),
+    fit: async (text, options) => ifWanted(await run({ text, options }), options),
     run,
   };
 }

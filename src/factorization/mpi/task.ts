@@ -134,7 +134,7 @@ export async function shareTask(world: Communicator, unchecked: Recipe): Promise
   const given = recipe.options;
   requireSame(world, {
     'the model': recipe.text,
-    'the settings': [settings, given.sizes, given.fixed, given.center ?? given.centre, given.scale],
+    'the settings': [settings, given.sizes, given.fixed, given.center, given.scale],
     'the fit to resume': given.resume?.history,
     'the precision': precisionOf(given),
   });

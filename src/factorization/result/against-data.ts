@@ -1,6 +1,6 @@
 /** Sets a fitted model against data again. */
 import { PolyadError } from '../../base/errors.js';
-import { strictOptions } from '../../base/options.js';
+import { readOptions } from '../../base/options.js';
 import { BACKEND_OPTIONS, withSession, type BackendOptions } from '../../kernels/open.js';
 import { addScaled, dot, symmetricEigen } from '../../math/linalg.js';
 import { toTensor, type TensorInput } from '../../tensor/convert.js';
@@ -20,7 +20,7 @@ import type { FitRecord } from './record.js';
 
 export interface DiagnosticOptions extends BackendOptions {
   /** The observation that the data is of. By default the first. */
-  observation?: string;
+  tensor?: string;
 }
 
 /** The fit's problem, with one observation alone. Its weight is 1, and its factors have no priors. */
@@ -73,8 +73,8 @@ export function againstData<T>(
   given: DiagnosticOptions | undefined,
   job: (workspace: Workspace, observed: Observed) => Promise<T>,
 ): Promise<T> {
-  const { observation, ...options } = strictOptions(owner, { ...BACKEND_OPTIONS, observation: {} }, given);
-  const problem = problemOf(record, X, observation);
+  const { tensor, ...options } = readOptions(owner, { ...BACKEND_OPTIONS, tensor: {} }, given);
+  const problem = problemOf(record, X, tensor);
   return withFactors(problem, record, estimatingFor(record, options), (workspace) =>
     job(workspace, problem.observations[0]),
   );

@@ -1,5 +1,5 @@
 /** The one numbering and scale of a fit's components: largest first, with unit columns the right way up. */
-import { strictOptions } from '../../base/options.js';
+import { readOptions } from '../../base/options.js';
 import { contiguous, rowMajor } from '../../tensor/dense.js';
 import { rowMajorStrides } from '../../tensor/shape.js';
 import type { DenseTensor, Floats } from '../../tensor/types.js';
@@ -160,7 +160,7 @@ export function sharesOf({ factors }: Arrangement, { family, terms }: Sorted): n
 export function components(fitted: FittedInput, options: { index?: string } = {}): Components {
   const record = recordIn(fitted);
   const families = familiesOf(record);
-  const family = chosenFamily(families, strictOptions('components', { index: {} }, options).index);
+  const family = chosenFamily(families, readOptions('components', { index: {} }, options).index);
   const { factors, sorted } = arrange(record, families, family);
   const { positions, terms } = sorted[families.indexOf(family)];
   return { index: family.names[0], weights: terms[0].weights, factors, positions, terms };

@@ -1,4 +1,5 @@
 import { listOf, PolyadError, show } from '../../base/errors.js';
+import { passing, readOptions } from '../../base/options.js';
 import { contiguous } from '../../tensor/dense.js';
 import { PRIORS } from '../priors/index.js';
 import { parseModel } from '../solvers/vocabulary.js';
@@ -34,6 +35,7 @@ export function countOccupied(counts: ArrayLike<number>, hasBackground: boolean,
 
 /** How many components a fit with a sticks prior uses. */
 export function effectiveRank(fitted: Fitted, options: EffectiveRankOptions = {}): number {
+  readOptions('effectiveRank', passing(['share', 'factor']), options);
   const { factor, hasBackground } = sticksOf(fitted, options);
   return countOccupied(contiguous(fitted.posterior![factor].counts), hasBackground, options.share);
 }

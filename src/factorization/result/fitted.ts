@@ -1,4 +1,5 @@
-import { precisionOf, type BackendOptions } from '../../kernels/open.js';
+import { readOptions } from '../../base/options.js';
+import { BACKEND_OPTIONS, precisionOf, type BackendOptions } from '../../kernels/open.js';
 import type { BackendName, Precision } from '../../kernels/session.js';
 import type { Label } from '../../tensor/labels.js';
 import type { DenseTensor } from '../../tensor/types.js';
@@ -72,7 +73,8 @@ export class Fitted {
   }
 
   /** The estimate at each cell. A cell lists a label for each labelled axis, and a position for each other one. */
-  async predict(name: string, cells: readonly ArrayLike<Label>[], options: BackendOptions = {}): Promise<number[]> {
+  async predict(name: string, cells: readonly ArrayLike<Label>[], given: BackendOptions = {}): Promise<number[]> {
+    const options = readOptions('predict', BACKEND_OPTIONS, given);
     const coords = locateCells(this.#record, name, cells);
     if (coords.length) return Array.from((await estimateCells(this.#record, name, coords, options)).mean);
     const { data } = await this.reconstruct(name, options);
@@ -81,6 +83,6 @@ export class Fitted {
 
   /** The estimate at every cell of an observation, missing ones included. */
   async reconstruct(name: string, options: BackendOptions = {}): Promise<DenseTensor> {
-    return estimateAll(this.#record, name, options);
+    return estimateAll(this.#record, name, readOptions('reconstruct', BACKEND_OPTIONS, options));
   }
 }

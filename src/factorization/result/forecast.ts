@@ -1,7 +1,8 @@
 /** Forecasts from a fit with a walking factor. */
 import { checkChoice, checkInteger, listOf, PolyadError } from '../../base/errors.js';
+import { passing, readOptions, type OptionTable } from '../../base/options.js';
 import { add, type Expr } from '../../kernels/formulas/expr.js';
-import { withSession, type BackendOptions } from '../../kernels/open.js';
+import { BACKEND_OPTIONS, withSession, type BackendOptions } from '../../kernels/open.js';
 import type { Session } from '../../kernels/session.js';
 import { intervalWidth } from '../../math/quantiles.js';
 import type { TensorInput } from '../../tensor/convert.js';
@@ -44,6 +45,11 @@ export interface ForecastOptions extends BackendOptions {
   /** The future steps of each known operand that has that index. */
   data?: Readonly<Record<string, TensorInput>>;
 }
+
+export const FORECAST_OPTIONS: OptionTable = {
+  ...BACKEND_OPTIONS,
+  ...passing(['steps', 'level', 'over', 'tensor', 'data']),
+};
 
 /** Each is shaped as the observation, with the future steps along its time axis. The noise is counted in `sd`. */
 export type Forecast = Record<'mean' | 'sd' | 'lower' | 'upper', DenseTensor>;
@@ -140,6 +146,7 @@ function fieldOf(tensor: DenseTensor): Field {
 export async function forecast(fitted: Fitted, options: ForecastOptions): Promise<Forecast> {
   const record = fitted?.record;
   if (!record) throw new PolyadError('forecast takes a result of fit or of loadModel');
+  readOptions('forecast', FORECAST_OPTIONS, options);
   const model = parseModel(record.model);
   const over = timeIndexOf(model, options?.over);
   const steps = checkInteger('steps', options?.steps, 1);

@@ -1,6 +1,6 @@
 /** Credible intervals of a factor's entries, from whatever kind of posterior the fit has. */
 import { listOf, PolyadError, show } from '../../base/errors.js';
-import { checkLevel } from '../../base/options.js';
+import { checkLevel, readOptions } from '../../base/options.js';
 import { betaQuantile, gammaQuantile, normalQuantile, sampleQuantile } from '../../math/quantiles.js';
 import { Random } from '../../math/random.js';
 import { contiguous, rowMajor } from '../../tensor/dense.js';
@@ -83,7 +83,7 @@ export function credibleIntervals(
   if (!hasIntervals(fitted, name)) {
     throw new PolyadError(`${name} has no posterior; fit it, and do not fix it, with method 'vb' or 'gibbs'`);
   }
-  const level = checkLevel(options.level, 0.95);
+  const level = checkLevel(readOptions('credibleIntervals', { level: {} }, options).level, 0.95);
   const factor = fitted.factors[name];
   const marginal = marginalOf(fitted, name);
   const lower = Float64Array.from(contiguous(factor));

@@ -1,5 +1,6 @@
 /** What the components of a nonnegative fit stand for. */
 import { checkInteger, listOf, PolyadError, show } from '../../base/errors.js';
+import { passing, readOptions } from '../../base/options.js';
 import { withSession } from '../../kernels/open.js';
 import type { Label } from '../../tensor/labels.js';
 import type { DenseTensor } from '../../tensor/types.js';
@@ -63,6 +64,7 @@ function marginals(fitted: Fitted, options: ComponentOptions): Promise<Map<strin
 }
 
 export async function strongestComponents(fitted: Fitted, options: ComponentOptions = {}): Promise<Component[]> {
+  readOptions('strongestComponents', passing(['top', 'index']), options);
   const count = checkInteger('top', options.top ?? 5, 1);
   const tables = [...(await marginals(fitted, options))];
   const components = Array.from({ length: tables[0]?.[1].shape[0] ?? 0 }, (_, component) => {

@@ -9,6 +9,7 @@ import { farEstimates } from '../result/far-estimates.js';
 import { Fitted } from '../result/fitted.js';
 import type { Attempts, FitRecord } from '../result/record.js';
 import type { Outcome } from '../solvers/run.js';
+import { ifWanted } from './abort.js';
 import { checkTask, planJob, type Job, type Task } from './job.js';
 import { bestOf, drive, resultOf, type Hooks } from './loop.js';
 import type { FitOptions, Recipe } from './options.js';
@@ -108,9 +109,9 @@ export function runTask(task: Task, onAttempt?: (fitted: Fitted) => void, run = 
 
 export async function fitRecipe(recipe: Recipe, onAttempt?: (fitted: Fitted) => void): Promise<Fitted> {
   const { mpi, signal } = recipe.options ?? {};
-  if (mpi?.run) return mpi.run(recipe, onAttempt);
+  if (mpi?.run) return ifWanted(await mpi.run(recipe, onAttempt), recipe.options);
   signal?.throwIfAborted();
-  return runTask(checkTask(recipe), onAttempt);
+  return ifWanted(await runTask(checkTask(recipe), onAttempt), recipe.options);
 }
 
 /** Fits a model, given as text, to data. */

@@ -3,6 +3,7 @@ import {
   between,
   describeUnused,
   oneOf,
+  passing,
   readOptions,
   stemOf,
   wholeNumber,
@@ -20,6 +21,7 @@ import type { FitRecord } from '../result/record.js';
 import type { Solver } from '../solvers/choose.js';
 import { METHOD_NAMES, METHODS } from '../solvers/methods.js';
 import type { RunOptions } from '../solvers/plan-run.js';
+import { ABORT_OPTIONS, type AbortOptions } from './abort.js';
 
 export interface Progress {
   /** Sweeps done in this restart, and the most that there will be. */
@@ -36,7 +38,7 @@ export interface Progress {
 /** Axes of an observation, each by its position from 0, its index or its name in the data. */
 export type AxisSelection = number | string | readonly (number | string)[];
 
-export interface FitOptions extends DataOptions, SolverOptions, BackendOptions {
+export interface FitOptions extends DataOptions, SolverOptions, BackendOptions, AbortOptions {
   /** The modes to take the mean across, by observation or for the first. Estimates come back in the data's units. */
   center?: AxisSelection | Readonly<Record<string, AxisSelection>>;
   /** Another spelling of `center`. */
@@ -47,8 +49,6 @@ export interface FitOptions extends DataOptions, SolverOptions, BackendOptions {
   validation?: number | Readonly<Record<string, TensorInput>>;
   /** Called at each loss. */
   onProgress?: (progress: Progress) => void;
-  /** Ends the fit after the sweeps in hand. The result has `aborted` set, and can be resumed. */
-  signal?: AbortSignal;
   /** Given a result that can be resumed, every `checkpointEvery` sweeps. */
   onCheckpoint?: (fitted: Fitted) => void | Promise<void>;
   /** An earlier result of the same model, data and options, to go on from. `iterations` counts its sweeps too. */
@@ -107,10 +107,7 @@ export const SETTINGS: OptionTable = {
   runsOn: {},
 };
 
-/** Rows that let these options through, to be checked and given their defaults later. */
-export const passing = (names: readonly string[]): OptionTable => Object.fromEntries(names.map((name) => [name, {}]));
-
-export const HOOKS = passing(['onProgress', 'signal', 'onCheckpoint', 'resume']);
+export const HOOKS: OptionTable = { ...passing(['onProgress', 'onCheckpoint', 'resume']), ...ABORT_OPTIONS };
 
 export const PREPROCESSING = ['center', 'centre', 'scale'];
 
@@ -123,9 +120,11 @@ export const FIT_OPTIONS: OptionTable = {
     'fixed',
     'validation',
     'mpi',
-    ...PREPROCESSING,
+    'center',
+    'scale',
     ...Object.keys(SETTINGS),
   ]),
+  centre: { aliasOf: 'center' },
   ...HOOKS,
   ...BACKEND_OPTIONS,
 };
@@ -177,6 +176,7 @@ const TOLERATED = [
   'deviceLimits',
   'precision',
   'mpi',
+  'partial',
   ...PREPROCESSING,
 ];
 

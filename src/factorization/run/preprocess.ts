@@ -72,8 +72,7 @@ function faultOf(
 /** All the centring comes first, and then the scaling. Held-out cells take the means and sizes of the training cells. */
 export function withPreprocessing(bound: Bound, recipe: Recipe, method: MethodName): Bound {
   const { problem, heldOut } = bound;
-  const { center, centre, scale } = recipe.options;
-  if (center !== undefined && centre !== undefined) throw new PolyadError('center and centre are one option; give one');
+  const { center, scale } = recipe.options;
   const warnings = [...problem.warnings];
   const after = (observed: Observed, steps: readonly AskedStep[] = [], title = observed.name): Observed => {
     if (!steps.length || observed.preprocessing) return observed;
@@ -91,7 +90,7 @@ export function withPreprocessing(bound: Bound, recipe: Recipe, method: MethodNa
     after(
       observed,
       recipe.preprocessing?.[observed.name] ?? [
-        ...stepsOf('center', center ?? centre, problem, observed),
+        ...stepsOf('center', center, problem, observed),
         ...stepsOf('scale', scale, problem, observed),
       ],
     ),

@@ -11,7 +11,7 @@ import type { Run } from '../solvers/run.js';
 export const LEARNABLE = ['transition', 'processNoise', 'observationNoise'] as const;
 export type LearnablePart = (typeof LEARNABLE)[number];
 
-export interface Learning extends Pick<FitOptions, 'onProgress'> {
+export interface Learning extends Pick<FitOptions, 'onProgress' | 'signal'> {
   parts: readonly LearnablePart[];
   diagonal: boolean;
   iterations: number;
@@ -158,10 +158,11 @@ export interface Learned {
   /** The log likelihood before each update. */
   history: number[];
   converged: boolean;
+  aborted: boolean;
 }
 
 export async function learn(smoother: Smoother, start: System, series: Series, learning: Learning): Promise<Learned> {
-  const { parts, diagonal, iterations, tolerance, onProgress } = learning;
+  const { parts, diagonal, iterations, tolerance, onProgress, signal } = learning;
   checkLearnable(start, series, parts);
   let readings = 0;
   for (const value of series.values) if (!Number.isNaN(value)) readings++;
@@ -187,12 +188,11 @@ export async function learn(smoother: Smoother, start: System, series: Series, l
     loss: async () => loss(),
     outcome: async () => {},
   };
-  // The smoother throws on an abort.
-  const { current } = await drive(
+  const { current, aborted } = await drive(
     run,
     { iterations, tolerance, checkEvery: 1 },
-    { onProgress, isAborted: () => false },
+    { onProgress, isAborted: () => Boolean(signal?.aborted) },
   );
   const { history, converged } = current.course;
-  return { system, history: [first, ...history].slice(0, -1).map((each) => -each), converged };
+  return { system, history: [first, ...history].slice(0, -1).map((each) => -each), converged, aborted };
 }

@@ -1,6 +1,15 @@
 /** Stochastic variational inference (Hoffman et al. 2013), for data that is read as a stream of batches. */
 import { listOf, PolyadError, show } from '../../base/errors.js';
-import { between, readOptions, rowsOf, unused, wholeNumber, within, type OptionTable } from '../../base/options.js';
+import {
+  between,
+  passing,
+  readOptions,
+  rowsOf,
+  unused,
+  wholeNumber,
+  within,
+  type OptionTable,
+} from '../../base/options.js';
 import { reworded } from '../../io/messages.js';
 import { add, mul, sub } from '../../kernels/formulas/expr.js';
 import { BACKEND_OPTIONS, withSession, type BackendOptions } from '../../kernels/open.js';
@@ -11,6 +20,7 @@ import type { Workspace } from '../delta/workspace.js';
 import { ModelError, operandsOf, timeOf, type Model, type Reference } from '../language/model.js';
 import { scalar } from '../plan/field.js';
 import { inPrecisionOf } from '../result/precision.js';
+import { ifWanted, type AbortOptions } from '../run/abort.js';
 import { chooseSolver } from '../solvers/choose.js';
 import { randomStarts } from '../solvers/starts.js';
 import { align, checkAgainstIndices } from '../problem/align.js';
@@ -22,7 +32,7 @@ import type { Attempts } from '../result/record.js';
 import { attach, plannedFor } from '../run/fit.js';
 import { checkTask, type Task } from '../run/job.js';
 import { drive } from '../run/loop.js';
-import { HOOKS, passing, SETTINGS, type FitOptions } from '../run/options.js';
+import { HOOKS, SETTINGS, type FitOptions } from '../run/options.js';
 import { checkpointOf, recordOf, type RanOn } from '../run/result.js';
 import { planLoss } from '../solvers/loss.js';
 import type { Outcome, Run, Saved } from '../solvers/run.js';
@@ -37,7 +47,14 @@ export type Batch = Readonly<Record<string, TensorInput>>;
 
 export interface MinibatchOptions extends Pick<
   FitOptions,
-  'sizes' | 'seed' | keyof BackendOptions | 'onProgress' | 'signal' | 'checkpointEvery' | 'onCheckpoint' | 'resume'
+  | 'sizes'
+  | 'seed'
+  | keyof BackendOptions
+  | 'onProgress'
+  | keyof AbortOptions
+  | 'checkpointEvery'
+  | 'onCheckpoint'
+  | 'resume'
 > {
   /** The index along which the batches are cut, such as the documents. */
   index: string;
@@ -265,7 +282,7 @@ export async function fitMinibatches(
       },
       resume && checkpointOf(resume.record, task!),
     );
-    return fitted(attempts, aborted);
+    return ifWanted(fitted(attempts, aborted), options);
   } finally {
     await stream.return(undefined);
   }

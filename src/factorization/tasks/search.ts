@@ -1,8 +1,8 @@
 /** The one search: fits candidates in turn, and keeps the one with the lowest score. It can be stopped and resumed. */
-import { PolyadError } from '../../base/errors.js';
 import { Fitted } from '../result/fitted.js';
 import { inPrecisionOf } from '../result/precision.js';
 import type { FitRecord } from '../result/record.js';
+import { ifWanted, reasonOf, type AbortOptions } from '../run/abort.js';
 import type { FitOptions } from '../run/options.js';
 
 /** What a search hands to each of its fits. */
@@ -34,13 +34,9 @@ interface Reached<Scored> {
   leader?: { place: number; record: FitRecord };
 }
 
-/** What a run that was stopped rejects with. Under MPI, its own signal may not be the one that stopped it. */
-export const reasonOf = (signal?: AbortSignal): unknown =>
-  signal?.reason ?? new PolyadError('another rank was stopped');
-
 export async function search<Candidate, Scored extends { score: number }>(
   steps: Search<Candidate, Scored>,
-  options: Pick<FitOptions, 'signal' | 'mpi' | 'backend' | 'precision'> & SearchHooks,
+  options: Pick<FitOptions, 'mpi' | 'backend' | 'precision'> & AbortOptions & SearchHooks,
 ): Promise<Found<Scored>> {
   // The candidates after the one that is resumed keep its precision too.
   const { resume, onCheckpoint, signal, mpi, precision } = inPrecisionOf(options.resume, options);
@@ -48,6 +44,18 @@ export async function search<Candidate, Scored extends { score: number }>(
   const tried: Scored[] = [];
   let { leader } = earlier;
   const { prefers = (scored, other) => scored.score < other.score } = steps;
+  /** Undefined if the signal cut the fit or its scoring short. Ranks may hear of it at different times, so there a fit tells. */
+  async function trial(candidate: Candidate, hooks: SearchHooks): Promise<[Fitted, Scored] | undefined> {
+    if (signal?.aborted && !mpi) return undefined;
+    try {
+      const fitted = await steps.fit(candidate, hooks, tried.length);
+      return fitted.aborted ? undefined : [fitted, await steps.score(candidate, fitted)];
+    } catch (error) {
+      if (!mpi && signal?.aborted && error === signal.reason) return undefined;
+      throw error;
+    }
+  }
+
   let aborted = false;
   for (const candidate of steps.candidates(tried)) {
     if (tried.length < earlier.tried.length) {
@@ -64,15 +72,14 @@ export async function search<Candidate, Scored extends { score: number }>(
             new Fitted({ ...record, attachments: { ...record.attachments, search: { tried: [...tried], leader } } }),
           )),
     };
-    // Ranks may hear of an abort at different times, so there a fit tells of it.
-    const fitted = signal?.aborted && !mpi ? undefined : await steps.fit(candidate, hooks, tried.length);
-    aborted = !fitted || fitted.aborted;
-    if (aborted) break;
-    const scored = await steps.score(candidate, fitted!);
-    if (!leader || prefers(scored, tried[leader.place])) leader = { place: tried.length, record: fitted!.record };
+    const ended = await trial(candidate, hooks);
+    aborted = !ended;
+    if (!ended) break;
+    const [fitted, scored] = ended;
+    if (!leader || prefers(scored, tried[leader.place])) leader = { place: tried.length, record: fitted.record };
     tried.push(scored);
     steps.onScored?.(scored);
   }
   if (!leader) throw reasonOf(signal);
-  return { tried, best: tried[leader.place], fitted: new Fitted(leader.record), aborted };
+  return ifWanted({ tried, best: tried[leader.place], fitted: new Fitted(leader.record), aborted }, options);
 }

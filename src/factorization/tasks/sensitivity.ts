@@ -1,5 +1,6 @@
 /** How a stick-breaking fit would change with its concentration, without refitting (Giordano et al. 2022). */
 import { PolyadError, show } from '../../base/errors.js';
+import { passing, readOptions } from '../../base/options.js';
 import { withSession } from '../../kernels/open.js';
 import { gmres } from '../../math/gmres.js';
 import { addScaled } from '../../math/linalg.js';
@@ -95,6 +96,7 @@ export async function concentrationSensitivity(
   fitted: Fitted,
   options: SensitivityOptions,
 ): Promise<SensitivityEstimate[]> {
+  readOptions('concentrationSensitivity', passing(['alphas', 'data', 'share', 'factor', 'signal']), options);
   const { factor, hasBackground } = sticksOf(fitted, options ?? {});
   const alphas = options?.alphas;
   if (!Array.isArray(alphas) || !alphas.every((alpha) => alpha > 0 && alpha < Infinity)) {

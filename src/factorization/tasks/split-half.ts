@@ -15,12 +15,12 @@ import { recordIn, type Shaped } from '../result/layout.js';
 import type { FittedInput } from '../result/model-file.js';
 import { inPrecisionOf } from '../result/precision.js';
 import type { FitRecord } from '../result/record.js';
+import { reasonOf } from '../run/abort.js';
 import { fitRecipe } from '../run/fit.js';
 import type { FitOptions } from '../run/options.js';
 import { parseModel } from '../solvers/vocabulary.js';
-import { reasonOf } from './search.js';
 
-export interface SplitHalfOptions extends Omit<FitOptions, 'data' | 'sizes' | 'resume' | 'onCheckpoint'> {
+export interface SplitHalfOptions extends Omit<FitOptions, 'data' | 'sizes' | 'resume' | 'onCheckpoint' | 'partial'> {
   /** The index whose slices are dealt into halves. By default the longest of the first observation. */
   index?: string;
 }

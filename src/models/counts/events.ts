@@ -1,8 +1,8 @@
 /** Timestamped records as a Poisson process, whose rate is a CP tensor that is constant within each bin of time. */
 import { PolyadError, show } from '../../base/errors.js';
-import { readOptions, wholeNumber, type OptionTable } from '../../base/options.js';
+import { passing, readOptions, wholeNumber, type OptionTable } from '../../base/options.js';
 import type { Fitted } from '../../factorization/result/fitted.js';
-import { passing, type Recipe } from '../../factorization/run/options.js';
+import type { Recipe } from '../../factorization/run/options.js';
 import { contiguous } from '../../tensor/dense.js';
 import { orderOf } from '../../io/time/dates.js';
 import { LabelIndex, type Label } from '../../tensor/labels.js';
@@ -218,7 +218,7 @@ export function eventLogLikelihood(
   options: EventPeriod & { scale?: number } = {},
 ): EventScore {
   const { bins } = attachmentOf<Attachment>(fitted, NAME);
-  const { scale = 1 } = readOptions('eventLogLikelihood', { scale: ABOVE_ZERO }, options, []);
+  const { scale = 1 } = readOptions('eventLogLikelihood', { scale: ABOVE_ZERO, from: {}, to: {} }, options);
   const [begin, end] = readPeriod(options, bins).map((time) => (time === undefined ? undefined : inBins(time, bins)));
   const [from, to] = [begin ?? 0, end ?? bins.count];
   if (!(from < to)) throw new PolyadError('from must be before to; give both for a period outside the fitted one');

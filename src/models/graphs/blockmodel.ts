@@ -3,6 +3,7 @@ import { checkInteger, PolyadError } from '../../base/errors.js';
 import { readOptions, unused, within, type OptionTable } from '../../base/options.js';
 import type { Tensors } from '../../factorization/problem/problem.js';
 import type { Fitted } from '../../factorization/result/fitted.js';
+import { WHOLE_BY_DEFAULT } from '../../factorization/run/abort.js';
 import { fitRecipe } from '../../factorization/run/fit.js';
 import { FIT_OPTIONS, refuseMisspelling, type FitOptions } from '../../factorization/run/options.js';
 import { search } from '../../factorization/tasks/search.js';
@@ -24,6 +25,8 @@ export interface BlockmodelOptions
   blocks?: number | readonly number[];
   /** The prior's worth in observed pairs, the same for every number of blocks. Default 10. */
   priorMass?: number;
+  /** Called as each number of blocks is scored. */
+  onCandidate?: (candidate: Blockmodel['candidates'][number]) => void;
 }
 
 export interface Blockmodel {
@@ -36,6 +39,8 @@ export interface Blockmodel {
   /** The lower bound on the log evidence, and that of each number of blocks. */
   bound: number;
   candidates: { blocks: number; bound: number }[];
+  /** With `partial`: whether the signal came before the last candidate was scored. */
+  aborted?: boolean;
   fitted: Fitted;
   warnings: string[];
 }
@@ -44,7 +49,9 @@ const OPTIONS: OptionTable = {
   ...COMMON_OPTIONS,
   ...GRAPH_OPTIONS,
   ...unused(['method', 'init', 'fixed'], 'the numbers of blocks are compared by their bounds, each from its own start'),
+  ...WHOLE_BY_DEFAULT,
   blocks: {},
+  onCandidate: {},
   priorMass: { ...ABOVE_ZERO, default: 10 },
   burnIn: { default: 20 },
   iterations: { default: 500 },
@@ -132,13 +139,20 @@ function resultOf(fitted: Fitted, candidates: Blockmodel['candidates'] = []): Bl
   };
 }
 
+interface Trial {
+  blocks: number;
+  score: number;
+}
+
+const candidateOf = ({ blocks, score }: Trial): Blockmodel['candidates'][number] => ({ blocks, bound: -score });
+
 async function fitBlocks(graph: TensorInput, given?: BlockmodelOptions): Promise<Blockmodel> {
   const warnings: string[] = [];
   refuseMisspelling(given);
   const options = readOptions('blockmodel', OPTIONS, given, warnings);
   const outcomes = outcomesOf(graph, options);
   const choices = choicesOf(outcomes.shape[1], options);
-  const { fitted, tried } = await search<number, { blocks: number; score: number }>(
+  const { fitted, tried, aborted } = await search<number, Trial>(
     {
       candidates: () => choices,
       fit(blocks, hooks) {
@@ -158,14 +172,11 @@ async function fitBlocks(graph: TensorInput, given?: BlockmodelOptions): Promise
         });
       },
       score: (blocks, { loss }) => ({ blocks, score: loss }),
+      onScored: (trial) => options.mpi?.rank || options.onCandidate?.(candidateOf(trial)),
     },
     unwrapped(options, resultOf),
   );
-  options.signal?.throwIfAborted();
-  return resultOf(
-    fitted,
-    tried.map(({ blocks, score }) => ({ blocks, bound: -score })),
-  );
+  return { ...resultOf(fitted, tried.map(candidateOf)), ...(options.partial && { aborted }) };
 }
 
 /** Finds the blocks of `graph[sender, receiver]`, and how many there are. */
@@ -174,6 +185,6 @@ export const blockmodel = Object.assign(fitBlocks, {
     textOf(
       outcomesOf(graph, options),
       checkInteger('blocks', options?.blocks, 1),
-      readOptions('blockmodel', OPTIONS, options, []).priorMass!,
+      readOptions('blockmodel', OPTIONS, options).priorMass!,
     ),
 });

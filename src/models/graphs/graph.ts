@@ -1,10 +1,10 @@
 /** A graph or a set of triples, with one numbering of its nodes on both axes. */
 import { PolyadError, show } from '../../base/errors.js';
+import { passing } from '../../base/options.js';
 import { bindProblem } from '../../factorization/problem/bind.js';
-import { passing } from '../../factorization/run/options.js';
 import { parseModel } from '../../factorization/solvers/vocabulary.js';
 import { toSparse, toTensor, type TensorInput } from '../../tensor/convert.js';
-import { sparse } from '../../tensor/sparse.js';
+import { checkSparse } from '../../tensor/sparse.js';
 import { isSparse, type SparseTensor, type Tensor } from '../../tensor/types.js';
 import { requireOrder } from '../named.js';
 
@@ -88,6 +88,6 @@ export function toGraph(input: TensorInput, options: GraphOptions, mostAxes = 3)
       }
     }
   }
-  const links = sparse({ ...listed, coords, values, repeated: 'sum' });
+  const links = checkSparse({ ...listed, coords, values, repeated: 'sum' });
   return { links: { ...links, values: links.values.map(Math.sign) }, indices };
 }

@@ -1,6 +1,6 @@
 /** Link prediction on graphs and on knowledge-graph triples, by the Bernoulli-Poisson link (Zhou 2015). */
 import { checkInteger, PolyadError, show } from '../../base/errors.js';
-import { wholeNumber, type OptionTable } from '../../base/options.js';
+import { passing, readOptions, wholeNumber, type OptionTable } from '../../base/options.js';
 import type { Fitted } from '../../factorization/result/fitted.js';
 import type { FitOptions } from '../../factorization/run/options.js';
 import { multiply } from '../../math/linalg.js';
@@ -101,6 +101,7 @@ function positionsOf({ record }: Fitted, index: 'head' | 'relation' | 'tail', qu
 /** The likeliest links that the data lacks, best first. Pairs that were missing count, and a node with itself does not. */
 export function missingLinks(fitted: Fitted, options: MissingLinkOptions = {}): MissingLink[] {
   const { links, indices, undirected } = attachmentOf<Attachment>(fitted, NAME);
+  readOptions('missingLinks', passing(['top', 'head', 'relation', 'tail']), options);
   const top = checkInteger('top', options.top ?? 10, 1);
   const [nodes, rank] = fitted.factors.U.shape;
   const [heads, relations, tails] = (['head', 'relation', 'tail'] as const).map((index) =>

@@ -6,10 +6,11 @@ import type { Tensors } from '../../factorization/problem/problem.js';
 import { summarize } from '../../factorization/problem/summary.js';
 import { timeOrdered } from '../../factorization/problem/timeline.js';
 import type { Fitted } from '../../factorization/result/fitted.js';
+import { WHOLE_BY_DEFAULT, type AbortOptions } from '../../factorization/run/abort.js';
 import { fitRecipe } from '../../factorization/run/fit.js';
 import { FIT_OPTIONS, type FitOptions } from '../../factorization/run/options.js';
 import { parseModel } from '../../factorization/solvers/vocabulary.js';
-import { reasonOf, search } from '../../factorization/tasks/search.js';
+import { search } from '../../factorization/tasks/search.js';
 import type { BackendOptions } from '../../kernels/open.js';
 import type { BackendName } from '../../kernels/session.js';
 import { MAX_STATES } from '../../kernels/smooth.js';
@@ -24,13 +25,17 @@ import { COMMON_OPTIONS, unwrapped, type CheckpointOptions } from '../named.js';
 export interface DriftOptions
   extends
     BackendOptions,
+    AbortOptions,
     CheckpointOptions<DriftingMemberships>,
-    Pick<FitOptions, 'restarts' | 'iterations' | 'seed' | 'tolerance' | 'checkEvery' | 'patience' | 'signal' | 'mpi'> {
+    Pick<FitOptions, 'restarts' | 'iterations' | 'seed' | 'tolerance' | 'checkEvery' | 'patience' | 'mpi'> {
   /** A number, or the numbers to choose among. */
   roles?: number | readonly number[];
   clusters?: number | readonly number[];
   /** The share of the pairs to hold out, for early stopping. */
   validation?: number;
+  /** Called as each candidate is scored. */
+  onCandidate?: (candidate: DriftCandidate) => void;
+  /** @deprecated Use `onCandidate`. */
   onProgress?: (candidate: DriftCandidate) => void;
 }
 
@@ -53,6 +58,8 @@ export interface DriftingMemberships extends DriftCandidate {
   /** `[cluster, time, role]`: the memberships at each cluster's centre. */
   centres: DenseTensor;
   candidates: DriftCandidate[];
+  /** With `partial`: whether the signal came before the last candidate was scored. */
+  aborted?: boolean;
   /** The fit of the chosen candidate, and its text. */
   fitted: Fitted;
   model: string;
@@ -63,6 +70,9 @@ export interface DriftingMemberships extends DriftCandidate {
 const OPTIONS: OptionTable = {
   ...COMMON_OPTIONS,
   ...unused(['method', 'init', 'fixed', 'start', 'burnIn', 'draws', 'exponent'], 'it has its own start and method'),
+  ...WHOLE_BY_DEFAULT,
+  onCandidate: {},
+  onProgress: { aliasOf: 'onCandidate' },
   roles: {},
   clusters: {},
   iterations: { ...wholeNumber(1), default: 50 },
@@ -167,7 +177,12 @@ function resultOf(fitted: Fitted, pairs: number, candidates: DriftCandidate[] = 
 /** Fits memberships that drift to `links[time, sender, receiver]`, which are 1, 0 or missing. */
 export async function driftingMemberships(links: TensorInput, given?: DriftOptions): Promise<DriftingMemberships> {
   const warnings: string[] = [];
-  const { onProgress, validation, ...rest } = readOptions('driftingMemberships', OPTIONS, given, warnings);
+  const { onCandidate, validation, ...rest } = readOptions<Omit<DriftOptions, 'onProgress'>>(
+    'driftingMemberships',
+    OPTIONS,
+    given,
+    warnings,
+  );
   const options = unwrapped(rest, (each) => resultOf(each, pairs));
   const network = networkOf(links);
   const roleChoices = choices('roles', options.roles, [2, 3, 4, 5], Math.min(network.shape[1], MAX_STATES));
@@ -199,10 +214,9 @@ export async function driftingMemberships(links: TensorInput, given?: DriftOptio
         return fitRecipe({ text: textOf(clusters), options: own, startsOf, warnings });
       },
       score: (_, each) => negated(candidateOf(each, pairs)),
-      onScored: (scored) => options.mpi?.rank || onProgress?.(negated(scored)),
+      onScored: (scored) => options.mpi?.rank || onCandidate?.(negated(scored)),
     },
     options,
   );
-  if (aborted) throw reasonOf(options.signal);
-  return resultOf(fitted, pairs, tried.map(negated));
+  return { ...resultOf(fitted, pairs, tried.map(negated)), ...(options.partial && { aborted }) };
 }

@@ -1,7 +1,6 @@
 /** What a recommender's methods take and give. */
 import { checkInteger, PolyadError, show } from '../../base/errors.js';
-import { oneOf, wholeNumber, type OptionTable, type Rule } from '../../base/options.js';
-import { passing } from '../../factorization/run/options.js';
+import { oneOf, passing, wholeNumber, type OptionTable, type Rule } from '../../base/options.js';
 import type { Records } from '../../io/table/records.js';
 import { BACKEND_OPTIONS, type BackendOptions } from '../../kernels/open.js';
 import { intervalWidth } from '../../math/quantiles.js';
@@ -23,7 +22,12 @@ export interface Prediction {
    * For implicit feedback, taking an item stands as a rating of 1, and passing it over as 0.
    */
   rating: number;
+  /** The ends are not enumerable: a copy or the JSON of a prediction has them only as `low` and `high`. */
+  lower: number;
+  upper: number;
+  /** @deprecated Use `lower`. */
   low: number;
+  /** @deprecated Use `upper`. */
   high: number;
   sd: number;
   /** What a list by interest is ordered by. It lies near 0 to 1, and is no calibrated chance. */
@@ -31,6 +35,13 @@ export interface Prediction {
   /** Which id had no training rating. Its part of the prediction is then its prior: from its attributes, if a table lists it. */
   unknown: Unknown;
 }
+
+/** Programs print, store and compare predictions whole, so the fields that they list stay the released ones. */
+export const withEnds = (fields: Omit<Prediction, 'lower' | 'upper'>): Prediction =>
+  Object.defineProperties(fields, {
+    lower: { value: fields.low, writable: true },
+    upper: { value: fields.high, writable: true },
+  }) as Prediction;
 
 export interface SimilarItem extends Pick<Prediction, 'item' | 'name'> {
   /** From −1 to 1: how far the users who like one item more than others do also like the other. */

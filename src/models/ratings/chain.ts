@@ -1,10 +1,10 @@
 /** What the models of ratings that are Gibbs chains share. */
 import { between, type OptionTable } from '../../base/options.js';
 import type { FitRecord } from '../../factorization/result/record.js';
+import { reasonOf } from '../../factorization/run/abort.js';
 import { SETTINGS, type FitOptions, type Recipe } from '../../factorization/run/options.js';
 import { DRAWS_PER_BLOCK } from '../../factorization/solvers/blocks.js';
 import type { BlockMeans } from '../../factorization/solvers/run.js';
-import { reasonOf } from '../../factorization/tasks/search.js';
 import { addScaled } from '../../math/linalg.js';
 import type { Posterior } from './posterior.js';
 import type { BlockOfRows } from './rows.js';

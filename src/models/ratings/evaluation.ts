@@ -77,7 +77,8 @@ export function scoreRatings(
   return {
     rmse: rmse(values, predicted),
     mae: mae(values, predicted),
-    coverage: predictions.filter(({ low, high }, row) => low <= values[row] && values[row] <= high).length / count,
+    coverage:
+      predictions.filter(({ lower, upper }, row) => lower <= values[row] && values[row] <= upper).length / count,
     auc: meanOf(lists.map(({ likes, own }) => auc(likes, own))),
     precision: meanOf(lists.map(({ likes, own }) => precisionAt(likes, own, top))),
     ndcg: meanOf(lists.map(({ likes, own }) => ndcgAt(likes, own, top))),

@@ -1,5 +1,6 @@
 /** Recommenders. Their code is loaded on first use. */
 import { PolyadError } from '../../base/errors.js';
+import { passing, readOptions } from '../../base/options.js';
 import type { Fitted } from '../../factorization/result/fitted.js';
 import { fitRecipe } from '../../factorization/run/fit.js';
 import type { Recipe } from '../../factorization/run/options.js';
@@ -76,6 +77,7 @@ export async function splitRatings(
   ratings: Records,
   options: RatingSplitOptions & { holdout?: number; columns?: RatingColumns; feedback?: Feedback } = {},
 ): Promise<{ train: RatingRecord[]; test: RatingRecord[] }> {
+  readOptions('splitRatings', passing(['holdout', 'split', 'seed', 'columns', 'feedback']), options);
   const [{ readRatings }, { holdOutRatings }] = await Promise.all([import('./ratings.js'), import('./split.js')]);
   const { train, test } = holdOutRatings(readRatings(ratings, options), options);
   return { train: train.toRecords(), test: test.toRecords() };

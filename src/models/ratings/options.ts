@@ -1,5 +1,6 @@
-import { oneOf, unused, wholeNumber, type OptionRow, type OptionTable } from '../../base/options.js';
-import { passing, type FitOptions } from '../../factorization/run/options.js';
+import { oneOf, passing, unused, wholeNumber, type OptionRow, type OptionTable } from '../../base/options.js';
+import type { AbortOptions } from '../../factorization/run/abort.js';
+import type { FitOptions } from '../../factorization/run/options.js';
 import type { BackendOptions } from '../../kernels/open.js';
 import type { Records } from '../../io/table/records.js';
 import { COMMON_OPTIONS, type CheckpointOptions } from '../named.js';
@@ -11,8 +12,9 @@ import type { Recommender } from './recommender.js';
 export interface RecommenderOptions<Kind extends Feedback = 'explicit'>
   extends
     BackendOptions,
+    AbortOptions,
     CheckpointOptions<Recommender<Kind>>,
-    Pick<FitOptions, 'onProgress' | 'signal' | 'seed' | 'checkEvery' | 'patience' | 'restarts' | 'mpi'> {
+    Pick<FitOptions, 'onProgress' | 'seed' | 'checkEvery' | 'patience' | 'restarts' | 'mpi'> {
   /** `'explicit'` (the default) for ratings. `'implicit'` for clicks, plays or purchases, with or without a count. */
   feedback?: Kind;
   /** The model of ratings. Default `'static'`. */

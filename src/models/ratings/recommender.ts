@@ -1,10 +1,9 @@
 import { PolyadError, show } from '../../base/errors.js';
 import { once } from '../../base/lazy.js';
-import { readOptions, within } from '../../base/options.js';
+import { passing, readOptions, within } from '../../base/options.js';
 import { Fitted } from '../../factorization/result/fitted.js';
 import { inPrecisionOf } from '../../factorization/result/precision.js';
 import type { FitRecord } from '../../factorization/result/record.js';
-import { passing } from '../../factorization/run/options.js';
 import { frameOf, type Records } from '../../io/table/records.js';
 import { isSerial } from '../../io/time/dates.js';
 import { BACKEND_OPTIONS, type BackendOptions } from '../../kernels/open.js';
@@ -18,6 +17,7 @@ import {
   reachOf,
   RECOMMEND_OPTIONS,
   TOP_OPTIONS,
+  withEnds,
   type EvaluateOptions,
   type Prediction,
   type PredictOptions,
@@ -150,7 +150,7 @@ export class Recommender<Kind extends Feedback = 'explicit'> {
     const clip = (rating: number): number =>
       Math.min(Math.max(rating, ledger.posterior.range[0]), ledger.posterior.range[1]);
     const [knowsUser, knowsItem] = [ledger.countOf('user', user), ledger.countOf('item', item)];
-    return {
+    return withEnds({
       user: ids[0],
       ...this.#describe(ids[1], item),
       rating: clip(mean),
@@ -159,7 +159,7 @@ export class Recommender<Kind extends Feedback = 'explicit'> {
       sd,
       ...(this.feedback === 'implicit' && { interest: mean }),
       unknown: knowsUser ? (knowsItem ? null : 'item') : knowsItem ? 'user' : 'both',
-    };
+    });
   }
 
   #predictions(asked: Ratings, level?: number): { predictions: Prediction[]; estimates: Estimate[] } {
@@ -289,10 +289,12 @@ export class Recommender<Kind extends Feedback = 'explicit'> {
         estimate: isImplicit ? ofTaking(score) : this.#predict(positions[n], item),
       }));
       if (by === 'rating') entries.sort((a, b) => b.estimate.mean - a.estimate.mean);
-      return entries.map(({ item, score, estimate }) => ({
-        ...this.#prediction([ids[n], this.#ledger.labelOf('item', item)], [positions[n], item], estimate, reach),
-        ...(by === 'interest' && { interest: score }),
-      }));
+      return entries.map(({ item, score, estimate }) =>
+        Object.assign(
+          this.#prediction([ids[n], this.#ledger.labelOf('item', item)], [positions[n], item], estimate, reach),
+          by === 'interest' && { interest: score },
+        ),
+      );
     });
   }
 

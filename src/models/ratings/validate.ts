@@ -1,7 +1,8 @@
 /** Fits on training rows and scores on the others. */
-import { within } from '../../base/options.js';
+import { readOptions, within } from '../../base/options.js';
+import { WHOLE_BY_DEFAULT } from '../../factorization/run/abort.js';
 import { fitRecipe } from '../../factorization/run/fit.js';
-import { reasonOf, search } from '../../factorization/tasks/search.js';
+import { search } from '../../factorization/tasks/search.js';
 import { frameOf } from '../../io/table/records.js';
 import { BACKEND_OPTIONS } from '../../kernels/open.js';
 import { unwrapped } from '../named.js';
@@ -15,7 +16,7 @@ import { Recommender } from './recommender.js';
 import { foldsOf, type RatingSplitOptions } from './split.js';
 
 export interface CrossValidationOptions<Kind extends Feedback = 'explicit'>
-  extends RecommenderOptions<Kind>, RatingSplitOptions, EvaluateOptions {
+  extends RecommenderOptions<Kind>, RatingSplitOptions, Omit<EvaluateOptions, 'signal'> {
   /** Default 5. */
   folds?: number;
 }
@@ -23,12 +24,14 @@ export interface CrossValidationOptions<Kind extends Feedback = 'explicit'>
 /** The mean of each score over the folds. */
 export interface CrossValidation<Kind extends Feedback = 'explicit'> extends Evaluation<Kind> {
   folds: Evaluation<Kind>[];
+  /** With `partial`: whether the signal came before the last fold was scored. */
+  aborted?: boolean;
   /** Those of the first fold's recommender. */
   inputs: Inputs;
   warnings: string[];
 }
 
-/** Progress counts the sweeps of all folds together. A run that is stopped rejects, since part of one is no score. */
+/** Progress counts the sweeps of all folds together. */
 export async function validateFolds<Kind extends Feedback>(
   ratings: Ratings,
   options: CrossValidationOptions<Kind>,
@@ -36,6 +39,7 @@ export async function validateFolds<Kind extends Feedback>(
   type Fold = Pick<CrossValidation, 'inputs' | 'warnings'> & { score: number; scores: Evaluation<Kind> };
   const { folds: count = 5, split, level, top, liked, lists, by, onProgress, ...fitting } = options;
   checkEvaluateOptions(options);
+  const { partial } = readOptions('crossValidateRatings', WHOLE_BY_DEFAULT, options, []);
   // An iterator of records can be read only once.
   const [users, items] = (['users', 'items'] as const).map((name) => options[name] && frameOf(options[name], name));
   const scoring = { ...within(BACKEND_OPTIONS, options), level, top, liked, lists, by, signal: options.signal };
@@ -65,9 +69,14 @@ export async function validateFolds<Kind extends Feedback>(
         return { score: scores.rmse ?? 0, scores, inputs: model.inputs, warnings: model.warnings };
       },
     },
-    unwrapped(options, (fitted) => new Recommender<Kind>(fitted)),
+    unwrapped({ ...options, partial }, (fitted) => new Recommender<Kind>(fitted)),
   );
-  if (aborted) throw reasonOf(options.signal);
   const [folds, [{ inputs, warnings }]] = [tried.map(({ scores }) => scores), tried];
-  return { ...meanEvaluation(folds), folds, inputs: { ...inputs, ratings: ratings.count }, warnings };
+  return {
+    ...meanEvaluation(folds),
+    folds,
+    inputs: { ...inputs, ratings: ratings.count },
+    warnings,
+    ...(partial && { aborted }),
+  };
 }

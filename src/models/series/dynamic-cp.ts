@@ -1,7 +1,7 @@
 import { PolyadError, show } from '../../base/errors.js';
-import { wholeNumber } from '../../base/options.js';
+import { passing, wholeNumber } from '../../base/options.js';
 import { timeOrdered } from '../../factorization/problem/timeline.js';
-import { passing, type Recipe } from '../../factorization/run/options.js';
+import type { Recipe } from '../../factorization/run/options.js';
 import { toTensor, type TensorInput } from '../../tensor/convert.js';
 import { modeNames, namedModel, rankSizes, requireOrder, type NamedModelOptions } from '../named.js';
 

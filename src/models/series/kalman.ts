@@ -1,6 +1,15 @@
 /** The Kalman smoother as users call it. */
 import { checkChoice } from '../../base/errors.js';
-import { between, oneOf, readOptions, rowsOf, unused, wholeNumber, type OptionTable } from '../../base/options.js';
+import {
+  between,
+  oneOf,
+  passing,
+  readOptions,
+  rowsOf,
+  unused,
+  wholeNumber,
+  type OptionTable,
+} from '../../base/options.js';
 import { drawPaths } from '../../factorization/kalman/draws.js';
 import { joinFloats, Smoother } from '../../factorization/kalman/smoother.js';
 import {
@@ -15,7 +24,8 @@ import {
   type System,
 } from '../../factorization/kalman/system.js';
 import { checkHorizon } from '../../factorization/problem/timeline.js';
-import { passing, SETTINGS, type FitOptions } from '../../factorization/run/options.js';
+import { WHOLE_BY_DEFAULT, type AbortOptions } from '../../factorization/run/abort.js';
+import { SETTINGS, type FitOptions } from '../../factorization/run/options.js';
 import { learn, LEARNABLE, type LearnablePart } from '../../factorization/tasks/learn-system.js';
 import { BACKEND_OPTIONS, BACKENDS, type BackendOptions } from '../../kernels/open.js';
 import type { BackendName, Precision } from '../../kernels/session.js';
@@ -25,7 +35,7 @@ import { rowMajor, zeros } from '../../tensor/dense.js';
 import { cellCount } from '../../tensor/shape.js';
 import type { DenseTensor, Floats } from '../../tensor/types.js';
 
-export interface KalmanOptions extends BackendOptions, Pick<FitOptions, 'onProgress'> {
+export interface KalmanOptions extends BackendOptions, AbortOptions, Pick<FitOptions, 'onProgress'> {
   /** Steps to predict past the last. */
   forecast?: number;
   /** Paths to draw from the posterior. */
@@ -38,7 +48,6 @@ export interface KalmanOptions extends BackendOptions, Pick<FitOptions, 'onProgr
   iterations?: number;
   /** EM stops when a step gains less than this in log likelihood per reading. At 0 it runs all its iterations. */
   tolerance?: number;
-  signal?: AbortSignal;
 }
 
 /** Each tensor has a time axis, behind a series axis if `y` has one. */
@@ -69,6 +78,8 @@ export interface KalmanResult extends StatePath {
   /** The log likelihood before each EM step, and at the end. */
   history: number[];
   converged: boolean;
+  /** With `partial`: whether the signal ended EM. The states are then smoothed under the system that it had reached. */
+  aborted?: boolean;
   backend: BackendName;
   precision: Precision;
   warnings: string[];
@@ -78,6 +89,7 @@ const MOMENTS = ['mean', 'covariance', 'filteredMean', 'filteredCovariance', 'la
 const OPTIONS: OptionTable = {
   ...BACKEND_OPTIONS,
   ...passing(['signal', 'onProgress']),
+  ...WHOLE_BY_DEFAULT,
   ...rowsOf(SETTINGS, ['iterations']),
   backend: oneOf(BACKENDS.filter((name) => name !== 'webgl')),
   forecast: { ...wholeNumber(0), default: 0 },
@@ -155,10 +167,13 @@ export async function kalmanSmooth(
   checkHorizon('forecast', horizon, series.values.length / steps);
   const start = checkSystem(model, series.values.length / (count * steps), steps + horizon);
 
-  const smoother = new Smoother(options);
-  const { system, history, converged } = learning.parts.length
+  options.signal?.throwIfAborted();
+  // Half a pass is no result. So where a partial one is wanted, only EM hears of an abort, between two steps.
+  const finishesPasses = options.partial && learning.parts.length > 0;
+  const smoother = new Smoother({ ...options, signal: finishesPasses ? undefined : options.signal });
+  const { system, history, converged, aborted } = learning.parts.length
     ? await learn(smoother, start, series, learning)
-    : { system: start, history: [], converged: true };
+    : { system: start, history: [], converged: true, aborted: false };
   const whole = extended(series, horizon, system.sensors);
   const posterior = await smoother.smooth(system, whole, MOMENTS);
   const draws = drawCount ? await drawPaths(smoother, system, whole, drawCount, seed) : undefined;
@@ -182,6 +197,7 @@ export async function kalmanSmooth(
     system: asTensors(system),
     history: [...history, logLikelihood],
     converged,
+    ...(options.partial && { aborted }),
     backend: smoother.backend!,
     precision: smoother.precision!,
     warnings: [...warnings, ...smoother.warnings],

@@ -3,13 +3,14 @@ import { checkChoice, checkInteger, PolyadError, show } from '../../base/errors.
 import {
   describeUnused,
   oneOf,
+  passing,
   POSITIVE,
   readOptions,
   unused,
   wholeNumber,
   type OptionTable,
 } from '../../base/options.js';
-import { passing, settingsOf, type FitOptions } from '../../factorization/run/options.js';
+import { settingsOf, type FitOptions } from '../../factorization/run/options.js';
 import type { SearchHooks } from '../../factorization/tasks/search.js';
 import type { Column } from '../../io/options.js';
 import type { Records } from '../../io/table/records.js';

@@ -67,6 +67,11 @@ export class TuckerGP {
     }));
   }
 
+  /** True if the fit was stopped early. */
+  get aborted(): boolean {
+    return this.fitted.aborted;
+  }
+
   /** For each record, the mean of its target and an interval that holds `level` of it: 0.9 by default. */
   async predict(records: Records, options: BackendOptions & { level?: number } = {}): Promise<TuckerGPPrediction[]> {
     const { level, ...rest } = readOptions('predict', { ...BACKEND_OPTIONS, level: {} }, options, this.warnings);

@@ -1,9 +1,10 @@
 /** The priors of a MAP fit, chosen on held-out records. The joint mode says nothing of them. */
 import { PolyadError } from '../../base/errors.js';
 import { outside } from '../../base/options.js';
+import { reasonOf } from '../../factorization/run/abort.js';
 import { fitRecipe } from '../../factorization/run/fit.js';
 import { HOOKS, type FitOptions } from '../../factorization/run/options.js';
-import { reasonOf, search } from '../../factorization/tasks/search.js';
+import { search } from '../../factorization/tasks/search.js';
 import { holdOut } from '../../tensor/holdout.js';
 import type { SparseTensor } from '../../tensor/types.js';
 import type { Design } from './design.js';

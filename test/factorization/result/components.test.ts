@@ -84,7 +84,6 @@ describe('components', () => {
     const fitted = await tucker(lowRank([4, 4, 4], 2), { rank: 2, iterations: 1 });
     expect(() => components(fitted)).toThrow(/several sets of components; give index "r1", "r2" or "r3"/);
     expect(() => components(fitted, { index: 'i' })).toThrow(/index must be "r1"/);
-    expect(() => components(fitted, { axis: 0 } as object)).toThrow(/no such option/);
     expect(() => components(fitted.factors as any)).toThrow(/expected a fitted model/);
     const additive = await randomFit('X[i,j] ~ gaussian(a[i] + b[j])', 1);
     expect(() => components(additive)).toThrow(/no sum of components/);

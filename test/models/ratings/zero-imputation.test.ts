@@ -155,8 +155,8 @@ describe('at the edges', () => {
     for (const oneStep of [false, true]) {
       const fitted = await (await recommender(ratings, { model, oneStep })).foldIn([{ ...ratings[0], user: 'new' }]);
       const asked = [...ratings, { user: 'new', item: 'i0' }, { user: 'nobody', item: 'nothing' }];
-      for (const { low, rating, high } of await fitted.predict(asked))
-        expect(low <= rating && rating <= high && low < high).toBe(true);
+      for (const { lower, rating, upper } of await fitted.predict(asked))
+        expect(lower <= rating && rating <= upper && lower < upper).toBe(true);
     }
   });
 });

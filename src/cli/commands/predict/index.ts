@@ -2,6 +2,7 @@ import type { Command } from 'commander';
 import { addBackendFlags } from '../../shared/fit-flags.js';
 import { print } from '../../shared/output.js';
 import { addReadFlags } from '../../shared/read-flags.js';
+import { ENDS_FLAG } from '../ratings/index.js';
 import type { PredictFlags } from './run.js';
 
 export function addPredictCommands(program: Command): void {
@@ -11,6 +12,7 @@ export function addPredictCommands(program: Command): void {
     .argument('<model.npz>', 'the saved model')
     .argument('<cells>', 'a table with a column for each index: labels, or positions from 0 (from 1 in a .tns file)')
     .option('--tensor <name>', 'the observation to estimate; by default the first')
+    .option(...ENDS_FLAG)
     .option('--json', 'print one JSON object');
   addReadFlags(addBackendFlags(predict)).action(async (model: string, cells: string, flags: PredictFlags) => {
     await (await import('./run.js')).runPredict(model, cells, flags);

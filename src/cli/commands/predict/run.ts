@@ -1,4 +1,5 @@
 import { PolyadError } from '../../../base/errors.js';
+import { within } from '../../../base/options.js';
 import { observationNamed } from '../../../factorization/result/estimate.js';
 import type { Fitted } from '../../../factorization/result/fitted.js';
 import { loadModel } from '../../../factorization/result/model-file-node.js';
@@ -16,8 +17,9 @@ import { LabelIndex, plainLabel, type Label } from '../../../tensor/labels.js';
 import { printJson, showReadings, warn } from '../../shared/output.js';
 import { readOptions, type ReadFlags } from '../../shared/read-flags.js';
 import { predictRatings } from '../ratings/index.js';
+import type { EndFlags } from '../ratings/recommend.js';
 
-export interface PredictFlags extends ReadFlags, BackendOptions {
+export interface PredictFlags extends ReadFlags, BackendOptions, EndFlags {
   tensor?: string;
   json?: boolean;
 }
@@ -86,6 +88,7 @@ export async function runPredict(modelPath: string, cellsPath: string, flags: Pr
     warn(idle.map((name) => `--${name} is not used: a recommender predicts on the host, in double precision`));
     return predictRatings(fitted, cellsPath, flags);
   }
+  if (flags.lowerUpper) warn(['--lower-upper is not used: the estimates of this model have no intervals']);
   const { name, indices } = observationNamed(fitted, flags.tensor ?? parseModel(fitted.model).observations[0].name);
   const options = readOptions(flags);
   const isTns = /\.tns(\.gz)?$/i.test(cellsPath);
@@ -118,7 +121,7 @@ export async function runPredict(modelPath: string, cellsPath: string, flags: Pr
   frame.reading.tell(`${frame.length} cells, ${parts.join(', ')}${describeUnused(head, unused)}`);
 
   const cells = Array.from({ length: frame.length }, (_, row) => read.map(({ codes, found }) => found[codes[row]]!));
-  const predictions = await fitted.predict(name, cells, flags);
+  const predictions = await fitted.predict(name, cells, within(BACKEND_OPTIONS, flags));
   if (flags.json) return printJson({ tensor: name, predictions });
   showReadings();
   const lines = cells.map((_, row) =>

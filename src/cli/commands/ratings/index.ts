@@ -9,7 +9,11 @@ import type { RecommendFlags } from './recommend.js';
 import type { TableFlags } from './tables.js';
 import { addReadFlags, TABLE_FLAGS } from '../../shared/read-flags.js';
 
-const LEVEL_HELP = 'probability of the intervals (default 0.9)';
+const LEVEL_HELP = 'the probability that an interval holds (default 0.9)';
+export const ENDS_FLAG = [
+  '--lower-upper',
+  "call the ends of a rating's interval lower and upper, not low and high",
+] as const;
 
 function addTableFlags(command: Command, files: string): Command {
   for (const role of ['user', 'item', 'rating', 'time']) {
@@ -66,7 +70,7 @@ export function addRatingCommands(program: Command): void {
     .option('--checkpoint <model.npz>', 'save the chain every 50 sweeps, and on Ctrl-C')
     .option('--resume <model.npz>', 'go on from a saved chain')
     .option('--mpi', 'share the sweeps among the ranks of an MPI job')
-    .option('--level <p>', LEVEL_HELP, numberFlag)
+    .option('--level <share>', LEVEL_HELP, numberFlag)
     .option('--by <order>', 'score only the lists by rating, or only those by interest')
     .option('--no-lists', 'score no lists, and fit nothing for them')
     .option('--top <n>', 'places that the ranking scores count (default 10)', numberFlag)
@@ -97,7 +101,8 @@ export function addRatingCommands(program: Command): void {
     .option('--items <file>', 'attributes of new items, which are folded in first')
     .option('--top <n>', 'the length of a list (default 10)', numberFlag)
     .option('--min-ratings <n>', 'leave out the items with fewer ratings (default 1)', numberFlag)
-    .option('--level <p>', LEVEL_HELP, numberFlag)
+    .option('--level <share>', LEVEL_HELP, numberFlag)
+    .option(...ENDS_FLAG)
     .option('--csv', 'print CSV')
     .option('--json', 'print one JSON object');
   addTableFlags(addBackendFlags(recommend), 'ratings=, users= or items=').action(

@@ -17,7 +17,11 @@ import { print, printJson, table, warn } from '../../shared/output.js';
 import { checkReadFlags, readOptions } from '../../shared/read-flags.js';
 import { columnsOf, readIfGiven, type TableFlags } from './tables.js';
 
-export interface RecommendFlags extends TableFlags, Omit<RecommendOptions, 'items'> {
+export interface EndFlags {
+  lowerUpper?: boolean;
+}
+
+export interface RecommendFlags extends TableFlags, EndFlags, Omit<RecommendOptions, 'items'> {
   among?: string[];
   items?: string;
   user?: string[];
@@ -30,6 +34,15 @@ export interface RecommendFlags extends TableFlags, Omit<RecommendOptions, 'item
 }
 
 type Row = Record<string, string | number | null | undefined>;
+
+/** Scripts read the released names of an interval's ends, so the common ones have to be asked for. */
+const endsOf = ({ lowerUpper }: EndFlags): [string, string] => (lowerUpper ? ['lower', 'upper'] : ['low', 'high']);
+
+/** A prediction as plain data, with its ends under those names. */
+function recordOf(prediction: Prediction, [lower, upper]: readonly string[]): Row {
+  const names: Record<string, string> = { low: lower, high: upper };
+  return Object.fromEntries(Object.entries(prediction).map(([name, value]) => [names[name] ?? name, value]));
+}
 
 /** Prints those of the columns that some row has. */
 function printRows(rows: readonly object[], columns: readonly string[], asCsv?: boolean): void {
@@ -73,6 +86,7 @@ async function listByEstimate(
   const lists = at(path, () => new ModelLists(fitted.record, columns, taken));
   const recommendations = (await lists.recommendAll(flags.user ?? lists.ids.user.labels, options)).flat();
   warn([...lists.warnings, ...(flags.by ? ['--by is not used: this model has one order, that of its estimates'] : [])]);
+  if (flags.lowerUpper) warn(['--lower-upper is not used: the estimates of this model have no intervals']);
   printLists(recommendations, ['item', 'estimate'], flags);
 }
 
@@ -110,9 +124,14 @@ export async function runRecommend(path: string, flags: RecommendFlags): Promise
       `unknown: the model has no rating by ${who}, so the list is that of a typical user, with any attributes that it has`,
     ]);
   }
-  const ofRatings = model.feedback === 'implicit' ? [] : ['rating', 'low', 'high'];
+  const ends = endsOf(flags);
+  const ofRatings = model.feedback === 'implicit' ? [] : ['rating', ...ends];
   const isByInterest = model.feedback === 'implicit' || flags.by === 'interest';
-  printLists(recommendations, ['item', ...(isByInterest ? ['interest'] : []), ...ofRatings, 'unknown', 'name'], flags);
+  printLists(
+    recommendations.map((each) => recordOf(each, ends)),
+    ['item', ...(isByInterest ? ['interest'] : []), ...ofRatings, 'unknown', 'name'],
+    flags,
+  );
 }
 
 /** A row of ids that the model knows is a pair, whatever stands beside it. */
@@ -129,7 +148,7 @@ function withoutTotals(frame: Frame, given: RatingColumns, columns: Earlier['col
 export async function runPredictRatings(
   fitted: Fitted,
   path: string,
-  flags: TableFlags & { json?: boolean },
+  flags: TableFlags & EndFlags & { json?: boolean },
 ): Promise<void> {
   checkReadFlags(flags, []);
   const model = new Recommender(fitted);
@@ -149,15 +168,22 @@ export async function runPredictRatings(
   if (unknown)
     warn([`${unknown} of ${results.length} pairs have a user or an item with no training rating; see "unknown"`]);
   const column = <K extends keyof Prediction>(name: K): Prediction[K][] => results.map((result) => result[name]);
+  const [lower, upper] = endsOf(flags);
   if (flags.json) {
     return printJson({
       tensor: 'R',
       predictions: column('rating'),
-      low: column('low'),
-      high: column('high'),
+      [lower]: column('lower'),
+      [upper]: column('upper'),
       unknown: column('unknown'),
     });
   }
-  const rows = results.map((result) => ({ ...result, prediction: result.rating, unknown: result.unknown ?? '' }));
-  printRows(rows, ['user', 'item', 'prediction', 'low', 'high', 'unknown'], true);
+  const rows = results.map((result) => ({
+    ...result,
+    prediction: result.rating,
+    [lower]: result.lower,
+    [upper]: result.upper,
+    unknown: result.unknown ?? '',
+  }));
+  printRows(rows, ['user', 'item', 'prediction', lower, upper, 'unknown'], true);
 }

@@ -1,5 +1,6 @@
 /** `polyad forecast`. */
-import { forecast, type ForecastOptions } from '../../../factorization/result/forecast.js';
+import { within } from '../../../base/options.js';
+import { forecast, FORECAST_OPTIONS, type ForecastOptions } from '../../../factorization/result/forecast.js';
 import { loadModel } from '../../../factorization/result/model-file-node.js';
 import { readTensor } from '../../../io/node.js';
 import { unravel } from '../../../tensor/shape.js';
@@ -19,7 +20,7 @@ export async function runForecast(path: string, flags: ForecastFlags): Promise<v
     await readTensor(file, { ...readOptions({}), absent: 'zero' }),
   ]);
   const data = Object.fromEntries(await Promise.all(tensors));
-  const { mean, sd, lower, upper } = await forecast(fitted, { ...flags, data });
+  const { mean, sd, lower, upper } = await forecast(fitted, within(FORECAST_OPTIONS, { ...flags, data }));
   function* rows(): Iterable<(string | number)[]> {
     for (let at = 0; at < mean.data.length; at++) {
       const cell = unravel(at, mean.shape).map((position, axis) => mean.labels![axis]?.[position] ?? position);

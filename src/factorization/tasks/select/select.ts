@@ -1,13 +1,13 @@
 /** Compares sizes and structures by the evidence bound, BIC or a held-out loss. */
 import { checkChoice, PolyadError } from '../../../base/errors.js';
-import { outside } from '../../../base/options.js';
+import { outside, passing } from '../../../base/options.js';
 import { parameterCount } from '../../problem/hidden.js';
 import type { Problem } from '../../problem/problem.js';
 import type { Fitted } from '../../result/fitted.js';
 import { inPrecisionOf } from '../../result/precision.js';
 import { fitRecipe, runTask } from '../../run/fit.js';
 import { checkTask, type Task } from '../../run/job.js';
-import { hasValidation, passing, type FitOptions, type Recipe } from '../../run/options.js';
+import { hasValidation, type FitOptions, type Recipe } from '../../run/options.js';
 import { HAS_FORM } from '../../solvers/forms.js';
 import { parseModel } from '../../solvers/vocabulary.js';
 import { search } from '../search.js';

@@ -2,9 +2,9 @@
 import { PolyadError } from '../../../base/errors.js';
 import { between, POSITIVE, within } from '../../../base/options.js';
 import type { FitRecord } from '../../../factorization/result/record.js';
+import { reasonOf } from '../../../factorization/run/abort.js';
 import { fitRecipe } from '../../../factorization/run/fit.js';
 import type { Recipe } from '../../../factorization/run/options.js';
-import { reasonOf } from '../../../factorization/tasks/search.js';
 import { BACKEND_OPTIONS } from '../../../kernels/open.js';
 import { contiguous } from '../../../tensor/dense.js';
 import { sparse } from '../../../tensor/sparse.js';

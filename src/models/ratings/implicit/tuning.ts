@@ -2,9 +2,10 @@
 import { once } from '../../../base/lazy.js';
 import { within } from '../../../base/options.js';
 import type { Fitted } from '../../../factorization/result/fitted.js';
+import { reasonOf } from '../../../factorization/run/abort.js';
 import { fitRecipe } from '../../../factorization/run/fit.js';
 
-import { reasonOf, search } from '../../../factorization/tasks/search.js';
+import { search } from '../../../factorization/tasks/search.js';
 import { BACKEND_OPTIONS } from '../../../kernels/open.js';
 import { Random } from '../../../math/random.js';
 import { contiguous } from '../../../tensor/dense.js';

@@ -1,7 +1,8 @@
 /** Chooses the ranks and the floor, and measures the errors that the intervals rest on, on held-out ratings. */
 import { countsOf } from '../../../base/arrays.js';
 import type { Fitted } from '../../../factorization/result/fitted.js';
-import { reasonOf, search } from '../../../factorization/tasks/search.js';
+import { reasonOf } from '../../../factorization/run/abort.js';
+import { search } from '../../../factorization/tasks/search.js';
 import { Random } from '../../../math/random.js';
 import { asDistinct, filterEntries } from '../../../tensor/sparse.js';
 import type { Floats, SparseTensor, Tensor } from '../../../tensor/types.js';
