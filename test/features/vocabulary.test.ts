@@ -23,6 +23,9 @@ const SYSTEM = {
 };
 const smooth = (more) => polyad.kalmanSmooth(SYSTEM, SERIES[0][0], { learn: ['processNoise'], tolerance: 0, ...more });
 
+const READINGS = SERIES[0][0].map((a, t) => ({ year: 2000 + t, a, b: SERIES[1][0][t] }));
+const smoothSeries = (more) => polyad.smoothSeries(READINGS, { columns: ['a'], backend: 'reference', ...more });
+
 const fits: Record<string, any> = {};
 beforeAll(async () => {
   for (const name of ['cp', 'stickBreakingCp', 'dynamicCp', 'eventModel', 'linkModel', 'recommender'])
@@ -38,6 +41,13 @@ const ofRows = (rows) => rows.map(({ lower, upper }) => [lower, upper]);
 const INTERVALS = {
   credibleIntervals: [0.95, async (more) => ofTensors(polyad.credibleIntervals(fits.stickBreakingCp, 'A', more))],
   forecast: [0.95, async (more) => ofTensors(await polyad.forecast(fits.dynamicCp, { steps: 2, ...more }))],
+  smoothSeries: [
+    0.95,
+    async (more) => {
+      const [{ lower, upper }] = (await smoothSeries(more)).series;
+      return ofTensors({ lower: { data: lower }, upper: { data: upper } });
+    },
+  ],
   'Recommender.predict': [0.9, async (more) => ofRows(await fits.recommender.predict(PAIRS, more))],
   'Recommender.recommend': [0.9, async (more) => ofRows(await fits.recommender.recommend('new', more))],
   'a list by interest': [
@@ -65,6 +75,7 @@ describe('intervals', () => {
     const released = { user, item, rating, low: lower, high: upper, sd, unknown };
     expect(prediction).toStrictEqual(released);
     expect(JSON.stringify({ ...prediction })).toBe(JSON.stringify(released));
+    expect({ ...Object.assign(prediction, { lower: 'own' }) }).toEqual({ ...released, lower: 'own' });
   });
 
   test('the commands write low and high, and with --lower-upper the same numbers as lower and upper', async () => {
@@ -173,6 +184,25 @@ describe('an abort', () => {
     expect([aborted, reached]).toEqual([true, await smooth({ iterations: 3 })]);
   });
 
+  test('of smoothSeries gives the series that are done', async () => {
+    // It has no callback, so the signal counts how often it is asked, and aborts once the first series has had its turns.
+    const abortingAfter = (turns) => {
+      const controller = new AbortController();
+      const signal = Object.assign(controller.signal, { asked: 0 });
+      signal.throwIfAborted = () => {
+        if (++signal.asked > turns) controller.abort(reason);
+        AbortSignal.prototype.throwIfAborted.call(signal);
+      };
+      return signal;
+    };
+    const counting = abortingAfter(Infinity);
+    const { series } = await smoothSeries({ signal: counting });
+    const both = (more) => smoothSeries({ columns: ['a', 'b'], signal: abortingAfter(counting.asked), ...more });
+    expect(await both({})).toMatchObject({ aborted: true, series });
+    await expect(both({ partial: false })).rejects.toBe(reason);
+    await expect(both({ signal: abortingAfter(0) })).rejects.toBe(reason);
+  });
+
   test('keeps the earlier candidates even if the one in hand has nothing to give', async () => {
     const controller = new AbortController();
     let isSecond = false;
@@ -230,6 +260,7 @@ const TAKING_OPTIONS = {
     polyad.concentrationSensitivity(fits.stickBreakingCp, { alphas: [2], data: { X: COUNT_CUBE }, ...more }),
   forecast: (more) => polyad.forecast(fits.dynamicCp, { steps: 1, tensor: 'X', level: 0.5, ...more }),
   kalmanSmooth: (more) => smooth({ iterations: 1, ...more }),
+  smoothSeries,
   missingLinks: (more) => polyad.missingLinks(fits.linkModel, { top: 1, head: 0, ...more }),
   eventLogLikelihood: (more) => polyad.eventLogLikelihood(fits.eventModel, EVENTS, { scale: 1, ...more }),
   splitRatings: (more) => polyad.splitRatings(RATINGS, { holdout: 0.3, split: 'time', seed: 2, ...more }),

@@ -36,12 +36,21 @@ export interface Prediction {
   unknown: Unknown;
 }
 
+/** A name that reads another field and is not listed, until a program gives it a value of its own. */
+const unlisted = (name: string, field: 'low' | 'high'): PropertyDescriptor => ({
+  configurable: true,
+  get(this: Prediction) {
+    return this[field];
+  },
+  set(value: unknown) {
+    Object.defineProperty(this, name, { value, enumerable: true, writable: true });
+  },
+});
+const [LOWER, UPPER] = [unlisted('lower', 'low'), unlisted('upper', 'high')];
+
 /** Programs print, store and compare predictions whole, so the fields that they list stay the released ones. */
 export const withEnds = (fields: Omit<Prediction, 'lower' | 'upper'>): Prediction =>
-  Object.defineProperties(fields, {
-    lower: { value: fields.low, writable: true },
-    upper: { value: fields.high, writable: true },
-  }) as Prediction;
+  Object.defineProperty(Object.defineProperty(fields, 'lower', LOWER), 'upper', UPPER) as Prediction;
 
 export interface SimilarItem extends Pick<Prediction, 'item' | 'name'> {
   /** From −1 to 1: how far the users who like one item more than others do also like the other. */

@@ -1,8 +1,8 @@
 /** Smooths, fills in and forecasts each series of a table. */
 import { checkInteger } from '../../base/errors.js';
-import { between, oneOf, readOptions, type OptionTable } from '../../base/options.js';
+import { between, oneOf, passing, readOptions, type OptionTable } from '../../base/options.js';
 import { checkHorizon } from '../../factorization/problem/timeline.js';
-import { passing } from '../../factorization/run/options.js';
+import { ABORT_OPTIONS, ifWanted, type AbortOptions } from '../../factorization/run/abort.js';
 import { frameOf, type Records } from '../../io/table/records.js';
 import { BACKEND_OPTIONS, type BackendOptions } from '../../kernels/open.js';
 import { rmse } from '../../math/metrics.js';
@@ -10,15 +10,13 @@ import { intervalWidth } from '../../math/quantiles.js';
 import { seriesOfTable, type SeriesColumns } from './series-table.js';
 import { fitStructure, type Signal, type Structure } from './structural.js';
 
-export interface SmoothSeriesOptions extends SeriesColumns, Structure, BackendOptions {
+export interface SmoothSeriesOptions extends SeriesColumns, Structure, BackendOptions, AbortOptions {
   /** Steps to go on past the last time. Default 0. */
   forecast?: number;
   /** The probability of an interval. Default 0.95. */
   level?: number;
   /** A share of the steps. That many at the end are hidden from the fit, forecast, and scored in `heldOut`. */
   holdout?: number;
-  /** An abort rejects the call. */
-  signal?: AbortSignal;
 }
 
 export interface SmoothedSeries {
@@ -42,6 +40,8 @@ export interface Smoothing {
   /** In order, with any absent steps and those of the forecast. */
   times: string[];
   series: SmoothedSeries[];
+  /** True if the signal came before the last series was done. Only the finished ones are listed. */
+  aborted: boolean;
   warnings: string[];
 }
 
@@ -49,7 +49,8 @@ export type Band = Pick<SmoothedSeries, 'mean' | 'sd' | 'lower' | 'upper'>;
 
 const OPTIONS: OptionTable = {
   ...BACKEND_OPTIONS,
-  ...passing(['time', 'series', 'season', 'forecast', 'level', 'signal']),
+  ...ABORT_OPTIONS,
+  ...passing(['time', 'series', 'season', 'forecast', 'level']),
   columns: { expected: 'a list of columns', accepts: Array.isArray },
   trend: oneOf([true, false]),
   holdout: between(Number.MIN_VALUE, 1 - Number.EPSILON, 'a share between 0 and 1'),
@@ -93,13 +94,16 @@ export async function smoothSeries(records: Records, given: SmoothSeriesOptions 
   const end = steps - Math.ceil(steps * (options.holdout ?? 0));
   const series: SmoothedSeries[] = [];
   for (const { name, values } of table.series) {
-    const fitted = await fitStructure(name, values.slice().fill(NaN, end), gaps, options, options);
+    const fitted = await fitStructure(name, values.slice().fill(NaN, end), gaps, options, options).catch((error) => {
+      if (!series.length || error !== options.signal?.reason) throw error;
+    });
+    if (!fitted) break;
     const band = bandOf(fitted, end, width);
     const heldOut = scoreFrom(end, values, band);
     const { sd: learned, logLikelihood } = fitted;
     series.push({ name, values, ...band, learned, logLikelihood, ...(heldOut && { heldOut }) });
   }
-  return { timeName, times, series, warnings };
+  return ifWanted({ timeName, times, series, aborted: series.length < table.series.length, warnings }, options);
 }
 
 /** A header, and a row for each step of each series. */
