@@ -5,6 +5,8 @@ export type { Forecast, ForecastOptions } from '../../factorization/result/forec
 export type { DriftCandidate, DriftingMemberships, DriftOptions } from '../graphs/memberships.js';
 export { dynamicCp, type DynamicCpOptions } from './dynamic-cp.js';
 export type { KalmanForecast, KalmanOptions, KalmanResult, StatePath } from './kalman.js';
+export type { SeriesColumns } from './series-table.js';
+export type { SeriesStructure } from './structural.js';
 export type { LearnablePart } from '../../factorization/tasks/learn-system.js';
 export type { SmoothedSeries, Smoothing, SmoothSeriesOptions } from './smooth.js';
 

@@ -8,9 +8,9 @@ import { BACKEND_OPTIONS, type BackendOptions } from '../../kernels/open.js';
 import { rmse } from '../../math/metrics.js';
 import { intervalWidth } from '../../math/quantiles.js';
 import { seriesOfTable, type SeriesColumns } from './series-table.js';
-import { fitStructure, type Signal, type Structure } from './structural.js';
+import { fitStructure, type Signal, type SeriesStructure } from './structural.js';
 
-export interface SmoothSeriesOptions extends SeriesColumns, Structure, BackendOptions, AbortOptions {
+export interface SmoothSeriesOptions extends SeriesColumns, SeriesStructure, BackendOptions, AbortOptions {
   /** Steps to go on past the last time. Default 0. */
   forecast?: number;
   /** The probability of an interval. Default 0.95. */

@@ -6,7 +6,7 @@ import type { BackendOptions } from '../../kernels/open.js';
 import { PolyadError, show } from '../../base/errors.js';
 import { congruence, diagonalMatrix, multiply } from '../../math/linalg.js';
 
-export interface Structure {
+export interface SeriesStructure {
   trend?: boolean;
   /** The length of a cycle, in steps. */
   season?: number;
@@ -33,7 +33,7 @@ const VAGUE = 1e6;
 const [LEAST_LOG_VARIANCE, MOST_LOG_VARIANCE] = [-30, 5];
 
 function structuralSystem(
-  { trend, season }: Structure,
+  { trend, season }: SeriesStructure,
   variances: Record<string, number>,
   gaps: readonly number[],
 ): System {
@@ -76,7 +76,7 @@ export async function fitStructure(
   name: string,
   values: Float64Array,
   gaps: readonly number[],
-  structure: Structure,
+  structure: SeriesStructure,
   options: BackendOptions,
 ): Promise<StructuralFit> {
   const { trend, season } = structure;

@@ -14,14 +14,14 @@ import { intervalWidth } from '../../../math/quantiles.js';
 import { kalmanSmooth } from '../../../models/series/kalman.js';
 import { seriesOfTable, type SeriesColumns } from '../../../models/series/series-table.js';
 import { bandOf, smoothSeries, tabulate, type Band } from '../../../models/series/smooth.js';
-import type { Structure } from '../../../models/series/structural.js';
+import type { SeriesStructure } from '../../../models/series/structural.js';
 import { dense } from '../../../tensor/dense.js';
 import type { DenseTensor } from '../../../tensor/types.js';
 import { note, plain, warn } from '../../shared/output.js';
 import { checkReadFlags, readOptions, type ReadFlags } from '../../shared/read-flags.js';
 import { deliver, type OutputFlags } from './output.js';
 
-export interface SmoothFlags extends ReadFlags, SeriesColumns, Structure, BackendOptions, OutputFlags {
+export interface SmoothFlags extends ReadFlags, SeriesColumns, SeriesStructure, BackendOptions, OutputFlags {
   system?: string;
   learn?: LearnablePart[];
   forecast?: number;
