@@ -1,7 +1,7 @@
 /** The model as a graph in three columns: observations, the operands of each, and the indices of each of those. */
 import * as Plot from '@observablehq/plot';
 import { formatReference } from '../../factorization/language/model.js';
-import type { SeriesStructure } from '../summary/structure.js';
+import type { Structure } from '../summary/structure.js';
 import { chart } from './charts.js';
 import { formatNumber } from './dom.js';
 
@@ -18,10 +18,7 @@ const HALF_HEIGHT = 20;
 const HEADING_HEIGHT = 24;
 const HEADINGS = ['observations', 'factors', 'indices'];
 
-function columnsOf(
-  { observations, operands, hidden }: SeriesStructure,
-  sizes: ReadonlyMap<string, number>,
-): GraphNode[][] {
+function columnsOf({ observations, operands, hidden }: Structure, sizes: ReadonlyMap<string, number>): GraphNode[][] {
   const indices = [...new Set(operands.flatMap((operand) => operand.indices))];
   return [
     observations.map(({ name, likelihood, operands: next }) => ({
@@ -47,7 +44,7 @@ function columnsOf(
   ];
 }
 
-export function factorGraph(structure: SeriesStructure, sizes: Iterable<readonly [string, number]>): HTMLElement {
+export function factorGraph(structure: Structure, sizes: Iterable<readonly [string, number]>): HTMLElement {
   const columns = columnsOf(structure, new Map(sizes));
   const rows = Math.max(...columns.map(({ length }) => length));
   const uses = structure.observations.map(({ name, operands }) => `${name} is made of ${operands.join(', ')}`);

@@ -2,7 +2,7 @@
 import { parseModel } from '../../factorization/solvers/vocabulary.js';
 import type { Absent } from '../../tensor/types.js';
 import { element } from '../draw/dom.js';
-import { structureOf, type SeriesStructure } from '../summary/structure.js';
+import { structureOf, type Structure } from '../summary/structure.js';
 import { byId } from './controls.js';
 import { Editor } from './editor.js';
 import { EXAMPLES, type Example } from './examples.js';
@@ -61,7 +61,7 @@ export class Setup {
   }
 
   /** Throws at a mistake in the model's text. */
-  structure(): SeriesStructure {
+  structure(): Structure {
     if (!this.editor.text.trim()) throw new Error('there is no model yet; add data, or pick an example');
     const structure = structureOf(
       parseModel(this.editor.text),

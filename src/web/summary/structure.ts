@@ -1,7 +1,7 @@
 /** The roles of a model's names and indices. */
 import { operandsOf, type Model, type Reference } from '../../factorization/language/model.js';
 
-export interface SeriesStructure {
+export interface Structure {
   observations: (Reference & { likelihood: string; operands: string[] })[];
   /** Each at its first appearance. */
   operands: (Reference & { isKnown: boolean })[];
@@ -9,7 +9,7 @@ export interface SeriesStructure {
   hidden: string[];
 }
 
-export function structureOf(model: Model, supplied: readonly string[]): SeriesStructure {
+export function structureOf(model: Model, supplied: readonly string[]): Structure {
   const all = operandsOf(model);
   const operands = all
     .filter((operand) => operand === all.find(({ name }) => name === operand.name))

@@ -5,7 +5,7 @@ import type { FitRecord } from '../../factorization/result/record.js';
 import { fitAgainstSample } from '../../factorization/result/sample.js';
 import { parseModel } from '../../factorization/solvers/vocabulary.js';
 import { loadingsOf, rounded, type Loadings } from './loadings.js';
-import { structureOf, type SeriesStructure } from './structure.js';
+import { structureOf, type Structure } from './structure.js';
 
 export interface LossPoint {
   sweep: number;
@@ -40,7 +40,7 @@ export interface FitSummary extends Pick<
   | 'learned'
   | 'explained'
 > {
-  structure: SeriesStructure;
+  structure: Structure;
   sizes: [index: string, size: number][];
   losses: LossPoint[];
   agreements: Agreement[];

@@ -1,7 +1,7 @@
 /** The factor graph and the plan. Making them is also what checks the model as it is typed. */
 import { element, fill, hint, scroller } from '../../draw/dom.js';
 import { factorGraph } from '../../draw/factor-graph.js';
-import type { SeriesStructure } from '../../summary/structure.js';
+import type { Structure } from '../../summary/structure.js';
 import { call } from '../client.js';
 import { byId } from '../controls.js';
 import { failureOf } from '../protocol.js';
@@ -13,7 +13,7 @@ let timer: ReturnType<typeof setTimeout>;
 let requests = 0;
 
 async function refresh(setup: Setup, request: number): Promise<void> {
-  let structure: SeriesStructure | undefined;
+  let structure: Structure | undefined;
   try {
     structure = setup.structure();
     const { text, sizes } = await call('plan', await setup.task());
