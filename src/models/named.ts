@@ -19,7 +19,9 @@ export const LOSSES = ['gaussian', 'poisson', 'gamma', 'tweedie', 'bernoulli', '
 export interface NamedModelOptions extends Omit<FitOptions, 'data' | 'sizes'>, ConstraintOptions {
   /** The likelihood. Default `'gaussian'`; `'tweedie'` takes `power`, and `'huber'` may take `delta`. */
   loss?: (typeof LOSSES)[number];
+  /** Of `'tweedie'`: 0 is Gaussian, 1 Poisson and 2 gamma. */
   power?: number;
+  /** The threshold of `'huber'`, in the data's units. By default it is learned, as `learned['X.delta']`. */
   delta?: number;
 }
 

@@ -15,6 +15,7 @@ function namingOf({ labels, axes }: Tensor): Pick<Tensor, 'labels' | 'axes'> {
   return { ...(labels && { labels }), ...(axes && { axes }) };
 }
 
+/** The same cells, dense. Unlisted ones become 0 or NaN, as `absent` says. */
 export function toDense(tensor: Tensor): DenseTensor {
   return isSparse(tensor) ? filledWith(tensor, tensor.absent === 'missing' ? NaN : 0) : tensor;
 }

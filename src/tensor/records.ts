@@ -10,6 +10,7 @@ export interface RecordOptions {
   /** The field that holds the number. Without it, rows are counted. */
   value?: string;
   absent: Absent;
+  /** By default `'sum'` when absent cells are zero or rows are counted, and else `'error'`. */
   repeated?: RepeatRule;
 }
 

@@ -14,8 +14,16 @@ export class Fitted {
   readonly model: string;
   /** Each over the indices of its first appearance in the model. */
   readonly factors: Record<string, DenseTensor>;
+  /**
+   * The weighted loss of the observed cells, plus the priors' negative log densities. Under `'vb'` and `'kalman'` it is
+   * the negative evidence bound, and under `'gibbs'` that of the last draw.
+   */
   readonly loss: number;
-  /** By observation, the share of Σ x² that the estimate explains or, if the data is not Gaussian, of the deviance. */
+  /**
+   * By observation, the share of Σ x² that the estimate explains or, if the data is not Gaussian, of the deviance. An
+   * observation is left out if there is nothing to explain. It is empty in a checkpoint, after minibatches and in a
+   * version 1 file.
+   */
   readonly explained: Record<string, number>;
   /** The loss at each check, and at the last sweep. */
   readonly history: number[];
@@ -26,18 +34,34 @@ export class Fitted {
   readonly backend: BackendName;
   /** Estimates, forecasts, fold-in and resuming keep it, unless they are told otherwise. */
   readonly precision: Precision;
+  /**
+   * Under `'auto'`, the plain rule that was sped up or the method that took over, or `'auto'` if no one rule serves the
+   * model.
+   */
   readonly method: string;
   readonly warnings: string[];
   readonly settings: FitSettings;
   /** The held-out loss of the returned factors, its history, and the sweep that they come from. */
   readonly validation: { loss: number; history: number[]; iteration: number } | undefined;
-  /** By factor, the parameters of its posterior, such as `shape` and `rate`, or `sd`. */
+  /**
+   * By factor, the parameters of its posterior:
+   * - gamma: `shape` and `rate`. Dirichlet: `concentration`.
+   * - normal, or a walk: `sd`, and `covariance` over the factor's axes and then its summed ones again.
+   * - a walk in counts: `logMean` and `logVariance`.
+   * - sticks: `counts`, and for each stick Beta(`taken`, `left`), broken at `place`.
+   * - logistic normal: `logitSd` and `clusterWeights`.
+   * - a sampler of Gaussian data: `sd`, over the sweeps after the burn-in.
+   */
   readonly posterior: Record<string, Record<string, DenseTensor>> | undefined;
   /** What a sampler kept, each with every factor. */
   readonly draws: Record<string, DenseTensor>[] | undefined;
   /** Set if each of `draws` is the mean of a block of sweeps, and not one draw. */
   readonly drawKind: 'block means' | undefined;
-  /** Numbers that were learned besides the factors, such as `'A.rate'` or `'X.sd'`. */
+  /**
+   * Numbers that were learned besides the factors. By factor: `'A.rate'`, `'A.sd'`, `'A.alpha'`, `'T.ar'`. By
+   * observation: the noise `'X.sd'`, Huber's threshold `'X.delta'`, and `'X.overdispersion'`, which is how many cells
+   * count as one.
+   */
   readonly learned: Record<string, number> | undefined;
   /** By observation, the centring and scaling that the factors and the loss come after, and that estimates undo. */
   readonly preprocessing: Record<string, readonly PreprocessingStep[]> | undefined;

@@ -39,7 +39,10 @@ export interface Progress {
 export type AxisSelection = number | string | readonly (number | string)[];
 
 export interface FitOptions extends DataOptions, SolverOptions, BackendOptions, AbortOptions {
-  /** The modes to take the mean across, by observation or for the first. Estimates come back in the data's units. */
+  /**
+   * The modes to take the mean across, by observation or for the first. They are centred once each, in this order.
+   * Estimates come back in the data's units.
+   */
   center?: AxisSelection | Readonly<Record<string, AxisSelection>>;
   /** Another spelling of `center`. */
   centre?: FitOptions['center'];

@@ -64,8 +64,9 @@ export interface MinibatchOptions extends Pick<
   labels?: Readonly<Record<string, readonly Label[]>>;
   /** Updates of a batch's own rows before each step. Default 30. */
   rounds?: number;
-  /** Batch t, from 0, has the weight (t + delay)^−forgetting. Defaults 1 and 0.7. */
+  /** The first batch has the weight 1, and batch t after it (t + delay)^−forgetting. Default 1. */
   delay?: number;
+  /** See `delay`. Default 0.7. */
   forgetting?: number;
 }
 

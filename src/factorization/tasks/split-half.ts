@@ -21,7 +21,10 @@ import type { FitOptions } from '../run/options.js';
 import { parseModel } from '../solvers/vocabulary.js';
 
 export interface SplitHalfOptions extends Omit<FitOptions, 'data' | 'sizes' | 'resume' | 'onCheckpoint' | 'partial'> {
-  /** The index whose slices are dealt into halves. By default the longest of the first observation. */
+  /**
+   * The index whose slices are dealt into halves. By default the longest of the first observation that no constraint
+   * runs over.
+   */
   index?: string;
 }
 

@@ -24,7 +24,9 @@ import {
 
 /** The period that was watched, from `from` up to but not including `to`. */
 export interface EventPeriod {
+  /** A fit starts by default with the bin of its first record. Weeks start on Monday, and text with no zone is UTC. */
   from?: EventTime;
+  /** A fit ends by default with the bin of its last record. */
   to?: EventTime;
 }
 
@@ -43,7 +45,9 @@ export interface EventOptions extends Omit<GammaOptions, 'loss'>, EventPeriod {
 export interface EventScore {
   /** Σ log rate at the events, less the events expected in the period. */
   logLikelihood: number;
+  /** The records that were scored. */
   events: number;
+  /** The events that the model expects in the period. */
   expected: number;
   /** Records with a label that the model never saw. They are left out. */
   unseen: number;

@@ -30,9 +30,11 @@ export interface BlockmodelOptions
 }
 
 export interface Blockmodel {
+  /** The number that was chosen. */
   blocks: number;
-  /** `[node, block]`: the blocks that a node sends from, and those that it receives in. Each row adds up to 1. */
+  /** `[node, block]`: the blocks that a node sends from. Each row adds up to 1. */
   memberships: DenseTensor;
+  /** `[node, block]`: the blocks that a node receives in. */
   receiverMemberships: DenseTensor;
   /** `[block, block]`: the chance of a link from a sender in one block to a receiver in another. */
   linkProbabilities: DenseTensor;

@@ -15,8 +15,9 @@ import { blockProduct, GRAPH_OPTIONS, toGraph, type Graph, type GraphOptions } f
 export interface LinkOptions extends Omit<FitOptions, 'data' | 'sizes'>, GraphOptions {
   /** Communities. Default 10 for a graph, and 50 for triples. */
   rank?: number;
-  /** Of the gamma prior on `U` and `G`. */
+  /** Of the gamma prior on `U` and `G`. Default 1.01. */
   shape?: number;
+  /** Of the gamma prior on `U` and `G`. Default 1. */
   rate?: number;
 }
 
@@ -26,6 +27,7 @@ export interface MissingLink {
   tail: Label;
   /** The model's rate, by which links are ranked: probabilities round to 1. */
   rate: number;
+  /** 1 − exp(−rate). */
   probability: number;
 }
 

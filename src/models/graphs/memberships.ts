@@ -28,8 +28,9 @@ export interface DriftOptions
     AbortOptions,
     CheckpointOptions<DriftingMemberships>,
     Pick<FitOptions, 'restarts' | 'iterations' | 'seed' | 'tolerance' | 'checkEvery' | 'patience' | 'mpi'> {
-  /** A number, or the numbers to choose among. */
+  /** A number, or the numbers to choose among. Default 2 to 5. */
   roles?: number | readonly number[];
+  /** A number, or the numbers to choose among. Default 1 to 5. */
   clusters?: number | readonly number[];
   /** The share of the pairs to hold out, for early stopping. */
   validation?: number;

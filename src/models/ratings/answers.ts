@@ -29,6 +29,7 @@ export interface Prediction {
   low: number;
   /** @deprecated Use `upper`. */
   high: number;
+  /** The rating's standard deviation, noise included. For implicit feedback it is a rough one, for an outcome of 0 or 1. */
   sd: number;
   /** What a list by interest is ordered by. It lies near 0 to 1, and is no calibrated chance. */
   interest?: number;

@@ -10,7 +10,9 @@ import type { Scored } from './top.js';
 
 /** The scores of one way to make lists: with every held-out item as relevant, and with only the liked ones. */
 export interface ListScores {
+  /** With every held-out item as a hit. Null if no user has one. */
   all: ListScore | null;
+  /** With only the held-out items that are rated `liked` or more as hits. */
   liked: ListScore | null;
 }
 
@@ -23,8 +25,9 @@ export interface CatalogueScores extends Partial<Record<ListOrder, ListScores>> 
 }
 
 export interface Evaluation<Kind extends Feedback = 'explicit'> {
-  /** How many ratings were scored, and how many of them had a user or an item with no training rating. */
+  /** How many ratings were scored. */
   count: number;
+  /** How many of the scored ratings had a user or an item with no training rating. */
   unknown: number;
   /** These three are null for implicit feedback. */
   rmse: Kind extends 'implicit' ? null : number;
@@ -33,8 +36,11 @@ export interface Evaluation<Kind extends Feedback = 'explicit'> {
   coverage: Kind extends 'implicit' ? null : number;
   /** Only each user's held-out items are ranked, and these are means over the users who liked some and not others; null if none did. */
   auc: number | null;
+  /** The share of liked items in the first `top` places, with the items and users of `auc`. */
   precision: number | null;
+  /** The nDCG of the first `top` places, with the items and users of `auc`. */
   ndcg: number | null;
+  /** The scores of lists over the whole catalogue, if the option `lists` asks for them. */
   lists?: CatalogueScores;
 }
 

@@ -11,7 +11,7 @@ import { joinRows, momentsOf, unpackRows, type Row, type Rows } from './rows.js'
 
 const derived = new WeakMap<Population, ColdPrior>();
 
-/** A first release's file has no cold prior, so one is made from its rows. */
+/** A first release's file has no cold prior, so one is made from its rows. It knows no effects of the attributes. */
 function coldPriorIn({ layout, ...posterior }: Posterior, side: Side): ColdPrior {
   const population = posterior[side];
   if (!population.cold && !derived.has(population))

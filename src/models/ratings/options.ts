@@ -17,7 +17,10 @@ export interface RecommenderOptions<Kind extends Feedback = 'explicit'>
     Pick<FitOptions, 'onProgress' | 'seed' | 'checkEvery' | 'patience' | 'restarts' | 'mpi'> {
   /** `'explicit'` (the default) for ratings. `'implicit'` for clicks, plays or purchases, with or without a count. */
   feedback?: Kind;
-  /** The model of ratings. Default `'static'`. */
+  /**
+   * The model of ratings. Default `'static'`. Under `'dynamic'`, a table of users informs only those with no rating.
+   * `'zero-imputation'` averages repeated ratings, ignores times, and uses both tables only for ids with no rating.
+   */
   model?: RecommenderModelName;
   /** Tables with a row for each user or item: its id, and anything that is known of it. */
   users?: Records;
@@ -27,8 +30,12 @@ export interface RecommenderOptions<Kind extends Feedback = 'explicit'>
   rank?: number;
   /** For ratings: whether it counts which items a user has rated, whatever the ratings. Default true. */
   implicit?: boolean;
-  /** For the dynamic model: the slices of time, whose number by default follows the data, and the most groups (default 5). */
+  /**
+   * For the dynamic model: slices of time, of about equal counts. By default 2, doubled up to 32 while a user's slice
+   * averages ten ratings.
+   */
   slices?: number;
+  /** For the dynamic model: the most groups of users. Default 5. */
   groups?: number;
   /** For zero-imputation, whose `rank` is chosen on held-out ratings unless given: the one-step update. Default true. */
   oneStep?: boolean;
@@ -38,11 +45,13 @@ export interface RecommenderOptions<Kind extends Feedback = 'explicit'>
   /** A share of the ratings to hold out. With `patience`, the chain stops once they are predicted no better. */
   validation?: number;
   /**
-   * For implicit feedback, and like `rank` chosen on held-out pairs unless given: how much more than an untaken pair the
-   * average taken one weighs, the penalty on the factors, and whether there is an item-to-item term.
+   * For implicit feedback: how much more than an untaken pair the average taken one weighs. Like `rank`, `ridge` and
+   * `neighbours`, it is chosen on held-out pairs unless given.
    */
   confidence?: number;
+  /** For implicit feedback: the penalty on the factors, 1 / sd². */
   ridge?: number;
+  /** For implicit feedback: whether scores are mixed with an item-to-item regression. */
   neighbours?: boolean;
 }
 

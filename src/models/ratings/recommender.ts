@@ -114,7 +114,10 @@ export class Recommender<Kind extends Feedback = 'explicit'> {
     return this.#labels.item();
   }
 
-  /** The factors, and all else that `saveModel` keeps. */
+  /**
+   * The factors, and all else that `saveModel` keeps. If the ratings' sd lies beyond about 10^±8, these count in a
+   * power of ten; predictions do not.
+   */
   get fitted(): Fitted {
     const [ledger, { estimates }] = [this.#ledger, interests.get(this.#ledger.posterior)!];
     this.#saved ??= { fitted: new Fitted(withPosterior(this.#record, this.#flattened())) };

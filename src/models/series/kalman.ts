@@ -38,10 +38,10 @@ import type { DenseTensor, Floats } from '../../tensor/types.js';
 export interface KalmanOptions extends BackendOptions, AbortOptions, Pick<FitOptions, 'onProgress'> {
   /** Steps to predict past the last. */
   forecast?: number;
-  /** Paths to draw from the posterior. */
+  /** Paths to draw from the posterior. Each costs one pass. */
   draws?: number;
   seed?: number;
-  /** The parts of the system to learn by EM before smoothing, starting from the values given. */
+  /** The parts of the system to learn by EM before smoothing, starting from the values given. None may vary with time. */
   learn?: readonly LearnablePart[];
   /** Keeps learned noises diagonal. */
   diagonal?: boolean;
@@ -52,7 +52,9 @@ export interface KalmanOptions extends BackendOptions, AbortOptions, Pick<FitOpt
 
 /** Each tensor has a time axis, behind a series axis if `y` has one. */
 export interface StatePath {
+  /** `[time, state]`. */
   mean: DenseTensor;
+  /** `[time, state, state]`. */
   covariance: DenseTensor;
   /** `[draw, …, time, state]`, if any were asked for. */
   draws?: DenseTensor;
@@ -65,12 +67,14 @@ export interface KalmanForecast extends StatePath {
 }
 
 export interface KalmanResult extends StatePath {
+  /** As `mean`, given only the readings so far. */
   filteredMean: DenseTensor;
   filteredCovariance: DenseTensor;
   /** Entry `[t, i, j]` is Cov(x[t][i], x[t + 1][j]), so it is one step shorter. */
   lagCovariance: DenseTensor;
-  /** The total over all series, and that of each. */
+  /** The total over all series, with its 2π terms. */
   logLikelihood: number;
+  /** One for each series. */
   logLikelihoods: Float64Array;
   forecast?: KalmanForecast;
   /** The system that was used, with what was learned. */

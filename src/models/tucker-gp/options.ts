@@ -24,7 +24,7 @@ export interface TuckerGPModeOptions {
   /** One column of ids, or the columns of a point's coordinates. */
   columns: Column | readonly Column[];
   features?: TuckerGPFeatures;
-  /** The number of features, inducing points or hash buckets. */
+  /** The number of features or inducing points, 100 by default; or of hash buckets, which `'hashed'` needs. */
   size?: number;
   /** For ids: a table with a row for each. */
   side?: Records;
@@ -54,13 +54,18 @@ export interface TuckerGPOptions
   modes: readonly (Column | TuckerGPModeOptions)[];
   /** Default 10. */
   rank?: number;
+  /** Default `'learned'`. Such a core has rank^modes entries, and at most 4,096. */
   core?: 'learned' | 'identity';
-  /** `'als'` is another name for `'map'`. */
+  /**
+   * Default `'gibbs'`. `'map'`, also called `'als'`, runs 30 sweeps by default, and chooses the priors that are not
+   * given on a held-out tenth.
+   */
   method?: 'gibbs' | 'map' | 'als';
   /** The share of the records to hold out. */
   validation?: number;
-  /** The noise, in the target's units, and the prior of the weights for a standardised target. By default they are learned. */
+  /** The noise, in the target's units. By default it is learned. */
   noiseSd?: number;
+  /** Of each mode's weights, for a standardised target. By default it is learned. */
   priorSd?: number;
   /** The prior sd of side features' weights, as a multiple of that of ids. By default it is learned. */
   sideWeight?: number;

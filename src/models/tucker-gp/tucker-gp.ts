@@ -43,6 +43,10 @@ export class TuckerGP {
   /** The model's text. */
   readonly model: string;
   readonly modes: TuckerGPMode[];
+  /**
+   * In the target's units, as predictions are. If the target's sd lies beyond about 10^±8, `fitted` counts in a power
+   * of ten.
+   */
   readonly noiseSd: number;
   readonly warnings: string[];
   readonly #readers: Attachment['modes'];

@@ -28,7 +28,10 @@ export type Criterion = (typeof CRITERIA)[number];
 export interface SelectOptions extends Omit<FitOptions, 'sizes'> {
   /** By index, a size or the sizes to try. Each model tries every combination for the indices that it has. */
   sizes?: SizeChoices;
-  /** Default `'heldout'` if there is a `validation`, else `'bound'` where `'vb'` can serve, else `'bic'`. */
+  /**
+   * Default `'heldout'` with a `validation`, `'gibbs'` or Huber data. Else `'bound'` under `'vb'`, or under `'auto'` if
+   * all data is Poisson or Bernoulli. Else `'bic'`.
+   */
   criterion?: Criterion;
   /** Starts for each candidate. Default 3. */
   restarts?: number;
@@ -47,6 +50,7 @@ export interface Candidate extends Soundness {
   scores: number[];
   /** As in the fit. */
   explained: Record<string, number>;
+  /** The free entries of the factors, less the scales and rotations that leave the estimate alone. BIC counts these. */
   parameters: number;
   iterations: number;
   converged: boolean;
