@@ -1,4 +1,5 @@
 import { PolyadError, show } from '../base/errors.js';
+import { passing, readOptions } from '../base/options.js';
 import { LabelIndex } from './labels.js';
 import { checkAbsent, sparse, type RepeatRule } from './sparse.js';
 import type { Absent, SparseTensor } from './types.js';
@@ -9,6 +10,7 @@ export interface RecordOptions {
   /** The field that holds the number. Without it, rows are counted. */
   value?: string;
   absent: Absent;
+  /** By default `'sum'` when absent cells are zero or rows are counted, and else `'error'`. */
   repeated?: RepeatRule;
 }
 
@@ -28,6 +30,7 @@ function numberOf(field: unknown): number | undefined {
 
 /** A labelled sparse tensor from one object per entry. Labels are numbered in order of first appearance. */
 export function fromRecords(rows: Iterable<object>, options: RecordOptions): SparseTensor {
+  readOptions('fromRecords', passing(['axes', 'value', 'absent', 'repeated']), options);
   const { axes, value } = options ?? {};
   if (!Array.isArray(axes) || !axes.length) throw new PolyadError('axes must list the fields that label the axes');
   const absent = checkAbsent(options.absent);

@@ -1,15 +1,26 @@
 /** Stochastic variational inference (Hoffman et al. 2013), for data that is read as a stream of batches. */
 import { listOf, PolyadError, show } from '../../base/errors.js';
-import { between, readOptions, rowsOf, unused, wholeNumber, within, type OptionTable } from '../../base/options.js';
+import {
+  between,
+  passing,
+  readOptions,
+  rowsOf,
+  unused,
+  wholeNumber,
+  within,
+  type OptionTable,
+} from '../../base/options.js';
 import { reworded } from '../../io/messages.js';
 import { add, mul, sub } from '../../kernels/formulas/expr.js';
 import { BACKEND_OPTIONS, withSession, type BackendOptions } from '../../kernels/open.js';
+import type { Session } from '../../kernels/session.js';
 import type { TensorInput } from '../../tensor/convert.js';
 import { LabelIndex, type Label } from '../../tensor/labels.js';
 import type { Workspace } from '../delta/workspace.js';
 import { ModelError, operandsOf, timeOf, type Model, type Reference } from '../language/model.js';
 import { scalar } from '../plan/field.js';
 import { inPrecisionOf } from '../result/precision.js';
+import { ifWanted, type AbortOptions } from '../run/abort.js';
 import { chooseSolver } from '../solvers/choose.js';
 import { randomStarts } from '../solvers/starts.js';
 import { align, checkAgainstIndices } from '../problem/align.js';
@@ -21,7 +32,7 @@ import type { Attempts } from '../result/record.js';
 import { attach, plannedFor } from '../run/fit.js';
 import { checkTask, type Task } from '../run/job.js';
 import { drive } from '../run/loop.js';
-import { HOOKS, passing, SETTINGS, type FitOptions } from '../run/options.js';
+import { HOOKS, SETTINGS, type FitOptions } from '../run/options.js';
 import { checkpointOf, recordOf, type RanOn } from '../run/result.js';
 import { planLoss } from '../solvers/loss.js';
 import type { Outcome, Run, Saved } from '../solvers/run.js';
@@ -36,7 +47,14 @@ export type Batch = Readonly<Record<string, TensorInput>>;
 
 export interface MinibatchOptions extends Pick<
   FitOptions,
-  'sizes' | 'seed' | keyof BackendOptions | 'onProgress' | 'signal' | 'checkpointEvery' | 'onCheckpoint' | 'resume'
+  | 'sizes'
+  | 'seed'
+  | keyof BackendOptions
+  | 'onProgress'
+  | keyof AbortOptions
+  | 'checkpointEvery'
+  | 'onCheckpoint'
+  | 'resume'
 > {
   /** The index along which the batches are cut, such as the documents. */
   index: string;
@@ -46,8 +64,9 @@ export interface MinibatchOptions extends Pick<
   labels?: Readonly<Record<string, readonly Label[]>>;
   /** Updates of a batch's own rows before each step. Default 30. */
   rounds?: number;
-  /** Batch t, from 0, has the weight (t + delay)^−forgetting. Defaults 1 and 0.7. */
+  /** The first batch has the weight 1, and batch t after it (t + delay)^−forgetting. Default 1. */
   delay?: number;
+  /** See `delay`. Default 0.7. */
   forgetting?: number;
 }
 
@@ -204,6 +223,7 @@ export async function fitMinibatches(
   })();
   let [task, ranOn, last]: [Task?, RanOn?, Awaited<ReturnType<Step['run']>>?] = [];
   let capacity: Capacity | undefined;
+  const moves = new Set<string>();
 
   /** Reads batch n, from 0, and does the work on it. */
   const withBatch = async (n: number, work?: (task: Task) => Promise<void>): Promise<void | false> => {
@@ -224,7 +244,7 @@ export async function fitMinibatches(
     if (rows > options.total) throw new PolyadError(`it has ${rows} rows, and the total is given as ${options.total}`);
     const numbers = [options.rounds, options.total / rows, done ? (done + options.delay) ** -options.forgetting : 1];
     const planned = new Step(own, isLocal, numbers);
-    last = await withSession(common, planned.operations, async (session) => {
+    const runIn = async (session: Session): ReturnType<Step['run']> => {
       const [{ problem }, starts] = [own.solver, randomStarts(planned.sweep, own, 0)];
       const isPadded = session.backend === 'webgpu' && canPad(problem, cut);
       const task = isPadded ? { ...own, solver: chooseSolver(padded(problem, cut, capacity!), common.method) } : own;
@@ -235,7 +255,8 @@ export async function fitMinibatches(
       if (!isPadded) return run(starts, last?.saved);
       const found = await run(factorsFor(workspace.problem, starts), last?.saved);
       return { ...found, outcome: unpadded(problem, cut, found.outcome) };
-    });
+    };
+    last = await withSession(common, planned.operations, runIn, (warning) => moves.add(warning));
   };
   const run: Run = {
     operationsPerSweep: Infinity,
@@ -248,7 +269,7 @@ export async function fitMinibatches(
   };
   const fitted = (attempts: Attempts, aborted: boolean): Fitted => {
     ranOn ??= { backend: resume.backend, precision: resume.precision, target: resume.record.checkpoint!.target };
-    return new Fitted(recordOf(task!, attempts, ranOn, { aborted, warnings: [] }));
+    return new Fitted(recordOf(task!, attempts, ranOn, { aborted, warnings: [...moves] }));
   };
   try {
     for (let n = 0; n < (resume?.iterations ?? 0); n++) await withBatch(n);
@@ -262,7 +283,7 @@ export async function fitMinibatches(
       },
       resume && checkpointOf(resume.record, task!),
     );
-    return fitted(attempts, aborted);
+    return ifWanted(fitted(attempts, aborted), options);
   } finally {
     await stream.return(undefined);
   }

@@ -1,8 +1,8 @@
 /** Timestamped records as a Poisson process, whose rate is a CP tensor that is constant within each bin of time. */
 import { PolyadError, show } from '../../base/errors.js';
-import { readOptions, wholeNumber, type OptionTable } from '../../base/options.js';
+import { passing, readOptions, wholeNumber, type OptionTable } from '../../base/options.js';
 import type { Fitted } from '../../factorization/result/fitted.js';
-import { passing, type Recipe } from '../../factorization/run/options.js';
+import type { Recipe } from '../../factorization/run/options.js';
 import { contiguous } from '../../tensor/dense.js';
 import { orderOf } from '../../io/time/dates.js';
 import { LabelIndex, type Label } from '../../tensor/labels.js';
@@ -24,7 +24,9 @@ import {
 
 /** The period that was watched, from `from` up to but not including `to`. */
 export interface EventPeriod {
+  /** A fit starts by default with the bin of its first record. Weeks start on Monday, and text with no zone is UTC. */
   from?: EventTime;
+  /** A fit ends by default with the bin of its last record. */
   to?: EventTime;
 }
 
@@ -43,7 +45,9 @@ export interface EventOptions extends Omit<GammaOptions, 'loss'>, EventPeriod {
 export interface EventScore {
   /** Σ log rate at the events, less the events expected in the period. */
   logLikelihood: number;
+  /** The records that were scored. */
   events: number;
+  /** The events that the model expects in the period. */
   expected: number;
   /** Records with a label that the model never saw. They are left out. */
   unseen: number;
@@ -218,7 +222,7 @@ export function eventLogLikelihood(
   options: EventPeriod & { scale?: number } = {},
 ): EventScore {
   const { bins } = attachmentOf<Attachment>(fitted, NAME);
-  const { scale = 1 } = readOptions('eventLogLikelihood', { scale: ABOVE_ZERO }, options, []);
+  const { scale = 1 } = readOptions('eventLogLikelihood', { scale: ABOVE_ZERO, from: {}, to: {} }, options);
   const [begin, end] = readPeriod(options, bins).map((time) => (time === undefined ? undefined : inBins(time, bins)));
   const [from, to] = [begin ?? 0, end ?? bins.count];
   if (!(from < to)) throw new PolyadError('from must be before to; give both for a period outside the fitted one');

@@ -1,7 +1,6 @@
 /** What a recommender's methods take and give. */
 import { checkInteger, PolyadError, show } from '../../base/errors.js';
-import { oneOf, wholeNumber, type OptionTable, type Rule } from '../../base/options.js';
-import { passing } from '../../factorization/run/options.js';
+import { oneOf, passing, wholeNumber, type OptionTable, type Rule } from '../../base/options.js';
 import type { Records } from '../../io/table/records.js';
 import { BACKEND_OPTIONS, type BackendOptions } from '../../kernels/open.js';
 import { intervalWidth } from '../../math/quantiles.js';
@@ -23,14 +22,36 @@ export interface Prediction {
    * For implicit feedback, taking an item stands as a rating of 1, and passing it over as 0.
    */
   rating: number;
+  /** The ends are not enumerable: a copy or the JSON of a prediction has them only as `low` and `high`. */
+  lower: number;
+  upper: number;
+  /** @deprecated Use `lower`. */
   low: number;
+  /** @deprecated Use `upper`. */
   high: number;
+  /** The rating's standard deviation, noise included. For implicit feedback it is a rough one, for an outcome of 0 or 1. */
   sd: number;
   /** What a list by interest is ordered by. It lies near 0 to 1, and is no calibrated chance. */
   interest?: number;
   /** Which id had no training rating. Its part of the prediction is then its prior: from its attributes, if a table lists it. */
   unknown: Unknown;
 }
+
+/** A name that reads another field and is not listed, until a program gives it a value of its own. */
+const unlisted = (name: string, field: 'low' | 'high'): PropertyDescriptor => ({
+  configurable: true,
+  get(this: Prediction) {
+    return this[field];
+  },
+  set(value: unknown) {
+    Object.defineProperty(this, name, { value, enumerable: true, writable: true });
+  },
+});
+const [LOWER, UPPER] = [unlisted('lower', 'low'), unlisted('upper', 'high')];
+
+/** Programs print, store and compare predictions whole, so the fields that they list stay the released ones. */
+export const withEnds = (fields: Omit<Prediction, 'lower' | 'upper'>): Prediction =>
+  Object.defineProperty(Object.defineProperty(fields, 'lower', LOWER), 'upper', UPPER) as Prediction;
 
 export interface SimilarItem extends Pick<Prediction, 'item' | 'name'> {
   /** From −1 to 1: how far the users who like one item more than others do also like the other. */

@@ -43,6 +43,10 @@ export class TuckerGP {
   /** The model's text. */
   readonly model: string;
   readonly modes: TuckerGPMode[];
+  /**
+   * In the target's units, as predictions are. If the target's sd lies beyond about 10^±8, `fitted` counts in a power
+   * of ten.
+   */
   readonly noiseSd: number;
   readonly warnings: string[];
   readonly #readers: Attachment['modes'];
@@ -65,6 +69,11 @@ export class TuckerGP {
       ...(map && map.kind !== 'given' && { lengthScale: map.lengthScale }),
       ...(uses && { side: uses }),
     }));
+  }
+
+  /** True if the fit was stopped early. */
+  get aborted(): boolean {
+    return this.fitted.aborted;
   }
 
   /** For each record, the mean of its target and an interval that holds `level` of it: 0.9 by default. */
