@@ -5,7 +5,7 @@ import { auc } from '../../../src/math/metrics.js';
 import { Adjacency } from '../../../src/models/graphs/adjacency.js';
 import { diffused } from '../../../src/models/graphs/auto/diffusion.js';
 import { dense } from '../../../src/tensor/dense.js';
-import { propertyRuns } from '../../support/long.js';
+import { LONG, propertyRuns } from '../../support/long.js';
 import { circles, graphOf, nameOf, plantedLinks } from '../../support/networks.js';
 
 const pairsOf = (links) => ({
@@ -13,7 +13,7 @@ const pairsOf = (links) => ({
   tails: Uint32Array.from(links, ([, b]) => b),
 });
 
-test('an adjacency lists each neighbour once, in order', () => {
+test('an adjacency lists each neighbour once, in order', LONG, () => {
   const node = fc.nat(6);
   fc.assert(
     fc.property(fc.array(fc.tuple(node, node)), (links) => {
