@@ -65,6 +65,8 @@ export interface LikelihoodForms {
   quadratic?(mode: Mode): { weight: CellTerm; target: CellTerm };
   /** For data that is made of Poisson counts of mean y: a draw of the count behind a cell. It needs a `ratio`. */
   counts?(x: Expr, y: Expr, next: Uniforms): Expr;
+  /** Whether y is the chance of a draw, made of factors that sum to 1. Its counts then come with no exposure. */
+  readonly isChance?: boolean;
   /** Whether x is y plus normal noise of variance 1 / weight, which can be learned. */
   readonly hasNoise?: boolean;
   /** Whether the data may hold gross errors, so that its moments and singular vectors say nothing. It has no posterior. */

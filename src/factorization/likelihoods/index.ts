@@ -2,6 +2,7 @@
 import { between } from '../../base/options.js';
 import type { LikelihoodKind } from '../language/likelihood.js';
 import { bernoulli } from './bernoulli.js';
+import { categorical } from './categorical.js';
 import { gaussian } from './gaussian.js';
 import { huber } from './huber.js';
 import { implicit } from './implicit.js';
@@ -23,4 +24,5 @@ export const LIKELIHOODS: Record<string, LikelihoodKind> = {
   probit,
   huber,
   implicit,
+  categorical,
 };

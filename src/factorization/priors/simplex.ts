@@ -35,7 +35,7 @@ export function isConjugate({ factors, indices: all }: Problem, factor: Factor):
     !weightsOf(observed) &&
     observed.summary.observed === cellCount(observed.indices.map((index) => all.get(index)!.size)) &&
     isEven(reference, product.toSpliced(product.indexOf(reference), 1));
-  return factor.places.every(isEvenAt);
+  return factor.places.every((place) => place.observed.likelihood.isChance || isEvenAt(place));
 }
 
 /**

@@ -11,7 +11,7 @@ import { planCellTotal } from './cell-total.js';
 function baselineOf(observed: Observed): CellTerm | undefined {
   const { likelihood, summary, origin = 0 } = observed;
   const isZero = likelihood.estimate === 'signed' && !likelihood.link;
-  if (!summary.observed || (!isZero && summary.min === summary.max)) return undefined;
+  if (!summary.observed || likelihood.isChance || (!isZero && summary.min === summary.max)) return undefined;
   const mean = summary.sum / summary.observed;
   const y = toExpr(isZero ? -origin : (likelihood.link?.(mean) ?? mean));
   const loss = lossOf(observed);

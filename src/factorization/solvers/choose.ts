@@ -7,6 +7,7 @@ import { PRIORS } from '../priors/index.js';
 import {
   allowsNegative,
   freeFactors,
+  isNormalised,
   observationsOf,
   withSigns,
   type Factor,
@@ -99,6 +100,11 @@ function rangeFault(problem: Problem, method: Method): Fault | undefined {
         cell,
         reason: `needs nonnegative operands, as the mean of ${observed.likelihood.name} data cannot be negative`,
       };
+  }
+  for (const factor of freeFactors(problem).filter((each) => !isNormalised(each))) {
+    const { likelihood } = observationsOf(factor).find((each) => each.likelihood.isChance) ?? {};
+    const need = `needs ${factor.name} to sum to 1, as the estimate of ${likelihood?.name} data is a chance`;
+    if (likelihood) return { reason: `${need}; give it a dirichlet prior`, at: factor.at };
   }
   for (const { name, init, isSigned, prior } of problem.factors) {
     const cell = init && !isSigned && findCell(`init ${name}`, init, (x) => x < 0);

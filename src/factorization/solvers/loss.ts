@@ -6,7 +6,7 @@ import type { Field } from '../plan/field.js';
 import type { AddToTotal, Total } from '../plan/plan.js';
 import type { Script } from '../plan/script.js';
 import { kindOf } from '../updates/contract.js';
-import { givesCounts } from '../updates/evidence.js';
+import { exposedPlaces, givesCounts } from '../updates/evidence.js';
 import { misfitOf } from '../updates/noise.js';
 import { addPenalty, wholePenalty } from '../updates/penalty.js';
 import type { Sweep } from './sweep.js';
@@ -20,12 +20,13 @@ function addSpread({ workspace, parts }: Sweep, script: Script, addToTotal: AddT
   const aliased = [...workspace.geometricValues].map(([name, operand]) => [alias(name), operand] as const);
   const values = new Map([...workspace.values, ...aliased]);
   for (const { site, update } of parts.filter((part) => part.update.geometric)) {
-    const places = site.factor.places.map(({ observed, product, reference }) => {
+    const places = exposedPlaces(site.factor).map(({ observed, product, reference }) => {
       const mixed = product.map((operand, n) =>
         n < product.indexOf(reference) ? { ...operand, name: alias(operand.name) } : operand,
       );
       return { observed, product: mixed, reference };
     });
+    if (!places.length) continue;
     const [exposure] = workspace.delta(script, site.factor, () => [ONE], { values, places });
     addToTotal(mul(workspace.field(site.factor), neg(expm1(update.geometric!.logRatio(script))), exposure));
   }

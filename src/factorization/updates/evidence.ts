@@ -1,12 +1,12 @@
 /** What the data tell of a factor, in the forms that posteriors and samplers take. */
-import { max, mul, type Expr } from '../../kernels/formulas/expr.js';
+import { max, mul, toExpr, type Expr } from '../../kernels/formulas/expr.js';
 import { allocate } from '../delta/allocation.js';
 import { NormalEquations, type EquationOptions } from '../delta/normal-equations.js';
 import type { Workspace } from '../delta/workspace.js';
 import { ONE, type CellTerm } from '../language/likelihood.js';
 import type { Field } from '../plan/field.js';
 import type { Script } from '../plan/script.js';
-import type { Factor, Observed } from '../problem/problem.js';
+import type { Factor, Observed, Place } from '../problem/problem.js';
 import type { Evidence, Site } from './contract.js';
 import type { Streams } from './streams.js';
 
@@ -16,6 +16,10 @@ export const givesCounts = ({ likelihood }: Observed): boolean => Boolean(likeli
 export function partOf(factor: Factor, isOfCounts: boolean): Factor {
   return { ...factor, places: factor.places.filter(({ observed }) => givesCounts(observed) === isOfCounts) };
 }
+
+/** The places where a factor's entries have an exposure. */
+export const exposedPlaces = ({ places }: Factor): Place[] =>
+  places.filter(({ observed }) => givesCounts(observed) && !observed.likelihood.isChance);
 
 /** Records a draw of the counts that fall to each entry of each free factor, by name. */
 export function allocateCounts(workspace: Workspace, script: Script, streams: Streams): Map<string, Field> {
@@ -38,12 +42,12 @@ export function expectedCounts({ workspace, factor }: Site, script: Script): Exp
 export function evidenceOf(site: Site, allocated: () => Field | undefined): Evidence {
   const { workspace, factor, mode, streams } = site;
   const options: EquationOptions = { mode, uniformsOf: ({ share }) => streams.uniforms(share?.split.begin) };
-  const ofCounts = partOf(factor, true);
+  const places = exposedPlaces(factor);
   return {
     options,
     counts: (script) => [
       allocated() ?? expectedCounts(site, script),
-      max(workspace.delta(script, ofCounts, () => [ONE])[0], 0),
+      places.length ? max(workspace.delta(script, factor, () => [ONE], { places })[0], 0) : toExpr(0),
     ],
     equations: (script) => new NormalEquations(workspace, script, partOf(factor, false), options),
   };

@@ -161,7 +161,7 @@ describe('variational Bayes', () => {
   test.each([
     [
       'X[i,j,k] ~ tweedie(A[i,r] B[j,r], power=1.5)',
-      /serves only gaussian observations, or poisson, bernoulli, probit or implicit ones/,
+      /serves only gaussian observations, or poisson, bernoulli, probit, implicit or categorical ones/,
     ],
     [`${CP}; A ~ normal()`, /cannot serve a normal prior/],
     [`${CP}; A ~ sticks()`, /weights over one index/],
