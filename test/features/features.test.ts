@@ -207,7 +207,7 @@ describeMpi('under MPI', () => {
       if (!SUBJECTS[name].refuses?.['early stopping']) expect(validated.validation.loss, name).toBeGreaterThan(0);
       // Ranks draw other numbers than one process does; test/factorization/mpi compares those chains' posteriors.
       const alone = fittedOf(await run(SUBJECTS[name]));
-      expect(Object.keys(whole.explained), name).toEqual(Object.keys(alone.explained));
+      expect(Object.keys(whole.explained ?? {}), name).toEqual(Object.keys(alone.explained));
       if (whole.draws) continue;
       expectLoss(whole.loss, alone.loss, 1e-2, name);
       for (const [each, share] of Object.entries<number>(alone.explained))

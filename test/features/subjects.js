@@ -39,7 +39,6 @@ function streaming(run, index) {
   const refuses = {
     'early stopping': /"validation" is not used: a held-out cell's row is in no batch/,
     select: /"restarts" is not used: the stream is read once/,
-    MPI: /"mpi" is not used: each step follows from the last/,
   };
   const own = (polyad, { iterations, tolerance: _, checkEvery: __, ...more }) => run(polyad, batches(iterations), more);
   return { run: own, select: own, rows: firstRows(COUNTS, index), refuses, streams: true };

@@ -1,4 +1,4 @@
-/** Collective operations over typed arrays. Each blocks until all ranks have called it. */
+/** Collective operations over typed arrays. Each but `addLater` blocks until all ranks have called it. */
 import { setTimeout as sleep } from 'node:timers/promises';
 import { deserialize, serialize } from 'node:v8';
 import { PolyadError } from '../../base/errors.js';
@@ -11,6 +11,8 @@ type Items = Floats | Uint32Array | Uint8Array;
 /** How long a rank that has failed waits to learn whether all have, before it ends the job alone. */
 const WAIT_FOR_FAILURES_MS = 2000;
 const POLL_MS = 5;
+/** A long sum takes several rounds of messages, and each may wait for a poll. */
+const SUM_POLL_MS = 1;
 
 /** Where each of a list of lengths starts, if they are laid end to end, and lastly where they end. */
 export function startsOf(counts: ArrayLike<number>): Uint32Array {
@@ -31,6 +33,9 @@ export class Communicator {
   /** Ranks that fail meet on the world's communicator, so all other work has one of its own. */
   private handle: Handle;
   private isClosed = false;
+  /** The sums under way, by their requests. MPI writes into the arrays, so they must stay alive even after a failure. */
+  private readonly sums = new Map<object, Floats>();
+  private poller?: NodeJS.Timeout;
 
   constructor(private readonly mpi: Library) {
     const answer = new Int32Array(1);
@@ -56,6 +61,31 @@ export class Communicator {
   add<T extends Floats>(values: T): T {
     this.mpi.Allreduce(this.mpi.inPlace, values, values.length, this.typeOf(values), this.mpi.sum, this.handle);
     return values;
+  }
+
+  /** Begins the same, and gives the function that waits for it. The array must be left alone until then. */
+  addLater<T extends Floats>(values: T): () => T {
+    const { mpi, sums } = this;
+    const request = new mpi.Handles(1);
+    mpi.Iallreduce(mpi.inPlace, values, values.length, this.typeOf(values), mpi.sum, this.handle, request);
+    sums.set(request, values);
+    this.pollSums();
+    return () => {
+      if (sums.delete(request)) mpi.Wait(request, mpi.noStatus);
+      return values;
+    };
+  }
+
+  /** A sum moves on only within calls to MPI. Without these, a rank that awaits its data would hold up the others. */
+  private pollSums(): void {
+    const { mpi, sums } = this;
+    const isDone = new Int32Array(1);
+    for (const request of sums.keys()) {
+      mpi.Test(request, isDone, mpi.noStatus);
+      if (isDone[0]) sums.delete(request);
+    }
+    clearTimeout(this.poller);
+    if (sums.size) this.poller = setTimeout(() => this.isClosed || this.pollSums(), SUM_POLL_MS).unref();
   }
 
   total(value: number): number {
@@ -85,6 +115,13 @@ export class Communicator {
 
   gather<T>(value: T): T[] {
     return [...this.eachRanks(value)];
+  }
+
+  /** The plain data that the first rank makes. */
+  fromFirst<T>(make: () => T): T {
+    const own = this.rank ? undefined : make();
+    const [first] = this.gather(own);
+    return own ?? first!;
   }
 
   /** Sends the first `counts[0]` items to rank 0, and so on. Gives what was sent here, in the order of the ranks. */

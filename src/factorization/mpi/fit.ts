@@ -1,5 +1,4 @@
 /** A fit that all ranks run together. Every decision in it comes from numbers that they have added up. */
-import { availableParallelism, cpus, hostname } from 'node:os';
 import { PolyadError } from '../../base/errors.js';
 import { DeviceError, FLOATS, type Precision } from '../../kernels/session.js';
 import type { Routine } from '../plan/plan.js';
@@ -8,10 +7,13 @@ import { Fitted } from '../result/fitted.js';
 import { runJob, runTask } from '../run/fit.js';
 import type { Job } from '../run/job.js';
 import type { MpiCluster, Recipe } from '../run/options.js';
+import { Minibatches } from '../tasks/minibatch/fit.js';
 import { requireSame } from './agree.js';
 import { byRank, type Communicator } from './communicator.js';
 import { freeCopiesOf } from './garbage.js';
+import { fitBatchesOnRanks } from './minibatch.js';
 import { shareTask } from './task.js';
+import { defaultThreads } from './threads.js';
 
 /** How a fit was shared out. */
 export interface Distribution {
@@ -23,12 +25,6 @@ export interface Distribution {
   /** The sums across ranks in one sweep, and the bytes that each rank puts into them. */
   exchangesPerSweep: number;
   bytesPerSweep: number;
-}
-
-/** A rank that is not bound to cores of its own would otherwise start a thread for each core of the machine. */
-function defaultThreads(world: Communicator): number {
-  const neighbours = world.gather(hostname()).filter((name) => name === hostname()).length;
-  return Math.max(1, Math.min(availableParallelism(), Math.floor(cpus().length / neighbours)));
 }
 
 function exchangesOf({ steps }: Routine): { description: string; length: number }[] {
@@ -100,6 +96,12 @@ export async function fitOnRanks(
 export function clusterOf(world: Communicator): MpiCluster {
   return {
     rank: world.rank,
-    run: (recipe, onAttempt) => world.together(async () => (await fitOnRanks(world, recipe, onAttempt)).fitted),
+    size: world.size,
+    run: (recipe, onAttempt) =>
+      world.together(async () =>
+        recipe.batches instanceof Minibatches
+          ? fitBatchesOnRanks(world, recipe, recipe.batches)
+          : (await fitOnRanks(world, recipe, onAttempt)).fitted,
+      ),
   };
 }

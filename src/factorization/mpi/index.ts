@@ -30,10 +30,10 @@ export async function openMpi(): Promise<Mpi> {
     import('./fit.js'),
   ]);
   const world = await openWorld();
-  const { rank, run } = clusterOf(world);
+  const { rank, size, run } = clusterOf(world);
   return {
     rank,
-    size: world.size,
+    size,
     readTensor: (source, options) => world.together(() => readPart(world, source, options)),
     part: (entries) => world.together(async () => partOf(world, entries)),
     fit: async (text, options) => ifWanted(await run({ text, options }), options),

@@ -16,8 +16,10 @@ const SIGNATURES = {
   Barrier: 'Handle comm',
   Ibarrier: 'Handle comm, void *request',
   Test: 'void *request, void *isDone, void *status',
+  Wait: 'void *request, void *status',
   Bcast: 'void *items, int count, Handle type, int root, Handle comm',
   Allreduce: 'void *sent, void *received, int count, Handle type, Handle operation, Handle comm',
+  Iallreduce: 'void *sent, void *received, int count, Handle type, Handle operation, Handle comm, void *request',
   Alltoall: 'void *sent, int count, Handle type, void *received, int receivedCount, Handle receivedType, Handle comm',
   Alltoallv:
     'void *sent, void *counts, void *starts, Handle type, ' +

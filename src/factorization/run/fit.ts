@@ -115,7 +115,7 @@ export async function fitRecipe(recipe: Recipe, onAttempt?: (fitted: Fitted) => 
   }
   if (mpi?.run) return ifWanted(await mpi.run(recipe, onAttempt), recipe.options);
   signal?.throwIfAborted();
-  return ifWanted(await runTask(checkTask(recipe), onAttempt), recipe.options);
+  return ifWanted(await (recipe.batches?.fit(recipe) ?? runTask(checkTask(recipe), onAttempt)), recipe.options);
 }
 
 /** Fits a model, given as text, to data. */

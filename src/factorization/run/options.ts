@@ -64,6 +64,7 @@ export interface FitOptions extends DataOptions, SolverOptions, BackendOptions, 
 /** Processes that can run a fit together. */
 export interface MpiCluster {
   readonly rank: number;
+  readonly size: number;
   /** @internal */
   run(recipe: Recipe, onAttempt?: (fitted: Fitted) => void): Promise<Fitted>;
 }
@@ -79,6 +80,8 @@ export interface Recipe extends Pick<RunOptions, 'summary' | 'startsOf'>, Pick<P
   readonly attachments?: FitRecord['attachments'];
   /** A method that is no factor update brings this, in place of the engine's sweeps. */
   readonly run?: OwnRun;
+  /** Set if it is fitted in batches, which then stand in for its `data`. `Minibatches` makes these. */
+  readonly batches?: { fit(recipe: Recipe): Promise<Fitted> };
   /** Changes every result on its way out. It must keep the text, the settings and the checkpoint. */
   finish?(record: FitRecord): FitRecord;
 }

@@ -87,7 +87,8 @@ export function recordOf(
   const attempt = bestOf(attempts);
   const { course, latest, endsAtCheck } = attempt;
   const { outcome, loss, heldOutLoss, iteration } = resultOf(attempt);
-  const untouched = findUntouched(problem);
+  // What the last batch does not touch, an earlier one may have.
+  const untouched = recipe.batches ? [] : findUntouched(problem);
   // A Bayesian method has a prior for every factor, stated or not.
   const isBayesian = ({ name }: Factor): boolean =>
     Boolean(outcome.draws) || Object.hasOwn(outcome.posterior ?? {}, name);

@@ -3,7 +3,8 @@ import { lazy } from '../../base/lazy.js';
 import { outside, readOptions, wholeNumber } from '../../base/options.js';
 import type { Component, ComponentOptions } from '../../factorization/result/strongest-components.js';
 import type { Fitted } from '../../factorization/result/fitted.js';
-import type { Batch, MinibatchOptions } from '../../factorization/tasks/minibatch.js';
+import type { MinibatchOptions } from '../../factorization/tasks/minibatch/fit.js';
+import type { Batch } from '../../factorization/tasks/minibatch/stream.js';
 import type { Selection, SelectOptions } from '../../factorization/tasks/select/select.js';
 import type { SensitivityEstimate, SensitivityOptions } from '../../factorization/tasks/sensitivity.js';
 import type { TensorInput } from '../../tensor/convert.js';
@@ -40,7 +41,9 @@ export type { SensitivityEstimate, SensitivityOptions };
 export const select = lazy(async () => (await import('../../factorization/tasks/select/select.js')).select);
 
 /** Variational Bayes on data that arrives in batches along one index. */
-export const fitMinibatches = lazy(async () => (await import('../../factorization/tasks/minibatch.js')).fitMinibatches);
+export const fitMinibatches = lazy(
+  async () => (await import('../../factorization/tasks/minibatch/fit.js')).fitMinibatches,
+);
 
 export interface StreamingLdaOptions
   extends Pick<LdaOptions, 'topics' | 'alpha' | 'eta'>, Omit<MinibatchOptions, 'index' | 'total' | 'labels' | 'sizes'> {

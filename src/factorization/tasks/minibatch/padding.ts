@@ -2,16 +2,16 @@
  * A GPU's shaders are written for the sizes of a problem. Batches are therefore filled up to one size with empty rows and
  * zero entries, which count in no sum, so that all of them run the same shaders.
  */
-import { toSparse } from '../../tensor/convert.js';
-import { rowMajor, zeros } from '../../tensor/dense.js';
-import { cellCount } from '../../tensor/shape.js';
-import { isSparse, type DenseTensor, type SparseTensor, type Tensor } from '../../tensor/types.js';
-import { cellsOf, type Cells } from '../delta/cells.js';
-import { operandsOf, type Reference } from '../language/model.js';
-import { DEFAULT_STORAGE_LENGTH } from '../plan/plan.js';
-import { densified } from '../problem/align.js';
-import { withObservations, type Observed, type Problem, type Tensors } from '../problem/problem.js';
-import type { Outcome } from '../solvers/run.js';
+import { toSparse } from '../../../tensor/convert.js';
+import { rowMajor, zeros } from '../../../tensor/dense.js';
+import { cellCount } from '../../../tensor/shape.js';
+import { isSparse, type DenseTensor, type SparseTensor, type Tensor } from '../../../tensor/types.js';
+import { cellsOf, type Cells } from '../../delta/cells.js';
+import { operandsOf, type Reference } from '../../language/model.js';
+import { DEFAULT_STORAGE_LENGTH } from '../../plan/plan.js';
+import { densified } from '../../problem/align.js';
+import { withObservations, type Observed, type Problem, type Tensors } from '../../problem/problem.js';
+import type { Outcome } from '../../solvers/run.js';
 
 /** A batch may be this many times as large as the one that set the size. */
 const HEADROOM = 1.25;
