@@ -4,11 +4,13 @@ import { auto } from './auto/kind.js';
 import type { GraphModel } from './graph-model.js';
 import type { Fitting, GraphKind } from './kind.js';
 import type { NodeFeatures } from './node-features.js';
+import { triangles } from './triangles/kind.js';
 
-export type GraphModelName = 'auto';
+export type GraphModelName = 'auto' | 'triangles';
 
 export const GRAPH_KINDS: Record<GraphModelName, GraphKind<never>> = {
   auto,
+  triangles,
 };
 
 export interface GraphModelOptions
