@@ -8,12 +8,11 @@ import { explainedBy } from '../result/explained.js';
 import { farEstimates } from '../result/far-estimates.js';
 import { Fitted } from '../result/fitted.js';
 import type { Attempts, FitRecord } from '../result/record.js';
-import type { Outcome } from '../solvers/run.js';
 import { ifWanted } from './abort.js';
 import { checkTask, planJob, type Job, type Task } from './job.js';
-import { bestOf, drive, resultOf, type Hooks } from './loop.js';
+import { bestOf, drive, resultOf } from './loop.js';
 import type { FitOptions, Recipe } from './options.js';
-import { checkpointOf, recordOf } from './result.js';
+import { checkpointOf, hooksOf, recordOf } from './result.js';
 
 /** Squares of the data, summed over many cells, must be f32 numbers. */
 const SINGLE_PRECISION_RANGE = 1e15;
@@ -60,20 +59,15 @@ export async function runJob(
   warnings: string[],
   onAttempt?: (fitted: Fitted) => void,
 ): Promise<Fitted> {
-  const { signal, onProgress, onCheckpoint, resume } = job.recipe.options;
+  const { resume } = job.recipe.options;
   attach(job.workspace, session);
   const fitted = (attempts: Attempts, aborted: boolean): Fitted =>
     new Fitted(recordOf(job, attempts, session, { aborted, warnings }));
-  const hooks: Hooks<Outcome> = {
-    onProgress,
-    isAborted: () => onAnyRank(job.workspace.ranks, Boolean(signal?.aborted)),
-    onCheckpoint: onCheckpoint && (async (attempts) => onCheckpoint(fitted(attempts, true))),
-    onAttempt: onAttempt && ((current) => onAttempt(fitted({ current }, false))),
-  };
+  const hooks = hooksOf(job.recipe.options, fitted, onAttempt);
   const { aborted, ...attempts } = await drive(
     job.run,
     { ...job.settings, precision: session.precision },
-    hooks,
+    { ...hooks, isAborted: () => onAnyRank(job.workspace.ranks, hooks.isAborted()) },
     resume && checkpointOf(resume.record, job),
   );
   const { record } = fitted(attempts, aborted);

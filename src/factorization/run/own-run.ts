@@ -9,7 +9,7 @@ import type { OwnRun, Run } from '../solvers/run.js';
 import { checkRecipe, type Task } from './job.js';
 import { drive } from './loop.js';
 import { PREPROCESSING, unusedOptions, type FitOptions, type Recipe } from './options.js';
-import { checkpointOf, recordOf, type RanOn } from './result.js';
+import { checkpointOf, hooksOf, recordOf, type RanOn } from './result.js';
 
 const HOST: RanOn = { backend: 'cpu', precision: 'f64' };
 
@@ -65,7 +65,7 @@ function takingTurns(sweep: Run['sweep']): Run['sweep'] {
 }
 
 export async function fitOwnRun(recipe: Recipe, own: OwnRun, onAttempt?: (fitted: Fitted) => void): Promise<Fitted> {
-  const { signal, onProgress, onCheckpoint, resume } = recipe.options;
+  const { signal, resume } = recipe.options;
   signal?.throwIfAborted();
   const task = taskFor(recipe, own);
   const checkpoint = resume && checkpointOf(resume.record, task);
@@ -76,12 +76,7 @@ export async function fitOwnRun(recipe: Recipe, own: OwnRun, onAttempt?: (fitted
   const { aborted, ...attempts } = await drive(
     run,
     { ...task.settings, precision: HOST.precision },
-    {
-      onProgress,
-      isAborted: () => Boolean(signal?.aborted),
-      onCheckpoint: onCheckpoint && (async (reached) => onCheckpoint(fitted(reached, true))),
-      onAttempt: onAttempt && ((current) => onAttempt(fitted({ current }, false))),
-    },
+    hooksOf(recipe.options, fitted, onAttempt),
     checkpoint,
   );
   return fitted(attempts, aborted);

@@ -2,16 +2,20 @@
 import { PolyadError } from '../../base/errors.js';
 import type { DenseTensor } from '../../tensor/types.js';
 import { describeSteps, preprocessingOf } from '../problem/preprocessing.js';
-import type { Factor, Observed, Problem, Tensors } from '../problem/problem.js';
+import type { Factor, Observed, Tensors } from '../problem/problem.js';
 import { describeUntouched, fillWithMean, findUntouched, takesPrior } from '../problem/untouched.js';
+import type { Fitted } from '../result/fitted.js';
 import type { Attempt, Attempts, Checkpoint, FitRecord } from '../result/record.js';
 import { sampleOf } from '../result/sample.js';
 import { negativeKnown, signedIn } from '../solvers/forms.js';
+import type { Outcome } from '../solvers/run.js';
 import { kindOf } from '../updates/contract.js';
 import type { Task } from './job.js';
-import { bestOf, resultOf } from './loop.js';
+import { bestOf, resultOf, type Hooks } from './loop.js';
+import type { FitOptions } from './options.js';
 
-function fingerprintOf({ observations, known, indices }: Problem): number[] {
+function fingerprintOf({ solver, recipe }: Task): number[] {
+  const { observations, known, indices } = solver.problem;
   const tensors: Pick<Observed, 'summary' | 'givenSummary' | 'origin'>[] = [...observations, ...known.values()];
   return [
     ...[...indices.values()].map(({ size }) => size),
@@ -22,11 +26,13 @@ function fingerprintOf({ observations, known, indices }: Problem): number[] {
     ...observations.flatMap(({ weighting }) =>
       weighting?.isMask === false ? [weighting.summary.sum, weighting.summary.squares] : [],
     ),
+    ...(recipe.run?.given ?? []),
   ];
 }
 
 /** The checkpoint of an earlier result, if the task is the one that it came from. */
-export function checkpointOf(record: FitRecord | undefined, { solver: { problem }, settings }: Task): Checkpoint {
+export function checkpointOf(record: FitRecord | undefined, task: Task): Checkpoint {
+  const [{ problem }, { settings }] = [task.solver, task];
   const refuse = (reason: string): never => {
     throw new PolyadError(`cannot resume: ${reason}. To start a new fit from its factors, give them as init`);
   };
@@ -42,10 +48,24 @@ export function checkpointOf(record: FitRecord | undefined, { solver: { problem 
   // Sums taken in another order differ in their last digits.
   const differs = (value: number, n: number): boolean =>
     !(Math.abs(value - record.checkpoint!.fingerprint[n]) <= 1e-9 * Math.abs(value));
-  const fingerprint = fingerprintOf(problem);
+  const fingerprint = fingerprintOf(task);
   if (fingerprint.length !== record.checkpoint.fingerprint.length || fingerprint.some(differs))
     refuse('the earlier fit has other data or sizes, or other weights');
   return record.checkpoint;
+}
+
+/** A fit's hooks as the loop takes them. `fitted` makes a result of the attempts so far. */
+export function hooksOf(
+  { signal, onProgress, onCheckpoint }: Pick<FitOptions, 'signal' | 'onProgress' | 'onCheckpoint'>,
+  fitted: (attempts: Attempts, aborted: boolean) => Fitted,
+  onAttempt?: (fitted: Fitted) => void,
+): Hooks<Outcome> {
+  return {
+    onProgress,
+    isAborted: () => Boolean(signal?.aborted),
+    onCheckpoint: onCheckpoint && (async (attempts) => onCheckpoint(fitted(attempts, true))),
+    onAttempt: onAttempt && ((current) => onAttempt(fitted({ current }, false))),
+  };
 }
 
 /** What a user would not see in the numbers, and should know. */
@@ -145,7 +165,7 @@ export function recordOf(
       heldOutLoss === undefined
         ? undefined
         : { loss: heldOutLoss, history: withLatest(course.heldOutHistory, latest.heldOutLoss!), iteration },
-    checkpoint: { ...attempts, fingerprint: fingerprintOf(problem), target },
+    checkpoint: { ...attempts, fingerprint: fingerprintOf(task), target },
     attachments: recipe.attachments,
   };
   return recipe.finish?.(record) ?? record;

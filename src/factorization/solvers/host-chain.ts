@@ -9,8 +9,8 @@ export interface HostSampler<Draw> {
   /** `progress` is the share of the burn-in that is done, and 1 after it. Only then must the sweep keep the posterior. */
   sweep(random: Random, progress: number): void;
   loss(): number;
-  /** A copy of the whole state. Going on from it must give the bits of an unbroken chain. */
-  draw(): Draw;
+  /** A copy of the state. If it `isWhole`, going on from it must give the bits of an unbroken chain. */
+  draw(isWhole?: boolean): Draw;
   restore(draw: Draw): void;
   /** From the kept draws, or from the present state if there are none yet. */
   outcome(draws: readonly Draw[]): Outcome;
@@ -39,7 +39,7 @@ export function hostChain<Draw>(samplerOf: () => HostSampler<Draw>): OwnRun {
         },
         loss: async () => sampler.loss(),
         outcome: async () => sampler.outcome(draws.length ? draws : [sampler.draw()]),
-        save: async () => ({ factors: {}, state: {}, hostState: { draws, present: sampler.draw() } }),
+        save: async () => ({ factors: {}, state: {}, hostState: { draws, present: sampler.draw(true) } }),
         restore({ hostState }) {
           draws = hostState.draws as Draw[];
           sampler.restore(hostState.present as Draw);

@@ -24,6 +24,8 @@ export interface Outcome {
   learned?: Record<string, number>;
   /** The other parameters, such as the weights of a regression. */
   parameters?: Tensors;
+  /** What a recipe's own run keeps in a form of its own, such as draws of a tree: JSON values, tensors and typed arrays. */
+  own?: unknown;
   warnings?: string[];
 }
 
@@ -88,6 +90,8 @@ export interface OwnRun {
   readonly method: MethodName;
   /** Options that such a run mostly cannot honour, and this one does, such as `patience` if it has a `heldOutLoss`. */
   readonly honours?: readonly string[];
+  /** Numbers for what it depends on besides the text and its data. A fit that had others is not resumed. */
+  readonly given?: readonly number[];
   plan(settings: FitSettings, problem: Problem): Run & Required<Pick<Run, 'save' | 'restore'>>;
 }
 
