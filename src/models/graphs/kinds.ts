@@ -2,14 +2,18 @@
 import type { CheckpointOptions } from '../named.js';
 import { auto } from './auto/kind.js';
 import type { GraphModel } from './graph-model.js';
+import { hierarchy } from './hierarchy/kind.js';
 import type { Fitting, GraphKind } from './kind.js';
 import type { NodeFeatures } from './node-features.js';
+import { patches } from './patches/kind.js';
 import { triangles } from './triangles/kind.js';
 
-export type GraphModelName = 'auto' | 'triangles';
+export type GraphModelName = 'auto' | 'hierarchy' | 'patches' | 'triangles';
 
 export const GRAPH_KINDS: Record<GraphModelName, GraphKind<never>> = {
   auto,
+  hierarchy,
+  patches,
   triangles,
 };
 
@@ -22,4 +26,6 @@ export interface GraphModelOptions
   features?: NodeFeatures;
   /** The number of communities or dimensions. Each model has its own default. */
   rank?: number;
+  /** The levels of `'hierarchy'` below its root. Default 4. */
+  depth?: number;
 }
