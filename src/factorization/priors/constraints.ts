@@ -1,4 +1,4 @@
-/** Constraints and penalties for point estimates. Unlike other priors, several can stand on one factor. */
+/** Constraints and penalties, mostly for point estimates. Unlike other priors, several can stand on one factor. */
 import { listOf } from '../../base/errors.js';
 import { oneOf, POSITIVE, type OptionTable } from '../../base/options.js';
 import { cellCount } from '../../tensor/shape.js';
@@ -9,6 +9,7 @@ import { columnsOf, constrained, type Constraints } from '../updates/constrained
 import type { Planner, PriorKind } from '../updates/contract.js';
 import { POINT_UPDATES } from '../updates/point.js';
 import { nonnegative } from './gamma.js';
+import { drawOrthonormal } from './stiefel.js';
 
 type Options = Prior['options'];
 type Reader = (options: Options, factor?: Factor) => Constraints;
@@ -117,6 +118,8 @@ function combine(priors: readonly Prior[]): Prior {
 const [over, weight] = [INDEX, POSITIVE].map((rule) => ({ ...rule, required: true }));
 const alone = (name: string, options: OptionTable): PriorKind => kindWith([name], READERS[name], options);
 
+const orthonormal = alone('orthonormal', { over });
+
 export const CONSTRAINTS = {
   // Alone, it is a gamma prior that is flat, and so has posteriors too.
   nonnegative: { ...nonnegative, constraint: { isPenalised: false, fixesScale: false, combine } },
@@ -126,5 +129,10 @@ export const CONSTRAINTS = {
   unimodal: alone('unimodal', { over }),
   simplex: alone('simplex', { over }),
   unit: alone('unit', { over: INDEX }),
-  orthonormal: alone('orthonormal', { over }),
+  // Alone, it is the uniform distribution of such columns, and so has draws too.
+  orthonormal: {
+    ...orthonormal,
+    updates: { ...orthonormal.updates, draw: { quadratic: drawOrthonormal } },
+    drawsTied: true,
+  },
 };

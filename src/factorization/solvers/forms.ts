@@ -10,7 +10,7 @@ import {
 } from '../problem/problem.js';
 import { findCell } from '../problem/summary.js';
 import { weightsOf } from '../problem/weights.js';
-import type { Form, Need } from '../updates/contract.js';
+import { kindOf, type Form, type Need } from '../updates/contract.js';
 import { givesCounts } from '../updates/evidence.js';
 
 /** Why a method cannot serve, in words that follow its name or, with a `cell`, that follow the cell. */
@@ -95,6 +95,7 @@ export function formFault({ problem, factor, form, mode, isVariational }: Need):
       posteriorFault(observed, mode, isVariational);
     if (fault) return fault;
   }
+  if (mode === 'draw' && factor.prior && kindOf(factor.prior).drawsTied) return undefined;
   // Beside a posterior, a tied factor takes a share of a step. Nothing else has equations for one.
   const isTied = multiplicity(factor) > 1 && (form === 'mixed' || (form === 'quadratic' && !isVariational));
   const reason = `cannot serve ${factor.name}, which is tied: it stands more than once in a product`;

@@ -121,6 +121,8 @@ export interface PriorKind<Options = Prior['options']> extends PriorTraits {
   warnings?(factor: Factor, options: Options, problem: Problem): string[];
   /** Whether it has no use as a point: the noise beside it is then learned, and it is integrated out even in a point estimate. */
   readonly isIntegrated?: boolean;
+  /** Whether its sampler does without the equations where the factor is tied, and so has none. */
+  readonly drawsTied?: boolean;
 }
 
 export const kindOf = ({ kind }: Prior): PriorKind => kind as PriorKind;
