@@ -6,6 +6,7 @@ import { categorical } from './categorical.js';
 import { gaussian } from './gaussian.js';
 import { huber } from './huber.js';
 import { implicit } from './implicit.js';
+import { logistic } from './logistic.js';
 import { poisson } from './poisson.js';
 import { probit } from './probit.js';
 import { nonnegativeTweedie } from './tweedie.js';
@@ -22,6 +23,7 @@ export const LIKELIHOODS: Record<string, LikelihoodKind> = {
   tweedie,
   bernoulli,
   probit,
+  logistic,
   huber,
   implicit,
   categorical,

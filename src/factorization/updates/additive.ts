@@ -1,7 +1,10 @@
 /** The additive rule of Yılmaz (2012, sections 6.3.3 and 7.2.1): Z ← Z + t Σ w Δ(W ∘ (X − X̂)) / Σ w Δ²(W). */
 import { add, mul, type Expr } from '../../kernels/formulas/expr.js';
 import { operandsIn, renameAxes, sumOverCells } from '../delta/delta.js';
+import { squared } from '../delta/normal-equations.js';
 import type { Workspace } from '../delta/workspace.js';
+import type { Operand } from '../plan/einsum.js';
+import { SparseField } from '../plan/entries.js';
 import { sizeOf, without } from '../plan/field.js';
 import type { Script } from '../plan/script.js';
 import { twin } from '../plan/systems.js';
@@ -17,9 +20,15 @@ function squaredDelta(workspace: Workspace, script: Script, factor: Factor, plac
   const { values } = workspace;
   const others = operandsIn(othersAt(place), values);
   const shared = [...observed.indices, ...reference.indices];
-  const copies = others.map((operand) => operand.renamed((index) => (shared.includes(index) ? index : twin(index))));
+  // A sparse operand beside its copy would be made dense, so it is squared where that is the same.
+  const isSquared = (operand: Operand): boolean =>
+    operand instanceof SparseField && operand.axes.every((index) => shared.includes(index));
+  const firsts = others.map((operand) => (isSquared(operand) ? squared(operand as SparseField) : operand));
+  const copies = others.flatMap((operand) =>
+    isSquared(operand) ? [] : operand.renamed((index) => (shared.includes(index) ? index : twin(index))),
+  );
   const [cells, W] = [workspace.cellsOf(observed), observed.likelihood.gradient(observed).curvature];
-  const sums = sumOverCells(script, cells, values, [W], [...others, ...copies], reference.indices);
+  const sums = sumOverCells(script, cells, values, [W], [...firsts, ...copies], reference.indices);
   return mul(workspace.weightOf(observed), renameAxes(sums, reference.indices, factor.indices)[0]);
 }
 

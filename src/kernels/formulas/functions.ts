@@ -55,6 +55,9 @@ export function expm1(x: Value): Expr {
   return ifLess(abs(x), SERIES_RADIUS, mul(x, near), sub(exp(x), 1));
 }
 
+/** 1 / (1 + exp(−x)). The power stays an f32 number. */
+export const sigmoid = (x: Value): Expr => div(1, add(1, exp(min(sub(0, x), 80))));
+
 /** x^p for positive x. The common powers take no logarithm. */
 export function power(x: Value, p: number): Expr {
   if (p === 0) return toExpr(1);
