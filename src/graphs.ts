@@ -2,3 +2,9 @@
 export { graphModel, graphModelFrom, type GraphModel } from './models/graphs/graph-model.js';
 export type { GraphModelName, GraphModelOptions } from './models/graphs/kinds.js';
 export type { LikelyLink, LikelyLinkOptions } from './models/graphs/likeliest.js';
+export {
+  classifyNodes,
+  type ClassifiedNodes,
+  type ClassifyNodesOptions,
+} from './models/graphs/classify/classify-nodes.js';
+export type { NodeLabel, NodeLabels } from './models/graphs/classify/labels.js';

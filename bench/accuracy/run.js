@@ -17,6 +17,7 @@ const SCRIPTS = [
   'metro',
   'memberships',
   'links',
+  'classify-nodes',
   'topics',
 ];
 const names = process.argv.length > 2 ? process.argv.slice(2) : SCRIPTS;
