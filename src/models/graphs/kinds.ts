@@ -1,20 +1,24 @@
 /** The models of `graphModel`, and their options. */
 import type { CheckpointOptions } from '../named.js';
 import { auto } from './auto/kind.js';
+import { eigenmodel } from './eigenmodel.js';
 import type { GraphModel } from './graph-model.js';
 import { hierarchy } from './hierarchy/kind.js';
 import type { Fitting, GraphKind } from './kind.js';
 import type { NodeFeatures } from './node-features.js';
 import { patches } from './patches/kind.js';
+import { spectral } from './spectral/kind.js';
 import { triangles } from './triangles/kind.js';
 
-export type GraphModelName = 'auto' | 'hierarchy' | 'patches' | 'triangles';
+export type GraphModelName = 'auto' | 'hierarchy' | 'patches' | 'triangles' | 'eigenmodel' | 'spectral';
 
 export const GRAPH_KINDS: Record<GraphModelName, GraphKind<never>> = {
   auto,
   hierarchy,
   patches,
   triangles,
+  eigenmodel,
+  spectral,
 };
 
 export interface GraphModelOptions

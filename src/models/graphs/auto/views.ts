@@ -31,7 +31,11 @@ const COMMUNITY_SWEEPS = 30;
 const PASSED_ON = { ...BACKEND_OPTIONS, ...rowsOf(FIT_OPTIONS, ['seed', 'signal', 'onProgress', 'mpi']) };
 
 /** The options of a fit that only prepares the one that is returned, and so has nothing to give if it is stopped. */
-const preparing = (options: Fitting): Fitting => ({ ...within(PASSED_ON, options), partial: false, tolerance: 0 });
+export const preparing = (options: Fitting): Fitting => ({
+  ...within(PASSED_ON, options),
+  partial: false,
+  tolerance: 0,
+});
 
 /** Poisson factorization of the links. */
 async function communities(links: SparseTensor, rank: number, density: number, options: Fitting): Promise<View> {
