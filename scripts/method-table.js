@@ -16,6 +16,7 @@ const IDENTITY = ONES.map((row, i) => row.map((_, j) => Number(i === j)));
 function* examplesOf(likelihood, prior) {
   const rows = Object.entries(PRIORS[prior]?.options ?? {});
   const power = LIKELIHOODS[likelihood].options?.power ? ', power=1.5' : '';
+  const other = LIKELIHOODS[likelihood].formsOf({}).isChance ? '; B ~ dirichlet()' : '';
   for (const indices of [['i'], ['i', 'j'], ['j', 'i']]) {
     const free = [...indices];
     const valueOf = ({ expected }) =>
@@ -23,7 +24,7 @@ function* examplesOf(likelihood, prior) {
     const required = rows.filter(([, row]) => row.required).map(([name, row]) => `${name}=${valueOf(row)}`);
     for (const stated of [required, [...required, 'sd=1']]) {
       const priors = prior ? `; A ~ ${prior}(${stated})` : '';
-      const text = `X[i,j] ~ ${likelihood}(A[${indices}] B[j]${power})${priors}`;
+      const text = `X[i,j] ~ ${likelihood}(A[${indices}] B[j]${power})${priors}${other}`;
       yield [text, { X: ONES, ...(text.includes('F[') && { F: IDENTITY }) }];
     }
   }
