@@ -1,4 +1,5 @@
 import { execFileSync } from 'node:child_process';
+import { readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { inFolder } from './files.js';
 import { settings } from './settings.js';
@@ -11,6 +12,9 @@ export async function milliseconds(work) {
   await work();
   return performance.now() - start;
 }
+
+/** In bytes. The peak that getrusage gives can be inherited from the parent process. */
+export const peakMemory = () => 1024 * Number(/VmHWM:\s*(\d+)/.exec(readFileSync('/proc/self/status', 'utf8'))[1]);
 
 /** Each work's results. The works take turns, so that a change in the machine's speed falls on all alike. */
 export async function inTurns(works, rounds = settings.repeats) {
