@@ -153,7 +153,7 @@ export class Sweep {
       script.upcoming = next && (next.update.geometric?.field ?? workspace.field(next.site.factor)).storage;
       update.record(
         script,
-        evidenceOf(site, () => counts.get(site.factor.name)),
+        evidenceOf(site, ({ name }) => counts.get(name)),
       );
       // Equations are blind to the scales of their unknowns, so those are moved only where shrinkage makes them drift.
       for (const move of this.solver.method.isAdaptive ? movesOf(workspace.problem, site.factor) : [])

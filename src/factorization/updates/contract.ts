@@ -25,8 +25,11 @@ import type { Streams } from './streams.js';
 export type Form = 'ratio' | 'gradient' | 'latent' | 'quadratic' | 'counts' | 'mixed';
 
 export interface Evidence {
-  /** Of the observations that give counts: the log likelihood of an entry z is `counts` log z − `exposure` z. */
-  counts(script: Script): [counts: Expr, exposure: Expr];
+  /**
+   * Of the observations that give counts: the log likelihood of an entry z is `counts` log z − `exposure` z. They are
+   * those of the block's first factor, or of another `member`.
+   */
+  counts(script: Script, member?: Factor): [counts: Expr, exposure: Expr];
   /** Of the observations that give equations. */
   equations(script: Script): NormalEquations;
   readonly options: EquationOptions;

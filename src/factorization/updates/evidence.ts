@@ -39,16 +39,18 @@ export function expectedCounts({ workspace, factor }: Site, script: Script): Exp
 }
 
 /** `allocated` gives the counts, if they were shared out for all the factors at once. */
-export function evidenceOf(site: Site, allocated: () => Field | undefined): Evidence {
+export function evidenceOf(site: Site, allocated: (factor: Factor) => Field | undefined): Evidence {
   const { workspace, factor, mode, streams } = site;
   const options: EquationOptions = { mode, uniformsOf: ({ share }) => streams.uniforms(share?.split.begin) };
-  const places = exposedPlaces(factor);
   return {
     options,
-    counts: (script) => [
-      allocated() ?? expectedCounts(site, script),
-      places.length ? max(workspace.delta(script, factor, () => [ONE], { places })[0], 0) : toExpr(0),
-    ],
+    counts(script, member = factor) {
+      const places = exposedPlaces(member);
+      return [
+        allocated(member) ?? expectedCounts({ ...site, factor: member }, script),
+        places.length ? max(workspace.delta(script, member, () => [ONE], { places })[0], 0) : toExpr(0),
+      ];
+    },
     equations: (script) => new NormalEquations(workspace, script, partOf(factor, false), options),
   };
 }
