@@ -1,8 +1,10 @@
 /** The priors of the language, by name. */
 import type { PriorKind } from '../updates/contract.js';
+import { beliefnetwork } from './belief-network.js';
 import { CONSTRAINTS } from './constraints.js';
 import { dirichlet } from './dirichlet.js';
 import { gamma } from './gamma.js';
+import { graphon } from './graphon.js';
 import { logisticnormal } from './logistic-normal.js';
 import { normal } from './normal.js';
 import { randomwalk } from './randomwalk.js';
@@ -20,4 +22,6 @@ export const PRIORS = {
   randomwalk,
   regression,
   switching,
+  beliefnetwork,
+  graphon,
 } as unknown as Record<string, PriorKind>;

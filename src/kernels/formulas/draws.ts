@@ -27,23 +27,30 @@ export type Uniforms = () => Expr;
 /** At least 19 proposals in 20 are accepted, so all of these fail once in three million draws. */
 const PROPOSALS = 5;
 
-/** A gamma draw of rate 1, by Marsaglia and Tsang (2000). One of a small shape stops at exp(−69), an f32 number. */
-export function gammaDraw(shape: Value, next: Uniforms): Expr {
+/**
+ * A gamma draw of rate 1, by Marsaglia and Tsang (2000). One of a small shape stops at exp(−69), an f32 number.
+ * A chain that has a `current` value may keep it where a proposal fails. One proposal then does, at a quarter of the cost.
+ */
+export function gammaDraw(shape: Value, next: Uniforms, current?: Expr): Expr {
   const isLarge = typeof shape === 'number' && shape >= 1;
   const raised = isLarge ? shape : ifLess(shape, 1, add(shape, 1), shape);
   const d = sub(raised, 1 / 3);
   const reach = div(1, sqrt(mul(9, d)));
-  const proposals = Array.from({ length: PROPOSALS }, () => inverseNormalCdf(next()));
-  const drawn = proposals.reduce((otherwise, x) => {
-    const t = mul(x, reach);
-    const root = max(add(1, t), 1e-9);
-    // 1 − v + log v for v = (1 + t)³, in a form that keeps its digits at a large shape.
-    const gap = sub(mul(3, sub(log(root), t)), mul(square(t), add(3, t)));
-    const nearGap = mul(square(t), polynomial(t, [-4.5, 0, -0.75, 0.6, -0.5, 3 / 7, -3 / 8]));
-    const bound = add(mul(0.5, square(x)), mul(d, ifLess(abs(t), 0.1, nearGap, gap)));
-    return ifLess(log(next()), bound, mul(d, root, square(root)), otherwise);
-  }, toExpr(raised));
-  return isLarge ? drawn : mul(drawn, ifLess(shape, 1, exp(max(div(log(next()), shape), -69)), 1));
+  const proposals = Array.from({ length: current ? 1 : PROPOSALS }, () => inverseNormalCdf(next()));
+  const drawn = proposals.reduce(
+    (otherwise, x) => {
+      const t = mul(x, reach);
+      const root = max(add(1, t), 1e-9);
+      // 1 − v + log v for v = (1 + t)³, in a form that keeps its digits at a large shape.
+      const gap = sub(mul(3, sub(log(root), t)), mul(square(t), add(3, t)));
+      const nearGap = mul(square(t), polynomial(t, [-4.5, 0, -0.75, 0.6, -0.5, 3 / 7, -3 / 8]));
+      const bound = add(mul(0.5, square(x)), mul(d, ifLess(abs(t), 0.1, nearGap, gap)));
+      return ifLess(log(next()), bound, mul(d, root, square(root)), otherwise);
+    },
+    toExpr(current ? -1 : raised),
+  );
+  const lowered = isLarge ? drawn : mul(drawn, ifLess(shape, 1, exp(max(div(log(next()), shape), -69)), 1));
+  return current ? ifLess(drawn, 0, current, lowered) : lowered;
 }
 
 /** Under this mean, a Poisson draw is over `MOST_EVENTS` less than once in a million. */
@@ -86,6 +93,34 @@ export function tablesDraw(customers: Value, concentration: Value, next: Uniform
     tables = add(tables, ifLess(customers, j, 0, isKept));
   }
   return tables;
+}
+
+const WINDOW = 12;
+/** Keeps products of odds among the normal f32 numbers. */
+const LEAST_ODDS = 1e-15;
+
+/**
+ * A step from the whole number `start` that leaves a distribution p on `least`, `least` + 1, … as it is: an exact draw
+ * among `WINDOW` numbers in a row, which are laid over `start` at random. `ratio(n)` is p(n + 1) / p(n), and must fall with n.
+ */
+export function countStep(start: Expr, least: Value, ratio: (n: Expr) => Expr, next: Uniforms): Expr {
+  const first = sub(max(start, least), floor(mul(WINDOW, next())));
+  // Of the chance of the window up to each number: the share of that number, and the share of those before it.
+  let own = toExpr(1);
+  const earlier = Array.from({ length: WINDOW - 1 }, (_, place) => {
+    const n = add(first, place);
+    const odds = max(mul(own, max(ratio(max(n, least)), LEAST_ODDS)), LEAST_ODDS);
+    const share = div(1, add(1, odds));
+    own = ifLess(n, least, 1, mul(odds, share));
+    return ifLess(n, least, 0, share);
+  });
+  const u = next();
+  let [below, drawn] = [toExpr(1), add(first, WINDOW - 1)];
+  for (const share of earlier.reverse()) {
+    below = mul(below, share);
+    drawn = sub(drawn, ifLess(u, below, 1, 0));
+  }
+  return drawn;
 }
 
 /** sin(x) / x in x², to 1e-9 for x up to π / 2. */
