@@ -1,8 +1,10 @@
 /** The models of `graphModel`, and their options. */
 import type { CheckpointOptions } from '../named.js';
 import { auto } from './auto/kind.js';
+import { dirbn } from './dirbn.js';
 import { eigenmodel } from './eigenmodel.js';
 import type { GraphModel } from './graph-model.js';
+import { graphon } from './graphon/kind.js';
 import { hierarchy } from './hierarchy/kind.js';
 import type { Fitting, GraphKind } from './kind.js';
 import type { NodeFeatures } from './node-features.js';
@@ -10,7 +12,8 @@ import { patches } from './patches/kind.js';
 import { spectral } from './spectral/kind.js';
 import { triangles } from './triangles/kind.js';
 
-export type GraphModelName = 'auto' | 'hierarchy' | 'patches' | 'triangles' | 'eigenmodel' | 'spectral';
+export type GraphModelName =
+  'auto' | 'hierarchy' | 'patches' | 'triangles' | 'eigenmodel' | 'spectral' | 'dirbn' | 'graphon';
 
 export const GRAPH_KINDS: Record<GraphModelName, GraphKind<never>> = {
   auto,
@@ -19,6 +22,8 @@ export const GRAPH_KINDS: Record<GraphModelName, GraphKind<never>> = {
   triangles,
   eigenmodel,
   spectral,
+  dirbn,
+  graphon,
 };
 
 export interface GraphModelOptions
@@ -32,4 +37,6 @@ export interface GraphModelOptions
   rank?: number;
   /** The levels of `'hierarchy'` below its root. Default 4. */
   depth?: number;
+  /** The layers of `'dirbn'`, each of which passes counts along the links to the next. Default 3. */
+  layers?: number;
 }
