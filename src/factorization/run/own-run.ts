@@ -1,5 +1,7 @@
 /** A fit whose recipe brings its own `Run`. */
 import { describeUnused } from '../../base/options.js';
+import { withSession } from '../../kernels/open.js';
+import type { Session } from '../../kernels/session.js';
 import { operandsOf } from '../language/model.js';
 import { bindProblem } from '../problem/bind.js';
 import { Fitted } from '../result/fitted.js';
@@ -13,23 +15,27 @@ import { checkpointOf, hooksOf, recordOf, type RanOn } from './result.js';
 
 const HOST: RanOn = { backend: 'cpu', precision: 'f64' };
 
-/** The options that only the engine's sweeps can honour, each with the values that hold on the host too. */
-const OF_THE_ENGINE: [reason: string, Record<string, readonly unknown[]>][] = [
-  [
-    'this model runs on one thread of the host, in f64',
-    { backend: ['auto', 'cpu'], precision: ['f64'], threads: [1], deviceLimits: [], mpi: [] },
-  ],
+/** Options that go unused for one reason, each with the values that hold all the same. */
+type Unused = [reason: string, Record<string, readonly unknown[]>];
+
+const OF_KERNELS: Unused = [
+  'this model runs on one thread of the host, in f64',
+  { backend: ['auto', 'cpu'], precision: ['f64'], threads: [1], deviceLimits: [] },
+];
+/** What only the engine's sweeps can honour. */
+const OF_THE_ENGINE: Unused[] = [
+  ['this model runs in one process', { mpi: [] }],
   ['this model holds out no cells', { validation: [], patience: [] }],
   ['this model has its own start', { init: [], fixed: [], start: ['auto'] }],
   ['this model takes its data as it is', Object.fromEntries(['weights', ...PREPROCESSING].map((name) => [name, []]))],
 ];
 
-function taskFor(given: Recipe, { method, honours = [] }: OwnRun): Task {
+function taskFor(given: Recipe, { method, honours = [], kernelOperations }: OwnRun): Task {
   const { recipe, model, settings } = checkRecipe({ ...given, options: { ...given.options, method } });
   const others: Record<string, unknown> = { ...recipe.options };
   const warnings = [...recipe.warnings!];
   for (const name of honours) delete others[name];
-  for (const [reason, options] of OF_THE_ENGINE) {
+  for (const [reason, options] of kernelOperations ? OF_THE_ENGINE : [OF_KERNELS, ...OF_THE_ENGINE]) {
     for (const [name, holding] of Object.entries(options)) {
       if (![undefined, ...holding].includes(others[name])) warnings.push(describeUnused(name, reason));
       delete others[name];
@@ -69,15 +75,26 @@ export async function fitOwnRun(recipe: Recipe, own: OwnRun, onAttempt?: (fitted
   signal?.throwIfAborted();
   const task = taskFor(recipe, own);
   const checkpoint = resume && checkpointOf(resume.record, task);
-  const run = own.plan(task.settings, task.solver.problem);
-  run.sweep = takingTurns(run.sweep.bind(run));
-  const fitted = (attempts: Attempts, aborted: boolean): Fitted =>
-    new Fitted(resized(recordOf(task, attempts, HOST, { aborted, warnings: [] }), task));
-  const { aborted, ...attempts } = await drive(
-    run,
-    { ...task.settings, precision: HOST.precision },
-    hooksOf(recipe.options, fitted, onAttempt),
-    checkpoint,
-  );
-  return fitted(attempts, aborted);
+  const warnings: string[] = [];
+  const runIn = async (session?: Session): Promise<Fitted> => {
+    const ranOn = session ?? HOST;
+    const run = own.plan(task.settings, task.solver.problem, session);
+    run.sweep = takingTurns(run.sweep.bind(run));
+    const fitted = (attempts: Attempts, aborted: boolean): Fitted =>
+      new Fitted(resized(recordOf(task, attempts, ranOn, { aborted, warnings }), task));
+    const { aborted, ...attempts } = await drive(
+      run,
+      { ...task.settings, precision: ranOn.precision },
+      hooksOf(recipe.options, fitted, onAttempt),
+      checkpoint,
+    );
+    return fitted(attempts, aborted);
+  };
+  if (!own.kernelOperations) return runIn();
+  const { iterations, restarts, patience } = task.settings;
+  const perSweep = own.kernelOperations * restarts;
+  // A run that stops on held-out data mostly ends within twice its patience.
+  const sweeps = own.honours?.includes('patience') ? Math.min(iterations, 2 * patience) : iterations;
+  const operations = { most: perSweep * iterations, likely: perSweep * sweeps };
+  return withSession(task.recipe.options, operations, runIn, (text) => warnings.push(text));
 }

@@ -1,4 +1,5 @@
 /** What the loop asks of anything that runs. */
+import type { Session } from '../../kernels/session.js';
 import type { Problem, Tensors } from '../problem/problem.js';
 import type { FitSettings, MethodName } from '../problem/settings.js';
 
@@ -82,7 +83,7 @@ export interface Run<Found = Outcome> {
 }
 
 /**
- * A method that runs on the host. The recipe's text states the likelihood, and the outcome has each of its factors. Their
+ * A method with its own run. The recipe's text states the likelihood, and the outcome has each of its factors. Their
  * shapes settle the sizes of the latent indices, so the number of components may be learned.
  */
 export interface OwnRun {
@@ -92,7 +93,9 @@ export interface OwnRun {
   readonly honours?: readonly string[];
   /** Numbers for what it depends on besides the text and its data. A fit that had others is not resumed. */
   readonly given?: readonly number[];
-  plan(settings: FitSettings, problem: Problem): Run & Required<Pick<Run, 'save' | 'restore'>>;
+  /** Set if it runs on kernels, and not on the host: those of a sweep. They choose the back end, and `plan` gets its session. */
+  readonly kernelOperations?: number;
+  plan(settings: FitSettings, problem: Problem, session?: Session): Run & Required<Pick<Run, 'save' | 'restore'>>;
 }
 
 /** Sweeps that choose where the counted ones begin. */
