@@ -4,31 +4,15 @@ import { passing, readOptions, wholeNumber, type OptionTable } from '../../base/
 import type { Fitted } from '../../factorization/result/fitted.js';
 import type { Recipe } from '../../factorization/run/options.js';
 import { contiguous } from '../../tensor/dense.js';
-import { orderOf } from '../../io/time/dates.js';
 import { LabelIndex, type Label } from '../../tensor/labels.js';
-import { fromRecords } from '../../tensor/records.js';
 import { sparse } from '../../tensor/sparse.js';
-import type { Floats, SparseTensor } from '../../tensor/types.js';
-import { attachmentOf, modeNames, namedModel, requireOrder } from '../named.js';
+import type { Floats } from '../../tensor/types.js';
+import { attachmentOf, modeNames, namedModel } from '../named.js';
 import { ABOVE_ZERO, GAMMA_OPTIONS, withGammaPriors, type GammaOptions } from './counts.js';
-import {
-  binsOver,
-  inBins,
-  labelsOf,
-  readTime,
-  scaleOf,
-  type Scale,
-  type EventTime,
-  type TimeBins,
-} from './time-bins.js';
+import { checkFields, readPeriod, readRecords, type EventFields, type EventPeriod } from './event-records.js';
+import { binsOver, inBins, labelsOf, scaleOf, type TimeBins } from './time-bins.js';
 
-/** The period that was watched, from `from` up to but not including `to`. */
-export interface EventPeriod {
-  /** A fit starts by default with the bin of its first record. Weeks start on Monday, and text with no zone is UTC. */
-  from?: EventTime;
-  /** A fit ends by default with the bin of its last record. */
-  to?: EventTime;
-}
+export type { EventPeriod };
 
 export interface EventOptions extends Omit<GammaOptions, 'loss'>, EventPeriod {
   /** The fields that say what happened, such as actor, action and target. */
@@ -53,37 +37,11 @@ export interface EventScore {
   unseen: number;
 }
 
-interface Attachment {
-  readonly axes: readonly string[];
-  readonly time: string;
+interface Attachment extends EventFields {
   readonly bins: TimeBins;
 }
 
 const NAME = 'eventModel';
-
-/** The labels, coordinates and time of each record. */
-function readRecords(
-  records: Iterable<object>,
-  { axes, time }: Omit<Attachment, 'bins'>,
-  given: Scale,
-): Pick<SparseTensor, 'coords'> & { labels: string[][]; times: number[]; scale: Scale } {
-  const rows = [...records] as Record<string, unknown>[];
-  const order = orderOf(rows.map((row) => row?.[time]).filter((value) => typeof value === 'string'));
-  const scale = order ? { ...given, order } : given;
-  const times = rows.map((row, n) => readTime(row?.[time], scale, () => `record ${n + 1}: field ${show(time)}`));
-  // With its place in the list as one more axis, no record is merged with another.
-  const numbered = function* (): Generator<object> {
-    for (const [n, row] of rows.entries()) yield { ...row, [time]: n };
-  };
-  const { coords, labels } = fromRecords(numbered(), { axes: [...axes, time], absent: 'zero' });
-  return { coords: coords.slice(0, -1), labels: labels!.slice(0, -1) as string[][], times, scale };
-}
-
-function readPeriod(period: EventPeriod, scale: Scale): (number | undefined)[] {
-  const read = (end: keyof EventPeriod): number | undefined =>
-    period[end] === undefined ? undefined : readTime(period[end], scale, () => end);
-  return [read('from'), read('to')];
-}
 
 const OPTIONS: OptionTable = {
   ...GAMMA_OPTIONS,
@@ -93,13 +51,8 @@ const OPTIONS: OptionTable = {
 
 function recipeOf(records: Iterable<object>, options: EventOptions): Recipe {
   const { axes, time } = options;
-  if (!Array.isArray(axes) || typeof time !== 'string' || new Set([...axes, time]).size !== axes.length + 1) {
-    throw new PolyadError(
-      'axes must list the fields that say what happened, and time must name another that says when',
-    );
-  }
+  checkFields(NAME, options);
   const fields = [...axes, time];
-  requireOrder(NAME, fields.length, 2, 13);
   const { coords, labels, times, scale } = readRecords(records, { axes, time }, scaleOf(options.bin));
   if (!times.length) throw new PolyadError('there are no records to fit');
   const bins = binsOver(times, scale, ...readPeriod(options, scale));

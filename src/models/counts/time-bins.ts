@@ -16,7 +16,10 @@ export interface TimeBins {
   readonly count: number;
 }
 
-export type Scale = Pick<TimeBins, 'isDate' | 'order' | 'unit' | 'width'>;
+export interface Scale extends Pick<TimeBins, 'isDate' | 'order' | 'unit' | 'width'> {
+  /** The option that gave the width, for messages. Default `bin`. */
+  readonly option?: string;
+}
 
 const DAY = 86_400_000;
 const UNITS: Record<string, number> = { second: 1000, minute: 60_000, hour: 3_600_000, day: DAY, week: 7 * DAY };
@@ -24,12 +27,13 @@ const UNITS: Record<string, number> = { second: 1000, minute: 60_000, hour: 3_60
 const FIRST_MONDAY = 4 * DAY;
 const MOST_BINS = 1_000_000;
 
-export function scaleOf(bin: unknown): Scale {
-  if (typeof bin === 'number' && bin > 0 && bin < Infinity) return { isDate: false, unit: 1, width: bin };
+export function scaleOf(bin: unknown, option?: string): Scale {
+  const named = option ? { option } : {};
+  if (typeof bin === 'number' && bin > 0 && bin < Infinity) return { isDate: false, unit: 1, width: bin, ...named };
   const [, count = 1, unit] = /^(?:([1-9]\d*) *)?(second|minute|hour|day|week)s?$/.exec(String(bin)) ?? [];
-  if (unit) return { isDate: true, unit: UNITS[unit], width: Number(count) * UNITS[unit] };
+  if (unit) return { isDate: true, unit: UNITS[unit], width: Number(count) * UNITS[unit], ...named };
   throw new PolyadError(
-    `bin must be a width such as 'day' or '15 minutes', or a number for numeric times, not ${show(bin)}`,
+    `${option ?? 'bin'} must be a width such as 'day' or '15 minutes', or a number for numeric times, not ${show(bin)}`,
   );
 }
 
@@ -43,14 +47,14 @@ function parseTime(value: unknown, isDate: boolean, order?: DateOrder): number |
 }
 
 /** A bare number other than a spreadsheet's is no date, since it could count seconds as well as milliseconds. */
-export function readTime(value: unknown, { isDate, order }: Scale, place: () => string): number {
+export function readTime(value: unknown, { isDate, order, option = 'bin' }: Scale, place: () => string): number {
   const time = parseTime(value, isDate, order);
   if (Number.isFinite(time)) return time!;
   const fault = isDate && orderFault(String(value), order);
   if (fault) throw new PolyadError(`${place()} is ${show(value)}, which ${fault}; give Dates, or write the year first`);
   const expected = isDate
-    ? 'a Date or text such as 2014-03-09T12:00; for numeric times, give a number as bin'
-    : "a number; for dates, give a bin such as 'day'";
+    ? `a Date or text such as 2014-03-09T12:00; for numeric times, give a number as ${option}`
+    : `a number; for dates, give a ${option} such as 'day'`;
   throw new PolyadError(`${place()} is ${show(value)}, not ${expected}`);
 }
 
