@@ -8,3 +8,10 @@ export {
   type ClassifyNodesOptions,
 } from './models/graphs/classify/classify-nodes.js';
 export type { NodeLabel, NodeLabels } from './models/graphs/classify/labels.js';
+export {
+  interactionModel,
+  interactionModelFrom,
+  type InteractionModel,
+  type InteractionOptions,
+  type InteractionScore,
+} from './models/events/interaction-model.js';

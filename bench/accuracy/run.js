@@ -19,6 +19,7 @@ const SCRIPTS = [
   'links',
   'classify-nodes',
   'topics',
+  'events',
 ];
 const names = process.argv.length > 2 ? process.argv.slice(2) : SCRIPTS;
 const unknown = names.find((name) => !SCRIPTS.includes(name));
