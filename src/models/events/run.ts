@@ -15,7 +15,7 @@ import type { DenseTensor } from '../../tensor/types.js';
 import { modeNames } from '../named.js';
 import { Bound, type Shape } from './bound.js';
 import { Embeddings } from './embeddings.js';
-import type { Parameters } from './process.js';
+import { leastTimeLength, type Parameters } from './process.js';
 import { planScore } from './rates.js';
 import { batchesOf, eventsIn, shuffled, type Sequence } from './sequences.js';
 
@@ -81,7 +81,8 @@ function planRun(training: Training, { seed }: FitSettings, session: Session): R
   const sequences = shuffled(training.sequences, random);
   const heldOut = sequences.splice(0, training.heldOut);
   const plan = new Plan(session.limits.storageLength);
-  const batches = batchesOf(sequences, plan.storageLength / Math.max(inducing, rank * rows.sizes.length), random);
+  const mostPoints = plan.storageLength / Math.max(inducing, rank * rows.sizes.length);
+  const batches = batchesOf(sequences, { mostPoints, leastLength: leastTimeLength(inducing) }, random);
   const passes = Math.ceil(FEWEST_STEPS / batches.length);
 
   const embeddings = new Embeddings(rows, rank, sequences);

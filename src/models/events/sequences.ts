@@ -20,6 +20,8 @@ export interface Point {
 const [BATCH_POINTS, MOST_BATCHES] = [2048, 64];
 /** The rate is integrated from one random time for this many events, so that long sequences have no noisier slopes. */
 const EVENTS_PER_STRETCH = 4;
+/** A few sequences are cut finer, into this many stretches in all, or a sharp peak of the rate would often be missed. */
+const FEWEST_STRETCHES = 1024;
 
 export function sequencesOf(coords: readonly ArrayLike<number>[], times: readonly number[]): Sequence[] {
   const sequences = new Map<string, Sequence & { times: number[] }>();
@@ -47,9 +49,9 @@ export function shuffled<T>(items: Iterable<T>, random: Random): T[] {
 export const eventsOf = ({ participants, times }: Sequence): Point[] =>
   times.map((time) => ({ participants, time, width: 0, events: 1 }));
 
-function pointsOf(sequence: Sequence): Point[] {
+function pointsOf(sequence: Sequence, fewestStretches: number): Point[] {
   const { participants, times } = sequence;
-  const length = Math.ceil(times.length / EVENTS_PER_STRETCH);
+  const length = Math.max(fewestStretches, Math.ceil(times.length / EVENTS_PER_STRETCH));
   const stretches = Array.from({ length }, (_, n) => ({
     participants,
     time: n / length,
@@ -61,10 +63,16 @@ function pointsOf(sequence: Sequence): Point[] {
 
 /**
  * Batches of one size, the last padded with points that count for nothing. The slopes of a sequence's events and of its
- * integral mostly cancel, so it is kept in one batch unless it lies across a cut.
+ * integral mostly cancel, so it is kept in one batch unless it lies across a cut. The rate hardly changes within
+ * `leastLength`.
  */
-export function batchesOf(sequences: readonly Sequence[], mostPoints: number, random: Random): Point[][] {
-  const points = sequences.flatMap((sequence) => shuffled(pointsOf(sequence), random));
+export function batchesOf(
+  sequences: readonly Sequence[],
+  { mostPoints, leastLength }: Record<'mostPoints' | 'leastLength', number>,
+  random: Random,
+): Point[][] {
+  const fewest = Math.min(Math.round(1 / leastLength), Math.ceil(FEWEST_STRETCHES / sequences.length));
+  const points = sequences.flatMap((sequence) => shuffled(pointsOf(sequence, fewest), random));
   const usual = Math.min(MOST_BATCHES, Math.ceil(points.length / BATCH_POINTS));
   const size = Math.ceil(points.length / Math.max(usual, Math.ceil(points.length / mostPoints)));
   while (points.length % size) points.push({ ...points[0], width: 0, events: 0 });

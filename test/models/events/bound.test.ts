@@ -81,7 +81,7 @@ const withBound = (backend, job) =>
     ].map(([i, j, length]) => ({ participants: [i, j], times: Array.from({ length }, () => random.uniform()) }));
     const shape = { rows: new Rows([4, 3]), rank: 2, inducing: 5, usualEvents: 2.2 };
     const embeddings = new Embeddings(shape.rows, shape.rank, sequences);
-    const batches = batchesOf(sequences, 10, random);
+    const batches = batchesOf(sequences, { mostPoints: 10, leastLength: 1 }, random);
     expect(batches.map(({ length }) => length)).toEqual([9, 9]);
     const bound = new Bound(plan, shape, embeddings, batches);
     const refresh = plan.routine('refresh', (script) => embeddings.refresh(script));
