@@ -6,12 +6,18 @@ import { readTable, readTensor, saveModel } from '../../src/node.js';
 import * as data from '../cases/v1/data.js';
 import { commandLine } from '../support/command-line.js';
 import { folderWith } from '../support/folder.js';
+import { isThorough } from '../support/long.js';
 import { fittedOf, SHORT as SHORT_ON_CPU, SUBJECTS } from './subjects.js';
 
 // On data this small, plain loops are quicker than compiling kernels.
 const SHORT = { ...SHORT_ON_CPU, backend: 'reference', threads: undefined };
 const { COUNTS, COUNT_CUBE, GRAPH, SERIES, EVENTS, TIMED_RATINGS: RATINGS } = data;
-const run = (name, more = {}) => SUBJECTS[name].run(polyad, { ...SHORT, ...more });
+/** The cheapest forms of the costliest models. */
+const SMALLEST = {
+  recommender: { rank: 1, users: undefined, implicit: false },
+  driftingMemberships: { iterations: 2 },
+};
+const run = (name, more = {}) => SUBJECTS[name].run(polyad, { ...SHORT, ...SMALLEST[name], ...more });
 const PAIRS = RATINGS.slice(0, 3);
 const SYSTEM = {
   transition: 1,
@@ -84,10 +90,10 @@ describe('intervals', () => {
     const printed = async (...args) => (await launch(...args)).stdout;
     for (const command of [
       ['predict', 'model.npz', 'pairs.csv'],
+      ['recommend', 'model.npz', '--user', 'new', '--json'],
       ['predict', 'model.npz', 'pairs.csv', '--json'],
       ['recommend', 'model.npz', '--user', 'new', '--csv'],
-      ['recommend', 'model.npz', '--user', 'new', '--json'],
-    ]) {
+    ].slice(0, isThorough ? 4 : 2)) {
       const [released, common] = await Promise.all([printed(...command), printed(...command, '--lower-upper')]);
       expect(released).toMatch(/\blow\b[^]*\bhigh\b/);
       expect(common).toBe(released.replaceAll(/\blow\b/g, 'lower').replaceAll(/\bhigh\b/g, 'upper'));
@@ -210,7 +216,7 @@ describe('an abort', () => {
     const signal = Object.defineProperty(controller.signal, 'aborted', {
       get: () => Boolean(controller.signal.reason) || (isSecond && (controller.abort(reason), false)),
     });
-    const options = { ...SHORT, restarts: 1, signal, onCandidate: () => (isSecond = true) };
+    const options = { ...SHORT, ...SMALLEST.recommender, restarts: 1, signal, onCandidate: () => (isSecond = true) };
     expect(await SUBJECTS.recommender.select(polyad, options)).toMatchObject({ aborted: true, candidates: [{}] });
   });
 });
