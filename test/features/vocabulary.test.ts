@@ -6,7 +6,6 @@ import { readTable, readTensor, saveModel } from '../../src/node.js';
 import * as data from '../cases/v1/data.js';
 import { commandLine } from '../support/command-line.js';
 import { folderWith } from '../support/folder.js';
-import { isThorough } from '../support/long.js';
 import { fittedOf, SHORT as SHORT_ON_CPU, SUBJECTS } from './subjects.js';
 
 // On data this small, plain loops are quicker than compiling kernels.
@@ -75,29 +74,25 @@ describe('intervals', () => {
     for (const level of [0, 1, 90]) await expect(endsAt({ level })).rejects.toThrow('level must be between 0 and 1');
   });
 
-  test('a prediction is listed, copied and compared as it was released', async () => {
+  test('a prediction has its released fields in their places, and then lower and upper', async () => {
     const [prediction] = await fits.recommender.predict(PAIRS);
-    const { user, item, rating, lower, upper, sd, unknown } = prediction;
-    const released = { user, item, rating, low: lower, high: upper, sd, unknown };
-    expect(prediction).toStrictEqual(released);
-    expect(JSON.stringify({ ...prediction })).toBe(JSON.stringify(released));
-    expect({ ...Object.assign(prediction, { lower: 'own' }) }).toEqual({ ...released, lower: 'own' });
+    const { user, item, rating, low, high, sd, unknown } = prediction;
+    expect(JSON.stringify(prediction)).toBe(
+      JSON.stringify({ user, item, rating, low, high, sd, unknown, lower: low, upper: high }),
+    );
   });
 
-  test('the commands write low and high, and with --lower-upper the same numbers as lower and upper', async () => {
-    const { cwd, launch } = commandLine({ 'pairs.csv': 'user,item\nu1,i1\n' });
+  test('the commands give both spellings in JSON, and head their columns as --lower-upper says', async () => {
+    const { cwd, json, output } = commandLine({ 'pairs.csv': 'user,item\nu1,i1\n' });
     await saveModel(join(cwd, 'model.npz'), fits.recommender);
-    const printed = async (...args) => (await launch(...args)).stdout;
-    for (const command of [
-      ['predict', 'model.npz', 'pairs.csv'],
-      ['recommend', 'model.npz', '--user', 'new', '--json'],
-      ['predict', 'model.npz', 'pairs.csv', '--json'],
-      ['recommend', 'model.npz', '--user', 'new', '--csv'],
-    ].slice(0, isThorough ? 4 : 2)) {
-      const [released, common] = await Promise.all([printed(...command), printed(...command, '--lower-upper')]);
-      expect(released).toMatch(/\blow\b[^]*\bhigh\b/);
-      expect(common).toBe(released.replaceAll(/\blow\b/g, 'lower').replaceAll(/\bhigh\b/g, 'upper'));
-    }
+    const { low, high, lower, upper } = json('predict', 'model.npz', 'pairs.csv');
+    expect([lower, upper]).toEqual([low, high]);
+    expect(output('predict', 'model.npz', 'pairs.csv', '--lower-upper')).toMatch(
+      new RegExp(`,lower,upper,.*\n.*,${low[0]},${high[0]},`),
+    );
+    expect(output('recommend', 'model.npz', '--user', 'new', '--csv', '--lower-upper')).toContain(
+      ',rating,lower,upper,',
+    );
   });
 });
 

@@ -22,7 +22,7 @@ export interface Prediction {
    * For implicit feedback, taking an item stands as a rating of 1, and passing it over as 0.
    */
   rating: number;
-  /** The ends are not enumerable: a copy or the JSON of a prediction has them only as `low` and `high`. */
+  /** The ends of the rating's interval. */
   lower: number;
   upper: number;
   /** @deprecated Use `lower`. */
@@ -36,22 +36,6 @@ export interface Prediction {
   /** Which id had no training rating. Its part of the prediction is then its prior: from its attributes, if a table lists it. */
   unknown: Unknown;
 }
-
-/** A name that reads another field and is not listed, until a program gives it a value of its own. */
-const unlisted = (name: string, field: 'low' | 'high'): PropertyDescriptor => ({
-  configurable: true,
-  get(this: Prediction) {
-    return this[field];
-  },
-  set(value: unknown) {
-    Object.defineProperty(this, name, { value, enumerable: true, writable: true });
-  },
-});
-const [LOWER, UPPER] = [unlisted('lower', 'low'), unlisted('upper', 'high')];
-
-/** Programs print, store and compare predictions whole, so the fields that they list stay the released ones. */
-export const withEnds = (fields: Omit<Prediction, 'lower' | 'upper'>): Prediction =>
-  Object.defineProperty(Object.defineProperty(fields, 'lower', LOWER), 'upper', UPPER) as Prediction;
 
 export interface SimilarItem extends Pick<Prediction, 'item' | 'name'> {
   /** From −1 to 1: how far the users who like one item more than others do also like the other. */

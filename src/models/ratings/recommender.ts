@@ -17,7 +17,6 @@ import {
   reachOf,
   RECOMMEND_OPTIONS,
   TOP_OPTIONS,
-  withEnds,
   type EvaluateOptions,
   type Prediction,
   type PredictOptions,
@@ -153,16 +152,20 @@ export class Recommender<Kind extends Feedback = 'explicit'> {
     const clip = (rating: number): number =>
       Math.min(Math.max(rating, ledger.posterior.range[0]), ledger.posterior.range[1]);
     const [knowsUser, knowsItem] = [ledger.countOf('user', user), ledger.countOf('item', item)];
-    return withEnds({
+    const [lower, upper] = [clip(mean - reach * sd), clip(mean + reach * sd)];
+    return {
       user: ids[0],
       ...this.#describe(ids[1], item),
       rating: clip(mean),
-      low: clip(mean - reach * sd),
-      high: clip(mean + reach * sd),
+      low: lower,
+      high: upper,
       sd,
       ...(this.feedback === 'implicit' && { interest: mean }),
       unknown: knowsUser ? (knowsItem ? null : 'item') : knowsItem ? 'user' : 'both',
-    });
+      // Last, so that the released fields keep their places.
+      lower,
+      upper,
+    };
   }
 
   #predictions(asked: Ratings, level?: number): { predictions: Prediction[]; estimates: Estimate[] } {

@@ -12,7 +12,7 @@ import { addReadFlags, TABLE_FLAGS } from '../../shared/read-flags.js';
 const LEVEL_HELP = 'the probability that an interval holds (default 0.9)';
 export const ENDS_FLAG = [
   '--lower-upper',
-  "call the ends of a rating's interval lower and upper, not low and high",
+  "head the columns of a rating's interval lower and upper, not low and high",
 ] as const;
 
 function addTableFlags(command: Command, files: string): Command {

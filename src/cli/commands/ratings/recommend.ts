@@ -35,14 +35,8 @@ export interface RecommendFlags extends TableFlags, EndFlags, Omit<RecommendOpti
 
 type Row = Record<string, string | number | null | undefined>;
 
-/** Scripts read the released names of an interval's ends, so the common ones have to be asked for. */
+/** The columns of an interval's ends. Scripts read the released names, so the common ones have to be asked for. JSON has both. */
 const endsOf = ({ lowerUpper }: EndFlags): [string, string] => (lowerUpper ? ['lower', 'upper'] : ['low', 'high']);
-
-/** A prediction as plain data, with its ends under those names. */
-function recordOf(prediction: Prediction, [lower, upper]: readonly string[]): Row {
-  const names: Record<string, string> = { low: lower, high: upper };
-  return Object.fromEntries(Object.entries(prediction).map(([name, value]) => [names[name] ?? name, value]));
-}
 
 /** Prints those of the columns that some row has. */
 function printRows(rows: readonly object[], columns: readonly string[], asCsv?: boolean): void {
@@ -124,14 +118,9 @@ export async function runRecommend(path: string, flags: RecommendFlags): Promise
       `unknown: the model has no rating by ${who}, so the list is that of a typical user, with any attributes that it has`,
     ]);
   }
-  const ends = endsOf(flags);
-  const ofRatings = model.feedback === 'implicit' ? [] : ['rating', ...ends];
+  const ofRatings = model.feedback === 'implicit' ? [] : ['rating', ...endsOf(flags)];
   const isByInterest = model.feedback === 'implicit' || flags.by === 'interest';
-  printLists(
-    recommendations.map((each) => recordOf(each, ends)),
-    ['item', ...(isByInterest ? ['interest'] : []), ...ofRatings, 'unknown', 'name'],
-    flags,
-  );
+  printLists(recommendations, ['item', ...(isByInterest ? ['interest'] : []), ...ofRatings, 'unknown', 'name'], flags);
 }
 
 /** A row of ids that the model knows is a pair, whatever stands beside it. */
@@ -168,22 +157,17 @@ export async function runPredictRatings(
   if (unknown)
     warn([`${unknown} of ${results.length} pairs have a user or an item with no training rating; see "unknown"`]);
   const column = <K extends keyof Prediction>(name: K): Prediction[K][] => results.map((result) => result[name]);
-  const [lower, upper] = endsOf(flags);
   if (flags.json) {
     return printJson({
       tensor: 'R',
       predictions: column('rating'),
-      [lower]: column('lower'),
-      [upper]: column('upper'),
+      low: column('lower'),
+      high: column('upper'),
       unknown: column('unknown'),
+      lower: column('lower'),
+      upper: column('upper'),
     });
   }
-  const rows = results.map((result) => ({
-    ...result,
-    prediction: result.rating,
-    [lower]: result.lower,
-    [upper]: result.upper,
-    unknown: result.unknown ?? '',
-  }));
-  printRows(rows, ['user', 'item', 'prediction', lower, upper, 'unknown'], true);
+  const rows = results.map((result) => ({ ...result, prediction: result.rating, unknown: result.unknown ?? '' }));
+  printRows(rows, ['user', 'item', 'prediction', ...endsOf(flags), 'unknown'], true);
 }
