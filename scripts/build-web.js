@@ -1,7 +1,8 @@
-/** Bundles dist/browser/: the library as one module, the script of a report, and the playground. */
-import { cpSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+/** Bundles dist/browser/: the library as one module, the script of a report, and the playground with the manual. */
+import { cpSync, existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { build } from 'rolldown';
+import { buildManual } from './build-manual.js';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 const OUT = 'dist/browser';
@@ -84,7 +85,15 @@ async function buildPlayground() {
   await bundle({ input: { main: `${from}/main.ts` }, output });
   await bundle({ input: { worker: `${from}/worker/main.ts` }, output });
   writeStyles(`${from}/playground.css`, `${to}/playground.css`);
-  for (const file of ['index.html', 'icon.svg']) cpSync(`${from}/${file}`, `${to}/${file}`);
+  buildManual(`${to}/manual`);
+  writeStyles('src/web/manual.css', `${to}/manual/manual.css`);
+  for (const folder of [to, `${to}/manual`]) cpSync(`${from}/icon.svg`, `${folder}/icon.svg`);
+  const page = readFileSync(`${from}/index.html`, 'utf8').replace(/(?<=href=")manual\/[^"]+/g, (path) => {
+    if (existsSync(`${to}/${path}`)) return path;
+    console.warn(`the playground links to ${path}, which is not there`);
+    return 'manual/index.html';
+  });
+  writeFileSync(`${to}/index.html`, page);
   cpSync('data', `${to}/data`, { recursive: true });
   cpSync('node_modules/gpu.js/dist/gpu-browser.min.js', `${to}/gpu.js`);
 }

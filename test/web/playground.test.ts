@@ -1,86 +1,138 @@
 import { zipSync } from 'fflate';
-import { readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import type { BrowserContextOptions, Page } from 'playwright-core';
 import { expect, test } from 'vitest';
 import { dense } from '../../src/index.js';
-import { writeTensor } from '../../src/node.js';
-import { openSite } from '../support/browser.js';
-import { expectLabelsAsText, expectNoSidewaysScroll, MARKUP, VISITS } from './support.js';
-import { repoPath } from '../support/start.js';
-import { commandLine } from '../support/command-line.js';
+import { loadModel, writeTensor } from '../../src/node.js';
+import { folderWith } from '../support/folder.js';
 import { isLong, LONG, LONG_ONLY } from '../support/long.js';
+import {
+  drop,
+  expectAlike,
+  expectStatus,
+  idle,
+  numbersIn,
+  openPlayground,
+  openTab,
+  press,
+  runCode,
+  saveDownload,
+  scoresOn,
+} from './playground-support.js';
+import { expectNoSidewaysScroll, VISITS } from './support.js';
 
-const { cwd: folder, run } = commandLine();
+const folder = folderWith();
+const CLIPBOARD = { permissions: ['clipboard-read', 'clipboard-write'] };
 
-async function openPlayground(options?: BrowserContextOptions, isolated = true) {
-  const tab = await openSite({ root: repoPath('dist/browser/playground'), isolated }, options);
-  await planOf(tab.page, 'flights');
-  return tab;
-}
-
-const planOf = (page: Page, name: string) => page.locator('#steps', { hasText: `${name}[` }).waitFor();
-const press = (page: Page, name: string) => page.getByRole('button', { name, exact: true }).click();
-const openTab = (page: Page, name: string) => page.getByRole('tab', { name }).click();
-
-async function expectStatus(page: Page, pattern: RegExp) {
-  await page.locator('body:not(.busy) #status:not(:empty)').waitFor();
-  expect(await page.textContent('#status'), `${await page.getByRole('alert').allTextContents()}`).toMatch(pattern);
-}
-
-async function drop(page: Page, name: string, content: string | Buffer) {
-  const dataTransfer = await page.evaluateHandle(
-    ([name, bytes]) => {
-      const transfer = new DataTransfer();
-      transfer.items.add(new File([Uint8Array.from(bytes)], name));
-      return transfer;
-    },
-    [name, [...Buffer.from(content)]] as const,
-  );
-  await page.dispatchEvent('.drop', 'drop', { dataTransfer });
-}
-
-test('a dropped CSV becomes a model that the command line and the page open, with no request elsewhere', async () => {
-  const tab = await openPlayground();
+test('it opens on the components of a scored fit, at the width of a phone too, and links to the manual', async () => {
+  const tab = await openPlayground('', { viewport: { width: 390, height: 844 }, ...CLIPBOARD });
   const { page } = tab;
-  await drop(page, 'my visits.csv', VISITS);
-  await page.getByRole('alert').filter({ hasText: 'say whether the others are zero or missing' }).waitFor();
-  await page.getByRole('radio', { name: 'zero' }).check();
-  await planOf(page, 'my_visits');
-  expect(await page.inputValue('#model')).toBe('my_visits[guest,hour] ~ poisson(Guest[guest,r] Hour[hour,r])');
-  await page.getByLabel('Size of r').fill('1');
-  await press(page, 'Fit');
   await expectStatus(page, /^Fitted/);
-  await expectLabelsAsText(tab, '#results');
+  expect(await page.locator('.component').count()).toBe(6);
+  const [chart, bar] = await Promise.all(
+    ['.component svg', '.actions'].map((x) => page.locator(x).first().boundingBox()),
+  );
+  expect(chart!.y + chart!.height / 2).toBeLessThan(bar!.y);
+  const [score, baseline] = await scoresOn(page);
+  expect(score).toBeLessThan(baseline);
+  await expectNoSidewaysScroll(tab);
 
-  const [download] = await Promise.all([page.waitForEvent('download'), press(page, 'Download model')]);
-  await download.saveAs(join(folder, 'model.npz'));
-  writeFileSync(join(folder, 'cells.csv'), 'guest,hour\nann,02:00\n');
-  const { stdout, stderr } = run('predict', 'model.npz', 'cells.csv');
-  expect(Number(/[\d.]+(?=\s*$)/.exec(stdout)?.[0]), stderr).toBeCloseTo(12, 2);
+  await openTab(page, 'Code');
+  await press(page, 'Copy JavaScript');
+  expect(await page.evaluate(() => navigator.clipboard.readText())).toBe(await page.textContent('#code pre'));
+  await expectNoSidewaysScroll(tab);
 
-  await page.reload();
-  await drop(page, 'model.npz', readFileSync(join(folder, 'model.npz')));
-  await expectStatus(page, /^Opened/);
-  await openTab(page, 'Predict');
-  await page.getByLabel('Along').selectOption('guest');
-  await page.locator('#predict svg', { hasText: MARKUP[0] }).waitFor();
-
-  const origins = new Set(tab.requests.map((url) => new URL(url).origin));
-  expect([...origins]).toEqual([new URL(page.url()).origin]);
+  const [manual] = await Promise.all([
+    page.context().waitForEvent('page'),
+    page.getByRole('link', { name: 'Tutorial' }).click(),
+  ]);
+  await manual.waitForURL('**/playground/manual/docs/tutorial.html');
+  await expectNoSidewaysScroll({ ...tab, page: manual });
+  expect(
+    await manual
+      .locator('main img')
+      .first()
+      .evaluate((image: HTMLImageElement) => image.naturalWidth),
+  ).toBeGreaterThan(0);
   expect(tab.errors).toEqual([]);
+});
+
+test('an edit marks the result until it is undone, and other data leaves nothing of it', async () => {
+  const { page } = await openPlayground();
+  await idle(page);
+  await openTab(page, 'Ranks');
+  await page.getByLabel('To', { exact: true }).fill('2');
+  await page.getByLabel('Score').selectOption({ index: 2 });
+  await press(page, 'Compare');
+  await expectStatus(page, /scores best/);
+  const state = async () => ({
+    isMarked: await page.isVisible('#stale'),
+    canDownload: await page.isEnabled('#download'),
+    hasRanks: (await page.locator('#rank-scores table').count()) > 0,
+  });
+  await page.getByLabel('Size of r', { exact: true }).fill('2');
+  expect(await state()).toEqual({ isMarked: true, canDownload: false, hasRanks: true });
+  await page.getByLabel('Size of r', { exact: true }).fill('6');
+  expect(await state()).toEqual({ isMarked: false, canDownload: true, hasRanks: true });
+  await page.fill('#model', 'flights[a,b,c] ~ gaussian(A[a,r] B[b,r] C[c,r])');
+  expect(await state()).toEqual({ isMarked: true, canDownload: false, hasRanks: false });
+
+  // A fit that is still running must not come back either.
+  await page.getByLabel('Method').selectOption('gibbs');
+  await page.getByLabel('Sweeps').fill('1000000');
+  await press(page, 'Fit');
+  await page.getByRole('img', { name: 'The loss at each sweep' }).waitFor();
+  await drop(page, { 'ratings.csv': 'user,item,rating\nann,a,5\nann,b,2\nbob,a,4\nbob,c,5\n' });
+  expect(await page.isEnabled('#download')).toBe(false);
+  await expectStatus(page, /^Fitted/);
+  expect(await page.textContent('#output')).not.toMatch(/flights|ATL/);
+  expect(await page.textContent('.scores')).toMatch(/^No held-out score: .*too few ratings/);
+  await saveDownload(page, join(folder, 'model.npz'));
+  expect((await loadModel(join(folder, 'model.npz'))).model).toMatch(/^R\[user,item/);
+
+  await press(page, 'Remove ratings.csv');
+  await idle(page);
+  expect(await page.textContent('#results')).toContain('needs a table of user, item and rating');
+  expect(await page.textContent('#code')).not.toContain('recommender');
+  expect(await page.isEnabled('#download')).toBe(false);
+});
+
+test('a link holds the model and its settings and nothing of the file, and says what it needs', async () => {
+  const { page, errors } = await openPlayground('#task=factorize&model=X%5Bi');
+  expect(await page.textContent('#link')).toContain('This link cannot be opened: its end is missing');
+  await drop(page, { 'secret.csv': VISITS });
+  await page.getByRole('radio', { name: 'zero' }).check();
+  await idle(page);
+  await page.getByLabel('Size of r', { exact: true }).fill('1');
+  await page.getByLabel('Method').selectOption('mu');
+  await press(page, 'Share');
+  const [link, model] = [await page.getByLabel('Link', { exact: true }).inputValue(), await page.inputValue('#model')];
+  expect(decodeURIComponent(link)).not.toMatch(/secret|ann|00:00/);
+
+  await page.goto('about:blank');
+  await page.goto(link);
+  await idle(page);
+  expect(await page.textContent('#results')).toContain('needs data for X[guest,hour]');
+  const values = ['Size of r', 'Method'].map((name) => page.getByLabel(name).inputValue());
+  expect([await page.inputValue('#model'), ...(await Promise.all(values))]).toEqual([model, '1', 'mu']);
+  await drop(page, { 'other.csv': VISITS });
+  await expectStatus(page, /^Fitted/);
+  expect(await page.locator('.component').count()).toBe(1);
+  expect(errors).toEqual([]);
 });
 
 test('a mistake in the model is marked in its place, and one in a file is told on its card', async () => {
   const { page } = await openPlayground();
+  await idle(page);
   await page.fill('#model', '# routes\nflights[a,b,c] ~ poison(A[a,r] B[b,r] C[c,r])');
   expect(await page.textContent('.editor mark')).toBe('poison');
   expect(await page.textContent('#model-error')).toMatch(/^Line 2: .*poisson/);
   await page.fill('#model', 'flights[a,b,c] ~ poisson(A[a,p] B[b,q] C[c,q] G[p,q])');
+  await openTab(page, 'Plan');
   await page.locator('#steps', { hasText: 'G[p,q]: learned, 4 × 4' }).waitFor();
   expect(await page.locator('.editor mark, #model-error *').count()).toBe(0);
 
-  await drop(page, 'bad.tns', '1 1 2\n2 2 oops\n');
+  await drop(page, { 'bad.tns': '1 1 2\n2 2 oops\n' });
   expect(await page.textContent('.source .error')).toMatch(/bad\.tns line 2/);
 });
 
@@ -93,63 +145,47 @@ test('an archive of plain arrays is taken as data', LONG_ONLY, async () => {
       [2, 4, 6.5],
     ]),
   );
-  await drop(page, 'grid.npz', Buffer.from(zipSync({ 'X.npy': readFileSync(join(folder, 'grid.npy')) })));
-  await page.locator('#steps', { hasText: 'grid[i,j]: gaussian, 2 × 3' }).waitFor();
+  await drop(page, { 'grid.npz': zipSync({ 'X.npy': readFileSync(join(folder, 'grid.npy')) }) });
+  await page.locator('#steps', { hasText: 'X[row,column]: gaussian, 2 × 3' }).waitFor({ state: 'attached' });
   expect(await page.locator('.source').count()).toBe(1);
 });
 
-test('a fit draws its loss as it goes, and Stop keeps the work so far, without isolation too', LONG_ONLY, async () => {
-  const { page } = await openPlayground({}, false);
-  await press(page, 'Ratings');
-  await planOf(page, 'ratings');
+test('a fit draws its loss as it goes, and Stop keeps the work so far, with threads too', LONG_ONLY, async () => {
+  const { page } = await openPlayground('', {}, true);
+  await idle(page);
+  await page.getByLabel('Method').selectOption('gibbs');
   await page.getByLabel('Sweeps').fill('1000000');
   await press(page, 'Fit');
   await page.getByRole('img', { name: 'The loss at each sweep' }).waitFor();
   await press(page, 'Stop');
   await expectStatus(page, /^Stopped after/);
-  expect(await page.textContent('.facts')).toContain('stopped');
+  expect(await page.textContent('#results')).toMatch(/No held-out score: the work was stopped[^]*, stopped/);
   expect(await page.isEnabled('#download')).toBe(true);
 });
 
-test('the ratings example recommends films that the user has not rated', LONG_ONLY, async () => {
-  const { page } = await openPlayground();
-  await press(page, 'Ratings');
-  await planOf(page, 'ratings');
-  expect(await page.textContent('#about')).toContain('Synthetic');
-  await press(page, 'Fit');
+test('the gauges example finds its two trends, as its code does, and fills its gaps', LONG_ONLY, async () => {
+  const { page, errors } = await openPlayground();
+  await press(page, 'Gauges');
   await expectStatus(page, /^Fitted/);
-  await openTab(page, 'Predict');
-  const films = async (name: string) => {
-    const bars = page.getByRole('img', { name }).locator('[aria-label=bar] title');
-    await bars.first().waitFor({ state: 'attached' });
-    return (await bars.allTextContents()).map((title) => title.split(':')[0]);
-  };
-  const [recommended, rated] = [await films('Recommended'), await films('Already in the data')];
-  expect(new Set([...recommended, ...rated]).size).toBe(20);
-
-  await page.getByLabel('user', { exact: true }).fill('nobody');
-  await page.keyboard.press('Enter');
-  expect(await page.textContent('#predict .error')).toContain('"nobody"');
-});
-
-test('at the width of a phone, the series example finds its two trends and fills its gaps', LONG_ONLY, async () => {
-  const tab = await openPlayground({ viewport: { width: 360, height: 740 } });
-  const { page } = tab;
-  await press(page, 'Series with gaps');
-  await planOf(page, 'levels');
-  await expectNoSidewaysScroll(tab);
+  expect((await scoresOn(page))[0]).toBeLessThan(0.3);
+  await openTab(page, 'Code');
+  const [download] = await Promise.all([page.waitForEvent('download'), press(page, 'levels.csv')]);
   await openTab(page, 'Ranks');
   await page.getByLabel('To', { exact: true }).fill('2');
   await press(page, 'Compare');
   await expectStatus(page, /r = 2 scores best/);
+  const shown = await page.locator('#rank-scores td:nth-child(2)').allTextContents();
+  const { javascript, shell } = await runCode(page, { 'levels.csv': readFileSync(await download.path()) }, '#ranks');
+  expectAlike(numbersIn(javascript, /} (\S+)/g), shown.map(Number), 0.02);
+  expect(shell).toMatch(/r ?= ?2/);
+
   await press(page, 'Fit with r = 2');
   await expectStatus(page, /^Fitted/);
-  await expectNoSidewaysScroll(tab);
   await openTab(page, 'Predict');
   const curve = page.getByRole('img', { name: 'Estimates of levels' });
   expect((await curve.locator('[aria-label=line] path').getAttribute('d'))!.match(/L/g)).toHaveLength(239);
   expect(await curve.locator('circle').count()).toBeLessThan(240 - 24);
-  expect(tab.errors).toEqual([]);
+  expect(errors).toEqual([]);
 });
 
 test('the keyboard alone picks a file, fits, moves among the tabs and downloads', LONG_ONLY, async () => {
@@ -166,7 +202,7 @@ test('the keyboard alone picks a file, fits, moves among the tabs and downloads'
   await page.keyboard.press('Space');
   await (await picking).setFiles({ name: 'visits.csv', mimeType: 'text/csv', buffer: Buffer.from(VISITS) });
   await page.getByRole('radiogroup', { name: 'visits.csv' }).waitFor();
-  await tabTo('[type=radio]', 'Shift+Tab');
+  await tabTo('[type=radio]');
   await page.keyboard.press('Space');
   await tabTo('#fit');
   await page.keyboard.press('Enter');
@@ -181,7 +217,8 @@ test('the keyboard alone picks a file, fits, moves among the tabs and downloads'
 // It times each back end for seconds.
 if (isLong)
   test('the benchmark checks each back end against the reference, and its table can be copied', LONG, async () => {
-    const { page } = await openPlayground({ permissions: ['clipboard-read', 'clipboard-write'] });
+    const { page } = await openPlayground('', CLIPBOARD, true);
+    await idle(page);
     await openTab(page, 'Benchmark');
     await press(page, 'Benchmark this device');
     await page

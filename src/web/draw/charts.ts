@@ -81,7 +81,7 @@ function topRows({ values }: Column): number[] {
 }
 
 /** Numbers with one count of decimals, which gives the largest three digits, so that they line up. */
-function aligned(values: readonly number[]): string[] {
+export function aligned(values: readonly number[]): string[] {
   const decimals = 2 - Math.floor(Math.log10(Math.max(...values.map(Math.abs))));
   if (decimals < 0 || decimals > 5 || values.every(Number.isInteger))
     return values.map((value) => (Math.abs(value) >= 1e6 ? tick(Number(value.toPrecision(3))) : formatNumber(value)));
@@ -130,10 +130,10 @@ function roundStep(rows: number): number {
   return [1, 2, 3, 4, 6, 12].find((step) => step >= rows) ?? decade * [1, 2, 5, 10].find((n) => n * decade >= rows)!;
 }
 
-/** Values along an ordered axis, in a band if they have intervals. `observed` adds the data, as dots. */
+/** Values along an ordered axis, in a band if they have intervals. `observed` adds the data, as dots, and past `end` lies a forecast. */
 export function curveChart(
   name: string,
-  { labels, times }: { labels: readonly string[]; times: readonly number[] },
+  { labels, times, end }: { labels: readonly string[]; times: readonly number[]; end?: number },
   column: Column,
   observed?: readonly number[],
 ): HTMLElement {
@@ -152,13 +152,23 @@ export function curveChart(
     }
     return {
       height: observed ? 1.4 * TALL : TOP * BAR_HEIGHT + 4,
-      marginTop: 8,
+      marginTop: end === undefined ? 8 : 18,
       marginBottom: 24,
       marginLeft: 44,
       marginRight: 14,
       x: { type: 'linear', ticks, tickFormat: (time: number) => labelAt.get(time), label: null },
       y: { grid: true, ticks: 4, zero: !observed, tickFormat: tick, tickSize: 0, label: null },
       marks: [
+        end === undefined
+          ? null
+          : [
+              Plot.ruleX([end], { stroke: 'var(--muted)', strokeDasharray: '4 3' }),
+              Plot.text(['forecast'], {
+                frameAnchor: 'top-right',
+                dy: -16,
+                fill: 'var(--muted)',
+              }),
+            ],
         Plot.areaY(values, {
           x: times,
           y1: lower ?? 0,

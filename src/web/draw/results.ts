@@ -1,4 +1,4 @@
-/** A whole fit, as the playground and the report both show it. */
+/** A whole fit, as a report shows it, and the parts of that which the playground shows too. */
 import { rmse } from '../../math/metrics.js';
 import type { Agreement, FitSummary, LossPoint } from '../summary/summary.js';
 import { agreementChart, lossChart } from './charts.js';
@@ -10,7 +10,7 @@ const NO_SAMPLE = 'This model keeps no cells of its data. To see it against them
 export function lossFigures(losses: readonly LossPoint[]): HTMLElement[] {
   if (!losses.length) return [];
   const heldOut = losses[0].heldOut === undefined ? [] : [figure('Held-out loss', '', lossChart(losses, 'heldOut'))];
-  return [figure('Loss', '', lossChart(losses)), ...heldOut];
+  return [figure('Loss', 'on the cells that are fitted', lossChart(losses)), ...heldOut];
 }
 
 function agreementFigure(agreement: Agreement): HTMLElement {
@@ -19,18 +19,28 @@ function agreementFigure(agreement: Agreement): HTMLElement {
   return figure(`Fit to ${name}`, aside, agreementChart(agreement));
 }
 
-function facts(summary: FitSummary): HTMLElement {
-  const { loss, explained = {}, iterations, converged, aborted, method, backend, learned } = summary;
+export function factList(pairs: readonly (readonly string[])[]): HTMLElement {
+  const items = pairs.map(([name, value]) => element('div', {}, element('dt', {}, name), element('dd', {}, value)));
+  return element('dl', { className: 'facts' }, ...items);
+}
+
+/** How the fit ran, and what it learned beside its factors. */
+export function courseOf({ iterations, converged, aborted, method, backend, learned }: FitSummary): string[][] {
   const ending = converged ? ', converged' : aborted ? ', stopped' : '';
-  const pairs = [
-    ['Loss', formatNumber(loss, 5)],
-    ...Object.entries(explained).map(([name, share]) => [`Explained of ${name}`, `${formatNumber(100 * share, 5)}%`]),
+  return [
     ['Sweeps', formatNumber(iterations) + ending],
     ['Method', `${method} on ${backend}`],
     ...Object.entries(learned ?? {}).map(([name, value]) => [name, formatNumber(value)]),
   ];
-  const items = pairs.map(([name, value]) => element('div', {}, element('dt', {}, name), element('dd', {}, value)));
-  return element('dl', { className: 'facts' }, ...items);
+}
+
+function facts(summary: FitSummary): HTMLElement {
+  const { loss, explained = {} } = summary;
+  return factList([
+    ['Loss', formatNumber(loss, 5)],
+    ...Object.entries(explained).map(([name, share]) => [`Explained of ${name}`, `${formatNumber(100 * share, 5)}%`]),
+    ...courseOf(summary),
+  ]);
 }
 
 export function warningList(warnings: readonly string[]): HTMLElement | false {

@@ -3,40 +3,55 @@ import { byId } from './controls.js';
 
 const stop = byId<HTMLButtonElement>('stop');
 
+/** Of the latest job, which may still be waiting for an earlier one to end. */
+let current: AbortController | undefined;
+let queue = Promise.resolve();
+
 export function say(text: string): void {
   byId('status').textContent = text;
 }
 
 function setBusy(isBusy: boolean): void {
-  for (const button of document.querySelectorAll<HTMLButtonElement>('.starts-job')) button.disabled = isBusy;
   stop.disabled = !isBusy;
   document.body.classList.toggle('busy', isBusy);
 }
 
-/** Runs a job, which gives the last word for the status line. If it was stopped, its failure is no error. */
-export async function runJob(
+export interface Running {
+  signal: AbortSignal;
+  /** Throws once another job has taken its place. Call it before touching the page. */
+  check(): void;
+}
+
+/** Runs a job in place of any other. It gives the last word for the status line. `onError` hears of a stop too. */
+export function runJob(
   status: string,
-  job: (signal: AbortSignal) => Promise<string>,
-  onError: (error: unknown) => void,
+  job: (running: Running) => Promise<string>,
+  onError: (error: unknown, isStopped: boolean) => void,
 ): Promise<void> {
-  if (!stop.disabled) return;
-  const controller = new AbortController();
-  const starter = document.activeElement as HTMLButtonElement;
+  current?.abort();
+  const own = (current = new AbortController());
+  const starter = document.activeElement as HTMLElement;
+  const check = (): void => {
+    if (current !== own) throw own.signal.reason;
+  };
   stop.onclick = () => {
     say('Stopping…');
-    controller.abort();
+    own.abort();
   };
   setBusy(true);
-  // A disabled button loses the focus, and the keyboard its place.
-  if (starter.disabled) stop.focus({ preventScroll: true });
   say(status);
-  try {
-    say(await job(controller.signal));
-  } catch (error) {
-    say(controller.signal.aborted ? 'Stopped.' : 'That did not work.');
-    if (!controller.signal.aborted) onError(error);
-  }
-  const hadFocus = document.activeElement === stop;
-  setBusy(false);
-  if (hadFocus) starter.focus({ preventScroll: true });
+  return (queue = queue.then(async () => {
+    const ending = await Promise.resolve()
+      .then(check)
+      .then(() => job({ signal: own.signal, check }))
+      .catch((error) => {
+        onError(error, own.signal.aborted);
+        return own.signal.aborted ? 'Stopped.' : '';
+      });
+    if (current !== own) return;
+    say(ending);
+    // A disabled button loses the focus, and the keyboard its place.
+    if (document.activeElement === stop) starter.focus({ preventScroll: true });
+    setBusy(false);
+  }));
 }

@@ -25,6 +25,7 @@ export function call<Name extends keyof Services>(
   const id = calls++;
   return new Promise((resolve, reject) => {
     if (crash) return reject({ message: crash });
+    if (hooks?.signal?.aborted) return reject({ message: 'stopped' });
     listeners.set(id, (reply) => {
       if ('progress' in reply) return hooks?.onProgress?.(reply.progress as never);
       listeners.delete(id);

@@ -18,14 +18,64 @@ export function errorNote(error: unknown): HTMLElement {
   return element('p', { className: 'error', role: 'alert' }, place ? `Line ${place.line}: ${message}` : message);
 }
 
-/** Shows in `holder` what `view` gives, or its error, unless a later call has overtaken it. */
-export function latestIn(holder: HTMLElement): (view: () => Promise<Node>) => Promise<void> {
+/** Shows in `holder` what `view` gives, or its error, unless a later call has overtaken it. Then tells `onShown`. */
+export function latestIn<T>(
+  holder: HTMLElement,
+  view: (answer: T) => Node,
+  onShown: (answer?: T) => void,
+): (asking: Promise<T>) => Promise<void> {
   let calls = 0;
-  return async (view) => {
+  return async (asking) => {
     const own = ++calls;
-    const content = await view().catch(errorNote);
-    if (own === calls) fill(holder, content);
+    holder.ariaBusy = 'true';
+    const [content, answer] = await asking.then(
+      (answer) => [view(answer), answer] as const,
+      (error) => [errorNote(error)] as const,
+    );
+    if (own !== calls) return;
+    fill(holder, content).ariaBusy = 'false';
+    onShown(answer);
   };
+}
+
+/** A text field that offers these values. */
+export function withSuggestions(input: HTMLInputElement, id: string, values: readonly string[]): HTMLElement {
+  input.setAttribute('list', id);
+  return element('datalist', { id }, ...values.map((value) => element('option', { value })));
+}
+
+/** Time for the browser to start the download. */
+const LINK_LIFE_MS = 60_000;
+
+export function download(file: File): void {
+  const href = URL.createObjectURL(file);
+  element('a', { href, download: file.name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), LINK_LIFE_MS);
+}
+
+/** A page that is not served securely has no clipboard, and then the text is selected. Gives whether it was copied. */
+export async function copy(holder: HTMLElement): Promise<boolean> {
+  const isField = holder instanceof HTMLTextAreaElement || holder instanceof HTMLInputElement;
+  try {
+    await navigator.clipboard.writeText(isField ? holder.value : holder.textContent);
+    return true;
+  } catch {
+    if (isField) holder.select();
+    else getSelection()!.selectAllChildren(holder);
+    return false;
+  }
+}
+
+/** How long a button shows what it did. */
+const ANSWER_MS = 2000;
+
+export function copyButton(what: string, holder: HTMLElement): HTMLButtonElement {
+  const button = element('button', { ariaLabel: `Copy ${what}`, ariaLive: 'polite' }, 'Copy');
+  button.onclick = async () => {
+    button.textContent = (await copy(holder)) ? 'Copied' : 'Selected';
+    setTimeout(() => (button.textContent = 'Copy'), ANSWER_MS);
+  };
+  return button;
 }
 
 /** Wires up the page's tabs, and gives a function that opens one by its panel's id. */
@@ -39,14 +89,16 @@ export function setUpTabs(): (panel: string) => void {
       byId(panelOf(tab)).hidden = !isOpen;
     }
   };
-  tabs.forEach((tab, n) => {
+  tabs.forEach((tab) => {
     tab.onclick = () => open(panelOf(tab));
     tab.onkeydown = (event) => {
-      const to = { ArrowLeft: n - 1, ArrowRight: (n + 1) % tabs.length, Home: 0, End: -1 }[event.key];
+      const shown = tabs.filter(({ offsetParent }) => offsetParent);
+      const n = shown.indexOf(tab);
+      const to = { ArrowLeft: n - 1, ArrowRight: (n + 1) % shown.length, Home: 0, End: -1 }[event.key];
       if (to === undefined) return;
       event.preventDefault();
-      tabs.at(to)!.focus();
-      tabs.at(to)!.click();
+      shown.at(to)!.focus();
+      shown.at(to)!.click();
     };
   });
   return open;

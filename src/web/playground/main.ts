@@ -1,57 +1,53 @@
-import { fill } from '../draw/dom.js';
-import { runJob, say } from './activity.js';
 import { call } from './client.js';
-import { byId, errorNote, setUpTabs } from './controls.js';
-import { EXAMPLES } from './examples.js';
+import { byId, setUpTabs } from './controls.js';
+import { LONGEST_MODEL } from './link.js';
 import { setUpBenchmark } from './panels/benchmark.js';
 import { refreshPlan } from './panels/plan.js';
 import { setUpRanks } from './panels/ranks.js';
-import { downloadModel, fitAndShow, showOutcome } from './panels/results.js';
+import { fitAndShow, markIfStale, openAndShow } from './panels/results.js';
+import { openAddress, share, withdrawLink } from './panels/share.js';
 import { Setup } from './setup.js';
-
-/** A longer file is data under the wrong name, and would stall the editor. */
-const LONGEST_MODEL_BYTES = 50_000;
+import { AbsentQuestion } from './source.js';
 
 const openTab = setUpTabs();
-const setup: Setup = new Setup(
-  () => refreshPlan(setup),
-  () => {
-    byId('stop').click();
-    say('');
-    fill(byId('rank-scores'));
-    openTab('plan');
+const setup: Setup = new Setup({
+  onData() {
+    changed(true);
+    startFit();
   },
-);
+  onEdit() {
+    changed(false);
+    markIfStale(setup);
+  },
+});
+const clearRanks = setUpRanks(setup);
+
+function changed(isOtherData: boolean): void {
+  withdrawLink();
+  clearRanks(isOtherData);
+  refreshPlan(setup);
+}
+
+/** On a narrow screen the setup is folded away, so that the result comes first. */
+const fold = byId<HTMLDetailsElement>('setup');
+const wide = matchMedia('(min-width: 960px)');
+wide.onchange = () => (fold.open ||= wide.matches);
+fold.open = wide.matches;
 
 function startFit(): void {
   openTab('results');
-  void fitAndShow(setup);
-}
-
-/** An `.npz` file is a fitted model if it says so, and data otherwise. */
-function openArchive(file: File): Promise<void> {
-  const job = async (): Promise<string> => {
-    const outcome = await call('openModel', file);
-    if (!outcome) {
-      setup.addData(file);
-      return '';
-    }
-    showOutcome(outcome);
-    openTab('results');
-    return `Opened ${file.name}.`;
-  };
-  return runJob(`Opening ${file.name}…`, job, (error) => {
-    fill(byId('results'), errorNote(error));
-    openTab('results');
-  });
+  void fitAndShow(setup, (error) => (fold.open ||= setup.hasData && !(error instanceof AbsentQuestion)));
 }
 
 async function takeFiles(files: readonly File[]): Promise<void> {
   for (const file of files) {
-    if (/\.model$/i.test(file.name) && file.size <= LONGEST_MODEL_BYTES) setup.setModel(await file.text());
-    else if (/\.npz$/i.test(file.name)) await openArchive(file);
-    else setup.addData(file);
+    if (!/\.npz$/i.test(file.name) || !(await call('isModelFile', file))) continue;
+    setup.clear();
+    return openAndShow(setup, file, files.length === 1);
   }
+  const model = files.findLast(({ name, size }) => /\.model$/i.test(name) && size <= LONGEST_MODEL);
+  const data = files.filter((file) => file !== model);
+  if (files.length) setup.add(data, model);
 }
 
 const picker = byId<HTMLInputElement>('files');
@@ -70,16 +66,24 @@ for (const type of ['dragover', 'dragleave', 'drop'] as const) {
   });
 }
 
-addEventListener('keydown', ({ key, ctrlKey, metaKey }) => {
-  if (key === 'Enter' && (ctrlKey || metaKey)) startFit();
-});
-byId('fit').onclick = () => {
-  startFit();
-  const { top } = byId('output').getBoundingClientRect();
-  if (top < 0 || top > innerHeight / 2) byId('output').scrollIntoView();
-};
-byId('download').onclick = downloadModel;
+function bringIntoView(id: string): void {
+  const { top } = byId(id).getBoundingClientRect();
+  if (top < 0 || top > innerHeight / 2) byId(id).scrollIntoView();
+}
 
-setUpRanks(setup);
+addEventListener('keydown', ({ key, ctrlKey, metaKey }) => {
+  if (key === 'Enter' && (ctrlKey || metaKey)) byId('fit').click();
+});
+byId('fit').onclick = byId('refit').onclick = () => {
+  if (!setup.editor.text.trim()) {
+    setup.suggest();
+    changed(false);
+  }
+  startFit();
+  bringIntoView('output');
+};
+byId('share').onclick = () => share(setup).then(() => bringIntoView('output'));
+addEventListener('hashchange', () => openAddress(setup));
+
 setUpBenchmark();
-void setup.open(EXAMPLES[0]);
+openAddress(setup);

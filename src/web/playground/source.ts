@@ -1,4 +1,4 @@
-/** One file of data, with its card: its name in the model, what was read, and how to read it otherwise. */
+/** One file of data, with its card: its name in the model or its role, what was read, and how to read it otherwise. */
 import type { ReadOptions } from '../../io/options.js';
 import { formatShape } from '../../tensor/shape.js';
 import type { Absent } from '../../tensor/types.js';
@@ -6,35 +6,26 @@ import { box, element, field, fill, formatNumber, hint } from '../draw/dom.js';
 import { warningList } from '../draw/results.js';
 import { call } from './client.js';
 import { choice, errorNote } from './controls.js';
+import { UNUSED, type Input } from './job.js';
+import { failureOf } from './protocol.js';
+import { readFieldsOf } from './read-fields.js';
 import { isNumbered } from './suggest.js';
-import type { Loaded } from './worker/tensors.js';
+import type { Loaded } from './worker/inputs.js';
 
 const AUTO = 'auto';
-const yes = (text: string): boolean => text === 'yes';
 
-/** Named as the readers' messages name them. */
-const READ_FIELDS: Partial<
-  Record<keyof ReadOptions, { choices?: string[]; example?: string; parse?: (text: string) => unknown }>
-> = {
-  axes: { example: 'user, item', parse: (text) => text.split(',').map((column) => column.trim()) },
-  value: { example: 'rating' },
-  count: { choices: ['yes', 'no'], parse: yes },
-  repeated: { choices: ['sum', 'mean', 'first', 'last'] },
-  layout: { choices: ['long', 'wide'] },
-  header: { choices: ['yes', 'no'], parse: yes },
-  headerRows: { example: '1', parse: Number },
-  totals: { choices: ['yes', 'no'], parse: yes },
-  dates: { choices: ['day-first', 'month-first'] },
-  rowNames: { choices: ['yes', 'no'], parse: yes },
-  skip: { example: '0', parse: Number },
-  delimiter: { example: 'tab' },
-  decimal: { choices: ['.', ','] },
-  encoding: { example: 'utf-8' },
-  array: { example: 'X, or a sheet' },
-  indexBase: { choices: ['0', '1'], parse: Number },
-};
+export const ABSENT_USES: Record<Absent, string> = { zero: 'counts of events', missing: 'measurements' };
 
-function describe({ shape, axes, entries, missing }: Loaded): string {
+/** A fit waits for the visitor to say what a file's unlisted cells are. */
+export class AbsentQuestion extends Error {
+  constructor(readonly source: Source) {
+    super(`${source.file.name} lists only some cells. Are the others zero, or missing?`);
+  }
+}
+
+function describe({ tensor, table }: Loaded): string {
+  if (!tensor) return `${formatNumber(table!.rows)} rows, ${formatNumber(table!.columns.length)} columns`;
+  const { shape, axes, entries, missing } = tensor;
   const sizes =
     axes && !axes.some(isNumbered)
       ? shape.map((size, axis) => `${formatNumber(size)} ${axes[axis]}`).join(' × ')
@@ -48,73 +39,127 @@ function describe({ shape, axes, entries, missing }: Loaded): string {
     .join(', ');
 }
 
-let groups = 0;
+export interface SourceEvents {
+  onRename(): void;
+  /** Its role, or the way to read it, has changed. */
+  onChange(source: Source): void;
+  /** Another sheet or array is other data. */
+  onPart(source: Source): void;
+  onRemove(source: Source): void;
+}
+
+let sources = 0;
 
 export class Source {
-  readonly card: HTMLElement;
+  readonly id = sources++;
+  readonly card = element('li', { className: 'source' });
   loaded?: Loaded;
-  /** Settles when the latest reading has. */
-  reading = Promise.resolve();
+  /** Of a table. A tensor has none. */
+  role?: string;
+  absent?: Absent;
+  private failure?: string;
   private readonly nameInput: HTMLInputElement;
-  private readonly found = box('stack');
+  private readonly roleChoice = choice([]);
+  private readonly found = box('found', hint('Reading…'));
+  private readonly partField = box('contents');
   private readonly absentChoice: HTMLElement;
-  private readonly options: Record<string, unknown> = {};
+  private readonly fields = box('fields');
+  /** As typed, by option. */
+  private readonly typed: Record<string, string> = {};
 
   constructor(
     readonly file: File,
-    name: string,
-    public absent: Absent | undefined,
-    private readonly events: { onChange(): void; onRemove(source: Source): void },
+    private readonly events: SourceEvents,
   ) {
     const ariaLabel = `Name of ${file.name} in the model`;
-    this.nameInput = element('input', { value: name, ariaLabel, spellcheck: false, oninput: events.onChange });
+    this.nameInput = element('input', { ariaLabel, spellcheck: false, hidden: true, oninput: events.onRename });
+    Object.assign(this.roleChoice, { ariaLabel: `Role of ${file.name}`, hidden: true });
+    this.roleChoice.onchange = () => {
+      this.role = this.roleChoice.value;
+      events.onChange(this);
+    };
     const remove = element('button', { ariaLabel: `Remove ${file.name}`, onclick: () => events.onRemove(this) }, '×');
     this.absentChoice = this.absentRadios();
-    this.card = element(
-      'li',
-      { className: 'source' },
-      box('row', this.nameInput, element('span', { className: 'hint file' }, file.name), remove),
+    fill(
+      this.card,
+      box('row', element('b', { className: 'file' }, file.name), this.nameInput, this.roleChoice, remove),
       this.found,
+      this.partField,
       this.absentChoice,
-      element('details', {}, element('summary', {}, 'Reading options'), box('fields', ...this.readFields())),
+      element('details', {}, element('summary', {}, 'Reading options'), this.fields),
     );
-    this.read();
   }
 
+  /** In the model. */
   get name(): string {
     return this.nameInput.value.trim();
   }
 
-  /** The worker's number for the tensor. */
-  requireHandle(): number {
-    if (!this.loaded) throw new Error(`${this.file.name} could not be read; see its message under Data`);
-    if (this.loaded.entries !== undefined && !this.absent) {
-      throw new Error(
-        `${this.file.name} lists only some cells; under Data, say whether the others are zero or missing`,
-      );
-    }
-    return this.loaded.handle;
+  set name(name: string) {
+    this.nameInput.value = name;
   }
 
-  async release(): Promise<void> {
-    await this.reading;
-    if (this.loaded) await call('forget', this.loaded.handle);
+  get input(): Input {
+    const given = Object.entries(readFieldsOf(this.role)).flatMap(([name, { parse = String }]) =>
+      this.typed[name] ? [[name, parse(this.typed[name])]] : [],
+    );
+    const { role, absent } = this;
+    const options: ReadOptions = Object.fromEntries([...given, ...(absent && !role ? [['absent', absent]] : [])]);
+    return { id: this.id, name: role ?? this.name, file: this.file, options };
+  }
+
+  /** Throws unless it is ready for a fit. */
+  requireInput(): Input {
+    if (!this.loaded) throw new Error(this.failure);
+    if (this.loaded.tensor?.entries !== undefined && !this.absent) throw new AbsentQuestion(this);
+    return this.input;
+  }
+
+  setAbsent(absent: Absent): void {
+    this.absent = absent;
+    this.events.onChange(this);
+  }
+
+  /** Reads it as a table if it has one of these roles, and else as a tensor. */
+  async read(roles: readonly string[]): Promise<void> {
+    const { role } = this;
+    [this.nameInput.hidden, this.roleChoice.hidden] = [role !== undefined, role === undefined];
+    fill(this.roleChoice, ...[...roles, UNUSED].map((each) => new Option(each, each, false, each === role)));
+    if (this.fields.dataset.role !== `${role}`) this.showFields();
+    try {
+      this.loaded = await call(role ? 'describeTable' : 'describeTensor', this.input);
+      const { tensor, warnings } = this.loaded;
+      fill(
+        this.found,
+        hint(describe(this.loaded)),
+        tensor?.meaning && box('hint meaning', `Read as ${tensor.meaning}`),
+        warningList(warnings),
+      );
+      this.showParts(this.loaded.parts);
+    } catch (error) {
+      [this.loaded, this.failure] = [undefined, failureOf(error).message];
+      fill(this.found, errorNote(error));
+    }
+    this.absentChoice.hidden = this.loaded?.tensor?.entries === undefined;
+    for (const radio of this.absentChoice.querySelectorAll('input')) radio.checked = radio.value === this.absent;
+  }
+
+  private showParts(parts: Loaded['parts']): void {
+    if (!parts || this.partField.querySelector('select')?.value === parts.chosen) return;
+    const control = choice(parts.all, parts.chosen);
+    control.onchange = () => {
+      this.typed.array = control.value;
+      this.showFields();
+      this.events.onPart(this);
+    };
+    fill(this.partField, field(/\.xls[xm]$/i.test(this.file.name) ? 'Sheet' : 'Array', control));
   }
 
   private absentRadios(): HTMLElement {
-    const name = `absent-${groups++}`;
-    const radios = (['zero', 'missing'] as const).map((absent) => {
-      const onchange = (): void => {
-        this.absent = absent;
-        this.read();
-      };
-      const title = absent === 'zero' ? 'As in counts of events' : 'As in ratings';
-      return element(
-        'label',
-        { title },
-        element('input', { type: 'radio', name, checked: absent === this.absent, onchange }),
-        absent,
-      );
+    const name = `absent-${this.id}`;
+    const radios = (['zero', 'missing'] as const).map((value) => {
+      const radio = element('input', { type: 'radio', name, value, onchange: () => this.setAbsent(value) });
+      return element('label', { title: `As in ${ABSENT_USES[value]}` }, radio, value);
     });
     const ariaLabel = `Unlisted cells of ${this.file.name}`;
     return element(
@@ -125,36 +170,16 @@ export class Source {
     );
   }
 
-  private readFields(): HTMLElement[] {
-    return Object.entries(READ_FIELDS).map(([name, { choices, example, parse = String }]) => {
+  private showFields(): void {
+    const fields = Object.entries(readFieldsOf(this.role)).map(([name, { choices, example }]) => {
       const control = choices ? choice([AUTO, ...choices]) : element('input', { placeholder: example });
+      if (this.typed[name]) control.value = this.typed[name];
       control.onchange = () => {
-        this.options[name] = ['', AUTO].includes(control.value) ? undefined : parse(control.value);
-        this.read();
+        this.typed[name] = choices && control.value === AUTO ? '' : control.value;
+        this.events.onChange(this);
       };
       return field(name, control);
     });
-  }
-
-  private read(): void {
-    const request = { file: this.file, options: { ...this.options, absent: this.absent } };
-    fill(this.found, hint('Reading…'));
-    this.reading = this.release().then(async () => {
-      try {
-        this.loaded = await call('read', request);
-        const { entries, meaning } = this.loaded;
-        this.absentChoice.hidden = entries === undefined;
-        fill(
-          this.found,
-          hint(describe(this.loaded)),
-          meaning && hint(`Read as ${meaning}`),
-          warningList(this.loaded.warnings),
-        );
-      } catch (error) {
-        this.loaded = undefined;
-        fill(this.found, errorNote(error));
-      }
-    });
-    void this.reading.then(this.events.onChange);
+    fill(this.fields, ...fields).dataset.role = `${this.role}`;
   }
 }

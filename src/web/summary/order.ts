@@ -14,6 +14,10 @@ const CYCLES = [
 const POINTS_FOR_SMOOTHNESS = 16;
 const SMOOTH = 0.6;
 
+/** Whether an axis is named like a time, or has the labels of a calendar or a clock. */
+export const looksOrdered = (name: string, labels?: readonly string[] | null): boolean =>
+  ORDERED_NAME.test(name) || CALENDAR_LABEL.test(labels?.[0] ?? '');
+
 function cycleTimes(labels: readonly string[]): number[] | undefined {
   const placeIn = (cycle: string[], label: string): number =>
     label.length < 3 ? -1 : cycle.findIndex((name) => name.startsWith(label.toLowerCase()));
@@ -44,7 +48,7 @@ export function timesOf(
   const times = labels ? readClock(labels)?.times : positions;
   if (model.priors.some((prior) => timeOf(prior) === name)) return times ?? positions;
   if (!times) return cycleTimes(labels!);
-  if (ORDERED_NAME.test(name) || CALENDAR_LABEL.test(labels?.[0] ?? '')) return times;
+  if (looksOrdered(name, labels)) return times;
   if (size < POINTS_FOR_SMOOTHNESS) return undefined;
   const order = inOrder(times);
   const correlations = columns.map((column) => neighbourCorrelation(order.map((row) => column[row])));

@@ -1,8 +1,8 @@
 /** Times each back end on the visitor's device. */
 import { element, fill, table } from '../../draw/dom.js';
-import { runJob, say } from '../activity.js';
+import { runJob, say, type Running } from '../activity.js';
 import { call } from '../client.js';
-import { byId, errorNote } from '../controls.js';
+import { byId, copy, errorNote } from '../controls.js';
 import type { Report } from '../worker/benchmark.js';
 
 const listOf = (facts: readonly string[]): HTMLElement =>
@@ -16,23 +16,15 @@ export function setUpBenchmark(): void {
     markdown.value = text;
     byId('benchmark-copy').hidden = byId<HTMLButtonElement>('copy').disabled = false;
   };
-  const job = async (signal: AbortSignal): Promise<string> => {
+  const job = async ({ signal }: Running): Promise<string> => {
     await call('benchmark', undefined, { signal, onProgress });
     return 'The benchmark is done.';
   };
   byId('run-benchmark').onclick = () =>
-    runJob('Benchmarking…', job, (error) => byId('benchmark-rows').append(errorNote(error)));
+    runJob('Benchmarking…', job, (error, isStopped) => isStopped || byId('benchmark-rows').append(errorNote(error)));
 
-  byId('copy').onclick = async () => {
-    try {
-      await navigator.clipboard.writeText(markdown.value);
-      say('The report is copied.');
-    } catch {
-      markdown.focus();
-      markdown.select();
-      say('The report is selected; copy it from there.');
-    }
-  };
+  byId('copy').onclick = async () =>
+    say((await copy(markdown)) ? 'The report is copied.' : 'The report is selected; copy it from there.');
   const describe = async (): Promise<unknown> =>
     fill(byId('device'), await call('describeDevice', undefined).then(listOf, errorNote));
   byId('benchmark-tab').addEventListener('click', describe, { once: true });

@@ -4,13 +4,20 @@ import { checkInteger } from '../../../base/errors.js';
 import { scoreChart } from '../../draw/charts.js';
 import { box, element, field, figure, fill, formatNumber, table } from '../../draw/dom.js';
 import { warningList } from '../../draw/results.js';
-import { runJob } from '../activity.js';
+import { runJob, type Running } from '../activity.js';
 import { call } from '../client.js';
+import { javascriptToCompare } from '../code/javascript.js';
+import { shellToCompare } from '../code/shell.js';
 import { byId, choice, errorNote, wholeNumber } from '../controls.js';
 import type { Setup } from '../setup.js';
+import { codeView } from '../views/code.js';
 
 const MOST_SIZES = 12;
-const SCORE_NAMES: Record<Criterion, string> = { heldout: 'held-out loss', bound: 'negative bound', bic: 'BIC' };
+const SCORE_NAMES: Record<Criterion, string> = {
+  heldout: 'held-out loss',
+  bound: 'negative bound on all cells',
+  bic: 'BIC on all cells',
+};
 
 /** Every size of a short range, and evenly spaced ones of a long range. */
 function sizesBetween(from: number, to: number): number[] {
@@ -35,7 +42,8 @@ function scoresCard(index: string, scoreName: string, candidates: readonly Candi
   );
 }
 
-export function setUpRanks(setup: Setup): void {
+/** Gives a function that clears the scores: at once if the data has changed, and else if they no longer hold. */
+export function setUpRanks(setup: Setup): (isOtherData: boolean) => void {
   const { indexChoice } = setup.settings;
   const [from, to] = [wholeNumber(1), wholeNumber(8)];
   const criterionChoice = choice(Object.values(SCORE_NAMES));
@@ -48,25 +56,30 @@ export function setUpRanks(setup: Setup): void {
     field('Score', criterionChoice),
   );
 
-  async function compare(signal: AbortSignal): Promise<string> {
-    const task = await setup.task();
+  let holds = (): boolean => true;
+
+  async function compare({ signal, check }: Running): Promise<string> {
+    const job = await setup.job();
+    check();
     const [index, scoreName] = [indexChoice.value, criterionChoice.value];
     if (!index) throw new Error('this model has no hidden index; add one, as r in W[i,r] H[j,r]');
     const criterion = Object.keys(SCORE_NAMES)[criterionChoice.selectedIndex] as Criterion;
     const sizes = sizesBetween(Number(from.value), Number(to.value));
     const candidates: Candidate[] = [];
+    const state = setup.state(index);
+    holds = () => setup.state(index) === state;
+    // Scores that come after a change land in a box that has left the page.
+    const own = box('stack');
+    fill(scores, own);
     const onProgress = (candidate: Candidate): void => {
       candidates.push(candidate);
-      fill(scores, scoresCard(index, scoreName, candidates));
+      fill(own, scoresCard(index, scoreName, candidates));
     };
-    const { best, recommended, aborted, warnings } = await call(
-      'compare',
-      { task, index, sizes, criterion },
-      { signal, onProgress },
-    );
+    const comparison = { job, index, sizes, criterion };
+    const { best, recommended, aborted, warnings } = await call('compare', comparison, { signal, onProgress });
     const [size, lowest] = [recommended.sizes[index], best.sizes[index]];
     const buttons = [...new Set([size, lowest])].map((each) => {
-      const use = element('button', { className: 'starts-job' }, `Fit with ${index} = ${each}`);
+      const use = element('button', {}, `Fit with ${index} = ${each}`);
       use.onclick = () => {
         setup.settings.setSize(index, each);
         byId('fit').focus();
@@ -74,9 +87,15 @@ export function setUpRanks(setup: Setup): void {
       };
       return use;
     });
-    fill(scores, warningList(warnings), scoresCard(index, scoreName, candidates, size), box('row', ...buttons));
+    const code = codeView({ javascript: javascriptToCompare(comparison), shell: shellToCompare(comparison) });
+    fill(own, warningList(warnings), scoresCard(index, scoreName, candidates, size), box('row', ...buttons), code);
+    if (!own.isConnected) return '';
     const advice = size === lowest ? '' : `, but ${index} = ${size} is recommended`;
     return `${aborted ? 'Stopped. So far,' : 'Of these,'} ${index} = ${lowest} scores best${advice}.`;
   }
-  byId('compare').onclick = () => runJob('Comparing…', compare, (error) => fill(scores, errorNote(error)));
+  byId('compare').onclick = () =>
+    runJob('Comparing…', compare, (error, isStopped) => isStopped || fill(scores, errorNote(error)));
+  return (isOtherData) => {
+    if (isOtherData || !holds()) fill(scores);
+  };
 }

@@ -5,6 +5,7 @@ import { estimateCells, locateCells, observationNamed } from '../../../factoriza
 import type { FitRecord } from '../../../factorization/result/record.js';
 import { parseModel } from '../../../factorization/solvers/vocabulary.js';
 import { intervalWidth } from '../../../math/quantiles.js';
+import type { Label } from '../../../tensor/labels.js';
 import { isSparse, type Tensor } from '../../../tensor/types.js';
 import { LEVEL, spacedRows, trueDraws, type Column } from '../../summary/loadings.js';
 import { timesOf } from '../../summary/order.js';
@@ -21,10 +22,12 @@ export interface Ranking {
   column: Column;
 }
 
-export type Slice =
+/** `cells` are the first that have an estimate here, as `predict` takes them. */
+export type Slice = { cells: Label[][] } & (
   | (Ranking & { times: number[]; observed: number[] })
   /** `seen` holds data, if the model was fitted here, and `unseen` holds estimates. */
-  | { seen?: Ranking; unseen: Ranking };
+  | { seen?: Ranking; unseen: Ranking }
+);
 
 const LISTED = 10;
 
@@ -72,19 +75,27 @@ export async function sliceOf(record: FitRecord, data: Tensor | undefined, query
     const ends = variance && trueDraws(record) && { lower: end(-width), upper: end(width) };
     return { labels: labelsOf(rows), column: { values: rows.map((row) => mean[row]), ...ends } };
   };
+  const cellsOf = (rows: number[]): Label[][] =>
+    rows.slice(0, LISTED).map((row) => asked.with(axis, labels?.[row] ?? row));
 
   if (times) {
     const rows = spacedRows([mean], times);
-    return { ...estimates(rows), times: rows.map((row) => times[row]), observed: rows.map((row) => observed[row]) };
+    return {
+      ...estimates(rows),
+      cells: cellsOf(rows),
+      times: rows.map((row) => times[row]),
+      observed: rows.map((row) => observed[row]),
+    };
   }
   const highest = (values: ArrayLike<number>, isSeen: boolean): number[] =>
     [...observed.keys()]
       .filter((row) => Number.isNaN(observed[row]) !== isSeen)
       .sort((a, b) => values[b] - values[a])
       .slice(0, LISTED);
-  const seen = highest(observed, true);
+  const [seen, unseen] = [highest(observed, true), highest(mean, false)];
   return {
+    cells: cellsOf(unseen),
     seen: data && { labels: labelsOf(seen), column: { values: seen.map((row) => observed[row]) } },
-    unseen: estimates(highest(mean, false)),
+    unseen: estimates(unseen),
   };
 }

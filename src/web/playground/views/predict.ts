@@ -3,8 +3,9 @@ import { barChart, curveChart } from '../../draw/charts.js';
 import { box, element, field, figure, fill, hint } from '../../draw/dom.js';
 import { LEVEL } from '../../summary/loadings.js';
 import { call } from '../client.js';
-import { byId, choice, latestIn } from '../controls.js';
-import type { Outcome } from '../worker/services.js';
+import type { Shown } from '../code/shown.js';
+import { choice, latestIn, withSuggestions } from '../controls.js';
+import type { FactorsOutcome } from '../worker/factors.js';
 import type { Ranking, Slice } from '../worker/slice.js';
 
 function rankingFigure(title: string, aside: string, { labels, column }: Ranking, ifEmpty: string): HTMLElement {
@@ -34,32 +35,31 @@ function sliceView(name: string, slice: Slice): HTMLElement {
   );
 }
 
-export function showPredictions({ summary, labels }: Outcome): void {
+export function predictView(
+  { summary, labels }: FactorsOutcome,
+  onShown: (estimates: Shown['estimates']) => void,
+): HTMLElement {
   const observations = summary.structure.observations.filter(({ indices }) => indices.length);
-  if (!observations.length) return void fill(byId('predict'), hint('This model has no axis to predict along.'));
+  if (!observations.length) return hint('This model has no axis to predict along.');
   const which = choice(observations.map(({ name }) => name));
   const [axisField, cellFields, answer] = [box('contents'), box('contents'), box('stack')];
-  const show = latestIn(answer);
+  const show = latestIn<Slice>(
+    answer,
+    (slice) => sliceView(which.value, slice),
+    (slice) => onShown(slice && { name: which.value, cells: slice.cells }),
+  );
 
   function askAbout(): void {
     const { name, indices } = observations[which.selectedIndex];
     const along = choice(indices, indices.at(-1));
     const inputs = indices.map((index) => element('input', { value: labels.get(index)![0], onchange: ask }));
-    const fields = indices.map((index, axis) => {
-      const list = element(
-        'datalist',
-        { id: `labels-${axis}` },
-        ...labels.get(index)!.map((value) => element('option', { value })),
-      );
-      inputs[axis].setAttribute('list', list.id);
-      return box('contents', field(index, inputs[axis]), list);
-    });
+    const fields = indices.map((index, axis) =>
+      box('contents', field(index, inputs[axis]), withSuggestions(inputs[axis], `labels-${axis}`, labels.get(index)!)),
+    );
     function ask(): void {
       const axis = along.selectedIndex;
       fields.forEach((each, other) => (each.hidden = other === axis));
-      void show(async () =>
-        sliceView(name, await call('slice', { name, axis, cell: inputs.map(({ value }) => value) })),
-      );
+      void show(call('slice', { name, axis, cell: inputs.map(({ value }) => value) }));
     }
     along.onchange = ask;
     fill(axisField, field('Along', along));
@@ -69,5 +69,5 @@ export function showPredictions({ summary, labels }: Outcome): void {
 
   which.onchange = askAbout;
   askAbout();
-  fill(byId('predict'), box('card', box('fields', field('Predict', which), axisField, cellFields)), answer);
+  return box('stack', box('card', box('fields', field('Predict', which), axisField, cellFields)), answer);
 }
