@@ -6,7 +6,7 @@ import { tablePrinter } from './table.js';
 import { TARGET_NAMES } from './targets.js';
 
 const USUAL = ['sweeps', 'kalman', 'fits', 'ratings', 'lists', 'costs', 'scaling'];
-const SUITES = [...USUAL, 'large', 'load', 'gpu', 'dispatches', 'mpi'];
+const SUITES = [...USUAL, 'large', 'load', 'pauses', 'gpu', 'dispatches', 'mpi'];
 
 const program = new Command('npm run bench --');
 
