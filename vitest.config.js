@@ -8,8 +8,12 @@ const skipsBrowser = !hasTestBrowser() && !process.env.CI;
 if (skipsBrowser) console.warn('skipped test/web: chromium is not on the PATH, nor its path in CHROMIUM');
 
 const BROWSER = 'test/web/**/*.test.ts';
-/** Files that mock a module, count what the process holds, or own a browser. Each gets a new process. */
-const ISOLATED = [BROWSER, 'test/kernels/webgpu-{check,fit,resident,session}.test.ts'];
+/** Files that mock a module or the clock, count what the process holds, or own a browser. Each gets a new process. */
+const ISOLATED = [
+  BROWSER,
+  'test/{features/turns,package/package}.test.ts',
+  'test/kernels/webgpu-{check,fit,resident,session}.test.ts',
+];
 
 const [SOURCE, BUILT] = ['src/', 'dist/'].map((folder) => fileURLToPath(new URL(folder, import.meta.url)));
 

@@ -1,5 +1,6 @@
 /** A stable counting sort of long columns, which stays within the processor's caches however long they are. */
 import { inRuns, RUN } from './arrays.js';
+import { overRuns, type Work } from './work.js';
 
 type Column = Uint32Array | Float32Array | Float64Array;
 
@@ -65,17 +66,20 @@ function areSteady(keys: Int32Array): boolean {
 }
 
 export class CountingSort {
-  /** Where each key begins among the sorted entries, and where the last one ends. */
-  readonly starts: Int32Array;
+  private constructor(
+    readonly keysOf: () => Uint32Array,
+    /** Where each key begins among the sorted entries, and where the last one ends. */
+    readonly starts: Int32Array,
+  ) {}
 
   /** `keysOf` gives each entry's key, which is below `size`. It is called again for each sort, so the keys need not be kept. */
-  constructor(
-    readonly keysOf: () => Uint32Array,
-    size: number,
-  ) {
-    const [keys, starts] = [wordsOf(keysOf()), (this.starts = new Int32Array(size + 1))];
-    inRuns(keys.length, (from, to) => count(keys, from, to, starts));
-    for (let key = 0; key < size; key++) starts[key + 1] += starts[key];
+  static *of(keysOf: () => Uint32Array, size: number): Work<CountingSort> {
+    const [keys, starts] = [wordsOf(keysOf()), new Int32Array(size + 1)];
+    yield* overRuns(keys.length, (from, to) => count(keys, from, to, starts));
+    yield* overRuns(size, (from, to) => {
+      for (let key = from; key < to; key++) starts[key + 1] += starts[key];
+    });
+    return new CountingSort(keysOf, starts);
   }
 
   /** Writes the entries from `begin` to `end` of the sorted order. */

@@ -1,18 +1,22 @@
+import { overEach, type Work } from './work.js';
+
 /** Finds where a whole number first stands in a list. A `Map` ends at 2²⁴ keys, and takes several times the memory. */
 export class KeyIndex {
   /** A position + 1, or 0 for a free slot. */
   private readonly slots: Uint32Array;
 
-  /** `visit` hears, in order, where each key first stands. */
-  constructor(
-    private readonly keys: Float64Array,
-    visit?: (position: number, first: number) => void,
-  ) {
+  private constructor(private readonly keys: Float64Array) {
     this.slots = new Uint32Array(2 ** Math.ceil(Math.log2(1.5 * keys.length + 2)));
-    for (let position = 0; position < keys.length; position++) {
-      const first = (this.slots[this.slotOf(keys[position])] ||= position + 1) - 1;
+  }
+
+  /** `visit` hears, in order, where each key first stands. */
+  static *of(keys: Float64Array, visit?: (position: number, first: number) => void): Work<KeyIndex> {
+    const index = new KeyIndex(keys);
+    yield* overEach(keys.length, (position) => {
+      const first = (index.slots[index.slotOf(keys[position])] ||= position + 1) - 1;
       visit?.(position, first);
-    }
+    });
+    return index;
   }
 
   find(key: number): number | undefined {

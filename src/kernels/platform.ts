@@ -1,4 +1,5 @@
 /** What differs between Node and a browser. */
+import type { Work } from '../base/work.js';
 
 export const isNode = typeof process !== 'undefined' && Boolean(process.versions?.node);
 
@@ -24,12 +25,22 @@ function nextTask(): Promise<void> {
 
 const LONGEST_TURN_MS = 25;
 let turnStart = performance.now();
+const isTurnOver = (): boolean => performance.now() - turnStart >= LONGEST_TURN_MS;
 
 /** Await this often in long work: it gives way to the event loop once the work has held it for a frame or two. */
 export async function giveWay(): Promise<void> {
-  if (performance.now() - turnStart < LONGEST_TURN_MS) return;
+  if (!isTurnOver()) return;
   await nextTask();
   turnStart = performance.now();
+}
+
+/** Does the work, and gives way wherever it can pause and its turn is over. */
+export async function inTurns<T>(work: Work<T>): Promise<T> {
+  for (;;) {
+    const { done, value } = work.next();
+    if (isTurnOver()) await giveWay();
+    if (done) return value;
+  }
 }
 
 /** Bytes of memory that the machine or container has, or Infinity where that is unknown. */

@@ -34,6 +34,8 @@ export interface Session {
   compile(kernels: readonly Kernel[]): Promise<Program>;
   /** Replaces the start of a storage, after the work that is already queued. */
   write(storage: Storage, values: ArrayLike<number>): void;
+  /** The same, for a back end whose copy would hold up the event loop. */
+  writeInTurns?(storage: Storage, values: Floats): Promise<void>;
   /** Copies of float storages, after the work that is already queued. A device error is thrown here at the latest. */
   read(storages: readonly Storage[]): Promise<Floats[]>;
   /**

@@ -9,6 +9,8 @@ export interface Storage {
   readonly length: number;
   /** Writes the first contents into a zeroed array of `length` items. Without it the storage starts as zeros. */
   readonly fill?: (target: Floats | Uint32Array) => void;
+  /** What `fill` copies, if that is all that it does, for a back end that can pause between pieces. */
+  readonly contents?: Floats | Uint32Array;
   /** What `fill` does, if that is a sort, for a back end that can do it sooner itself. */
   readonly sorting?: Sorting;
 }
@@ -45,13 +47,18 @@ export interface KernelBase {
   readonly operations: number;
 }
 
+function holding(type: Storage['type'], values: ArrayLike<number>): Storage {
+  const contents = ArrayBuffer.isView(values) ? (values as unknown as Floats | Uint32Array) : undefined;
+  return { type, length: values.length, fill: (target) => target.set(values), contents };
+}
+
 export function floats(contents: number | ArrayLike<number>): Storage {
   if (typeof contents === 'number') return { type: 'float', length: contents };
-  return { type: 'float', length: contents.length, fill: (target) => target.set(contents) };
+  return holding('float', contents);
 }
 
 export function indices(contents: ArrayLike<number>): Storage {
-  return { type: 'index', length: contents.length, fill: (target) => target.set(contents) };
+  return holding('index', contents);
 }
 
 /** A view for kernels that lay out the storage themselves. */

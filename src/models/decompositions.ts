@@ -5,7 +5,7 @@ import { allowsNegative } from '../factorization/problem/problem.js';
 import type { Recipe } from '../factorization/run/options.js';
 import { METHODS } from '../factorization/solvers/methods.js';
 import { parseModel } from '../factorization/solvers/vocabulary.js';
-import { toTensor, type TensorInput } from '../tensor/convert.js';
+import { orderOf, shapeOf, toTensor, type TensorInput } from '../tensor/convert.js';
 import { sparse } from '../tensor/sparse.js';
 import {
   LOSS_OPTIONS,
@@ -56,15 +56,15 @@ function recipe(
   return { ...written, options: { ...options, data: { X }, sizes } };
 }
 
-function orderOf(model: string, X: TensorInput, least: number, most = least): number {
-  const { length } = toTensor(X).shape;
+function checkOrder(model: string, X: TensorInput, least: number, most = least): number {
+  const length = orderOf(X);
   requireOrder(model, length, least, most);
   return length;
 }
 
 /** `X[i,j] ~ W[i,r] H[r,j]`, with both factors nonnegative. */
 export const nmf = namedModel('nmf', RANK_OPTIONS, (X: TensorInput, options: RankOptions) => {
-  orderOf('nmf', X, 2);
+  checkOrder('nmf', X, 2);
   return {
     ...recipe(X, ['i', 'j'], ['W[i,r]', 'H[r,j]'], ['r'], { ...options, nonnegative: true }),
     warnings: unheeded(options),
@@ -73,7 +73,7 @@ export const nmf = namedModel('nmf', RANK_OPTIONS, (X: TensorInput, options: Ran
 
 /** `X[i,j,k] ~ A[i,r] B[j,r] C[k,r]`, for any number of axes. */
 export const cp = namedModel('cp', RANK_OPTIONS, (X: TensorInput, options: RankOptions) => {
-  const { indices, factors } = modeNames(orderOf('cp', X, 2, MOST_AXES));
+  const { indices, factors } = modeNames(checkOrder('cp', X, 2, MOST_AXES));
   return recipe(
     X,
     indices,
@@ -88,10 +88,10 @@ export const tucker = namedModel(
   'tucker',
   { ...RANK_OPTIONS, orthogonal: oneOf([true, false]) },
   (X: TensorInput, options: TuckerOptions): Recipe => {
-    const { indices, factors } = modeNames(orderOf('tucker', X, 2, MOST_AXES));
+    const { indices, factors } = modeNames(checkOrder('tucker', X, 2, MOST_AXES));
     const ranks = indices.map((_, axis) => `r${axis + 1}`);
     const operands = factors.map((factor, axis) => `${factor}[${indices[axis]},${ranks[axis]}]`);
-    const asked = options.rank ?? (options.orthogonal ? toTensor(X).shape : undefined);
+    const asked = options.rank ?? (options.orthogonal ? shapeOf(X) : undefined);
     const plain = recipe(X, indices, [...operands, `G[${ranks}]`], ranks, { ...options, rank: asked! });
     if (!options.orthogonal) return plain;
 
@@ -107,7 +107,7 @@ export const tucker = namedModel(
       throw new PolyadError(
         'orthogonal turns the factors freely, so it needs a point estimate of signed factors, none fixed or constrained',
       );
-    toTensor(X).shape.forEach((size, axis) => {
+    shapeOf(X).forEach((size, axis) => {
       const rank = plain.options.sizes![ranks[axis]];
       if (rank > size)
         throw new PolyadError(`axis ${axis} has ${size} positions, too few for ${rank} orthogonal columns`);
@@ -122,7 +122,7 @@ export const tucker = namedModel(
 
 /** `X[i,j,k] ~ A[i,r1] B[r1,j,r2] C[r2,k]`, for any number of axes. */
 export const tensorTrain = namedModel('tensorTrain', RANK_OPTIONS, (X: TensorInput, options: MultiRankOptions) => {
-  const { indices, factors } = modeNames(orderOf('tensorTrain', X, 2, MOST_AXES));
+  const { indices, factors } = modeNames(checkOrder('tensorTrain', X, 2, MOST_AXES));
   const ranks = indices.slice(1).map((_, axis) => `r${axis + 1}`);
   const operands = factors.map(
     (factor, axis) => `${factor}[${[ranks[axis - 1], indices[axis], ranks[axis]].filter(Boolean)}]`,
@@ -132,7 +132,7 @@ export const tensorTrain = namedModel('tensorTrain', RANK_OPTIONS, (X: TensorInp
 
 /** `X[i,j,k] ~ A[i,p] DA[k,p] R[p,q] DB[k,q] B[j,q]`. */
 export const paratuck2 = namedModel('paratuck2', RANK_OPTIONS, (X: TensorInput, options: MultiRankOptions) => {
-  orderOf('paratuck2', X, 3);
+  checkOrder('paratuck2', X, 3);
   return recipe(X, ['i', 'j', 'k'], ['A[i,p]', 'DA[k,p]', 'R[p,q]', 'DB[k,q]', 'B[j,q]'], ['p', 'q'], options);
 });
 
@@ -146,7 +146,7 @@ export const convolutiveNmf = namedModel(
   'convolutiveNmf',
   { ...RANK_OPTIONS, lags: { ...wholeNumber(1), required: true } },
   (X: TensorInput, options: ConvolutiveOptions): Recipe => {
-    orderOf('convolutiveNmf', X, 2);
+    checkOrder('convolutiveNmf', X, 2);
     const { lags } = options;
     const { shape, labels } = toTensor(X);
     const steps = shape[1];
@@ -186,7 +186,7 @@ export const coupledMatrixTensor = namedModel(
   'coupledMatrixTensor',
   { ...RANK_OPTIONS, axis: wholeNumber(0), matrixLoss: oneOf(LOSSES), weight: {} },
   (X: TensorInput, Y: TensorInput, options: CoupledOptions): Recipe => {
-    const { indices, factors } = modeNames(orderOf('coupledMatrixTensor', X, 2, MOST_AXES));
+    const { indices, factors } = modeNames(checkOrder('coupledMatrixTensor', X, 2, MOST_AXES));
     const { axis: shared = 0, matrixLoss = options.loss, weight } = options;
     requireOrder(`coupling along axis ${shared}`, indices.length, shared + 1, MOST_AXES);
     const operands = factors.map((factor, n) => `${factor}[${indices[n]},r]`);

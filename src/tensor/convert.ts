@@ -1,15 +1,30 @@
-import { contiguous, dense, zeros, type DenseInput } from './dense.js';
-import { rowMajorStrides } from './shape.js';
+import { overRuns, pausable, type Work } from '../base/work.js';
+import { checkDense, contiguous, shapeOfNested, zeros, type DenseInput } from './dense.js';
+import { checkShape, rowMajorStrides } from './shape.js';
 import { checkSparse, type SparseInput } from './sparse.js';
 import { isSparse, type Absent, type DenseTensor, type SparseTensor, type Tensor } from './types.js';
 
 /** A tensor, or anything that `dense` or `sparse` takes. */
 export type TensorInput = Tensor | DenseInput | SparseInput;
 
+const has = <Name extends string>(
+  input: TensorInput,
+  name: Name,
+): input is Extract<TensorInput, Record<Name, unknown>> => typeof input === 'object' && input !== null && name in input;
+
 /** Checks any input and gives it as a tensor. */
-export function toTensor(input: TensorInput): Tensor {
-  return typeof input === 'object' && input !== null && 'coords' in input ? checkSparse(input) : dense(input);
+export const toTensor = pausable((input: TensorInput): Work<Tensor> =>
+  has(input, 'coords') ? checkSparse.work(input) : checkDense(input),
+);
+
+/** The shape of an input. Only one that shows none is checked whole, so this takes no time for a large tensor. */
+export function shapeOf(input: TensorInput): number[] {
+  const shown = has(input, 'shape') ? input.shape : shapeOfNested(input);
+  return shown?.length ? checkShape(shown) : toTensor(input).shape;
 }
+
+export const orderOf = (input: TensorInput): number =>
+  (has(input, 'coords') && Array.isArray(input.coords) ? input.coords : shapeOf(input)).length;
 
 function namingOf({ labels, axes }: Tensor): Pick<Tensor, 'labels' | 'axes'> {
   return { ...(labels && { labels }), ...(axes && { axes }) };
@@ -34,20 +49,25 @@ export function filledWith(tensor: SparseTensor, unlisted: number): DenseTensor 
 }
 
 /** Lists the cells that are not what `absent` stands for. */
-export function toSparse(tensor: DenseTensor, absent: Absent): SparseTensor {
+export const toSparse = pausable(function* (tensor: DenseTensor, absent: Absent): Work<SparseTensor> {
   const cells = contiguous(tensor);
   const listed = (value: number): boolean => (absent === 'zero' ? value !== 0 : !Number.isNaN(value));
   const strides = rowMajorStrides(tensor.shape);
   let count = 0;
-  for (let position = 0; position < cells.length; position++) if (listed(cells[position])) count++;
+  yield* overRuns(cells.length, (from, to) => {
+    for (let position = from; position < to; position++) if (listed(cells[position])) count++;
+  });
   const coords = strides.map(() => new Uint32Array(count));
   const values = cells.slice(0, count);
-  for (let position = 0, entry = 0; entry < count; position++) {
-    if (!listed(cells[position])) continue;
-    for (let axis = 0; axis < strides.length; axis++) {
-      coords[axis][entry] = Math.floor(position / strides[axis]) % tensor.shape[axis];
+  let entry = 0;
+  yield* overRuns(cells.length, (from, to) => {
+    for (let position = from; position < to; position++) {
+      if (!listed(cells[position])) continue;
+      for (let axis = 0; axis < strides.length; axis++) {
+        coords[axis][entry] = Math.floor(position / strides[axis]) % tensor.shape[axis];
+      }
+      values[entry++] = cells[position];
     }
-    values[entry++] = cells[position];
-  }
+  });
   return { coords, values, shape: [...tensor.shape], absent, ...namingOf(tensor) };
-}
+});

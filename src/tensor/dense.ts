@@ -1,5 +1,7 @@
+import { RUN } from '../base/arrays.js';
 import { PolyadError, show } from '../base/errors.js';
 import { readOptions } from '../base/options.js';
+import { atOnce, overRuns, pausable, type Work } from '../base/work.js';
 import { checkNaming, NAMING_OPTIONS, type TensorNaming } from './labels.js';
 import { cellCount, checkShape, forEachOffset, formatShape, MAX_CELLS, MAX_ORDER, rowMajorStrides } from './shape.js';
 import type { DenseTensor, Floats } from './types.js';
@@ -29,16 +31,18 @@ function toNumber(value: unknown, place: () => string): number {
 }
 
 /** The values as a float array, without a copy if they are one. */
-export function toFloats(values: ArrayLike<unknown>): Floats {
+export const toFloats = pausable(function* (values: ArrayLike<unknown>): Work<Floats> {
   if (values instanceof Float32Array || values instanceof Float64Array) return values;
   if (!isList(values)) throw new PolyadError(`expected an array of numbers, not ${show(values)}`);
   const floats = new Float64Array(values.length);
-  for (let i = 0; i < floats.length; i++) {
-    const value = values[i];
-    floats[i] = typeof value === 'number' ? value : toNumber(value, () => `position ${i}`);
-  }
+  yield* overRuns(floats.length, (from, to) => {
+    for (let i = from; i < to; i++) {
+      const value = values[i];
+      floats[i] = typeof value === 'number' ? value : toNumber(value, () => `position ${i}`);
+    }
+  });
   return floats;
-}
+});
 
 /** A row-major tensor over `data`, unchecked. */
 export function rowMajor(data: Floats, shape: readonly number[]): DenseTensor {
@@ -52,33 +56,51 @@ export function zeros(shape: readonly number[]): DenseTensor {
   return rowMajor(new Float64Array(cellCount(shape)), shape);
 }
 
-function fromNested(nested: unknown): DenseTensor {
+/** By the first item at each depth. */
+export function shapeOfNested(nested: unknown): number[] {
   const shape: number[] = [];
   for (let level = nested; isList(level) && shape.length <= MAX_ORDER; level = level[0]) shape.push(level.length);
+  return shape;
+}
+
+function* fromNested(nested: unknown): Work<DenseTensor> {
+  const shape = shapeOfNested(nested);
   const tensor = zeros(checkShape(shape));
   const path: number[] = [];
   const place = (): string => `[${path.join(', ')}]`;
   let position = 0;
-  const walk = (level: unknown): void => {
+  const addCell = (cell: unknown): void => void (tensor.data[position++] = toNumber(cell, place));
+  const addLine = (line: ArrayLike<unknown>, axis: number): void => {
+    for (; path[axis] < line.length; path[axis]++) addCell(line[path[axis]]);
+  };
+  function* walk(level: unknown): Work {
     const axis = path.length;
-    if (axis === shape.length) return void (tensor.data[position++] = toNumber(level, place));
     if (!isList(level) || level.length !== shape[axis]) {
       throw new PolyadError(
         `the nested array is ragged: ${place()} should hold ${shape[axis]} items, as the first does`,
       );
     }
-    for (path.push(0); path[axis] < level.length; path[axis]++) walk(level[path[axis]]);
+    path.push(0);
+    if (axis === shape.length - 1) addLine(level, axis);
+    else {
+      for (; path[axis] < level.length; path[axis]++) {
+        const pauses = Math.floor(position / RUN);
+        yield* walk(level[path[axis]]);
+        if (Math.floor(position / RUN) > pauses) yield;
+      }
+    }
     path.pop();
-  };
-  walk(nested);
+  }
+  if (shape.length) yield* walk(nested);
+  else addCell(nested);
   return tensor;
 }
 
-function fromView(view: StridedView): DenseTensor {
+function* fromView(view: StridedView): Work<DenseTensor> {
   const shape = checkShape(view.shape);
   const stride = Array.from(view.stride ?? rowMajorStrides(shape));
   const offset = view.offset ?? 0;
-  const data = toFloats(view.data);
+  const data = yield* toFloats.work(view.data);
   const reach = (pick: (a: number, b: number) => number): number =>
     stride.reduce((end, step, axis) => end + pick(0, step * (shape[axis] - 1)), offset);
   const wellFormed = stride.length === shape.length && [offset, ...stride].every(Number.isInteger);
@@ -97,11 +119,19 @@ function fromView(view: StridedView): DenseTensor {
 export function dense(values: DenseInput, shape?: readonly number[], naming: TensorNaming = {}): DenseTensor {
   // A tensor may lend its names.
   if (naming && !Object.hasOwn(naming, 'shape')) readOptions('dense', NAMING_OPTIONS, naming);
+  return atOnce(checkDense(values, shape, naming));
+}
+
+export function* checkDense(
+  values: DenseInput,
+  shape?: readonly number[],
+  naming: TensorNaming = {},
+): Work<DenseTensor> {
   const view = typeof values === 'object' && values !== null && 'shape' in values ? values : undefined;
   let tensor: DenseTensor;
-  if (view) tensor = fromView(view);
-  else if (isList(values) && !isList(values[0])) tensor = rowMajor(toFloats(values), [values.length]);
-  else tensor = fromNested(values);
+  if (view) tensor = yield* fromView(view);
+  else if (isList(values) && !isList(values[0])) tensor = rowMajor(yield* toFloats.work(values), [values.length]);
+  else tensor = yield* fromNested(values);
 
   if (shape) {
     const sizes = checkShape(shape);
@@ -113,7 +143,7 @@ export function dense(values: DenseInput, shape?: readonly number[], naming: Ten
     if (String(sizes) !== String(tensor.shape)) tensor = rowMajor(contiguous(tensor), sizes);
   }
   const names = { labels: naming.labels ?? view?.labels, axes: naming.axes ?? view?.axes };
-  return { ...tensor, ...checkNaming(names, tensor.shape) };
+  return { ...tensor, ...(yield* checkNaming(names, tensor.shape)) };
 }
 
 const PIECE = 256;

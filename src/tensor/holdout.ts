@@ -1,3 +1,4 @@
+import { atOnce, filled, type Work } from '../base/work.js';
 import { contiguous, rowMajor } from './dense.js';
 import { PolyadError, show } from '../base/errors.js';
 import { Random } from '../math/random.js';
@@ -16,11 +17,12 @@ export interface Split {
 /** Held-out cells are listed, so of a tensor of absent zeros at most this many are taken for each entry. */
 const MOST_CELLS_PER_ENTRY = 20;
 
-function splitDense(tensor: DenseTensor, isHeld: () => boolean): Split {
+function* splitDense(tensor: DenseTensor, isHeld: () => boolean): Work<Split> {
   const train = contiguous(tensor).slice();
-  const test = train.map((value, i) => (isHeld() ? ((train[i] = NaN), value) : NaN));
+  const test = train.slice();
+  yield* filled(test, (i) => (isHeld() ? ((train[i] = NaN), test[i]) : NaN));
   const like = (cells: typeof train): DenseTensor => ({ ...tensor, ...rowMajor(cells, tensor.shape) });
-  return { train: like(train), test: toSparse(like(test), 'missing') };
+  return { train: like(train), test: yield* toSparse.work(like(test), 'missing') };
 }
 
 /** Draws cells whatever they hold, so that zeros are held out at the same rate as entries. */
@@ -63,12 +65,19 @@ function splitZeros(tensor: SparseTensor, share: number, random: Random): Split 
 
 /** Holds out a random share of the observed cells. */
 export function holdOut(tensor: Tensor, share: number, seed = 1): Split {
+  return atOnce(splitCells(tensor, share, seed));
+}
+
+export function* splitCells(tensor: Tensor, share: number, seed: number): Work<Split> {
   if (!(share > 0 && share < 1))
     throw new PolyadError(`the share to hold out must be between 0 and 1, not ${show(share)}`);
   const random = new Random(seed, 'hold out');
   const isHeld = (): boolean => random.uniform() < share;
-  if (!isSparse(tensor)) return splitDense(tensor, isHeld);
+  if (!isSparse(tensor)) return yield* splitDense(tensor, isHeld);
   if (tensor.absent === 'zero') return splitZeros(tensor, share, random);
-  const held = Array.from(tensor.values, isHeld);
-  return { train: filterEntries(tensor, (entry) => !held[entry]), test: filterEntries(tensor, (entry) => held[entry]) };
+  const held = yield* filled(new Uint8Array(tensor.values.length), () => Number(isHeld()));
+  return {
+    train: yield* filterEntries.work(tensor, (entry) => !held[entry]),
+    test: yield* filterEntries.work(tensor, (entry) => held[entry] > 0),
+  };
 }

@@ -1,5 +1,6 @@
 import { PolyadError, show } from '../base/errors.js';
 import { passing } from '../base/options.js';
+import { mapped, overEach, type Work } from '../base/work.js';
 import type { Labels, Tensor } from './types.js';
 
 /** Labels are text; a number stands for its decimal form. */
@@ -62,17 +63,18 @@ export class LabelIndex {
   }
 }
 
-function checkLabels(labels: NonNullable<TensorNaming['labels']>, shape: readonly number[]): Labels {
+function* checkLabels(labels: NonNullable<TensorNaming['labels']>, shape: readonly number[]): Work<Labels> {
   if (labels.length !== shape.length) {
     throw new PolyadError(`labels has ${labels.length} lists for ${shape.length} axes; use null for an axis with none`);
   }
-  return Array.from(labels, (list, axis) => {
+  return yield* mapped(labels, function* (list, axis) {
     if (!list) return null;
     if (list.length !== shape[axis]) {
       throw new PolyadError(`axis ${axis} has size ${shape[axis]} but ${list.length} labels`);
     }
     const index = new LabelIndex();
-    list.forEach((label, position) => {
+    yield* overEach(list.length, (position) => {
+      const label = list[position];
       if (index.add(label) !== position) throw new PolyadError(`axis ${axis} has the label ${show(label)} twice`);
     });
     return index.labels;
@@ -80,11 +82,14 @@ function checkLabels(labels: NonNullable<TensorNaming['labels']>, shape: readonl
 }
 
 /** The checked `labels` and `axes` fields of a tensor, each present only if given. */
-export function checkNaming({ labels, axes }: TensorNaming, shape: readonly number[]): Pick<Tensor, 'labels' | 'axes'> {
+export function* checkNaming(
+  { labels, axes }: TensorNaming,
+  shape: readonly number[],
+): Work<Pick<Tensor, 'labels' | 'axes'>> {
   if (axes && axes.length !== shape.length) {
     throw new PolyadError(`axes has ${axes.length} names for ${shape.length} axes`);
   }
-  return { ...(labels && { labels: checkLabels(labels, shape) }), ...(axes && { axes: axes.map(String) }) };
+  return { ...(labels && { labels: yield* checkLabels(labels, shape) }), ...(axes && { axes: axes.map(String) }) };
 }
 
 /** A cell as a message shows it: `["ann", 3]`. */

@@ -1,5 +1,5 @@
 /** Finds the entries that name the same cell. */
-import { inRuns } from '../base/arrays.js';
+import { overEach, overRuns, pausable, type Work } from '../base/work.js';
 
 /** Entries are dealt by their hashes into groups of about this many, so that the table of a group stays in the cache. */
 const GROUP = 2 ** 13;
@@ -63,34 +63,36 @@ function search(coords: readonly Uint32Array[], pairs: Int32Array, slots: Int32A
 const powerOfTwo = (least: number): number => 2 ** Math.ceil(Math.log2(Math.max(1, least)));
 
 /** Calls `visit`, in order, for each entry whose cell an earlier entry names, with the first such entry. */
-export function forEachRepeat(
+export const forEachRepeat = pausable(function* (
   coords: readonly Uint32Array[],
   count: number,
   visit: (entry: number, first: number) => void,
-): void {
+): Work {
   let isInOrder = true;
-  inRuns(count, (from, to) => (isInOrder &&= rise(coords, from, to)));
+  yield* overRuns(count, (from, to) => (isInOrder &&= rise(coords, from, to)));
   if (isInOrder) return;
 
   const hashes = new Int32Array(count);
   const counts = new Int32Array(Math.min(MOST_GROUPS, powerOfTwo(count / GROUP)));
-  inRuns(count, (from, to) => {
+  yield* overRuns(count, (from, to) => {
     for (const list of coords) mixIn(list, from, to, hashes);
     countGroups(hashes, from, to, counts);
   });
   let total = 0;
   const next = counts.map((size) => (total += size) - size);
   const pairs = new Int32Array(2 * count);
-  inRuns(count, (from, to) => deal(hashes, from, to, next, pairs));
+  yield* overRuns(count, (from, to) => deal(hashes, from, to, next, pairs));
 
   // The hashes' memory now takes, for each repeat, its first entry + 1.
   const firsts = hashes.fill(0);
+  yield;
   const slotsFor = (size: number): number => powerOfTwo(Math.min(2 ** 31, 2 * size + 2));
   const slots = new Int32Array(slotsFor(Math.max(...counts)));
   let repeats = 0;
-  counts.forEach((size, group) => {
+  for (const [group, size] of counts.entries()) {
     const own = pairs.subarray(2 * (next[group] - size), 2 * next[group]);
     repeats += search(coords, own, slots.subarray(0, slotsFor(size)).fill(0), firsts);
-  });
-  for (let entry = 0; repeats && entry < count; entry++) if (firsts[entry]) visit(entry, firsts[entry] - 1);
-}
+    yield;
+  }
+  if (repeats) yield* overEach(count, (entry) => firsts[entry] && visit(entry, firsts[entry] - 1));
+});

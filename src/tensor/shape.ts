@@ -1,4 +1,7 @@
+import { RUN } from '../base/arrays.js';
 import { PolyadError, show } from '../base/errors.js';
+import type { Work } from '../base/work.js';
+import type { DenseTensor } from './types.js';
 
 /** The most axes of a tensor. */
 export const MAX_ORDER = 32;
@@ -57,4 +60,19 @@ export function forEachOffset(
   };
   if (shape.length) walk(0, start);
   else visit(0, start);
+}
+
+/** Visits the offset at which each line along an axis begins. It can pause between lines. */
+export function* overLines(
+  { shape, stride, offset }: Pick<DenseTensor, 'shape' | 'stride' | 'offset'>,
+  axis: number,
+  visit: (start: number) => void,
+): Work {
+  const starts = new Float64Array(cellCount(shape.toSpliced(axis, 1)));
+  forEachOffset(shape.toSpliced(axis, 1), stride.toSpliced(axis, 1), offset, (line, start) => (starts[line] = start));
+  const linesAtOnce = Math.ceil(RUN / shape[axis]);
+  for (let line = 0; line < starts.length; line += linesAtOnce) {
+    starts.subarray(line, line + linesAtOnce).forEach(visit);
+    yield;
+  }
 }

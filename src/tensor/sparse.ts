@@ -1,6 +1,6 @@
 import { passing, readOptions } from '../base/options.js';
+import { filled, mapped, overRuns, pausable, type Work } from '../base/work.js';
 import { toFloats } from './dense.js';
-import { inRuns } from '../base/arrays.js';
 import { checkChoice, PolyadError, show } from '../base/errors.js';
 import { checkNaming, formatCell, NAMING_OPTIONS, type TensorNaming } from './labels.js';
 import { forEachRepeat } from './repeats.js';
@@ -41,11 +41,11 @@ function firstOutside(list: ArrayLike<number>, from: number, to: number, size: n
   return -1;
 }
 
-function checkCoordinates(list: ArrayLike<number>, axis: number, count: number, size: number): Uint32Array {
+function* checkCoordinates(list: ArrayLike<number>, axis: number, count: number, size: number): Work<Uint32Array> {
   if (list?.length !== count) {
     throw new PolyadError(`coords[${axis}] has ${list?.length} items for ${count} values; give one array per axis`);
   }
-  inRuns(count, (from, to) => {
+  yield* overRuns(count, (from, to) => {
     const entry = firstOutside(list, from, to, size);
     if (entry < 0) return;
     throw new PolyadError(
@@ -53,35 +53,44 @@ function checkCoordinates(list: ArrayLike<number>, axis: number, count: number, 
     );
   });
   if (list instanceof Int32Array) return new Uint32Array(list.buffer, list.byteOffset, count);
-  return list instanceof Uint32Array ? list : new Uint32Array(list);
+  return list instanceof Uint32Array ? list : yield* filled(new Uint32Array(count), (entry) => list[entry]);
 }
 
-function sizeFor(list: Uint32Array): number {
+function* sizeFor(list: Uint32Array): Work<number> {
   let largest = -1;
-  for (let entry = 0; entry < list.length; entry++) if (list[entry] > largest) largest = list[entry];
+  yield* overRuns(list.length, (from, to) => {
+    for (let entry = from; entry < to; entry++) if (list[entry] > largest) largest = list[entry];
+  });
   return largest + 1;
 }
 
 /** The entries for which `keep` holds. */
-export function filterEntries(tensor: SparseTensor, keep: (entry: number) => boolean): SparseTensor {
+export const filterEntries = pausable(function* (
+  tensor: SparseTensor,
+  keep: (entry: number) => boolean,
+): Work<SparseTensor> {
   const kept = new Uint32Array(tensor.values.length);
   let count = 0;
-  for (let entry = 0; entry < kept.length; entry++) if (keep(entry)) kept[count++] = entry;
+  yield* overRuns(kept.length, (from, to) => {
+    for (let entry = from; entry < to; entry++) if (keep(entry)) kept[count++] = entry;
+  });
   if (count === kept.length) return tensor;
-  const pick = <T extends Uint32Array | SparseTensor['values']>(list: T): T => {
-    const picked = list.slice(0, count) as T;
-    for (let i = 0; i < count; i++) picked[i] = list[kept[i]];
+  function* pick<T extends Uint32Array | SparseTensor['values']>(list: T): Work<T> {
+    const picked = new (list.constructor as new (length: number) => T)(count);
+    yield* overRuns(count, (from, to) => {
+      for (let i = from; i < to; i++) picked[i] = list[kept[i]];
+    });
     return picked;
-  };
-  return { ...tensor, coords: tensor.coords.map(pick), values: pick(tensor.values) };
-}
+  }
+  return { ...tensor, coords: yield* mapped(tensor.coords, pick), values: yield* pick(tensor.values) };
+});
 
 /** Merges the entries of each cell into the first. A missing value gives way to an observed one. */
-function mergeRepeats(tensor: SparseTensor, rule: RepeatRule): SparseTensor {
+function* mergeRepeats(tensor: SparseTensor, rule: RepeatRule): Work<SparseTensor> {
   let values: Float64Array | undefined;
   let merged: Uint32Array | undefined;
   let repeats = 0;
-  forEachRepeat(tensor.coords, tensor.values.length, (entry, first) => {
+  yield* forEachRepeat.work(tensor.coords, tensor.values.length, (entry, first) => {
     if (rule === 'error') {
       const cell = tensor.coords.map((list) => list[entry]);
       throw new PolyadError(
@@ -99,7 +108,9 @@ function mergeRepeats(tensor: SparseTensor, rule: RepeatRule): SparseTensor {
     else if (rule === 'sum') values[first] += value;
     else if (rule === 'mean') values[first] += (value - values[first]) / ++merged[first];
   });
-  return values ? { ...filterEntries({ ...tensor, values }, (entry) => merged![entry] > 0), repeats } : tensor;
+  return values
+    ? { ...(yield* filterEntries.work({ ...tensor, values }, (entry) => merged![entry] > 0)), repeats }
+    : tensor;
 }
 
 /** The coordinates of tensors that are known to have no repeats. Searching them again would take most of a short fit. */
@@ -124,28 +135,32 @@ export function sparse(input: SparseInput): SparseTensor {
 }
 
 /** The same for data, which may carry fields of its own. */
-export function checkSparse(input: SparseInput): SparseTensor {
+export const checkSparse = pausable(function* (input: SparseInput): Work<SparseTensor> {
   if (!Array.isArray(input?.coords)) throw new PolyadError('a sparse tensor needs coords: one array per axis');
   const absent = checkAbsent(input.absent);
   const rule = checkChoice('repeated', input.repeated ?? (absent === 'zero' ? 'sum' : 'error'), REPEAT_RULES);
-  const values = toFloats(input.values);
+  const values = yield* toFloats.work(input.values);
   const sizes = input.shape && checkShape(input.shape);
   if (sizes && sizes.length !== input.coords.length) {
     throw new PolyadError(
       `the shape has ${sizes.length} axes but coords has ${input.coords.length}; give one per axis`,
     );
   }
-  const coords = input.coords.map((list, axis) =>
+  const coords = yield* mapped(input.coords, (list, axis) =>
     checkCoordinates(list, axis, values.length, sizes?.[axis] ?? MAX_AXIS),
   );
-  const shape = sizes ?? checkShape(coords.map(sizeFor));
-  const checked = { coords, values, shape, absent, ...checkNaming(input, shape) };
+  const shape = sizes ?? checkShape(yield* mapped(coords, sizeFor));
+  const checked = { coords, values, shape, absent, ...(yield* checkNaming(input, shape)) };
   if ('keepsRepeats' in input) return { ...checked, keepsRepeats: true };
-  return asDistinct(distinct.has(input.coords) ? checked : mergeRepeats(checked, rule));
-}
+  return asDistinct(distinct.has(input.coords) ? checked : yield* mergeRepeats(checked, rule));
+});
 
 /** A matrix with a 1 in each row, at that row's owner. A product with it adds up by owner, or hands each owner's value out. */
-export function membership(owners: ArrayLike<number>, shape: [rows: number, owners: number]): SparseTensor {
-  const coords = [Uint32Array.from(owners, (_, row) => row), Uint32Array.from(owners)];
-  return { coords, values: new Float32Array(owners.length).fill(1), shape, absent: 'zero' };
-}
+export const membership = pausable(function* (
+  owners: ArrayLike<number>,
+  shape: [rows: number, owners: number],
+): Work<SparseTensor> {
+  const rows = yield* filled(new Uint32Array(owners.length), (row) => row);
+  const coords = [rows, yield* filled(new Uint32Array(owners.length), (row) => owners[row])];
+  return { coords, values: yield* filled(new Float32Array(owners.length), () => 1), shape, absent: 'zero' };
+});

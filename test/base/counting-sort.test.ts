@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { CountingSort } from '../../src/base/counting-sort.js';
+import { atOnce } from '../../src/base/work.js';
 import { Random } from '../../src/math/random.js';
 
 test.each([
@@ -16,7 +17,7 @@ test.each([
     { columns: [keys, entries], target: pairs },
     { columns: [values], target: sorted },
   ];
-  new CountingSort(() => keys, size).sort(sortings, begin, end);
+  atOnce(CountingSort.of(() => keys, size)).sort(sortings, begin, end);
   const expected = entries.toSorted((a, b) => keys[a] - keys[b] || a - b).subarray(begin, end);
   const isWrong = (entry, n) =>
     pairs[2 * n] !== keys[entry] || pairs[2 * n + 1] !== entry || sorted[n] !== values[entry];

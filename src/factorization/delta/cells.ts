@@ -1,6 +1,7 @@
 /** The observed cells of a tensor, as a back end holds them. */
 import { inRuns, RUN } from '../../base/arrays.js';
 import { once } from '../../base/lazy.js';
+import { atOnce, type Work } from '../../base/work.js';
 import { DeviceError } from '../../kernels/session.js';
 import type { Storage } from '../../kernels/storage.js';
 import { toSparse } from '../../tensor/convert.js';
@@ -14,6 +15,7 @@ import { Entries, SparseField } from '../plan/entries.js';
 import { Field, sizeOf, type Extent, type Window } from '../plan/field.js';
 import { densified } from '../problem/align.js';
 import type { Observed } from '../problem/problem.js';
+import { observedAlong } from '../problem/untouched.js';
 import { weightsAt, weightsOf } from '../problem/weights.js';
 import { boxOf, type Box } from './box.js';
 
@@ -143,16 +145,16 @@ function denseSlab(
 }
 
 /** The data as entries, or undefined where it is quicker dense. */
-function asEntries(observed: Observed): SparseTensor | undefined {
+function* asEntries(observed: Observed): Work<SparseTensor | undefined> {
   const { data, summary, likelihood, isRectified } = observed;
   const { cells, stored } = summary;
   const visitsZeros = isRectified || Number.isNaN(lossOf(observed).zero.power);
   if (isSparse(data) && visitsZeros && data.absent === 'zero') return undefined;
   if (isSparse(data)) return stored < DENSE_FROM * cells || data.keepsRepeats ? data : undefined;
   if (isRectified) return undefined;
-  if (summary.observed < SPARSE_BELOW * cells) return toSparse(data, 'missing');
+  if (summary.observed < SPARSE_BELOW * cells) return yield* toSparse.work(data, 'missing');
   return likelihood.power === 1 && !weightsOf(observed) && summary.nonzero + summary.marked < SPARSE_BELOW * cells
-    ? toSparse(data, 'zero')
+    ? yield* toSparse.work(data, 'zero')
     : undefined;
 }
 
@@ -163,10 +165,22 @@ export function extentOfTensor(axes: readonly string[], { shape }: Pick<Tensor, 
 /** Sorted entries and slabs, by the storage length that they were cut for. Fits at several sizes share them. */
 const prepared = new WeakMap<Observed, Map<number, Cells>>();
 
-export function cellsOf(observed: Observed, storageLength: number): Cells {
+function* cachedCells(observed: Observed, storageLength: number): Work<Cells> {
   const byLength = prepared.get(observed) ?? prepared.set(observed, new Map()).get(observed)!;
-  if (!byLength.has(storageLength)) byLength.set(storageLength, prepare(observed, storageLength));
+  if (!byLength.has(storageLength)) byLength.set(storageLength, yield* prepare(observed, storageLength));
   return byLength.get(storageLength)!;
+}
+
+export const cellsOf = (observed: Observed, storageLength: number): Cells =>
+  atOnce(cachedCells(observed, storageLength));
+
+/** Planning cannot pause, so its passes over the data are done ahead of it. */
+export function* prepareCells(observed: Observed, storageLength: number): Work {
+  const cells = yield* cachedCells(observed, storageLength);
+  if (cells.kind !== 'dense') yield* cells.listed.entries.prepare(storageLength);
+  const { data, summary } = observed;
+  for (const [axis, size] of data.shape.entries())
+    if (size <= 2 * summary.stored) yield* observedAlong.work(observed, axis);
 }
 
 /** The name of an entry's place in its list, as one more axis. An array along it has a number for each entry. */
@@ -191,10 +205,10 @@ export function listedCells(observed: Observed): SparseTensor {
   return filterEntries(data, (entry) => !Number.isNaN(data.values[entry]));
 }
 
-function prepare(observed: Observed, storageLength: number): Cells {
+function* prepare(observed: Observed, storageLength: number): Work<Cells> {
   const { name, indices, summary } = observed;
   const extent = extentOfTensor(indices, observed.data);
-  const data = asEntries(observed);
+  const data = yield* asEntries(observed);
   if (!data) {
     const tensor = once(() => densified(observed));
     const hasMissing = summary.observed < summary.cells;
@@ -212,10 +226,10 @@ function prepare(observed: Observed, storageLength: number): Cells {
 
   const isMarked = (entry: number): boolean => Number.isNaN(data.values[entry]);
   const asField = (list: SparseTensor): SparseField => new SparseField(new Entries(list), indices);
-  const list = summary.marked ? filterEntries(data, (entry) => !isMarked(entry)) : data;
+  const list = summary.marked ? yield* filterEntries.work(data, (entry) => !isMarked(entry)) : data;
   const entries = { observed, extent, listed: asField(list), weights: entryWeights(observed, list) };
   if (data.absent === 'missing') return { kind: 'listed', ...entries };
-  const marked = summary.marked ? filterEntries(data, isMarked) : undefined;
+  const marked = summary.marked ? yield* filterEntries.work(data, isMarked) : undefined;
   const missing = marked && asField({ ...marked, values: new Float32Array(marked.values.length) });
   const present = observed.present.flatMap((flags, axis) =>
     flags ? [Field.of(new Map([[indices[axis], flags.length]]), flags)] : [],

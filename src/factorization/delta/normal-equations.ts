@@ -99,15 +99,19 @@ export function imputedBox(workspace: Workspace, observed: Observed, size: numbe
 
 const squares = new WeakMap<Entries, Entries>();
 
+/** Whether each is 0 or 1, and so its own square. */
+function areBits(values: ArrayLike<number>): boolean {
+  for (let n = 0; n < values.length; n++) if (values[n] !== 1 && values[n] !== 0) return false;
+  return true;
+}
+
 export function squared({ entries, axes }: SparseField): SparseField {
   const { list } = entries;
-  if (!squares.has(entries)) {
-    const values = list.values.map((value) => value * value);
+  if (!squares.has(entries))
     squares.set(
       entries,
-      values.every((value, n) => value === list.values[n]) ? entries : new Entries({ ...list, values }),
+      areBits(list.values) ? entries : new Entries({ ...list, values: list.values.map((value) => value * value) }),
     );
-  }
   return new SparseField(squares.get(entries)!, axes);
 }
 

@@ -1,5 +1,7 @@
 /** A problem as solvers see it: factors as fields, the Δ-functions, and the loss. */
+import type { Work } from '../../base/work.js';
 import { add, div, ifLess, mul, type Expr, type Value } from '../../kernels/formulas/expr.js';
+import { giveWay } from '../../kernels/platform.js';
 import { cellCount } from '../../tensor/shape.js';
 import { isSparse, type DenseTensor, type Tensor } from '../../tensor/types.js';
 import type { CellTerm } from '../language/likelihood.js';
@@ -49,7 +51,12 @@ export function operandField(
 /** A field with the axes and strides of `layout`, which starts as a tensor. That is not made until then. */
 export function filledField(layout: Field, tensor: () => DenseTensor): Field {
   const { storage, axes, shape, strides } = layout;
-  return new Field({ ...storage, fill: (target) => target.set(inMemoryOrder(layout, tensor())) }, axes, shape, strides);
+  return new Field(
+    { type: 'float', length: storage.length, fill: (target) => target.set(inMemoryOrder(layout, tensor())) },
+    axes,
+    shape,
+    strides,
+  );
 }
 
 /** A known operand on a back end. `layout` gives the axes and strides that it takes if it is dense. */
@@ -118,6 +125,12 @@ export class Workspace extends Plan {
         return [name, knownOperand(fieldFor(name, own.shape), own)] as const;
       }),
     ]);
+  }
+
+  /** Does ahead of planning, where it can pause, what that would do with the entries of the known operands. */
+  *prepareKnown(): Work {
+    for (const operand of this.values.values())
+      if (operand instanceof SparseField) yield* operand.entries.prepare(this.storageLength);
   }
 
   /** The factor's current value, over its own indices. */
@@ -224,6 +237,16 @@ export class Workspace extends Plan {
 
   get factorFields(): [name: string, field: Field][] {
     return this.problem.factors.map((factor) => [factor.name, this.field(factor)]);
+  }
+
+  async writeFactors(factors: Tensors): Promise<void> {
+    const { session, ranks } = this;
+    for (const [name, field] of this.factorFields) {
+      const cells = inMemoryOrder(field, localPart(ranks, field.axes, factors[name]));
+      if (session.writeInTurns) await session.writeInTurns(field.storage, cells);
+      else session.write(field.storage, cells);
+      await giveWay();
+    }
   }
 
   readFactors(): Promise<Tensors> {

@@ -1,6 +1,6 @@
 /** Sparse entries, sorted and cut into chunks for the gather kernel. */
-import { inRuns } from '../../base/arrays.js';
 import { CountingSort } from '../../base/counting-sort.js';
+import { atOnce, overRuns, type Work } from '../../base/work.js';
 import { CHUNK_HEADER } from '../../kernels/kernel.js';
 import { DeviceError } from '../../kernels/session.js';
 import { floats, indices, type Storage } from '../../kernels/storage.js';
@@ -11,6 +11,8 @@ import type { Extent, Window } from './field.js';
 
 /** The most entries of a chunk: few enough to balance skewed rows, and to keep an f32 sum accurate. */
 const CHUNK_LENGTH = 256;
+/** Fewer entries are laid out in a few milliseconds. */
+const FEWEST_PREPARED = 2 ** 16;
 
 /** The fixed inputs of one gather kernel. */
 export interface Pass {
@@ -82,13 +84,15 @@ function shardOf(order: CountingSort, list: Omit<EntryList, 'shape'>, begin: num
 }
 
 /** How many rows are one chunk each, and how many chunks the longer rows are cut into. */
-function countChunks(starts: Int32Array, shortest: number, longest: number): [whole: number, parts: number] {
+function* countChunks(starts: Int32Array, shortest: number, longest: number): Work<[whole: number, parts: number]> {
   let [whole, parts] = [0, 0];
-  for (let row = 1; row < starts.length; row++) {
-    const length = starts[row] - starts[row - 1];
-    if (length > longest) parts += Math.ceil(length / longest);
-    else if (length >= shortest) whole++;
-  }
+  yield* overRuns(starts.length - 1, (from, to) => {
+    for (let row = from; row < to; row++) {
+      const length = starts[row + 1] - starts[row];
+      if (length > longest) parts += Math.ceil(length / longest);
+      else if (length >= shortest) whole++;
+    }
+  });
   return [whole, parts];
 }
 
@@ -160,12 +164,28 @@ export class Entries {
   /** The entries sorted by the `key` axes, whose cells are the rows of the result. */
   layout(key: readonly number[], rowLength: number, storageLength: number, chunkLength = CHUNK_LENGTH): Layout {
     this.firstKey ??= key;
-    const name = `${key} ${storageLength} ${chunkLength}`;
-    if (!this.layouts.has(name)) this.layouts.set(name, this.sortBy(key, storageLength, chunkLength));
-    const layout = this.layouts.get(name)!;
+    const layout = atOnce(this.cachedLayout(key, storageLength, chunkLength));
     // Longer chunks leave fewer partial sums, where those would not fit one storage.
     const fits = (layout.merge?.count ?? 0) * rowLength <= storageLength || chunkLength >= storageLength;
     return fits ? layout : this.layout(key, rowLength, storageLength, 4 * chunkLength);
+  }
+
+  /** Makes the layouts by single axes, which nearly every plan asks for, if there are so many entries that it takes long. */
+  *prepare(storageLength: number): Work {
+    if (this.count < FEWEST_PREPARED) return;
+    for (const [axis, size] of this.list.shape.entries())
+      if (size <= Math.min(storageLength, 2 * this.count))
+        yield* this.cachedLayout([axis], storageLength, CHUNK_LENGTH);
+  }
+
+  private *cachedLayout(key: readonly number[], storageLength: number, chunkLength: number): Work<Layout> {
+    const name = `${key} ${storageLength} ${chunkLength}`;
+    if (!this.layouts.has(name)) {
+      const layout = yield* this.sortBy(key, storageLength, chunkLength);
+      // A fit that shares the entries may have made it during a pause.
+      if (!this.layouts.has(name)) this.layouts.set(name, layout);
+    }
+    return this.layouts.get(name)!;
   }
 
   /** Each entry's row: its coordinate itself, if the key is one axis. */
@@ -177,21 +197,21 @@ export class Entries {
     return rows;
   }
 
-  private sortBy(key: readonly number[], storageLength: number, chunkLength: number): Layout {
+  private *sortBy(key: readonly number[], storageLength: number, chunkLength: number): Work<Layout> {
     const { coords, values, shape } = this.list;
     const keyShape = key.map((axis) => shape[axis]);
     const rowCount = cellCount(keyShape);
     if (rowCount > storageLength) {
       throw new DeviceError(`the plan needs an array of ${formatShape(keyShape)} rows, which no back end can hold`);
     }
-    const order = new CountingSort(() => this.rowsOf(key), rowCount);
+    const order = yield* CountingSort.of(() => this.rowsOf(key), rowCount);
     const { starts } = order;
     const others = coords.filter((_, axis) => !key.includes(axis));
     const mostEntries = Math.floor(storageLength / Math.max(1, others.length));
     const [shortest, longest] = [Number(this.onlyOccupied), Math.min(chunkLength, mostEntries)];
 
     // The first table has the whole rows, and the second the parts of long ones.
-    const counts = countChunks(starts, shortest, longest);
+    const counts = yield* countChunks(starts, shortest, longest);
     const tables = counts.map((count) => new ChunkTable(count, keyShape));
     const owners = new Uint32Array(counts[1]);
     const passes: Pass[] = [];
@@ -212,7 +232,7 @@ export class Entries {
       const edge = (piece: number): number => begin + Math.floor((piece * length) / pieces);
       for (let piece = 0; piece < pieces; owners[part++] = row) add(tables[1], edge(piece), edge(++piece), part, row);
     };
-    inRuns(rowCount, (from, to) => {
+    yield* overRuns(rowCount, (from, to) => {
       for (let row = from; row < to; row++) {
         const length = starts[row + 1] - starts[row];
         if (length > longest) addLong(row, starts[row], length);

@@ -1,4 +1,5 @@
 import { listOf, PolyadError, show } from '../../base/errors.js';
+import { filled, mapped, pausable, type Work } from '../../base/work.js';
 import { toDense, toTensor, type TensorInput } from '../../tensor/convert.js';
 import { rowMajor } from '../../tensor/dense.js';
 import { cellCount } from '../../tensor/shape.js';
@@ -37,11 +38,11 @@ export interface DataOptions {
 }
 
 /** Checks each tensor, and that the model has a use for it. */
-export function namedTensors(
+export const namedTensors = pausable(function* (
   option: string,
   inputs: Readonly<Record<string, TensorInput>> | undefined,
   names: readonly string[],
-): Map<string, Tensor> {
+): Work<Map<string, Tensor>> {
   const tensors = new Map<string, Tensor>();
   for (const [name, input] of Object.entries(inputs ?? {})) {
     if (input === undefined) continue;
@@ -49,13 +50,13 @@ export function namedTensors(
       throw new PolyadError(`${option} has ${show(name)}, but may only have ${listOf([...new Set(names)])}`);
     }
     try {
-      tensors.set(name, toTensor(input));
+      tensors.set(name, yield* toTensor.work(input));
     } catch (error) {
       throw error instanceof PolyadError ? new PolyadError(`${option} ${name}: ${error.message}`) : error;
     }
   }
   return tensors;
-}
+});
 
 function refuseCell(name: string, tensor: Tensor, test: (value: number) => boolean, reason: string): void {
   const cell = findCell(name, tensor, test);
@@ -86,30 +87,30 @@ function centred(observation: Observation, tensor: Tensor, fixed: ReadonlyMap<st
   return { products, origin: terms.reduce((total, term) => total + term, 0) };
 }
 
-function shifted(tensor: Tensor, origin?: number): Tensor {
+function* shifted(tensor: Tensor, origin?: number): Work<Tensor> {
   if (!origin) return tensor;
-  const values = Float64Array.from(storedValues(tensor)).map((value) => value - origin);
-  return withValues(tensor, values);
+  const given = storedValues(tensor);
+  return withValues(tensor, yield* filled(new Float64Array(given.length), (n) => given[n] - origin));
 }
 
-export function bindObservation(
+export const bindObservation = pausable(function* (
   observation: Observation & Pick<Observed, 'origin' | 'weighting'>,
   tensor: Tensor,
   indices: readonly Index[],
-): Observed {
+): Work<Observed> {
   const { name, origin, weighting } = observation;
-  const aligned = shifted(align(tensor, indices), origin);
+  const aligned = yield* shifted(align(tensor, indices), origin);
   let present = isSparse(tensor) && tensor.absent === 'zero' ? mentioned(tensor, indices) : indices.map(() => null);
   const data = weighting ? weighed(name, aligned, weighting, present) : aligned;
   if (!isSparse(data)) present = indices.map(() => null);
   const cells = cellCount(present.map((flags, axis) => flags?.reduce((a, b) => a + b) ?? indices[axis].size));
-  const observed = { ...observation, data, present, summary: summarize(data, cells) };
+  const observed = { ...observation, data, present, summary: yield* summarize.work(data, cells) };
   checkSupport(observed);
   return observed;
-}
+});
 
-function bindKnown(name: string, tensor: Tensor, indices: readonly Index[], warnings: string[]): Known {
-  const own = summarize(tensor);
+function* bindKnown(name: string, tensor: Tensor, indices: readonly Index[], warnings: string[]): Work<Known> {
+  const own = yield* summarize.work(tensor);
   checkFinite(name, tensor, own);
   const reason = 'a known operand can have no missing cell';
   if (own.marked) refuseCell(name, tensor, Number.isNaN, reason);
@@ -121,7 +122,7 @@ function bindKnown(name: string, tensor: Tensor, indices: readonly Index[], warn
     if (lacking) warnings.push(`${name} lacks ${lacking.length} labels, such as ${show(lacking[0])}; it is zero there`);
   });
   const data = align(isSparse(tensor) ? { ...tensor, absent: 'zero' as const } : tensor, indices, 0);
-  return { data, summary: summarize(data) };
+  return { data, summary: yield* summarize.work(data) };
 }
 
 function bindInit(name: string, tensor: Tensor, indices: readonly Index[]): DenseTensor {
@@ -131,7 +132,11 @@ function bindInit(name: string, tensor: Tensor, indices: readonly Index[]): Dens
 }
 
 /** With `centres`, the data may be shifted, and so turn negative. */
-export function bindProblem(model: Model, options: DataOptions, centres = false): Problem {
+export const bindProblem = pausable(function* (
+  model: Model,
+  options: DataOptions,
+  centres: boolean = false,
+): Work<Problem> {
   const operands = operandsOf(model);
   const names = [...new Set(operands.map(({ name }) => name))];
   const fail = ({ at }: { at: number }, reason: string): never => {
@@ -144,11 +149,14 @@ export function bindProblem(model: Model, options: DataOptions, centres = false)
     const given = listOf(Object.keys(options?.data ?? {}), 'and') || 'nothing';
     fail(unsupplied, `there is no data for ${unsupplied.name}; data has ${given}`);
   }
-  const data = namedTensors('data', options.data, [...model.observations.map(({ name }) => name), ...names]);
+  const data = yield* namedTensors.work('data', options.data, [
+    ...model.observations.map(({ name }) => name),
+    ...names,
+  ]);
   const lacking = model.priors.flatMap(inputsOf).filter(({ name }) => !data.has(name));
   const learned = names.filter((name) => !data.has(name) && !lacking.some((input) => input.name === name));
   if (!learned.length) fail(operands[0], 'every operand is supplied as data, so there is nothing to learn');
-  const init = namedTensors('init', options.init, learned);
+  const init = yield* namedTensors.work('init', options.init, learned);
   for (const prior of model.priors) {
     const supplied = prior.factors.find((name) => data.has(name));
     if (supplied) fail(prior, `${supplied} is supplied as data, so it takes no prior`);
@@ -164,7 +172,7 @@ export function bindProblem(model: Model, options: DataOptions, centres = false)
   );
   const own = lacking.flatMap((input) => input.indices).filter((index) => !elsewhere.includes(index));
   const sizes = new Map([...own.map((index) => [index, 1] as const), ...Object.entries(options.sizes ?? {})]);
-  const indices = settleIndices(model, data, sizes, init, warnings);
+  const indices = yield* settleIndices.work(model, data, sizes, init, warnings);
   const indicesOf = (reference: Reference): Index[] => reference.indices.map((index) => indices.get(index)!);
   const firstUse = (name: string): Reference => operands.find((operand) => operand.name === name)!;
 
@@ -179,19 +187,19 @@ export function bindProblem(model: Model, options: DataOptions, centres = false)
     warnings.push(`there is no data for ${input.name}, which a prior names, so it is taken to be all ones`);
   }
   const fixed = new Map([...init].filter(([name]) => centres && options.fixed?.includes(name)));
-  const weights = namedTensors(
+  const weights = yield* namedTensors.work(
     'weights',
     weightsByName(model, options.weights),
     model.observations.map(({ name }) => name),
   );
-  const observations = model.observations.map((each) => {
+  const observations = yield* mapped(model.observations, (each) => {
     const [tensor, own] = [data.get(each.name)!, weights.get(each.name)];
     const weighting = own && joinWeights(each.name, own, tensor, indicesOf(each), warnings);
-    return bindObservation({ ...each, ...centred(each, tensor, fixed), weighting }, tensor, indicesOf(each));
+    return bindObservation.work({ ...each, ...centred(each, tensor, fixed), weighting }, tensor, indicesOf(each));
   });
   const known = new Map<string, Known>();
   for (const name of names.filter((each) => data.has(each))) {
-    known.set(name, bindKnown(name, data.get(name)!, indicesOf(firstUse(name)), warnings));
+    known.set(name, yield* bindKnown(name, data.get(name)!, indicesOf(firstUse(name)), warnings));
   }
   const factors = learned.map(firstUse).map((first): Factor => {
     const { name } = first;
@@ -212,4 +220,4 @@ export function bindProblem(model: Model, options: DataOptions, centres = false)
     };
   });
   return { model, indices, observations, known, factors, warnings };
-}
+});

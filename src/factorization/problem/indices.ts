@@ -1,5 +1,6 @@
 /** Settles the size and labels of each index. Indices that stand on the same axis of an operand are one set. */
 import { checkInteger, listOf, PolyadError } from '../../base/errors.js';
+import { overEach, pausable, type Work } from '../../base/work.js';
 import { LabelIndex } from '../../tensor/labels.js';
 import { formatShape } from '../../tensor/shape.js';
 import type { Tensor } from '../../tensor/types.js';
@@ -26,16 +27,18 @@ export function indexSets(references: readonly Reference[]): Map<string, string[
   return sets;
 }
 
-function joinLabels(sources: readonly Source[]): Source | undefined {
+function* joinLabels(sources: readonly Source[]): Work<Source | undefined> {
   const labelled = sources.filter((source) => source.labels);
   if (labelled.length < 2) return labelled[0];
   const index = new LabelIndex();
   const { labels } = index;
   for (const source of labelled) {
     // One file's 7.0 is another's 7, unless a file has both.
-    const own = new Set(source.labels);
+    const [given, own, fresh] = [source.labels!, new Set<string>(), [] as string[]];
     const isNew = (label: string): boolean => own.has(labels[index.find(label) ?? -1] ?? label);
-    for (const label of source.labels!.filter(isNew)) index.add(label);
+    yield* overEach(given.length, (n) => own.add(given[n]));
+    yield* overEach(given.length, (n) => isNew(given[n]) && fresh.push(given[n]));
+    yield* overEach(fresh.length, (n) => index.add(fresh[n]));
   }
   return {
     size: labels.length,
@@ -55,13 +58,13 @@ function asPositions(labels: readonly string[]): string[] | undefined {
   return ordered.every((label) => present.has(label)) ? ordered : undefined;
 }
 
-export function settleIndices(
+export const settleIndices = pausable(function* (
   model: Model,
   data: ReadonlyMap<string, Tensor>,
   sizes: ReadonlyMap<string, number>,
   init: ReadonlyMap<string, Tensor>,
   warnings: string[],
-): Map<string, Index> {
+): Work<Map<string, Index>> {
   const references = [...model.observations, ...operandsOf(model)];
   const sets = indexSets(references);
   for (const [index, size] of sizes) {
@@ -86,13 +89,13 @@ export function settleIndices(
       return reference.indices.flatMap((index, axis) => (set.includes(index) ? [source(axis)] : []));
     });
 
-  const settle = (set: string[]): Index => {
+  function* settle(set: string[]): Work<Index> {
     const [index] = set;
     const { at } = references.find(({ indices }) => indices.includes(index))!;
     const inData = sourcesIn(data, 'data', set);
     const inInit = sourcesIn(init, 'init', set);
     const inSizes = set.filter((name) => sizes.has(name));
-    const joined = joinLabels(inData);
+    const joined = yield* joinLabels(inData);
     const sources = [
       ...(joined ? [joined] : []),
       ...inData.filter((source) => !source.labels),
@@ -115,8 +118,9 @@ export function settleIndices(
     if (!numbered)
       warnings.push(`${byPosition.origin} has no labels, so it is taken to be in the order of ${joined.origin}`);
     return { size: first.size, labels: numbered ?? labels };
-  };
+  }
 
-  const settled = new Map([...new Set(sets.values())].map((set) => [set, settle(set)]));
+  const settled = new Map<string[], Index>();
+  for (const set of new Set(sets.values())) settled.set(set, yield* settle(set));
   return new Map([...sets].map(([index, set]) => [index, settled.get(set)!]));
-}
+});

@@ -1,5 +1,6 @@
 /** Random starts, scaled so that the first estimate is about as large as the data. */
-import { inRuns, RUN } from '../../base/arrays.js';
+import { RUN } from '../../base/arrays.js';
+import { overRuns, type Work } from '../../base/work.js';
 import { Random } from '../../math/random.js';
 import { contiguous, dense, rowMajor } from '../../tensor/dense.js';
 import { cellCount } from '../../tensor/shape.js';
@@ -66,13 +67,19 @@ function spread(draws: Float64Array, scale: number, isSigned: boolean): Float64A
 }
 
 /** The factor's `init`, with seeded draws wherever it has none. */
-export function startOf(factor: Factor, scale: number, isSigned: boolean, seed: number, restart: number): DenseTensor {
+export function* startOf(
+  factor: Factor,
+  scale: number,
+  isSigned: boolean,
+  seed: number,
+  restart: number,
+): Work<DenseTensor> {
   const given = factor.init && contiguous(factor.init);
   if (given && !given.includes(NaN)) return factor.init!;
   const random = new Random(seed, restart, factor.name);
   const values = new Float32Array(cellCount(factor.shape));
   const draws = new Float64Array(Math.min(RUN, values.length));
-  inRuns(values.length, (from, to) =>
+  yield* overRuns(values.length, (from, to) =>
     values.set(spread(random.uniforms(draws.subarray(0, to - from)), scale, isSigned), from),
   );
   // In the array type of what is given, which keeps its digits.

@@ -1,4 +1,4 @@
-import { inRuns } from '../../base/arrays.js';
+import { overRuns, pausable, type Work } from '../../base/work.js';
 import { contiguous, rowMajor } from '../../tensor/dense.js';
 import { formatCell } from '../../tensor/labels.js';
 import { cellCount, unravel } from '../../tensor/shape.js';
@@ -49,16 +49,16 @@ function tally(values: Floats, from: number, to: number, totals: Float64Array): 
 }
 
 /** `cells` is how many cells are not missing by label. */
-export function summarize(tensor: Tensor, cells = cellCount(tensor.shape)): Summary {
+export const summarize = pausable(function* (tensor: Tensor, cells: number = cellCount(tensor.shape)): Work<Summary> {
   const values = storedValues(tensor);
   const totals = Float64Array.of(0, 0, 0, 0, Infinity, -Infinity);
-  inRuns(values.length, (from, to) => tally(values, from, to, totals));
+  yield* overRuns(values.length, (from, to) => tally(values, from, to, totals));
   const [nonzero, marked, sum, squares, least, most] = totals;
   const hasZeros = isSparse(tensor) && tensor.absent === 'zero' && cells > values.length;
   const [min, max] = hasZeros ? [Math.min(least, 0), Math.max(most, 0)] : [least, most];
   const counts = { cells: cellCount(tensor.shape), stored: values.length };
   return { ...counts, observed: (hasZeros ? cells : values.length) - marked, nonzero, marked, sum, squares, min, max };
-}
+});
 
 /** The first stored cell that passes a test, as `X["ann", 3] is -1`. `first` is where a part of a tensor lies in the whole. */
 export function findCell(

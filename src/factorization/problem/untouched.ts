@@ -1,9 +1,9 @@
 /** Factor rows that no observed cell says anything about. */
-import { countsOf } from '../../base/arrays.js';
 import { formatBytes, listOf, PolyadError, show } from '../../base/errors.js';
+import { mapped, overEach, overRuns, pausable, type Work } from '../../base/work.js';
 import { option } from '../../io/messages.js';
 import { MissingCells } from '../../tensor/missing.js';
-import { cellCount, forEachOffset, rowMajorStrides } from '../../tensor/shape.js';
+import { cellCount, overLines, rowMajorStrides } from '../../tensor/shape.js';
 import { isSparse, type DenseTensor, type Tensor } from '../../tensor/types.js';
 import { freeFactors, type Factor, type Observed, type Problem } from './problem.js';
 import { storedValues } from './summary.js';
@@ -30,22 +30,24 @@ export function checkLongAxes(name: string, tensor: Tensor, bytes: number): void
 }
 
 /** For each position of an axis, how many stored values pass the test. */
-function countAlong(tensor: Tensor, axis: number, test: (value: number) => boolean): Float64Array {
+function* countAlong(tensor: Tensor, axis: number, test: (value: number) => boolean): Work<Float64Array> {
   const counts = new Float64Array(tensor.shape[axis]);
   const values = storedValues(tensor);
   const coords = isSparse(tensor) ? tensor.coords[axis] : undefined;
   const stride = rowMajorStrides(tensor.shape)[axis];
-  for (let i = 0; i < values.length; i++) {
-    if (test(values[i])) counts[coords ? coords[i] : Math.floor(i / stride) % counts.length]++;
-  }
+  yield* overRuns(values.length, (from, to) => {
+    for (let i = from; i < to; i++) {
+      if (test(values[i])) counts[coords ? coords[i] : Math.floor(i / stride) % counts.length]++;
+    }
+  });
   return counts;
 }
 
 const missingCounts = new WeakMap<Tensor, Float64Array[]>();
 
 /** The same for NaN. A dense tensor is read once for all its axes. */
-function missingAlong(tensor: Tensor, axis: number): Float64Array {
-  if (isSparse(tensor)) return countAlong(tensor, axis, Number.isNaN);
+function* missingAlong(tensor: Tensor, axis: number): Work<Float64Array> {
+  if (isSparse(tensor)) return yield* countAlong(tensor, axis, Number.isNaN);
   if (!missingCounts.has(tensor)) {
     const { shape } = tensor;
     const [missing, strides] = [MissingCells.of(tensor), rowMajorStrides(shape)];
@@ -57,50 +59,60 @@ function missingAlong(tensor: Tensor, axis: number): Float64Array {
       for (let i = 0; i < total; i++) last[found[i]]++;
       for (let n = 0; total && n < shape.length - 1; n++) counts[n][Math.floor(first / strides[n]) % shape[n]] += total;
     };
-    for (let first = 0, end = cellCount(shape); first < end; first += last.length) addLine(first);
+    yield* overLines({ shape, stride: strides, offset: 0 }, shape.length - 1, addLine);
     missingCounts.set(tensor, counts);
   }
   return missingCounts.get(tensor)![axis];
 }
 
-/** For each position of an axis, the number of observed cells. */
-export function observedAlong({ data, summary, present, share }: Observed, axis: number): Float64Array {
+function* countObserved({ data, summary, present, share }: Observed, axis: number): Work<Float64Array> {
   if (share) return share.observedAlong[axis];
-  if (isSparse(data) && data.absent === 'missing') {
-    if (summary.marked) return countAlong(data, axis, (x) => x === x);
-    return new Float64Array(countsOf(data.coords[axis], data.shape[axis]));
-  }
+  if (isSparse(data) && data.absent === 'missing') return yield* countAlong(data, axis, (x) => x === x);
   const sizes = present.map((flags, other) => flags?.reduce((a, b) => a + b) ?? data.shape[other]);
   const slice = cellCount(sizes.toSpliced(axis, 1));
   const counts = new Float64Array(data.shape[axis]).fill(slice);
   if (!summary.marked && !present[axis]) return counts;
-  const marked = summary.marked ? missingAlong(data, axis) : undefined;
+  const marked = summary.marked ? yield* missingAlong(data, axis) : undefined;
   return counts.map((count, i) => (present[axis]?.[i] ?? 1) * count - (marked?.[i] ?? 0));
 }
 
-export function findUntouched(problem: Problem): Untouched[] {
-  return freeFactors(problem).flatMap((factor) =>
-    factor.shape.flatMap((size, axis) => {
-      // A place touches a row if the data and every known operand that have its index are not empty there.
-      const places = factor.places.filter(({ observed }) => observed.likelihood.weight && observed.summary.observed);
-      const evidence = places.map(({ observed, product, reference }) => {
-        const index = reference.indices[axis];
-        const known = product.filter(({ name, indices }) => problem.known.has(name) && indices.includes(index));
-        const counts = known.map(({ name, indices }) =>
-          countAlong(problem.known.get(name)!.data, indices.indexOf(index), (x) => x !== 0),
-        );
-        return observed.indices.includes(index)
-          ? [...counts, observedAlong(observed, observed.indices.indexOf(index))]
-          : counts;
-      });
-      if (evidence.some((sources) => sources.every((counts) => !counts.includes(0)))) return [];
-      const rows: number[] = [];
-      for (let row = 0; row < size; row++) {
-        if (!evidence.some((sources) => sources.every((counts) => counts[row] > 0))) rows.push(row);
-      }
-      return rows.length ? [{ factor, axis, rows }] : [];
-    }),
-  );
+const observedCounts = new WeakMap<Observed, Float64Array[]>();
+
+/** For each position of an axis, the number of observed cells. The array is kept, and must not be changed. */
+export const observedAlong = pausable(function* (observed: Observed, axis: number): Work<Float64Array> {
+  const counts = observedCounts.get(observed) ?? observedCounts.set(observed, []).get(observed)!;
+  return (counts[axis] ??= yield* countObserved(observed, axis));
+});
+
+/** The rows along an axis that no place touches. A place does if the data and every known operand that have its index are not empty there. */
+function* untouchedRows({ known }: Problem, factor: Factor, axis: number): Work<number[]> {
+  const places = factor.places.filter(({ observed }) => observed.likelihood.weight && observed.summary.observed);
+  const evidence = yield* mapped(places, function* ({ observed, product, reference }) {
+    const index = reference.indices[axis];
+    const operands = product.filter(({ name, indices }) => known.has(name) && indices.includes(index));
+    const counts = yield* mapped(operands, ({ name, indices }) =>
+      countAlong(known.get(name)!.data, indices.indexOf(index), (x) => x !== 0),
+    );
+    const own = observed.indices.indexOf(index);
+    return own < 0 ? counts : [...counts, yield* observedAlong.work(observed, own)];
+  });
+  const rows: number[] = [];
+  if (evidence.some((sources) => sources.every((counts) => !counts.includes(0)))) return rows;
+  yield* overEach(factor.shape[axis], (row) => {
+    if (!evidence.some((sources) => sources.every((counts) => counts[row] > 0))) rows.push(row);
+  });
+  return rows;
+}
+
+export function* findUntouched(problem: Problem): Work<Untouched[]> {
+  const found: Untouched[] = [];
+  for (const factor of freeFactors(problem)) {
+    for (const axis of factor.shape.keys()) {
+      const rows = yield* untouchedRows(problem, factor, axis);
+      if (rows.length) found.push({ factor, axis, rows });
+    }
+  }
+  return found;
 }
 
 export const takesPrior = ({ prior }: Factor): boolean => prior !== undefined && !prior.kind.isFlat;
@@ -118,11 +130,11 @@ export function describeUntouched({ factor, axis, rows }: Untouched, isBayesian:
 }
 
 /** Sets the rows to the mean of the others. */
-export function fillWithMean({ data, shape, stride, offset }: DenseTensor, { axis, rows }: Untouched): void {
+export function* fillWithMean({ data, shape, stride, offset }: DenseTensor, { axis, rows }: Untouched): Work {
   const isUntouched = new Uint8Array(shape[axis]);
   for (const row of rows) isUntouched[row] = 1;
   const others = Math.max(1, shape[axis] - rows.length);
-  forEachOffset(shape.toSpliced(axis, 1), stride.toSpliced(axis, 1), offset, (_, start) => {
+  yield* overLines({ shape, stride, offset }, axis, (start) => {
     let sum = 0;
     for (let row = 0; row < shape[axis]; row++) if (!isUntouched[row]) sum += data[start + row * stride[axis]];
     for (const row of rows) data[start + row * stride[axis]] = sum / others;

@@ -22,7 +22,7 @@ function baselineOf(observed: Observed): CellTerm | undefined {
 /** By observation. It overwrites the workspace's factors, so the run must be over. */
 export async function explainedBy(workspace: Workspace, { factors, draws }: Outcome): Promise<Record<string, number>> {
   const { problem } = workspace;
-  for (const factor of problem.factors) workspace.write(workspace.field(factor), factors[factor.name]);
+  await workspace.writeFactors(factors);
   const averaged = draws && (await (await import('./averaged-misfit.js')).averagedMisfit(workspace, draws));
   const shares: [string, number][] = [];
   for (const observed of problem.observations) {

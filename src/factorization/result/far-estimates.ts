@@ -1,7 +1,9 @@
 /** Looks for estimates far outside the data, which a fit to the observed cells alone can give to the others. */
 
+import { mapped, type Work } from '../../base/work.js';
+import { inTurns } from '../../kernels/platform.js';
 import { formatCell } from '../../tensor/labels.js';
-import { cellCount, forEachOffset, rowMajorStrides } from '../../tensor/shape.js';
+import { cellCount, overLines, rowMajorStrides } from '../../tensor/shape.js';
 import type { Observed } from '../problem/problem.js';
 import { estimateCells } from './estimate.js';
 import type { FitRecord } from './record.js';
@@ -12,12 +14,12 @@ const MOST_CELLS = 2 ** 13;
 const FAR = 2;
 
 /** The positions of an index at which its factors are largest, beside the rest of their columns. */
-function extremeRows(record: FitRecord, { products }: Observed, index: string, count: number): number[] {
+function* extremeRows(record: FitRecord, { products }: Observed, index: string, count: number): Work<number[]> {
   const extremes = new Float64Array(record.indices[index].size);
   for (const { name, indices } of products.flat()) {
     if (!indices.includes(index) || !Object.hasOwn(record.factors, name)) continue;
     const [{ data, shape, stride, offset }, axis] = [record.factors[name], indices.indexOf(index)];
-    forEachOffset(shape.toSpliced(axis, 1), stride.toSpliced(axis, 1), offset, (_, start) => {
+    yield* overLines({ shape, stride, offset }, axis, (start) => {
       let total = 0;
       for (let row = 0; row < shape[axis]; row++) total += Math.abs(data[start + row * stride[axis]]);
       for (let row = 0; total && row < shape[axis]; row++)
@@ -25,6 +27,7 @@ function extremeRows(record: FitRecord, { products }: Observed, index: string, c
     });
   }
   const least = extremes.toSorted()[Math.max(0, extremes.length - count)];
+  yield;
   const rows: number[] = [];
   extremes.forEach((value, row) => value >= least && rows.push(row));
   return rows.sort((a, b) => extremes[b] - extremes[a]).slice(0, count);
@@ -48,10 +51,10 @@ export async function farEstimates(record: FitRecord, observed: Observed): Promi
       left /= counts[axis];
     });
   const strides = rowMajorStrides(counts);
-  const coords = indices.map((index, axis) => {
-    const rows = extremeRows(record, observed, index, counts[axis]);
-    return new Uint32Array(cellCount(counts)).map((_, cell) => rows[Math.floor(cell / strides[axis]) % rows.length]);
-  });
+  const extremes = await inTurns(mapped(indices, (index, axis) => extremeRows(record, observed, index, counts[axis])));
+  const coords = extremes.map((rows, axis) =>
+    new Uint32Array(cellCount(counts)).map((_, cell) => rows[Math.floor(cell / strides[axis]) % rows.length]),
+  );
   const { mean } = await estimateCells({ ...record, preprocessing: undefined }, name, coords);
 
   const [low, high] = [summary.min + origin, summary.max + origin];

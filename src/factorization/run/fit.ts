@@ -1,4 +1,6 @@
+import { atOnce, type Work } from '../../base/work.js';
 import { withSession } from '../../kernels/open.js';
+import { giveWay, inTurns } from '../../kernels/platform.js';
 import { DeviceError, type Session } from '../../kernels/session.js';
 import type { Workspace } from '../delta/workspace.js';
 import { onAnyRank } from '../plan/shard.js';
@@ -49,6 +51,7 @@ export function plannedFor<T extends { workspace: Workspace }>(
 /** What a result's numbers show that a user should know. */
 async function doubtsAbout(record: FitRecord, { observations }: Problem): Promise<string[]> {
   if (!record.iterations) return [];
+  await giveWay();
   const doubts = cancellingComponents(record);
   for (const observed of observations) doubts.push(...(await farEstimates(record, observed)));
   return doubts;
@@ -62,13 +65,14 @@ export async function runJob(
 ): Promise<Fitted> {
   const { signal, onProgress, onCheckpoint, resume } = job.recipe.options;
   attach(job.workspace, session);
-  const fitted = (attempts: Attempts, aborted: boolean): Fitted =>
-    new Fitted(recordOf(job, attempts, session, { aborted, warnings }));
+  const recorded = (attempts: Attempts, aborted: boolean): Work<FitRecord> =>
+    recordOf.work(job, attempts, session, { aborted, warnings });
   const hooks: Hooks<Outcome> = {
     onProgress,
     isAborted: () => onAnyRank(job.workspace.ranks, Boolean(signal?.aborted)),
-    onCheckpoint: onCheckpoint && (async (attempts) => onCheckpoint(fitted(attempts, true))),
-    onAttempt: onAttempt && ((current) => onAttempt(fitted({ current }, false))),
+    onCheckpoint:
+      onCheckpoint && (async (attempts) => onCheckpoint(new Fitted(await inTurns(recorded(attempts, true))))),
+    onAttempt: onAttempt && ((current) => onAttempt(new Fitted(atOnce(recorded({ current }, false))))),
   };
   const { aborted, ...attempts } = await drive(
     job.run,
@@ -76,15 +80,15 @@ export async function runJob(
     hooks,
     resume && checkpointOf(resume.record, job),
   );
-  const { record } = fitted(attempts, aborted);
+  const record = await inTurns(recorded(attempts, aborted));
   const explained = await explainedBy(job.workspace, resultOf(bestOf(attempts)).outcome);
   const doubts = aborted ? [] : await doubtsAbout(record, job.solver.problem);
   return new Fitted({ ...record, explained, warnings: [...record.warnings, ...doubts] });
 }
 
 /** Runs a task on the back end that its options choose. `run` stands in for `runJob`. */
-export function runTask(task: Task, onAttempt?: (fitted: Fitted) => void, run = runJob): Promise<Fitted> {
-  const planned = planJob(task);
+export async function runTask(task: Task, onAttempt?: (fitted: Fitted) => void, run = runJob): Promise<Fitted> {
+  const planned = await inTurns(planJob.work(task));
   const { iterations, restarts, tolerance } = task.settings;
   const perSweep = planned.run.operationsPerSweep * restarts;
   const { isAdaptive, mode } = task.solver.method;
@@ -111,7 +115,7 @@ export async function fitRecipe(recipe: Recipe, onAttempt?: (fitted: Fitted) => 
   const { mpi, signal } = recipe.options ?? {};
   if (mpi?.run) return ifWanted(await mpi.run(recipe, onAttempt), recipe.options);
   signal?.throwIfAborted();
-  return ifWanted(await runTask(checkTask(recipe), onAttempt), recipe.options);
+  return ifWanted(await runTask(await inTurns(checkTask.work(recipe)), onAttempt), recipe.options);
 }
 
 /** Fits a model, given as text, to data. */

@@ -1,10 +1,14 @@
 /** A fit that has been checked and planned, and has not yet run. */
 import { listOf, PolyadError } from '../../base/errors.js';
 import { readOptions } from '../../base/options.js';
-import { toTensor } from '../../tensor/convert.js';
+import { pausable, type Work } from '../../base/work.js';
+import { orderOf } from '../../tensor/convert.js';
+import { prepareCells } from '../delta/cells.js';
 import type { Workspace } from '../delta/workspace.js';
 import { formatModel, partSeen } from '../language/format.js';
 import type { Model, Observation } from '../language/model.js';
+import { DEFAULT_STORAGE_LENGTH } from '../plan/plan.js';
+import { prepareSelectors } from '../problem/selectors.js';
 import type { FitSettings } from '../problem/settings.js';
 import { inPrecisionOf } from '../result/precision.js';
 import { burnInOf } from '../solvers/chain.js';
@@ -30,12 +34,10 @@ export interface Job extends Task {
 
 /** Data that lacks an observation's optional indices is fitted without the terms that have them. */
 function modelFor(model: Model, data: FitOptions['data'] | undefined): Model {
-  const orderOf = ({ name, indices, optional }: Observation): number =>
-    optional.length && data?.[name] ? toTensor(data[name]).shape.length : indices.length;
-  if (model.observations.every((each) => orderOf(each) === each.indices.length)) return model;
-  return parseModel(
-    formatModel(partSeen(model, new Map(model.observations.map((each) => [each.name, orderOf(each)])))),
-  );
+  const seen = ({ name, indices, optional }: Observation): number =>
+    optional.length && data?.[name] ? orderOf(data[name]) : indices.length;
+  if (model.observations.every((each) => seen(each) === each.indices.length)) return model;
+  return parseModel(formatModel(partSeen(model, new Map(model.observations.map((each) => [each.name, seen(each)])))));
 }
 
 /** A robust fit can lose a weak component, or spend one on a gross error. Its threshold then stays high, and so does its loss. */
@@ -57,10 +59,13 @@ export function checkRecipe(recipe: Recipe): { recipe: Recipe; model: Model; set
   };
 }
 
-export function checkTask(given: Recipe): Task {
+export const checkTask = pausable(function* (given: Recipe): Work<Task> {
   const { recipe, model, settings } = checkRecipe(given);
-  return taskOf(recipe, bindWithValidation(model, recipe.options, settings), settings);
-}
+  // The caller may change these for its next fit while this one pauses.
+  const { data, sizes, init } = recipe.options;
+  const options = { ...recipe.options, data: { ...data }, sizes: { ...sizes }, init: { ...init } };
+  return taskOf(recipe, yield* bindWithValidation.work(model, options, settings), settings);
+});
 
 /** Chooses the solver of a bound problem. */
 export function taskOf(recipe: Recipe, bound: Bound, settings: FitSettings): Task {
@@ -79,7 +84,12 @@ export function taskOf(recipe: Recipe, bound: Bound, settings: FitSettings): Tas
   return { recipe, solver, heldOut, settings, warnings, summary: recipe.summary, startsOf: recipe.startsOf };
 }
 
-export function planJob(task: Task, storageLength?: number): Job {
+export const planJob = pausable(function* (task: Task, storageLength?: number): Work<Job> {
+  for (const observed of [...task.solver.problem.observations, ...task.heldOut])
+    yield* prepareCells(observed, storageLength ?? DEFAULT_STORAGE_LENGTH);
+  yield* prepareSelectors(task.solver.problem);
   const sweep = new Sweep(task.solver, task.settings, { storageLength });
-  return { ...task, workspace: sweep.workspace, run: planRun(sweep, task) };
-}
+  yield;
+  yield* sweep.workspace.prepareKnown();
+  return { ...task, workspace: sweep.workspace, run: yield* planRun(sweep, task) };
+});

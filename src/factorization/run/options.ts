@@ -10,6 +10,7 @@ import {
   within,
   type OptionTable,
 } from '../../base/options.js';
+import type { Work } from '../../base/work.js';
 import { BACKEND_OPTIONS, type BackendOptions } from '../../kernels/open.js';
 import type { TensorInput } from '../../tensor/convert.js';
 import type { DataOptions } from '../problem/bind.js';
@@ -77,7 +78,13 @@ export interface Recipe extends Pick<RunOptions, 'summary' | 'startsOf'>, Pick<P
   /** Every result has them, checkpoints too. */
   readonly attachments?: FitRecord['attachments'];
   /** Changes every result on its way out. It must keep the text, the settings and the checkpoint. */
-  finish?(record: FitRecord): FitRecord;
+  finish?(record: FitRecord): FitRecord | Work<FitRecord>;
+}
+
+/** The record as the recipe's `finish` leaves it. */
+export function* finished({ finish }: Pick<Recipe, 'finish'>, record: FitRecord): Work<FitRecord> {
+  const own = finish?.(record) ?? record;
+  return Symbol.iterator in own ? yield* own : own;
 }
 
 /** The options that become `Settings`. */

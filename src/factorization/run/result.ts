@@ -1,8 +1,9 @@
 /** Turns the attempts of a fit into its record, and a record back into attempts. */
 import { PolyadError } from '../../base/errors.js';
+import { mapped, pausable, type Work } from '../../base/work.js';
 import type { DenseTensor } from '../../tensor/types.js';
 import { describeSteps, preprocessingOf } from '../problem/preprocessing.js';
-import type { Factor, Observed, Problem, Tensors } from '../problem/problem.js';
+import type { Factor, Observed, Problem } from '../problem/problem.js';
 import { describeUntouched, fillWithMean, findUntouched, takesPrior } from '../problem/untouched.js';
 import type { Attempt, Attempts, Checkpoint, FitRecord } from '../result/record.js';
 import { sampleOf } from '../result/sample.js';
@@ -10,6 +11,7 @@ import { negativeKnown, signedIn } from '../solvers/forms.js';
 import { kindOf } from '../updates/contract.js';
 import type { Task } from './job.js';
 import { bestOf, resultOf } from './loop.js';
+import { finished } from './options.js';
 
 function fingerprintOf({ observations, known, indices }: Problem): number[] {
   const tensors: Pick<Observed, 'summary' | 'givenSummary' | 'origin'>[] = [...observations, ...known.values()];
@@ -76,41 +78,34 @@ export const AT_THE_LIMIT = 'the fit had not converged after';
 
 export type RanOn = Pick<FitRecord, 'backend' | 'precision'> & Pick<Checkpoint, 'target'>;
 
-export function recordOf(
+export const recordOf = pausable(function* (
   task: Task,
   attempts: Attempts,
   { backend, precision, target }: RanOn,
   { aborted, warnings }: { aborted: boolean; warnings: readonly string[] },
-): FitRecord {
+): Work<FitRecord> {
   const { solver, settings, recipe } = task;
   const { problem } = solver;
   const attempt = bestOf(attempts);
   const { course, latest, endsAtCheck } = attempt;
   const { outcome, loss, heldOutLoss, iteration } = resultOf(attempt);
-  const untouched = findUntouched(problem);
+  const untouched = yield* findUntouched(problem);
   // A Bayesian method has a prior for every factor, stated or not.
   const isBayesian = ({ name }: Factor): boolean =>
     Boolean(outcome.draws) || Object.hasOwn(outcome.posterior ?? {}, name);
 
-  const finished = (tensors: Tensors): Tensors =>
-    Object.fromEntries(
-      problem.factors.map((factor) => {
-        const toFill = untouched.filter((each) => each.factor === factor && !isBayesian(factor) && !takesPrior(factor));
-        const found = tensors[factor.name];
-        const tensor: DenseTensor = {
-          ...found,
-          data: toFill.length ? found.data.slice() : found.data,
-          axes: [...factor.indices],
-        };
-        for (const rows of toFill) fillWithMean(tensor, rows);
-        return [factor.name, factor.labels.some(Boolean) ? { ...tensor, labels: factor.labels } : tensor];
-      }),
-    );
+  const factors = yield* mapped(problem.factors, function* (factor): Work<[string, DenseTensor]> {
+    const toFill = untouched.filter((each) => each.factor === factor && !isBayesian(factor) && !takesPrior(factor));
+    const found = outcome.factors[factor.name];
+    const tensor = { ...found, data: toFill.length ? found.data.slice() : found.data, axes: [...factor.indices] };
+    for (const rows of toFill) yield* fillWithMean(tensor, rows);
+    return [factor.name, factor.labels.some(Boolean) ? { ...tensor, labels: factor.labels } : tensor];
+  });
   const withLatest = (history: number[], last: number): number[] => (endsAtCheck ? history : [...history, last]);
 
   const record: FitRecord = {
     ...outcome,
-    factors: finished(outcome.factors),
+    factors: Object.fromEntries(factors),
     model: problem.model.text,
     indices: Object.fromEntries(problem.indices),
     known: Object.fromEntries([...problem.known].map(([name, { data }]) => [name, data])),
@@ -147,5 +142,6 @@ export function recordOf(
     checkpoint: { ...attempts, fingerprint: fingerprintOf(problem), target },
     attachments: recipe.attachments,
   };
-  return recipe.finish?.(record) ?? record;
-}
+  yield;
+  return yield* finished(recipe, record);
+});

@@ -2,7 +2,10 @@
  * Keeps a chain as block means. Factors turn freely over a long chain, so their means say nothing; over a short block a
  * product of means is as good as a mean of products, and a few blocks predict as well as every draw would.
  */
+import { filled, mapped, overRuns, type Work } from '../../base/work.js';
 import { abs, add, div, floor, ifLess, min, mul, sub, type Expr } from '../../kernels/formulas/expr.js';
+import { inTurns } from '../../kernels/platform.js';
+import type { Floats } from '../../tensor/types.js';
 import type { Workspace } from '../delta/workspace.js';
 import type { Tensors } from '../problem/problem.js';
 import type { Keeper } from './chain.js';
@@ -14,16 +17,27 @@ const DRAWN_AT = [9, 16, 23, BLOCK_SWEEPS];
 export const DRAWS_PER_BLOCK = DRAWN_AT.length;
 export const LARGEST_STEP = 127;
 
-function closed(means: Tensors, draws: readonly Tensors[]): BlockMeans {
-  const spreads = Object.keys(draws[0]).map((name) => {
+function farthest(data: Floats, mean: Floats, from: number, to: number): number {
+  let most = 0;
+  for (let i = from; i < to; i++) most = Math.max(most, Math.abs(data[i] - mean[i]));
+  return most;
+}
+
+function* closed(means: Tensors, draws: readonly Tensors[]): Work<BlockMeans> {
+  const spreads = yield* mapped(Object.keys(draws[0]), function* (name) {
     const { data: mean } = means[name];
     let step = 0;
     for (const { data } of draws.map((draw) => draw[name]))
-      for (let i = 0; i < mean.length; i++) step = Math.max(step, Math.abs(data[i] - mean[i]) / LARGEST_STEP);
+      yield* overRuns(
+        mean.length,
+        (from, to) => (step = Math.max(step, farthest(data, mean, from, to) / LARGEST_STEP)),
+      );
     const values = new Int8Array(DRAWS_PER_BLOCK * mean.length);
     for (let n = 0; n < DRAWS_PER_BLOCK; n++) {
       const { data } = draws[n % draws.length][name];
-      for (let i = 0; i < mean.length; i++) values[n * mean.length + i] = Math.round((data[i] - mean[i]) / step);
+      yield* overRuns(mean.length, (from, to) => {
+        for (let i = from; i < to; i++) values[n * mean.length + i] = Math.round((data[i] - mean[i]) / step);
+      });
     }
     return [name, { step, values }];
   });
@@ -73,7 +87,7 @@ export function keepBlocks(workspace: Workspace, burnIn: number, step: Expr): Ke
       return async () => {
         if (sweep === burnIn + 1) [blocks, recent] = [[], []];
         recent = [...recent, await fetchDraw()].slice(-DRAWS_PER_BLOCK);
-        if (fetchMeans) blocks = [...blocks, closed(await fetchMeans(), recent)];
+        if (fetchMeans) blocks = [...blocks, await inTurns(closed(await fetchMeans(), recent))];
       };
     },
     /** The open block joins the last one. If the chain was stopped in its burn-in, it stands alone. */
@@ -83,9 +97,11 @@ export function keepBlocks(workspace: Workspace, burnIn: number, step: Expr): Ke
       if (recent.length && (sweeps || !last)) {
         const open = await workspace.readNamed(means);
         const share = sweeps / (sweeps + BLOCK_SWEEPS);
-        for (const [name, { data }] of Object.entries(last?.means ?? {}))
-          data.forEach((value, i) => (open[name].data[i] = value + share * (open[name].data[i] - value)));
-        all = [...blocks.slice(0, -1), last ? { ...last, means: open } : closed(open, recent)];
+        for (const [name, { data }] of Object.entries(last?.means ?? {})) {
+          const own = open[name].data;
+          await inTurns(filled(own, (i) => data[i] + share * (own[i] - data[i])));
+        }
+        all = [...blocks.slice(0, -1), last ? { ...last, means: open } : await inTurns(closed(open, recent))];
       }
       for (const block of all.filter((each) => !drawsOf.has(each)))
         drawsOf.set(block, Object.fromEntries(factors.map(({ name }) => [name, block.means[name]])));

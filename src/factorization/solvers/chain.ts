@@ -1,6 +1,8 @@
 /** A sampler's sweeps, and what is kept of them. */
 import { PolyadError } from '../../base/errors.js';
+import { filled } from '../../base/work.js';
 import { add, div, max, mul, sub } from '../../kernels/formulas/expr.js';
+import { inTurns } from '../../kernels/platform.js';
 import { cellCount } from '../../tensor/shape.js';
 import type { Workspace } from '../delta/workspace.js';
 import type { Field } from '../plan/field.js';
@@ -157,10 +159,8 @@ export function planChain(sweep: Sweep, settings: FitSettings, given?: ChainSumm
         workspace.readNamed(list.map((tracked) => moment(part, tracked)));
       const means = sortParameters(workspace, await read('mean', parameters));
       const block = kept.blocks?.at(-1)!.means ?? {};
-      const sds = Object.entries(await read('variance', factors)).map(([name, variance]) => [
-        name,
-        { sd: { ...variance, data: variance.data.map(Math.sqrt) } },
-      ]);
+      const sds = Object.entries(await read('variance', factors)).map(([name, sd]) => [name, { sd }] as const);
+      for (const [, { sd }] of sds) await inTurns(filled(sd.data, (n) => Math.sqrt(sd.data[n])));
       return {
         ...current,
         ...kept,

@@ -1,4 +1,6 @@
 /** The engine's `Run`: a sweep, with its start, its stepper, its warm-up and its losses. */
+import type { Work } from '../../base/work.js';
+import { inTurns } from '../../kernels/platform.js';
 import { Random } from '../../math/random.js';
 import type { Field } from '../plan/field.js';
 import { totalOver } from '../plan/shard.js';
@@ -39,7 +41,7 @@ function openingsOf(sweep: Sweep, options: RunOptions, warmUp?: WarmUp): Opening
 }
 
 /** Records the routines, and does not touch the session. */
-export function planRun(sweep: Sweep, options: RunOptions): Required<Pick<Run, 'save' | 'restore'>> & Run {
+export function* planRun(sweep: Sweep, options: RunOptions): Work<Required<Pick<Run, 'save' | 'restore'>> & Run> {
   const { workspace, solver } = sweep;
   const { heldOut, settings } = options;
   const { mode, isAdaptive } = solver.method;
@@ -49,11 +51,13 @@ export function planRun(sweep: Sweep, options: RunOptions): Required<Pick<Run, '
       : isAdaptive
         ? withMomentum(sweep, settings)
         : planSweeps(sweep);
+  yield;
   const own = workspace.routines.find(({ name }) => name === 'sweep')!.operations;
   const loss = stepper.loss ?? planLoss(sweep);
   for (const noise of sweep.noises) noise.planChecks();
   const averaged = heldOut.length && stepper.draws && planAveragedLoss(workspace, heldOut);
 
+  yield;
   const begin = sweep.planStart();
   const openings = openingsOf(sweep, options, stepper.warmUp);
   let opening: Opening = {};
@@ -64,13 +68,14 @@ export function planRun(sweep: Sweep, options: RunOptions): Required<Pick<Run, '
     const { draw, isFilled } = chosen;
     const isRandom = restart > 0 || draw !== undefined;
     const starts = isRandom
-      ? randomStarts(sweep, options, restart, draw)
+      ? await inTurns(randomStarts.work(sweep, options, restart, draw))
       : (fromData.get(isFilled) ??
         (await firstStarts(sweep, options, isFilled ? await workspace.readFactors() : undefined)));
     if (openings && !isRandom) fromData.set(isFilled, starts);
     await begin(starts, new Random(settings.seed, restart, 'chain').integer(SEEDS), !isFirst);
     await stepper.start?.();
   };
+  yield;
   const warmUp: PlannedWarmUp | undefined =
     mode === 'meanField'
       ? planWarmUp(sweep, stepper, settings)

@@ -1,5 +1,7 @@
 /** Where a run begins: from `init`, from the data's singular vectors, or at random. */
 
+import { mapped, pausable, type Work } from '../../base/work.js';
+import { inTurns } from '../../kernels/platform.js';
 import { cellCount } from '../../tensor/shape.js';
 import { freeIn, observationsOf, type Factor, type Observed, type Place, type Tensors } from '../problem/problem.js';
 import type { FitSettings } from '../problem/settings.js';
@@ -39,22 +41,29 @@ export function startedFromData(sweep: Sweep, { settings: { start } }: StartOpti
 }
 
 /** `draw` tells apart several random starts of one restart. */
-export function randomStarts({ solver, scales }: Sweep, options: StartOptions, restart: number, draw = 0): Tensors {
+export const randomStarts = pausable(function* (
+  { solver, scales }: Sweep,
+  options: StartOptions,
+  restart: number,
+  draw: number = 0,
+): Work<Tensors> {
   const given = new Map(Object.entries(options.startsOf?.(restart - draw) ?? {}));
   return Object.fromEntries(
-    solver.problem.factors.map((factor) => [
-      factor.name,
-      given.get(factor.name) ??
-        startOf(factor, scales.get(factor.name)!, startsSigned(factor), options.settings.seed, restart - draw),
-    ]),
+    yield* mapped(solver.problem.factors, function* (factor) {
+      const [{ name }, { seed }] = [factor, options.settings];
+      return [
+        name,
+        given.get(name) ?? (yield* startOf(factor, scales.get(name)!, startsSigned(factor), seed, restart - draw)),
+      ];
+    }),
   );
-}
+});
 
 /** The starts of the first restart. `guess` has factors whose estimate stands in for the missing cells. */
 export async function firstStarts(sweep: Sweep, options: StartOptions, guess?: Tensors): Promise<Tensors> {
   const { problem, session } = sweep.workspace;
   const { seed, start } = options.settings;
-  const random = randomStarts(sweep, options, 0);
+  const random = await inTurns(randomStarts.work(sweep, options, 0));
   const given = options.startsOf?.(0) ?? {};
   const open = startedFromData(sweep, options).filter(({ name }) => !Object.hasOwn(given, name));
   if (!open.length) return random;

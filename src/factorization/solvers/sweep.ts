@@ -1,5 +1,6 @@
 /** Builds one sweep from the priors' updates, for a point estimate, a mean field or a draw alike. */
 import { add, div, exp, log, max, mul, sub } from '../../kernels/formulas/expr.js';
+import { giveWay } from '../../kernels/platform.js';
 import type { DenseTensor } from '../../tensor/types.js';
 import { Workspace } from '../delta/workspace.js';
 import type { Mode } from '../language/likelihood.js';
@@ -197,12 +198,13 @@ export class Sweep {
       for (const learn of this.thresholds) learn(script, 'start');
     });
     return async (factors, seed, isAgain = false) => {
-      for (const factor of workspace.problem.factors) workspace.write(workspace.field(factor), factors[factor.name]);
+      await workspace.writeFactors(factors);
       for (const [name, field] of workspace.state) {
         const { first = name === 'seed' ? seed : 0, isLasting } = workspace.parameters.get(name) ?? {};
         if (isAgain ? isLasting : first === 0) continue;
         if (typeof first !== 'number') workspace.write(field, first);
         else workspace.session.write(field.storage, new (first ? Float64Array : Float32Array)(field.size).fill(first));
+        await giveWay();
       }
       workspace.write(this.isWarm, [0]);
       await routine.run();

@@ -1,4 +1,5 @@
 /** The text of one column, held compactly: a code for each cell while the texts recur, and else the texts end to end. */
+import { overRuns, type Work } from '../../base/work.js';
 import type { Coder, Rows } from './stream.js';
 
 type Codes = Uint8Array | Uint16Array | Uint32Array;
@@ -68,22 +69,24 @@ export class TextColumn {
   }
 
   /** Fills `out` from row `first` on. A text that recurs is converted once, at the first row that has it. */
-  convert<T extends Float64Array | Uint32Array>(
+  *convert<T extends Float64Array | Uint32Array>(
     out: T,
     first: number,
     convert: (text: string, row: number) => number,
-  ): T {
+  ): Work<T> {
     const { bits, dictionary, pieces } = this;
     const results = new Float64Array(dictionary.length).fill(Infinity);
-    for (let row = 0; row < out.length; row++) {
-      const piece = pieces[(first + row) >>> bits];
-      if ('ends' in piece) out[row] = convert(this.text(first + row), row);
-      else {
-        const code = piece[(first + row) & ((1 << bits) - 1)];
-        if (results[code] === Infinity) results[code] = convert(dictionary[code], row);
-        out[row] = results[code];
+    yield* overRuns(out.length, (from, to) => {
+      for (let row = from; row < to; row++) {
+        const piece = pieces[(first + row) >>> bits];
+        if ('ends' in piece) out[row] = convert(this.text(first + row), row);
+        else {
+          const code = piece[(first + row) & ((1 << bits) - 1)];
+          if (results[code] === Infinity) results[code] = convert(dictionary[code], row);
+          out[row] = results[code];
+        }
       }
-    }
+    });
     return out;
   }
 }

@@ -1,5 +1,6 @@
 /** A whole table in columns, for whatever gives them meanings of its own: ratings, side tables, series and cells. */
 import { PolyadError } from '../../base/errors.js';
+import type { Work } from '../../base/work.js';
 import { checkBytes, checkEntryCount, MAX_TABLE_TEXT } from '../limits.js';
 import { inFile, option, reworded } from '../messages.js';
 import type { Column } from '../options.js';
@@ -32,9 +33,11 @@ export class Cells {
     this.columns = head.columns.map((_, position) => new TextColumn(position, head.columns.length));
   }
 
-  add(rows: Rows): void {
+  /** Takes the rows, or the next so many of them. */
+  add(rows: Rows, most = Infinity): void {
     const { columns, jumps } = this;
-    for (let lead = jumps.leads.at(-1); rows.next(); this.count++) {
+    const end = this.count + most;
+    for (let lead = jumps.leads.at(-1); this.count < end && rows.next(); this.count++) {
       if (rows.line - this.count !== lead) {
         jumps.rows.push(this.count);
         jumps.leads.push((lead = rows.line - this.count));
@@ -126,13 +129,13 @@ export class Frame {
     }
   }
 
-  numbers(column: number): Float64Array {
+  numbers(column: number): Work<Float64Array> {
     const read = (text: string, row: number): number => this.number(row, column, text);
     return this.cells.columns[column].convert(new Float64Array(this.length), this.first, read);
   }
 
   /** The labels in order of first appearance, and each row's. `what` is what an empty cell fails to give. */
-  labels(column: number, what: string, spelling: Spelling = {}): { labels: string[]; codes: Uint32Array } {
+  *labels(column: number, what: string, spelling: Spelling = {}): Work<{ labels: string[]; codes: Uint32Array }> {
     const field = this.fields[column];
     // A program's own records keep the ids that it will ask for.
     const index = new ColumnLabels(field, {
@@ -140,7 +143,7 @@ export class Frame {
       ...(!this.cells.head.noun && spelling),
     });
     const above = 2 ** 32 - 1;
-    const codes = this.cells.columns[column].convert(new Uint32Array(this.length), this.first, (text, row) => {
+    const codes = yield* this.cells.columns[column].convert(new Uint32Array(this.length), this.first, (text, row) => {
       if (!text && row && field.isOutline) return above;
       try {
         return index.code(text);
@@ -164,7 +167,7 @@ export class Frame {
   }
 
   /** In seconds since 1970, or NaN where there is none. `otherwise` ends the failure at a cell that is no time. */
-  times(column: number, style: TimeStyle, otherwise: string): Float64Array {
+  times(column: number, style: TimeStyle, otherwise: string): Work<Float64Array> {
     return this.cells.columns[column].convert(new Float64Array(this.length), this.first, (text, row) => {
       const time = parseTime(text, style);
       if (time !== undefined || isMissing(text)) return time ?? NaN;

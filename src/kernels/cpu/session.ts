@@ -14,16 +14,19 @@ import {
 import type { Sorting, Storage } from '../storage.js';
 import { emitDense } from './dense.js';
 import type { Generated } from './generated.js';
-import { MAX_BATCHES, type Block, type Job, type Runtime } from './runtime.js';
+import { Pace } from './pace.js';
+import type { Block, Job, Runtime } from './runtime.js';
 import { FEWEST_SORTED, planSort } from './sort.js';
 import { CACHE_LINE_BYTES, FLOAT_BYTES, type Target } from './target.js';
 
 const MAX_THREADS = 256;
-/** Some 10 µs of work, against about 0.1 µs to claim a batch. */
-const OPERATIONS_PER_BATCH = 1e5;
-const BATCHES_PER_THREAD = 32;
-/** A longer kernel is run as several jobs, between which a page can draw. This is 5 to 50 ms of a thread's work. */
-const OPERATIONS_PER_JOB = 2e8;
+/** Arrays are copied in and out this many items at a time, since fresh memory comes slowly from the system. */
+const PIECE = 2 ** 18;
+
+/** A kernel in the session's memory. */
+interface Placed extends Pick<Job<never>, 'addresses' | 'scratch' | 'scratchBytes'> {
+  readonly pace: Pace;
+}
 
 export async function threadCount(wanted?: number): Promise<number> {
   return Math.min(wanted === undefined ? await coreCount() : checkInteger('threads', wanted, 1), MAX_THREADS);
@@ -95,25 +98,54 @@ export class CpuSession<Compiled> implements Session {
     return block.address;
   }
 
-  private jobsOf({ views, tasks, scratchItems }: Generated, operations: number): Omit<Job<Compiled>, 'kernel'>[] {
+  private place({ views, tasks, scratchItems }: Generated, operations: number): Placed {
     const { runtime } = this;
     const addresses = this.listAddresses(views);
-    const worthwhile = Math.ceil(operations / OPERATIONS_PER_BATCH) || 1;
-    const wanted = Math.ceil(operations / OPERATIONS_PER_JOB / runtime.threads) || 1;
-    const jobs = Math.min(wanted, Math.ceil(tasks / runtime.threads));
-    const batches = Math.min(Math.floor(tasks / jobs), worthwhile, BATCHES_PER_THREAD * runtime.threads, MAX_BATCHES);
-    const threads = batches > 1 ? runtime.threads : 1;
+    const pace = new Pace(tasks, operations, runtime.threads);
+    const { threads } = pace;
     // Two cache lines apart, so that no thread's scratch shares one with another's.
     const apart = 2 * CACHE_LINE_BYTES;
     const scratchBytes = apart * Math.ceil((scratchItems * FLOAT_BYTES[this.precision]) / apart);
     if (threads * scratchBytes > this.scratch.bytes) this.scratch = runtime.allocate(threads * scratchBytes);
-    const edge = (job: number): number => Math.floor((job * tasks) / jobs);
-    const common = { addresses, batches, threads, scratch: this.scratch.address, scratchBytes };
-    return Array.from({ length: jobs }, (_, job) => ({
-      ...common,
-      first: edge(job),
-      tasks: edge(job + 1) - edge(job),
-    }));
+    return { addresses, scratch: this.scratch.address, scratchBytes, pace };
+  }
+
+  /** What runs a kernel, and then gives way if it is time. */
+  private runnerOf(kernel: Compiled, { pace, ...memory }: Placed): () => Promise<void> {
+    const run = (job: Job<Compiled>): void => {
+      this.checkOpen();
+      this.runtime.run(job);
+    };
+    if (pace.isBrief) {
+      const job = { kernel, ...memory, ...pace.jobAt(0) };
+      return () => (run(job), giveWay());
+    }
+    return async () => {
+      for (let first = 0; first < pace.tasks;) {
+        const [job, start] = [pace.jobAt(first), performance.now()];
+        run({ kernel, ...memory, ...job });
+        pace.took(job.tasks, performance.now() - start);
+        first += job.tasks;
+        await giveWay();
+      }
+    };
+  }
+
+  /** The memory may move during a pause, so each piece asks for its arrays anew. */
+  private async copy(length: number, from: () => Floats | Uint32Array, to: () => Floats | Uint32Array): Promise<void> {
+    for (let at = 0; at < length; at += PIECE) {
+      if (at) await giveWay();
+      to().set(from().subarray(at, at + PIECE), at);
+    }
+  }
+
+  private async load(storage: Storage): Promise<void> {
+    const { sorting, contents } = storage;
+    if (this.blocks.has(storage)) return;
+    if (sorting && sorting.end - sorting.begin >= FEWEST_SORTED) return this.sort(sorting);
+    if (!contents) return void this.blockOf(storage);
+    this.blockOf(storage, () => {});
+    await this.writeInTurns(storage, contents);
   }
 
   private async sort(sorting: Sorting): Promise<void> {
@@ -121,27 +153,23 @@ export class CpuSession<Compiled> implements Session {
     const sort = planSort(sorting, runtime.target, runtime.threads);
     const [kernel] = await runtime.compile([sort.code], Infinity);
     for (const storage of sorting.targets.keys()) this.blockOf(storage, () => {});
-    const jobs = this.jobsOf(sort, OPERATIONS_PER_JOB);
+    const move = this.runnerOf(kernel, this.place(sort, sort.operations));
     for (let run = 0; run < sort.runs; run++) {
       sort.stage(run, (storage, values) => this.write(storage, values));
-      for (const job of jobs) runtime.run({ ...job, kernel });
-      await giveWay();
+      await move();
     }
   }
 
-  private async layOut(kernels: readonly Kernel[], generated: Generated[]): Promise<Omit<Job<Compiled>, 'kernel'>[][]> {
-    const jobs = [];
+  private async layOut(kernels: readonly Kernel[], generated: Generated[]): Promise<Placed[]> {
+    const placed = [];
     for (const [n, { inputs, operations }] of kernels.entries()) {
       for (const { storage } of inputs) {
-        const { sorting } = storage;
-        if (sorting && sorting.end - sorting.begin >= FEWEST_SORTED && !this.blocks.has(storage))
-          await this.sort(sorting);
-        this.blockOf(storage);
+        await this.load(storage);
         await giveWay();
       }
-      jobs.push(this.jobsOf(generated[n], operations));
+      placed.push(this.place(generated[n], operations));
     }
-    return jobs;
+    return placed;
   }
 
   async compile(kernels: readonly Kernel[]): Promise<Program> {
@@ -159,16 +187,12 @@ export class CpuSession<Compiled> implements Session {
     const compiling = this.runtime.compile(functions, operations);
     const laying = this.layOut(kernels, generated);
     await Promise.allSettled([compiling, laying]);
-    const [compiled, parts] = await Promise.all([compiling, laying]);
-    const jobs = parts.flatMap((part, n) => part.map((job) => ({ ...job, kernel: compiled[n] })));
+    const [compiled, placed] = await Promise.all([compiling, laying]);
+    const runners = placed.map((each, n) => this.runnerOf(compiled[n], each));
     return {
       run: async (times = 1) => {
         for (let round = 0; round < times; round++) {
-          for (const job of jobs) {
-            this.checkOpen();
-            this.runtime.run(job);
-            await giveWay();
-          }
+          for (const run of runners) await run();
         }
       },
     };
@@ -178,8 +202,23 @@ export class CpuSession<Compiled> implements Session {
     this.arrayOf(storage).set(values);
   }
 
+  writeInTurns(storage: Storage, values: Floats | Uint32Array): Promise<void> {
+    return this.copy(
+      values.length,
+      () => values,
+      () => this.arrayOf(storage),
+    );
+  }
+
   async read(storages: readonly Storage[]): Promise<Floats[]> {
-    return storages.map((storage) => new FLOATS[this.precision](this.arrayOf(storage)));
+    const copies = storages.map(({ length }) => new FLOATS[this.precision](length));
+    for (const [n, storage] of storages.entries())
+      await this.copy(
+        storage.length,
+        () => this.arrayOf(storage),
+        () => copies[n],
+      );
+    return copies;
   }
 
   close(): void {

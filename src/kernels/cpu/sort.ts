@@ -15,6 +15,8 @@ const RUN = 2 ** 15;
 const BATCH = 512;
 /** Every task reads every key, so more would gain little. */
 const MOST_TASKS = 8;
+/** Moving an entry misses the cache, which takes as long as this many operations. */
+const OPERATIONS_PER_ENTRY = 100;
 
 /** The views. After them each target is followed by the run of each of its columns. */
 const [SETTINGS, NEXT, KEYS, LISTS, FIRST_TARGET] = [0, 1, 2, 3, 4];
@@ -76,6 +78,8 @@ function keyFrom(starts: Int32Array, place: number): number {
 
 export interface Sort extends Generated {
   readonly runs: number;
+  /** What one run is worth, for sharing it out. */
+  readonly operations: number;
   /** Writes a run where the kernel reads it. */
   stage(run: number, write: (storage: Storage, values: ArrayLike<number>) => void): void;
 }
@@ -105,6 +109,7 @@ export function planSort({ keysOf, starts, begin, end, targets }: Sorting, targe
   ];
   return {
     ...{ code, views: storages.map((storage) => whole(storage)), tasks, scratchItems: 0 },
+    operations: RUN * tasks * OPERATIONS_PER_ENTRY,
     runs: Math.ceil(keys.length / RUN),
     stage(run, write) {
       const first = run * RUN;

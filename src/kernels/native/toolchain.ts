@@ -1,6 +1,6 @@
 /** Turns functions into addresses: it prints them, compiles those that it has not loaded, and unloads what is long unused. */
 import type { FunctionBuilder } from '../cpu/code.js';
-import { coreCount } from '../platform.js';
+import { coreCount, giveWay } from '../platform.js';
 import { Cache, digest } from './cache.js';
 import { build, findCompiler, processorOf, type Compiler, type Processor } from './compiler.js';
 import { PRELUDE, printFunction } from './print.js';
@@ -90,7 +90,11 @@ export class Toolchain {
 
   /** The functions' addresses. Their libraries are added to `held`, and stay loaded until that is released. */
   async compile(functions: readonly FunctionBuilder[], held: Set<Library>): Promise<number[]> {
-    const printed = functions.map((code) => this.print(code));
+    const printed: { name: string; text: string }[] = [];
+    for (const code of functions) {
+      printed.push(this.print(code));
+      await giveWay();
+    }
     const missing = new Map(printed.filter(({ name }) => !this.homes.has(name)).map(({ name, text }) => [name, text]));
     const length = [...missing.values()].reduce((total, text) => total + text.length, 0);
     const parts = Array.from({ length: Math.min(this.queues.length, Math.ceil(length / LEAST_PART)) }, () => ({

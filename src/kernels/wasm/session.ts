@@ -3,7 +3,7 @@ import type { FunctionBuilder } from '../cpu/code.js';
 import type { Block, Job, Runtime } from '../cpu/runtime.js';
 import { CpuSession, threadCount } from '../cpu/session.js';
 import { type Target } from '../cpu/target.js';
-import { machineMemory } from '../platform.js';
+import { giveWay, machineMemory } from '../platform.js';
 import { DeviceError, type Precision, type Session } from '../session.js';
 import { wasmTarget } from './features.js';
 import { whyNoWasm } from './lack.js';
@@ -48,8 +48,12 @@ class WasmRuntime implements Runtime<Compiled> {
 
   async compile(functions: readonly FunctionBuilder[], operations: number): Promise<Compiled[]> {
     const started = operations >= OPERATIONS_FOR_WORKERS && this.pool.grow(this.threads);
-    const compiled = functions.map((code) => this.pool.acquire(code));
-    for (const kernel of compiled) this.kernels.push(kernel);
+    const compiled: Compiled[] = [];
+    for (const code of functions) {
+      compiled.push(this.pool.acquire(code));
+      this.kernels.push(compiled.at(-1)!);
+      await giveWay();
+    }
     await started;
     return compiled;
   }

@@ -5,7 +5,7 @@ import { once } from '../../base/lazy.js';
 import { asSeen } from '../../factorization/language/model.js';
 import { estimateCells } from '../../factorization/result/estimate.js';
 import type { FitRecord } from '../../factorization/result/record.js';
-import type { Recipe } from '../../factorization/run/options.js';
+import { finished, type Recipe } from '../../factorization/run/options.js';
 import { parseModel } from '../../factorization/solvers/vocabulary.js';
 import type { BackendOptions } from '../../kernels/open.js';
 import { toSparse, toTensor } from '../../tensor/convert.js';
@@ -79,8 +79,8 @@ export function keepingTaken<Own extends Recipe>(recipe: Own): Own {
   let made: { taken?: Taken } | undefined;
   return {
     ...recipe,
-    finish(unfinished) {
-      const record = recipe.finish?.(unfinished) ?? unfinished;
+    *finish(unfinished) {
+      const record = yield* finished(recipe, unfinished);
       const { taken } = (made ??= { taken: takenIn(record) });
       return taken ? { ...record, attachments: { ...record.attachments, taken } } : record;
     },

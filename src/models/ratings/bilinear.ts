@@ -1,5 +1,6 @@
 /** The chains whose ratings are p·q + b + c, the offsets of their periods, and normal noise. They differ in their priors. */
 import { concatenate } from '../../base/arrays.js';
+import { mapped, type Work } from '../../base/work.js';
 import type { FitRecord } from '../../factorization/result/record.js';
 import type { Recipe } from '../../factorization/run/options.js';
 import { invertSymmetric } from '../../math/linalg.js';
@@ -11,7 +12,7 @@ import { populate } from './cold.js';
 import { designOf } from './design.js';
 import type { Fitting, Training } from './kinds.js';
 import { familyIndex, periodsOf } from './periods.js';
-import type { BlockPrior, Estimates } from './posterior.js';
+import type { BlockPrior, Estimates, Posterior } from './posterior.js';
 import { SIDES, type Side } from './ratings.js';
 import { rowNames, type BlockOfRows, type RowLayout } from './rows.js';
 import { scaleOf } from './scale.js';
@@ -41,7 +42,7 @@ export interface Bilinear extends Record<Side, RowModel> {
     record: FitRecord,
     layout: RowLayout,
     items: readonly BlockOfRows[],
-  ): Pick<Estimates, 'user'> & Partial<Estimates>;
+  ): Work<Pick<Estimates, 'user'> & Partial<Estimates>>;
 }
 
 /** A row for each id, regressed on its attributes and, with `pattern`, on who its partners are. */
@@ -64,23 +65,27 @@ export function regressed({ ratings, catalogue }: Training, side: Side, pattern:
 }
 
 /** Such rows in each block of the chain, with their prior. */
-export function regressedBlocks({ blocks = [] }: FitRecord, side: Side, width: number): (BlockOfRows & BlockPrior)[] {
+export function* regressedBlocks(
+  { blocks = [] }: FitRecord,
+  side: Side,
+  width: number,
+): Work<(BlockOfRows & BlockPrior)[]> {
   const names = rowNames(side, width);
-  return blocks.map((block) => {
+  return yield* mapped(blocks, function* (block) {
     const parameter = (name: string): Floats => block.means[`${names[0]}.${name}`]?.data ?? new Float32Array();
     return {
-      ...blockOfRows(block, names),
+      ...(yield* blockOfRows.work(block, names)),
       coefficients: concatenate([parameter('weights'), parameter('patternWeights')]),
       precision: invertSymmetric(Float64Array.from(parameter('covariance')), width),
     };
   });
 }
 
-export function bilinearChain({ ratings, catalogue }: Training, model: Bilinear, fitting: Fitting): Recipe {
+export function* bilinearChain({ ratings, catalogue }: Training, model: Bilinear, fitting: Fitting): Work<Recipe> {
   const { user, item, rank } = model;
-  const { sd, ...scale } = scaleOf(ratings);
+  const { sd, ...scale } = yield* scaleOf.work(ratings);
   const [{ unit }, width] = [scale, rank + 1];
-  const periods = periodsOf(ratings);
+  const periods = yield* periodsOf(ratings);
   const axes = [user, item, ...(periods ? [{ coords: periods.ofRating, size: periods.count, labels: null }] : [])];
   const R: SparseTensor = {
     coords: axes.map(({ coords }) => coords),
@@ -93,35 +98,36 @@ export function bilinearChain({ ratings, catalogue }: Training, model: Bilinear,
   const data: Record<string, Tensor> = { R, ...user.data, ...item.data };
   const terms = ['mu[]', `b[${user.index}]`, 'c[item]', ...(rank ? [`P[${user.index},r] Q[item,r]`] : [])];
   const priors = SIDES.map((side) => `${rowNames(side, width).join(', ')} ~ ${model[side].prior}`);
-  periods?.families.forEach(({ keys, parents }, family) => {
+  for (const [family, { keys, parents }] of periods?.families.entries() ?? []) {
     const index = familyIndex(family);
-    data[`${index}Of`] = membership(parents, [periods.count, keys.length]);
+    data[`${index}Of`] = yield* membership.work(parents, [periods!.count, keys.length]);
     terms.push(`${index}Of[period,${index}] ${index}Offset[${index}]`);
     priors.push(`${index}Offset ~ normal(scale=${Number(((OFFSET_SHARE * sd) / unit).toPrecision(3))})`);
-  });
+  }
 
-  const estimatesOf = (record: FitRecord): Estimates => {
+  function* posteriorOf(record: FitRecord): Work<Posterior> {
     const { blocks = [], learned = {}, settings } = record;
     const layout = { blocks: blocks.length, width };
-    const items = regressedBlocks(record, 'item', width);
+    const items = yield* regressedBlocks(record, 'item', width);
     return {
-      ...model.finish(record, layout, items),
+      ...catalogue,
+      ...(yield* model.finish(record, layout, items)),
       ...scale,
       layout,
-      item: populate(catalogue.item, 'item', items, width, settings.seed),
+      item: yield* populate.work(catalogue.item, 'item', items, width, settings.seed),
       noiseVariance: learned['R.sd'] ** 2,
-      times: (periods?.families ?? []).map(({ keys }, family) => {
+      times: yield* mapped(periods?.families ?? [], function* ({ keys }, family) {
         const name = `${familyIndex(family)}Offset`;
-        return { keys, offsets: meanOver(blocks, name), variance: learned[`${name}.sd`] ** 2 };
+        return { keys, offsets: yield* meanOver(blocks, name), variance: learned[`${name}.sd`] ** 2 };
       }),
     };
-  };
+  }
   const left = `R[${user.index},item${periods ? ',period?' : ''}]`;
   const init = { mu: rowMajor(Float64Array.of(scale.mean / unit), []) };
   const options = { ...fitting, data, sizes: rank ? { r: rank } : undefined, init, fixed: ['mu'] };
   return {
     text: [`${left} ~ gaussian(${terms.join(' + ')}, weight=learn)`, ...priors].join('\n'),
     warnings: periods?.warning ? [periods.warning] : [],
-    ...chainOf(options, (record) => ({ ...catalogue, ...estimatesOf(record) }), model.parts),
+    ...chainOf(options, posteriorOf, model.parts),
   };
 }

@@ -1,10 +1,10 @@
 /** The ids that a recommender knows, their attributes, and who rated what. No model is in it. */
-import { countsOf } from '../../base/arrays.js';
+import { overEach, type Work } from '../../base/work.js';
 import type { DateOrder } from '../../io/time/dates.js';
 import type { Attribute, Features } from '../features/attributes.js';
 import type { ColumnUse, SideTable } from '../features/side-table.js';
 import type { RatingColumns } from './columns.js';
-import { bySide, type Ratings, type Side } from './ratings.js';
+import type { Ratings, Side } from './ratings.js';
 
 export type Tables = Record<Side, SideTable | undefined>;
 
@@ -71,18 +71,21 @@ export function featuresOf({ features }: Members, id: number): Features | undefi
   ]);
 }
 
-export function catalogueOf(ratings: Ratings, tables: Tables): Catalogue {
-  const members = bySide((side): Members => {
+export function* catalogueOf(ratings: Ratings, tables: Tables): Work<Catalogue> {
+  function* membersOf(side: Side): Work<Members> {
     const [rated, table] = [ratings.labels[side], tables[side]];
     const labels = table ? [...new Set([...rated, ...table.features.keys()])] : rated;
+    const [ids, counts] = [ratings.coords[side], new Uint32Array(labels.length)];
+    yield* overEach(ids.length, (row) => counts[ids[row]]++);
     return {
       labels,
-      counts: countsOf(ratings.coords[side], labels.length),
+      counts,
       fitted: rated.length,
       attributes: table?.attributes ?? [],
       ...(table && { features: packFeatures(labels.map((label) => table.features.get(label))) }),
     };
-  });
+  }
+  const members = { user: yield* membersOf('user'), item: yield* membersOf('item') };
   const titles = tables.item?.names ?? ratings.titles?.names;
   return {
     ...members,

@@ -1,5 +1,6 @@
 /** What the models of ratings that are Gibbs chains share. */
 import { between, type OptionTable } from '../../base/options.js';
+import { mapped, overRuns, pausable, type Work } from '../../base/work.js';
 import type { FitRecord } from '../../factorization/result/record.js';
 import { reasonOf } from '../../factorization/run/abort.js';
 import { SETTINGS, type FitOptions, type Recipe } from '../../factorization/run/options.js';
@@ -23,7 +24,7 @@ export const CHAIN_OPTIONS: OptionTable = {
  */
 export function chainOf(
   options: FitOptions,
-  posteriorOf: (record: FitRecord) => Posterior,
+  posteriorOf: (record: FitRecord) => Work<Posterior>,
   parts = 10,
 ): Omit<Recipe, 'text'> {
   const { iterations = SETTINGS.iterations.default as number, resume, signal } = options;
@@ -33,19 +34,22 @@ export function chainOf(
   return {
     options: { ...options, method: 'gibbs', burnIn, ...(runsOn !== undefined && { runsOn }) },
     summary: 'blocks',
-    finish(record) {
+    *finish(record) {
       // With no sweep done there is nothing to predict from.
       if (!record.blocks) throw reasonOf(signal);
-      return withPosterior(record, posteriorOf(record));
+      return withPosterior(record, yield* posteriorOf(record));
     },
   };
 }
 
 /** Some factors' rows side by side, in one block. The last of two is a bias. */
-export function blockOfRows({ means, spreads }: BlockMeans, names: readonly string[]): BlockOfRows {
+export const blockOfRows = pausable(function* (
+  { means, spreads }: BlockMeans,
+  names: readonly string[],
+): Work<BlockOfRows> {
   const [rows] = means[names[0]].shape;
   const width = names.reduce((total, name) => total + means[name].data.length / rows, 0);
-  const [mean, ...draws] = Array.from({ length: 1 + DRAWS_PER_BLOCK }, (_, n) => {
+  const [mean, ...draws] = yield* mapped(Array(1 + DRAWS_PER_BLOCK), function* (_, n) {
     const values = new Float32Array(rows * width);
     names.forEach((name, member) => {
       const [{ data }, { step, values: spread }] = [means[name], spreads[name]];
@@ -54,13 +58,17 @@ export function blockOfRows({ means, spreads }: BlockMeans, names: readonly stri
         for (let k = 0; k < own; k++, at++)
           values[row * width + first + k] = data[at] + (n ? step * spread[(n - 1) * data.length + at] : 0);
     });
+    yield;
     return values;
   });
   return { mean, draws };
-}
+});
 
-export function meanOver(blocks: readonly BlockMeans[], name: string): Float32Array {
+export function* meanOver(blocks: readonly BlockMeans[], name: string): Work<Float32Array> {
   const mean = new Float64Array(blocks[0].means[name].data.length);
-  for (const { means } of blocks) addScaled(mean, means[name].data, 1 / blocks.length);
-  return Float32Array.from(mean);
+  for (const { means } of blocks)
+    yield* overRuns(mean.length, (from, to) =>
+      addScaled(mean.subarray(from, to), means[name].data.subarray(from, to), 1 / blocks.length),
+    );
+  return new Float32Array(mean);
 }

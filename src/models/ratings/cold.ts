@@ -2,6 +2,7 @@
  * Rows for ids with no rating. A fit's own prior does not serve: one that counts a row's partners takes an unrated item
  * for the least popular of all. So the fitted rows are regressed on their attributes alone.
  */
+import { overEach, pausable, type Work } from '../../base/work.js';
 import { addScaled, invertSymmetric, multiply } from '../../math/linalg.js';
 import { Random } from '../../math/random.js';
 import type { Floats } from '../../tensor/types.js';
@@ -41,26 +42,31 @@ function residualOf({ row, features }: Case, rows: Floats, coefficients: Floats,
 
 /** The weighted ridge regression of rows on their features, for any number of blocks. */
 class Regression {
-  private readonly kept: number[];
+  private kept: number[] = [];
   /** Each case's features, by their places among those kept. */
-  private readonly own: Features[];
-  private readonly gram: Float64Array;
+  private readonly own: Features[] = [];
+  private gram = new Float64Array();
 
   constructor(
     private readonly cases: readonly Case[],
     private readonly featureCount: number,
     private readonly width: number,
-  ) {
-    const totals = new Float64Array(featureCount);
-    for (const { features, weight } of cases) for (const [feature] of features) totals[feature] += weight;
+  ) {}
+
+  private *setEquations(): Work {
+    const { cases } = this;
+    const totals = new Float64Array(this.featureCount);
+    yield* overEach(cases.length, (at) => {
+      for (const [feature] of cases[at].features) totals[feature] += cases[at].weight;
+    });
     this.kept = [...totals.keys()].sort((a, b) => totals[b] - totals[a]).slice(0, MOST_FEATURES);
     const places = new Map(this.kept.map((feature, place) => [feature, place]));
-    this.own = cases.map(({ features }) =>
-      features.flatMap(([feature, value]): Features => (places.has(feature) ? [[places.get(feature)!, value]] : [])),
-    );
     const n = this.kept.length;
     this.gram = new Float64Array(n * n);
-    this.own.forEach((features, at) => {
+    yield* overEach(cases.length, (at) => {
+      const features = (this.own[at] = cases[at].features.flatMap(([feature, value]): Features =>
+        places.has(feature) ? [[places.get(feature)!, value]] : [],
+      ));
       for (const [i, x] of features) for (const [j, y] of features) this.gram[i * n + j] += cases[at].weight * x * y;
     });
   }
@@ -74,13 +80,14 @@ class Regression {
     );
   }
 
-  private coefficients({ mean, coefficients: given }: FittedBlock, inverse: Float64Array): Float64Array {
+  private *coefficients({ mean, coefficients: given }: FittedBlock, inverse: Float64Array): Work<Float64Array> {
     const { cases, kept, width } = this;
     const all = new Float64Array(this.featureCount * width);
     all.set(given?.subarray(0, all.length) ?? []);
     for (const feature of kept) all.fill(0, feature * width, (feature + 1) * width);
     const right = new Float64Array(kept.length * width);
-    cases.forEach((each, at) => {
+    yield* overEach(cases.length, (at) => {
+      const each = cases[at];
       const residual = residualOf(each, mean, all, width);
       for (const [place, value] of this.own[at])
         for (let k = 0; k < width; k++) right[place * width + k] += each.weight * value * residual[k];
@@ -104,38 +111,50 @@ class Regression {
   }
 
   /** Under the ridge that best predicts each row from the others. */
-  priors(blocks: readonly FittedBlock[]): BlockPrior[] {
+  *priors(blocks: readonly FittedBlock[]): Work<BlockPrior[]> {
     const { width } = this;
-    const tried = (this.featureCount > 1 ? RIDGES : [1]).map((ridge) => {
+    yield* this.setEquations();
+    const tried = [];
+    for (const ridge of this.featureCount > 1 ? RIDGES : [1]) {
+      yield;
       const inverse = this.inverse(ridge);
-      const [sample, coefficients] = [this.leftOut(inverse), this.coefficients(blocks[0], inverse)];
+      const [sample, coefficients] = [this.leftOut(inverse), yield* this.coefficients(blocks[0], inverse)];
       let error = 0;
       for (const [each, factor] of sample)
         for (const value of residualOf(each, blocks[0].mean, coefficients, width))
           error += each.weight * (factor * value) ** 2;
-      return { inverse, sample, error };
-    });
+      tried.push({ inverse, sample, error });
+    }
     const { inverse, sample } = tried.reduce((best, each) => (each.error < best.error ? each : best));
+    const priors: BlockPrior[] = [];
+    for (const block of blocks) {
+      const coefficients = yield* this.coefficients(block, inverse);
+      yield;
+      const precision = block.draws.length ? this.precision(block, sample, coefficients) : new Float32Array();
+      priors.push({ coefficients: Float32Array.from(coefficients), precision });
+      yield;
+    }
+    return priors;
+  }
+
+  private precision(block: FittedBlock, sample: readonly [Case, number][], coefficients: Floats): Floats {
+    const { width } = this;
     const total = sample.reduce((sum, [{ count }]) => sum + count, 0);
-    return blocks.map((block) => {
-      const coefficients = this.coefficients(block, inverse);
-      if (!block.draws.length) return { coefficients: Float32Array.from(coefficients), precision: new Float32Array() };
-      // All the draws are used, so that even a few rows give a covariance of full rank.
-      const covariance = new Float64Array(width * width);
-      const draws = sample.length > 16 * width ? block.draws.slice(-1) : block.draws;
-      for (const draw of draws) {
-        for (const [each, factor] of sample) {
-          const residual = residualOf(each, draw, coefficients, width);
-          const share = (each.count * factor ** 2) / (total * draws.length);
-          for (let i = 0; i < width; i++)
-            for (let j = 0; j < width; j++) covariance[i * width + j] += share * residual[i] * residual[j];
-        }
+    // All the draws are used, so that even a few rows give a covariance of full rank.
+    const covariance = new Float64Array(width * width);
+    const draws = sample.length > 16 * width ? block.draws.slice(-1) : block.draws;
+    for (const draw of draws) {
+      for (const [each, factor] of sample) {
+        const residual = residualOf(each, draw, coefficients, width);
+        const share = (each.count * factor ** 2) / (total * draws.length);
+        for (let i = 0; i < width; i++)
+          for (let j = 0; j < width; j++) covariance[i * width + j] += share * residual[i] * residual[j];
       }
-      // Its diagonal counts as `width` more rows.
-      const kept = sample.length / (sample.length + width);
-      const shrunk = covariance.map((value, at) => (at % (width + 1) ? kept * value : value));
-      return { coefficients: Float32Array.from(coefficients), precision: invertSymmetric(shrunk, width) };
-    });
+    }
+    // Its diagonal counts as `width` more rows.
+    const kept = sample.length / (sample.length + width);
+    const shrunk = covariance.map((value, at) => (at % (width + 1) ? kept * value : value));
+    return invertSymmetric(shrunk, width);
   }
 }
 
@@ -146,7 +165,12 @@ class Regression {
 const EXPOSURE: Record<Side, number> = { user: 0, item: 1 / 3 };
 
 /** `blocks` has the rows of the first ids, among them all that have ratings. */
-export function coldPriorOf(members: Members, side: Side, blocks: readonly FittedBlock[], width: number): ColdPrior {
+export const coldPriorOf = pausable(function* (
+  members: Members,
+  side: Side,
+  blocks: readonly FittedBlock[],
+  width: number,
+): Work<ColdPrior> {
   const rows = [...members.counts.keys()].filter((row) => members.counts[row] && row * width < blocks[0].mean.length);
   const weightOf = (row: number): number => members.counts[row] ** EXPOSURE[side];
   const mean = rows.reduce((total, row) => total + weightOf(row), 0) / rows.length;
@@ -157,11 +181,12 @@ export function coldPriorOf(members: Members, side: Side, blocks: readonly Fitte
     features: withConstant(),
   }));
   const bare = blocks.map(({ mean, draws }) => ({ mean, draws }));
-  const unlisted = new Regression(cases, 1, width).priors(bare);
+  yield;
+  const unlisted = yield* new Regression(cases, 1, width).priors(bare);
   if (!members.attributes?.length) return { listed: unlisted, unlisted };
   const described = cases.map((each) => ({ ...each, features: withConstant(featuresOf(members, each.row)) }));
-  return { listed: new Regression(described, featureCountOf(members), width).priors(blocks), unlisted };
-}
+  return { listed: yield* new Regression(described, featureCountOf(members), width).priors(blocks), unlisted };
+});
 
 /** The rows of ids that a table lists, from their attributes. Without attributes, one row for any id. */
 export function coldRows(cold: ColdPrior, attributes: readonly Features[] | undefined, random: Random): Rows {
@@ -170,20 +195,20 @@ export function coldRows(cold: ColdPrior, attributes: readonly Features[] | unde
 }
 
 /** The fitted rows, and a cold one for each id with no rating. */
-export function populate(
+export const populate = pausable(function* (
   members: Members,
   side: Side,
   blocks: readonly FittedBlock[],
   width: number,
   seed: number,
-): Population {
-  const [cold, random] = [coldPriorOf(members, side, blocks, width), new Random(seed, side, 'unrated')];
+): Work<Population> {
+  const [cold, random] = [yield* coldPriorOf.work(members, side, blocks, width), new Random(seed, side, 'unrated')];
   const unrated = [...members.counts.keys()].filter((id) => !members.counts[id]);
   const listed = coldRows(
     cold,
     unrated.map((id) => featuresOf(members, id) ?? []),
     random,
   );
-  const rows = placeRows(packRows(blocks, width), listed, unrated);
+  const rows = placeRows(yield* packRows.work(blocks, width), listed, unrated);
   return { ...members, rows, stranger: coldRows(cold, undefined, random), cold };
-}
+});

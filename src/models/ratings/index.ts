@@ -5,6 +5,7 @@ import type { Fitted } from '../../factorization/result/fitted.js';
 import { fitRecipe } from '../../factorization/run/fit.js';
 import type { Recipe } from '../../factorization/run/options.js';
 import type { Records } from '../../io/table/records.js';
+import { inTurns } from '../../kernels/platform.js';
 import { selectable } from '../named.js';
 import type { RatingColumns } from './columns.js';
 import type { RecommenderOptions } from './options.js';
@@ -47,7 +48,7 @@ async function recipeFor<Kind extends Feedback>(
   options: RecommenderOptions<Kind> = {},
 ): Promise<Recipe> {
   const [{ readRatings }, { recipeOf }] = await Promise.all([import('./ratings.js'), import('./recipe.js')]);
-  return recipeOf(readRatings(ratings, options), options);
+  return recipeOf(await inTurns(readRatings.work(ratings, options)), options);
 }
 
 /** `select` scores held-out cells of a model's observations, which say nothing of its ratings if they are made from all of them. */
@@ -79,7 +80,7 @@ export async function splitRatings(
 ): Promise<{ train: RatingRecord[]; test: RatingRecord[] }> {
   readOptions('splitRatings', passing(['holdout', 'split', 'seed', 'columns', 'feedback']), options);
   const [{ readRatings }, { holdOutRatings }] = await Promise.all([import('./ratings.js'), import('./split.js')]);
-  const { train, test } = holdOutRatings(readRatings(ratings, options), options);
+  const { train, test } = holdOutRatings(await inTurns(readRatings.work(ratings, options)), options);
   return { train: train.toRecords(), test: test.toRecords() };
 }
 
@@ -89,5 +90,5 @@ export async function crossValidateRatings<Kind extends Feedback = 'explicit'>(
   options: CrossValidationOptions<Kind> = {},
 ): Promise<CrossValidation<Kind>> {
   const [{ readRatings }, { validateFolds }] = await Promise.all([import('./ratings.js'), import('./validate.js')]);
-  return validateFolds(readRatings(ratings, options), options);
+  return validateFolds(await inTurns(readRatings.work(ratings, options)), options);
 }

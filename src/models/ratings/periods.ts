@@ -1,5 +1,6 @@
 /** The periods of time that share an offset: everyone's day, a user's day, and a user's ten minutes. */
 import { KeyIndex } from '../../base/key-index.js';
+import { filled, mapped, overEach, type Work } from '../../base/work.js';
 import { DAY } from '../../io/time/dates.js';
 import { rowsWhere, type Ratings } from './ratings.js';
 
@@ -41,31 +42,31 @@ export interface Periods {
   readonly warning?: string;
 }
 
-function numbered(keys: Float64Array): { keys: Float64Array; positions: Uint32Array } {
+function* numbered(keys: Float64Array): Work<{ keys: Float64Array; positions: Uint32Array }> {
   let count = 0;
   const positions = new Uint32Array(keys.length);
-  new KeyIndex(keys, (n, first) => (positions[n] = first === n ? count++ : positions[first]));
+  yield* KeyIndex.of(keys, (n, first) => (positions[n] = first === n ? count++ : positions[first]));
   const distinct = new Float64Array(count);
-  keys.forEach((key, n) => (distinct[positions[n]] = key));
+  yield* overEach(keys.length, (n) => (distinct[positions[n]] = keys[n]));
   return { keys: distinct, positions };
 }
 
-export function periodsOf({ times, coords, count }: Ratings): Periods | undefined {
-  const timed = times && rowsWhere(count, (row) => !Number.isNaN(times[row]));
+export function* periodsOf({ times, coords, count }: Ratings): Work<Periods | undefined> {
+  const timed = times && (yield* rowsWhere.work(count, (row) => !Number.isNaN(times[row])));
   if (!timed?.length) return undefined;
-  const keysAt = (family: number, rows: Uint32Array): Float64Array =>
-    new Float64Array(rows.length).map((_, n) => periodKey(family, coords.user[rows[n]], times![rows[n]]));
+  const keysAt = (family: number, rows: Uint32Array): Work<Float64Array> =>
+    filled(new Float64Array(rows.length), (n) => periodKey(family, coords.user[rows[n]], times![rows[n]]));
   let kept = FAMILIES.length;
-  let finest = numbered(keysAt(kept - 1, timed));
-  while (kept > 1 && finest.keys.length > MOST_PERIODS) finest = numbered(keysAt(--kept - 1, timed));
+  let finest = yield* numbered(yield* keysAt(kept - 1, timed));
+  while (kept > 1 && finest.keys.length > MOST_PERIODS) finest = yield* numbered(yield* keysAt(--kept - 1, timed));
   const ofRating = new Uint32Array(count).fill(finest.keys.length);
   const examples = new Uint32Array(finest.keys.length);
-  timed.forEach((row, n) => {
-    ofRating[row] = finest.positions[n];
-    examples[finest.positions[n]] = row;
+  yield* overEach(timed.length, (n) => {
+    ofRating[timed[n]] = finest.positions[n];
+    examples[finest.positions[n]] = timed[n];
   });
-  const families = FAMILIES.slice(0, kept).map((_, family) => {
-    const { keys, positions } = numbered(keysAt(family, examples));
+  const families = yield* mapped(FAMILIES.slice(0, kept), function* (_, family) {
+    const { keys, positions } = yield* numbered(yield* keysAt(family, examples));
     return { keys, parents: positions };
   });
   // With dates and no times of day, the ten minutes would only repeat the day.

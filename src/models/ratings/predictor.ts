@@ -1,5 +1,6 @@
 /** The predictive distribution of a rating. */
 import { KeyIndex } from '../../base/key-index.js';
+import { atOnce } from '../../base/work.js';
 import type { ModelKind } from './kinds.js';
 import type { Ledger } from './ledger.js';
 import { periodKey } from './periods.js';
@@ -21,7 +22,7 @@ export type Predictor = (user: number | undefined, item: number | undefined, tim
 const indices = new WeakMap<TimeEffect, KeyIndex>();
 
 function periodsOf(effect: TimeEffect): KeyIndex {
-  if (!indices.has(effect)) indices.set(effect, new KeyIndex(effect.keys));
+  if (!indices.has(effect)) indices.set(effect, atOnce(KeyIndex.of(effect.keys)));
   return indices.get(effect)!;
 }
 

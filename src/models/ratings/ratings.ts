@@ -1,5 +1,6 @@
 /** Ratings as columns of numbers, read from a table or from records. */
 import { PolyadError, show } from '../../base/errors.js';
+import { atOnce, overEach, overRuns, pausable, type Work } from '../../base/work.js';
 import { inFile, option } from '../../io/messages.js';
 import { describeUnused } from '../../io/table/fields.js';
 import type { Frame } from '../../io/table/frame.js';
@@ -44,12 +45,14 @@ export interface RatingRecord {
 }
 
 /** The numbers below `count` that `keep` holds for. A typed array's own `filter` would gather them on the heap. */
-export function rowsWhere(count: number, keep: (row: number) => boolean): Uint32Array {
+export const rowsWhere = pausable(function* (count: number, keep: (row: number) => boolean): Work<Uint32Array> {
   const rows = new Uint32Array(count);
   let kept = 0;
-  for (let row = 0; row < count; row++) if (keep(row)) rows[kept++] = row;
+  yield* overRuns(count, (from, to) => {
+    for (let row = from; row < to; row++) if (keep(row)) rows[kept++] = row;
+  });
   return rows.subarray(0, kept);
-}
+});
 
 export class Ratings {
   constructor(
@@ -114,26 +117,34 @@ export interface RatingsReading {
   earlier?: Earlier & TimeStyle;
 }
 
-function ratingsIn(frame: Frame, column: number): Float64Array {
-  const values = frame.numbers(column);
-  const row = values.findIndex((value) => Math.abs(value) > LARGEST_RATING);
-  if (row >= 0) throw frame.error(row, column, 'is too large; rescale the ratings');
+function* ratingsIn(frame: Frame, column: number): Work<Float64Array> {
+  const values = yield* frame.numbers(column);
+  yield* overEach(values.length, (row) => {
+    if (Math.abs(values[row]) > LARGEST_RATING) throw frame.error(row, column, 'is too large; rescale the ratings');
+  });
   return values;
 }
 
 const idsIn = (frame: Frame, column: number, side: Side): ReturnType<Frame['labels']> =>
   frame.labels(column, `the ${side}'s id`, { ids: true });
 
-function readList(frame: Frame, at: Positions, hasValues: boolean, earlier?: TimeStyle, warnings?: string[]): Ratings {
-  const ids = bySide((side) => idsIn(frame, at[side]!, side));
-  const values = hasValues ? ratingsIn(frame, at.rating!) : new Float64Array(frame.length).fill(NaN);
+function* readList(
+  frame: Frame,
+  at: Positions,
+  hasValues: boolean,
+  earlier?: TimeStyle,
+  warnings?: string[],
+): Work<Ratings> {
+  const ids = { user: yield* idsIn(frame, at.user!, 'user'), item: yield* idsIn(frame, at.item!, 'item') };
+  const values = hasValues ? yield* ratingsIn(frame, at.rating!) : new Float64Array(frame.length).fill(NaN);
   const style = at.time === undefined ? undefined : frame.timeStyle(at.time, earlier);
-  const times = style && frame.times(at.time!, style, 'to do without times, set columns.time to false (--no-time)');
+  const times =
+    style && (yield* frame.times(at.time!, style, 'to do without times, set columns.time to false (--no-time)'));
 
   const roles = Object.entries(at).filter(([role, column]) => column !== undefined && (hasValues || role !== 'rating'));
   const { head } = frame.cells;
   const spare = frame.fields.filter(({ position }) => !roles.some(([, column]) => column === position));
-  const titles = earlier ? undefined : titlesIn(frame, spare, ids.item);
+  const titles = earlier ? undefined : yield* titlesIn(frame, spare, ids.item);
   const unused = spare.filter(({ name }) => name !== titles?.column);
   const dates = style?.serials ? ' (spreadsheet dates)' : style?.order ? ` (${style.order})` : '';
   const parts = roles.map(
@@ -156,7 +167,7 @@ function readList(frame: Frame, at: Positions, hasValues: boolean, earlier?: Tim
 
 /** Pairs of a user and an item, with any times. Their values are NaN. */
 export function readPairs(frame: Frame, { columns, earlier }: RatingsReading): Ratings {
-  if (frame.length) return readList(frame, chooseColumns(frame, SIDES, columns, earlier), false, earlier);
+  if (frame.length) return atOnce(readList(frame, chooseColumns(frame, SIDES, columns, earlier), false, earlier));
   return new Ratings(
     bySide(() => []),
     bySide(() => new Uint32Array()),
@@ -168,7 +179,7 @@ export function readPairs(frame: Frame, { columns, earlier }: RatingsReading): R
 
 function readMatrix(frame: Frame, { key, values }: Matrix, isImplicit: boolean, warnings: string[]): Ratings {
   const { unrated = isImplicit ? 'zero' : undefined, totals } = frame.reading.options;
-  const cells = values.map(({ position }) => ratingsIn(frame, position));
+  const cells = values.map(({ position }) => atOnce(ratingsIn(frame, position)));
   const headings = values.map(({ position }, k) => (frame.hasHeader ? frame.columns[position] : String(k + 1)));
   const names = key ? frame.texts(key.position) : Array.from({ length: frame.length }, (_, row) => String(row + 1));
   const grid = {
@@ -240,13 +251,13 @@ function asCounts(all: Ratings, name: string, warn: (message: string) => void): 
 }
 
 /** Rows whose rating is missing are left out, with a warning. */
-export function readRatings(
+export const readRatings = pausable(function* (
   input: RatingsInput,
   { columns, earlier, feedback }: RatingsReading = {},
-  name = 'ratings',
-): Ratings {
+  name: string = 'ratings',
+): Work<Ratings> {
   if (input instanceof Ratings) return input;
-  const [whole, isImplicit] = [frameOf(input, name), feedback === 'implicit'];
+  const [whole, isImplicit] = [yield* frameOf.work(input, name), feedback === 'implicit'];
   if (columns?.rating === false && !isImplicit)
     throw new PolyadError("only feedback 'implicit' (--feedback implicit) can do without the column of ratings");
   const warnings: string[] = [];
@@ -257,7 +268,7 @@ export function readRatings(
     const at = chooseColumns(whole, isImplicit ? SIDES : [...SIDES, 'rating'], columns, earlier);
     // An order's number is no count.
     if (isImplicit && columns?.rating === undefined && isIdName(whole.columns[at.rating!] ?? '')) delete at.rating;
-    all = readList(
+    all = yield* readList(
       whole.withoutTotals([at.user!, at.item!], (message) => warnings.push(message)),
       at,
       at.rating !== undefined,
@@ -290,11 +301,12 @@ export function readRatings(
   }
   if (all && isImplicit) all = asCounts(all, whole.name, warn);
   const values = all?.values ?? new Float64Array();
+  yield;
   const rated = values.includes(NaN) ? all!.filter((row) => !Number.isNaN(values[row])) : all;
   if (!rated?.count) throw new PolyadError(`${whole.name}: there are no ratings`);
   if (rated !== all) warn(`left out the rows that have no rating: ${values.length - rated.count} of ${values.length}`);
   return rated;
-}
+});
 
 /** Rows grouped by a key: those of key k are `rows[starts[k]]` up to `rows[starts[k + 1]]`, in their order. */
 export function groupRows(keys: Uint32Array, count: number): { starts: Uint32Array; rows: Uint32Array } {

@@ -1,9 +1,12 @@
 /** From ratings and a recommender's options to the fit of the model that they ask for. */
 import { PolyadError } from '../../base/errors.js';
 import { readOptions, unused, within } from '../../base/options.js';
+import type { Work } from '../../base/work.js';
 import { fitRecipe } from '../../factorization/run/fit.js';
 import { FIT_OPTIONS, type Recipe } from '../../factorization/run/options.js';
 import { frameOf } from '../../io/table/records.js';
+import { inTurns } from '../../kernels/platform.js';
+import { forEachRepeat } from '../../tensor/repeats.js';
 import { keyTable, understandSideTable } from '../features/side-table.js';
 import { unwrapped } from '../named.js';
 import { catalogueOf, type Tables } from './catalogue.js';
@@ -13,11 +16,9 @@ import { bySide, SIDES, type Feedback, type Ratings } from './ratings.js';
 import { Recommender } from './recommender.js';
 import { warningsOfCounts } from './scale.js';
 
-function warningsOfRepeats({ coords, labels, count }: Ratings): string[] {
-  const pairs = new Float64Array(count)
-    .map((_, row) => coords.user[row] * labels.item.length + coords.item[row])
-    .sort();
-  const repeats = pairs.reduce((total, pair, row) => total + Number(pair === pairs[row - 1]), 0);
+function* warningsOfRepeats({ coords, count }: Ratings): Work<string[]> {
+  let repeats = 0;
+  yield* forEachRepeat.work([coords.user, coords.item], count, () => repeats++);
   return repeats
     ? [`some users rate an item more than once, and each rating counts: ${repeats} of ${count} are repeats`]
     : [];
@@ -57,7 +58,9 @@ export async function recipeOf<Kind extends Feedback>(
   const options = readOptions('a recommender', table, given, warnings);
   warnings.push(
     ...ratings.warnings,
-    ...(isImplicit ? [] : [...warningsOfCounts(ratings), ...warningsOfRepeats(ratings)]),
+    ...(isImplicit
+      ? []
+      : [...(await inTurns(warningsOfCounts(ratings))), ...(await inTurns(warningsOfRepeats(ratings)))]),
   );
 
   const tables = bySide((side) => {
@@ -71,7 +74,8 @@ export async function recipeOf<Kind extends Feedback>(
     FIT_OPTIONS,
     unwrapped(options, (fitted) => new Recommender<Kind>(fitted)),
   );
-  const own = await kind.recipe({ ratings, catalogue: catalogueOf(ratings, tables) }, options as never, fitting);
+  const catalogue = await inTurns(catalogueOf(ratings, tables));
+  const own = await kind.recipe({ ratings, catalogue }, options as never, fitting);
   return {
     ...own,
     warnings: [...warnings, ...warningsOfTables(ratings, tables), ...(own.warnings ?? [])],

@@ -2,6 +2,7 @@
  * What a recommender keeps of the chain for each user or item: a row's mean in each block, and a few draws about each.
  */
 import { concatenate } from '../../base/arrays.js';
+import { overEach, overRuns, pausable, type Work } from '../../base/work.js';
 import type { RowSpreads } from '../../factorization/result/row-spreads.js';
 import { DRAWS_PER_BLOCK, LARGEST_STEP } from '../../factorization/solvers/blocks.js';
 import type { Floats } from '../../tensor/types.js';
@@ -53,17 +54,22 @@ export function pointBlock(factor: Floats, rank: number): BlockOfRows {
   return { mean, draws: [] };
 }
 
-export function packRows(blocks: readonly BlockOfRows[], width: number): Rows {
+export const packRows = pausable(function* (blocks: readonly BlockOfRows[], width: number): Work<Rows> {
   const { length } = blocks[0].mean;
   const steps = new Float32Array(blocks[0].draws.length && length);
   for (const { mean, draws } of blocks) {
     for (const draw of draws) {
-      for (let n = 0; n < steps.length; n++) steps[n] = Math.max(steps[n], Math.abs(draw[n] - mean[n]) / LARGEST_STEP);
+      yield* overRuns(steps.length, (from, to) => {
+        for (let n = from; n < to; n++) steps[n] = Math.max(steps[n], Math.abs(draw[n] - mean[n]) / LARGEST_STEP);
+      });
     }
   }
   const means = new Float32Array(length * blocks.length);
   const spread = new Int8Array(means.length * blocks[0].draws.length);
-  for (let first = 0, nextMean = 0, nextDraw = 0; first < length; first += width) {
+  yield* overEach(length / width, (row) => {
+    const first = row * width;
+    let nextMean = first * blocks.length;
+    let nextDraw = nextMean * blocks[0].draws.length;
     for (const { mean, draws } of blocks) {
       for (let n = first; n < first + width; n++) means[nextMean++] = mean[n];
       for (const draw of draws) {
@@ -71,9 +77,9 @@ export function packRows(blocks: readonly BlockOfRows[], width: number): Rows {
           spread[nextDraw++] = steps[n] && Math.round((draw[n] - mean[n]) / steps[n]);
       }
     }
-  }
+  });
   return { means, spread, steps };
-}
+});
 
 export function unpackRows({ means, spread, steps }: Rows, { blocks, width }: RowLayout): BlockOfRows[] {
   const empty = new Float32Array(means.length / blocks);

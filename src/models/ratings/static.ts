@@ -1,5 +1,6 @@
 /** The default model of ratings: each user and item has one row, regressed on what is known of it. */
 import type { Recipe } from '../../factorization/run/options.js';
+import { inTurns } from '../../kernels/platform.js';
 import type { SparseTensor } from '../../tensor/types.js';
 import { bilinearChain, regressed, regressedBlocks, type Bilinear } from './bilinear.js';
 import { CHAIN_OPTIONS } from './chain.js';
@@ -16,16 +17,16 @@ interface StaticOptions {
   implicit: boolean;
 }
 
-function recipe(training: Training, { rank, implicit }: StaticOptions, fitting: Fitting): Recipe {
-  const finish: Bilinear['finish'] = (record, { width }, items) => {
-    const blocks = regressedBlocks(record, 'user', width);
+function recipe(training: Training, { rank, implicit }: StaticOptions, fitting: Fitting): Promise<Recipe> {
+  const finish: Bilinear['finish'] = function* (record, { width }, items) {
+    const blocks = yield* regressedBlocks(record, 'user', width);
     const typical = typicalFeatures(record.known.userFeatures as SparseTensor);
-    const user = populate(training.catalogue.user, 'user', blocks, width, record.settings.seed);
+    const user = yield* populate.work(training.catalogue.user, 'user', blocks, width, record.settings.seed);
     const sides = { user: blocks, item: items };
     return {
       user,
       userPrior: {
-        choices: choicesOf(training.catalogue, sides, user.cold!.listed, width),
+        choices: yield* choicesOf(training.catalogue, sides, user.cold!.listed, width),
         blocks: blocks.map(({ coefficients, precision }) => ({ coefficients, precision })),
         typical,
         firstPartner: typical.length,
@@ -33,7 +34,8 @@ function recipe(training: Training, { rank, implicit }: StaticOptions, fitting: 
       },
     };
   };
-  return bilinearChain(training, { ...bySide((side) => regressed(training, side, implicit)), rank, finish }, fitting);
+  const sides = bySide((side) => regressed(training, side, implicit));
+  return inTurns(bilinearChain(training, { ...sides, rank, finish }, fitting));
 }
 
 export const staticRatings: ModelKind<StaticOptions> = {

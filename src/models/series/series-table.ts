@@ -1,5 +1,6 @@
 /** Finds the series in a table, and puts them on one axis of time. */
 import { PolyadError } from '../../base/errors.js';
+import { atOnce } from '../../base/work.js';
 import { checkHorizon, labelsAhead, readTimeline, type Timeline } from '../../factorization/problem/timeline.js';
 import { at, inFile, showNames } from '../../io/messages.js';
 import { describeUnused, holdsAmounts, isProgression, type Field } from '../../io/table/fields.js';
@@ -101,11 +102,11 @@ export function seriesOfTable(whole: Frame, choice: SeriesColumns, horizon: numb
   const keys = [time, group].flatMap((field) => field?.position ?? []);
   const frame = whole.withoutTotals(keys, (message) => warnings.push(message));
   const groups = group
-    ? frame.labels(group.position, "a series' name")
+    ? atOnce(frame.labels(group.position, "a series' name"))
     : { labels: [''], codes: new Uint32Array(frame.length) };
   checkHorizon('--forecast', horizon, groups.labels.length * columns.length);
   const counts = new Uint32Array(groups.labels.length);
-  const positions = time ? frame.labels(time.position, 'a time') : undefined;
+  const positions = time ? atOnce(frame.labels(time.position, 'a time')) : undefined;
   const codes = positions?.codes ?? groups.codes.map((g) => counts[g]++);
   const longest = counts.reduce((a, b) => Math.max(a, b));
   const labels = positions
@@ -128,9 +129,9 @@ export function seriesOfTable(whole: Frame, choice: SeriesColumns, horizon: numb
     })),
   );
   columns.forEach(({ position }, c) =>
-    frame
-      .numbers(position)
-      .forEach((value, row) => (series[groups.codes[row] * columns.length + c].values[rowOf[codes[row]]] = value)),
+    atOnce(frame.numbers(position)).forEach(
+      (value, row) => (series[groups.codes[row] * columns.length + c].values[rowOf[codes[row]]] = value),
+    ),
   );
 
   const namesOf = (fields: readonly Field[]): string =>

@@ -1,5 +1,6 @@
 /** Records as the fit takes them: the target, and for each mode its levels and their features. */
 import { PolyadError } from '../../base/errors.js';
+import { atOnce } from '../../base/work.js';
 import { Random } from '../../math/random.js';
 import type { DenseTensor, SparseTensor } from '../../tensor/types.js';
 import type { Frame } from '../../io/table/frame.js';
@@ -63,7 +64,7 @@ export async function designOf(
   if (structure.modes.some(({ columns }) => columns.some((column) => frame.column(column) === target))) {
     throw new PolyadError(`${frame.columns[target]} is the target, so it cannot be an input too`);
   }
-  const values = [...frame.numbers(target)];
+  const values = [...atOnce(frame.numbers(target))];
   const { mean, sd } = spreadOf(values);
   const targets = Float64Array.from(values, (value) => (value - mean) / sd);
 

@@ -1,5 +1,6 @@
 import { PolyadError } from '../../../base/errors.js';
 import { within } from '../../../base/options.js';
+import { atOnce } from '../../../base/work.js';
 import { observationNamed } from '../../../factorization/result/estimate.js';
 import type { Fitted } from '../../../factorization/result/fitted.js';
 import { loadModel } from '../../../factorization/result/model-file-node.js';
@@ -109,7 +110,7 @@ export async function runPredict(modelPath: string, cellsPath: string, flags: Pr
   const frame =
     isCell(0) && isCell(whole.length - 1) ? whole : whole.withoutTotals(columns, (message) => warn([message]));
   const read = columns.map((column, axis) => {
-    const { labels, codes } = frame.labels(column, `a key of ${indices[axis]}`);
+    const { labels, codes } = atOnce(frame.labels(column, `a key of ${indices[axis]}`));
     const found = labels.map(keys[axis].find);
     const unknown = codes.findIndex((code) => found[code] === undefined);
     if (unknown >= 0) throw frame.error(unknown, column, keys[axis].fault);

@@ -1,6 +1,7 @@
 /** Ratings by users who move between groups over time (Chatzis, 2014). A user has a row for each slice in which they rate. */
 import { PolyadError, show } from '../../../base/errors.js';
 import type { Recipe } from '../../../factorization/run/options.js';
+import { inTurns } from '../../../kernels/platform.js';
 import { membership } from '../../../tensor/sparse.js';
 import type { Floats } from '../../../tensor/types.js';
 import { bilinearChain, regressed, type Bilinear, type RowModel } from '../bilinear.js';
@@ -69,7 +70,7 @@ function rowsAt({ mean, draws }: BlockOfRows, rows: Uint32Array, width: number):
   return { mean: pick(mean), draws: draws.map(pick) };
 }
 
-function recipe(training: Training, { rank, groups, slices }: DynamicOptions, fitting: Fitting): Recipe {
+async function recipe(training: Training, { rank, groups, slices }: DynamicOptions, fitting: Fitting): Promise<Recipe> {
   const { ratings, catalogue } = training;
   checkTimes(ratings);
   const visits = visitsOf(ratings, slices);
@@ -77,7 +78,7 @@ function recipe(training: Training, { rank, groups, slices }: DynamicOptions, fi
   const owners = new Uint32Array(visits.slices.length);
   ratings.labels.user.forEach((_, user) => owners.fill(user, starts[user], starts[user + 1]));
 
-  const finish: Bilinear['finish'] = ({ blocks = [], settings }, { width }) => {
+  const finish: Bilinear['finish'] = function* ({ blocks = [], settings }, { width }) {
     const all = blocks.map((block) => blockOfRows(block, rowNames('user', width)));
     const [latest, earlier] = [
       starts.subarray(1).map((end) => end - 1),
@@ -85,13 +86,13 @@ function recipe(training: Training, { rank, groups, slices }: DynamicOptions, fi
     ].map((rows) => all.map((block) => rowsAt(block, rows, width)));
     return {
       kind: 'dynamic',
-      user: populate(catalogue.user, 'user', latest, width, settings.seed),
+      user: yield* populate.work(catalogue.user, 'user', latest, width, settings.seed),
       chosen: { slices: found, groups },
-      details: { visits, earlier: packRows(earlier, width) } satisfies Details,
+      details: { visits, earlier: yield* packRows.work(earlier, width) } satisfies Details,
     };
   };
   const sides = { user: switched(ratings, visits, owners, groups), item: regressed(training, 'item', false) };
-  const own = bilinearChain(training, { ...sides, rank, parts: PARTS, finish }, fitting);
+  const own = await inTurns(bilinearChain(training, { ...sides, rank, parts: PARTS, finish }, fitting));
   const warnings = [
     ...(slices && found < slices
       ? [`so many ratings share their times that they fill only ${found} of the ${slices} slices`]
