@@ -2,7 +2,7 @@
  * Bundles the library and the command for Node. Node takes about a millisecond for each module, which would be most of a
  * small fit.
  */
-import { readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { build } from 'rolldown';
 
@@ -45,3 +45,13 @@ await bundle({ index: 'src/index.ts', node: 'src/node.ts' }, OUT);
 // Apart, since a chunk may import an entry for its helpers, and importing this one runs the command.
 await bundle({ main: 'src/cli/main.ts' }, `${OUT}/cli`);
 writeFileSync('dist/cli/main.js', "#!/usr/bin/env node\nimport '../bundle/cli/main.js';\n");
+
+// TypeScript gives `require` only the types of CommonJS. Its code is the same bundle, so there is one class of each error.
+const CJS = 'dist/cjs';
+rmSync(CJS, { recursive: true, force: true });
+const isTyped = (path) => path.endsWith('.d.ts') || statSync(path).isDirectory();
+for (const name of readdirSync('dist').filter((each) => !['bundle', 'browser', 'cli', 'web'].includes(each)))
+  cpSync(`dist/${name}`, `${CJS}/${name}`, { recursive: true, filter: isTyped });
+writeFileSync(`${CJS}/package.json`, '{ "type": "commonjs" }\n');
+for (const entry of ['index', 'node'])
+  writeFileSync(`${CJS}/${entry}.js`, `module.exports = require('../bundle/${entry}.js');\n`);
