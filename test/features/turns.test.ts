@@ -113,7 +113,7 @@ test.each([0.001, 0.1, 40])(
     const lengths: number[] = [];
     for (let first = 0; first < pace.tasks; first += lengths.at(-1)!) {
       const { tasks, batches } = pace.jobAt(first);
-      expect(batches > 0 && batches <= tasks && first + tasks <= pace.tasks).toBe(true);
+      if (!(batches > 0 && batches <= tasks && first + tasks <= pace.tasks)) expect.fail(`a bad job at ${first}`);
       pace.took(tasks, tasks * each);
       lengths.push(tasks);
     }

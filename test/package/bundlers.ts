@@ -15,11 +15,23 @@ interface Chunk {
   imports: string[];
 }
 
-type Bundler = (app: string, entry: string, out: string) => Promise<{ chunks: Chunk[]; warnings: string[] }>;
+type Bundler = (
+  app: string,
+  entry: string,
+  out: string,
+  minify: boolean,
+) => Promise<{ chunks: Chunk[]; warnings: string[] }>;
 
 const BUNDLERS: Record<string, Bundler> = {
-  async webpack(app, entry, out) {
-    const config = { mode: 'production', context: app, entry: `./${entry}`, output: { path: out }, performance: false };
+  async webpack(app, entry, out, minify) {
+    const config = {
+      mode: 'production',
+      context: app,
+      entry: `./${entry}`,
+      output: { path: out },
+      performance: false,
+      optimization: { minimize: minify },
+    };
     const stats = await new Promise<webpack.Stats>((done, fail) =>
       webpack(config as webpack.Configuration, (error, stats) => (error ? fail(error) : done(stats!))),
     );
@@ -35,10 +47,10 @@ const BUNDLERS: Record<string, Bundler> = {
     };
   },
 
-  async esbuild(app, entry, out) {
+  async esbuild(app, entry, out, minify) {
     const { metafile, warnings } = await esbuild({
       ...{ absWorkingDir: app, entryPoints: { main: entry }, outdir: out, metafile: true, logLevel: 'silent' },
-      ...{ bundle: true, splitting: true, format: 'esm', minify: true },
+      ...{ bundle: true, splitting: true, format: 'esm', minify },
     });
     const nameOf = (path: string) => resolve(app, path).slice(out.length + 1);
     return {
@@ -51,7 +63,7 @@ const BUNDLERS: Record<string, Bundler> = {
     };
   },
 
-  async vite(app, entry, out) {
+  async vite(app, entry, out, minify) {
     const warnings: string[] = [];
     const rolldownOptions = {
       input: join(app, entry),
@@ -59,7 +71,11 @@ const BUNDLERS: Record<string, Bundler> = {
       checks: { pluginTimings: false },
       onwarn: ({ message }) => void warnings.push(message),
     };
-    const { output }: any = await vite({ root: app, logLevel: 'silent', build: { outDir: out, rolldownOptions } });
+    const { output }: any = await vite({
+      root: app,
+      logLevel: 'silent',
+      build: { outDir: out, minify, rolldownOptions },
+    });
     return {
       chunks: output.map(({ fileName, modules = {}, imports = [] }) => ({
         file: fileName,
@@ -74,11 +90,11 @@ const BUNDLERS: Record<string, Bundler> = {
 export const BUNDLER_NAMES = Object.keys(BUNDLERS);
 
 /** `first` is what a page loads before it runs: the entry, and all that it imports statically. */
-export async function bundleForPage(bundler: string, app: string, entry: string) {
+export async function bundleForPage(bundler: string, app: string, entry: string, { minify = true } = {}) {
   const root = folderWith({
     'index.html': '<link rel="icon" href="data:,"><body><script type="module" src="main.js"></script>',
   });
-  const { chunks, warnings } = await BUNDLERS[bundler](app, entry, root);
+  const { chunks, warnings } = await BUNDLERS[bundler](app, entry, root, minify);
   const files = new Set(['main.js']);
   for (const name of files) for (const each of chunks.find(({ file }) => file === name)!.imports) files.add(each);
   const first = {

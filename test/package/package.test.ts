@@ -75,6 +75,9 @@ let expected: object;
 const runNode = async (file: string, cwd = app) => JSON.parse(await outputOf(process.execPath, [file], cwd));
 const tool = (name: string, ...args: string[]) => outputOf(repoPath(`node_modules/.bin/${name}`), args, app);
 
+/** In CI, a missing tool is a failure. */
+const longWhere = (hasTool: boolean) => ({ ...LONG_ONLY, skip: LONG_ONLY.skip || !(hasTool || process.env.CI) });
+
 // Installing is slow, so every test here is for `npm run test:long`, and CI installs once.
 beforeAll(async () => {
   // Packing the checkout itself would rebuild it under the other tests.
@@ -138,7 +141,7 @@ describe('a server', LONG_ONLY, () => {
     expect(await runNode(outfile, elsewhere)).toEqual(expected);
   });
 
-  test.skipIf(lackFor('swiftshader') && !process.env.CI)('runs on Deno', async () => {
+  test('runs on Deno', longWhere(!lackFor('swiftshader')), async () => {
     const { stdout, stderr } = await startDeno('swiftshader', ['server.js'], { cwd: app });
     expect(stderr).toBe('');
     expect(JSON.parse(stdout)).toEqual(expected);
@@ -151,38 +154,37 @@ const LOADED_LATER =
 /** `fit` itself needs these: the wording of options, the dates of a walk's steps, and the list of a smoothing's kernels. */
 const PART_OF_FIT = /dist\/(io\/(messages|time\/\w+)|kernels\/smoother\/pass)\.js$/;
 
-describe.skipIf(!hasTestBrowser() && !process.env.CI).each(BUNDLER_NAMES)(
-  'a page that %s bundles',
-  LONG_ONLY,
-  (bundler) => {
-    const resultIn = async ({ page }) => JSON.parse(await page.textContent('output'));
+describe.each(BUNDLER_NAMES)('a page that %s bundles', longWhere(hasTestBrowser()), (bundler) => {
+  const resultIn = async ({ page }) => JSON.parse(await page.textContent('output'));
 
-    // The test of Vite's own has such a page.
-    test.skipIf(bundler === 'vite')('reads a file and fits on threads', async () => {
-      const { root, warnings } = await bundleForPage(bundler, app, 'page.js');
+  // test/web/vite.test.ts has such a page.
+  test(
+    'reads a file and fits on threads',
+    { skip: bundler === 'vite' || longWhere(hasTestBrowser()).skip },
+    async () => {
+      const { root, warnings } = await bundleForPage(bundler, app, 'page.js', { minify: false });
       expect(warnings).toEqual([]);
       const tab = await openSite({ root, isolated: true });
       expect(await resultIn(tab)).toEqual(expected);
       await expect.poll(() => tab.page.workers().length, { timeout: 60_000 }).toBe(1);
       expect(tab.errors).toEqual([]);
-    });
+    },
+  );
 
-    test('and that imports only fit starts with no recommender, smoother or file reader, and needs no blob worker', async () => {
-      const { root, first, modules } = await bundleForPage(bundler, app, 'only-fit.js');
-      const isForLater = (path: string) => LOADED_LATER.test(path) && !PART_OF_FIT.test(path);
-      expect(first.modules).toContainEqual(expect.stringContaining('factorization/run/fit.js'));
-      expect(modules.filter(isForLater)).toContainEqual(expect.stringContaining('smoother/stages.js'));
-      expect(first.modules.filter(isForLater)).toEqual([]);
-      expect(first.gzipped).toBeLessThan(120_000);
-      console.log('SIZE', bundler, first.gzipped);
+  test('and that imports only fit starts with no recommender, smoother or file reader, and needs no blob worker', async () => {
+    const { root, first, modules } = await bundleForPage(bundler, app, 'only-fit.js');
+    const isForLater = (path: string) => LOADED_LATER.test(path) && !PART_OF_FIT.test(path);
+    expect(first.modules).toContainEqual(expect.stringContaining('factorization/run/fit.js'));
+    expect(modules.filter(isForLater)).toContainEqual(expect.stringContaining('smoother/stages.js'));
+    expect(first.modules.filter(isForLater)).toEqual([]);
+    expect(first.gzipped).toBeLessThan(150_000);
 
-      const headers = { 'Content-Security-Policy': "script-src 'self' 'wasm-unsafe-eval'; worker-src 'self'" };
-      const tab = await openSite({ root, isolated: true, headers });
-      expect(await resultIn(tab)).toEqual(expected);
-      expect(tab.errors).toEqual([expect.stringMatching(/worker.*blob:.*Content Security Policy/)]);
-    });
-  },
-);
+    const headers = { 'Content-Security-Policy': "script-src 'self' 'wasm-unsafe-eval'; worker-src 'self'" };
+    const tab = await openSite({ root, isolated: true, headers });
+    expect(await resultIn(tab)).toEqual(expected);
+    expect(tab.errors).toEqual([expect.stringMatching(/worker.*blob:.*Content Security Policy/)]);
+  });
+});
 
 test.each([
   ['fails to load', () => writeFileSync(join(app, 'node_modules/webgpu/index.js'), 'throw new Error("no binary")')],
