@@ -106,19 +106,27 @@ test('options that are changed for the next fit do not reach one that has paused
   expect(ranks).toEqual([1, 2]);
 });
 
-test.each([0.001, 0.1, 40])(
-  'jobs of tasks of %s ms cover each task once, and settle at a frame or at a task a thread',
-  (each) => {
-    const pace = new Pace(100_003, 1e10, 2);
-    const lengths: number[] = [];
-    for (let first = 0; first < pace.tasks; first += lengths.at(-1)!) {
-      const { tasks, batches } = pace.jobAt(first);
-      if (!(batches > 0 && batches <= tasks && first + tasks <= pace.tasks)) expect.fail(`a bad job at ${first}`);
-      pace.took(tasks, tasks * each);
-      lengths.push(tasks);
-    }
-    const longest = Math.max(...lengths.slice(1)) * each;
-    expect(longest).toBeLessThan(Math.max(25, 4.1 * each));
-    expect(longest).toBeGreaterThan(10);
-  },
-);
+/** The tasks of each job of a kernel, whose first job has 200. */
+function jobsOf(millisecondsOf: (tasks: number, job: number) => number) {
+  const pace = new Pace(100_003, 1e10, 2);
+  const lengths: number[] = [];
+  for (let first = 0; first < pace.tasks; first += lengths.at(-1)!) {
+    const { tasks, batches } = pace.jobAt(first);
+    expect(batches > 0 && batches <= tasks && first + tasks <= pace.tasks).toBe(true);
+    pace.took(tasks, millisecondsOf(tasks, lengths.length));
+    lengths.push(tasks);
+  }
+  return lengths;
+}
+
+test.each([0.001, 0.05])('jobs of tasks of %s ms cover each task once, and settle at about a frame', (each) => {
+  const longest = Math.max(...jobsOf((tasks) => tasks * each)) * each;
+  expect(longest).toBeLessThan(25);
+  expect(longest).toBeGreaterThan(10);
+});
+
+test('a stall only halves the next job, and a crowded machine gets none shorter than the first', () => {
+  const stalled = jobsOf((tasks, job) => (job === 8 ? 1000 : tasks / 100));
+  expect(stalled[9] / stalled[8]).toBeCloseTo(0.5, 1);
+  expect(Math.min(...jobsOf(() => 1000))).toBeGreaterThan(190);
+});

@@ -8,8 +8,8 @@ const BATCHES_PER_THREAD = 32;
 const FIRST_OPERATIONS = 1e7;
 /** Later jobs are cut to take this long, by the speed of the one before. */
 const JOB_MS = 15;
-/** A job that was quick may only have had light tasks. */
-const MOST_GROWTH = 2;
+/** A quick job may only have had light tasks, and a slow one a thread that the system held up. */
+const MOST_CHANGE = 2;
 
 export class Pace {
   readonly threads: number;
@@ -17,6 +17,8 @@ export class Pace {
   readonly isBrief: boolean;
   /** Tasks for the next job. */
   private length: number;
+  /** On a crowded machine each job waits for its slowest thread, so ever shorter ones would only add waits. */
+  private readonly least: number;
 
   constructor(
     readonly tasks: number,
@@ -25,7 +27,7 @@ export class Pace {
   ) {
     this.threads = tasks > 1 && operations > OPERATIONS_PER_BATCH ? threads : 1;
     this.isBrief = tasks > 0 && operations <= FIRST_OPERATIONS * threads;
-    this.length = this.isBrief ? tasks : (tasks * FIRST_OPERATIONS * threads) / operations;
+    this.least = this.length = this.isBrief ? tasks : (tasks * FIRST_OPERATIONS * threads) / operations;
   }
 
   /** The job that begins at this task. The rest is cut evenly, so that the last job is not too small to share. */
@@ -41,6 +43,7 @@ export class Pace {
 
   /** Learns how long a job took. */
   took(tasks: number, milliseconds: number): void {
-    this.length = tasks * Math.min(MOST_GROWTH, JOB_MS / milliseconds);
+    const change = Math.min(MOST_CHANGE, Math.max(1 / MOST_CHANGE, JOB_MS / milliseconds));
+    this.length = Math.max(this.least, tasks * change);
   }
 }
