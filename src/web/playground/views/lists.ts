@@ -52,12 +52,12 @@ function inputsCard({ inputs, userCount, itemCount, model }: ListsOutcome, noun:
   );
   const sides = (['items', 'users'] as const).flatMap((side) => {
     const used = inputs[side].filter(({ features }) => features).length;
-    return used ? ` It also learns from ${used} column${used > 1 ? 's' : ''} of the table of ${side}.` : [];
+    return used ? `${used} column${used > 1 ? 's' : ''} of the table of ${side}` : [];
   });
   return box(
     'card',
     factList(counts.map(([name, count]) => [name, formatNumber(count)])),
-    hint(`Read as ${roles.join(', ')}.`, ...sides),
+    hint(`Read as ${roles.join(', ')}.`, sides.length > 0 && ` It also learns from ${sides.join(' and ')}.`),
     modelDetails(model),
   );
 }
