@@ -101,7 +101,7 @@ test('a link holds the model and its settings and nothing of the file, and says 
   const { page, errors } = await openPlayground('#task=factorize&model=X%5Bi');
   expect(await page.textContent('#link')).toContain('This link cannot be opened: its end is missing');
   await drop(page, { 'secret.csv': VISITS });
-  await page.getByRole('radio', { name: 'zero' }).check();
+  await press(page, 'They are zero, as in counts of events');
   await idle(page);
   await page.getByLabel('Size of r', { exact: true }).fill('1');
   await page.getByLabel('Method').selectOption('mu');

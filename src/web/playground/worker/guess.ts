@@ -1,5 +1,6 @@
 /** Which task a table calls for. The library's readers say what its columns are; this only weighs their answers. */
 import { PolyadError } from '../../../base/errors.js';
+import { atOnce } from '../../../base/work.js';
 import type { Field } from '../../../io/table/fields.js';
 import type { Frame } from '../../../io/table/frame.js';
 import { isIdName, isTimeName } from '../../../io/table/names.js';
@@ -48,7 +49,7 @@ function feedbackOf(frame: Frame): Task | undefined {
   if (!rating) return areSidesNamed ? 'clicks' : undefined;
   const isCalledRating = /rating|stars/i.test(rating.name) && rating.distinct > 1;
   const areRatings = (): boolean =>
-    isCalledRating || unlessRefused(() => warningsOfCounts(readRatings(frame)).length) === 0;
+    isCalledRating || unlessRefused(() => atOnce(warningsOfCounts(readRatings(frame))).length) === 0;
   if (areSidesNamed) return !isIdName(rating.name) && areRatings() ? 'ratings' : 'clicks';
   const hasNoOther = Object.values(at).filter((position) => position !== undefined).length === frame.fields.length;
   const isOnScale =
