@@ -36,3 +36,11 @@ export function checkChoice<T extends string>(name: string, value: unknown, choi
   if (!choices.includes(value as T)) throw new PolyadError(`${name} must be ${listOf(choices)}, not ${show(value)}`);
   return value as T;
 }
+
+const printed = new Set<string>();
+
+/** For a call whose result has no place for warnings. One in a loop would otherwise fill the console. */
+export function warnOnce(text: string): void {
+  if (!printed.has(text)) console.warn(`polyad: ${text}`);
+  printed.add(text);
+}

@@ -1,5 +1,5 @@
 /** Tables of options. One row gives an option's check, its default and its flag, and one function reads them all. */
-import { listOf, PolyadError, show } from './errors.js';
+import { listOf, PolyadError, show, warnOnce } from './errors.js';
 
 export interface Rule {
   readonly expected: string;
@@ -76,14 +76,6 @@ export function outside<T extends object>(table: OptionTable, options: T): T {
 export const stemOf = (name: string): string => name.toLowerCase().replaceAll('_', '').replace(/s$/, '');
 
 export const describeUnused = (name: string, reason: string): string => `option ${show(name)} is not used: ${reason}`;
-
-const printed = new Set<string>();
-
-/** A call in a loop would otherwise fill the console. */
-function warnOnce(text: string): void {
-  if (!printed.has(text)) console.warn(`polyad: ${text}`);
-  printed.add(text);
-}
 
 const isSame = (a: unknown, b: unknown): boolean =>
   a === b || (typeof a === 'object' && JSON.stringify(a) === JSON.stringify(b));

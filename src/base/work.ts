@@ -21,11 +21,11 @@ export function pausable<Arguments extends unknown[], T>(
   return Object.assign((...args: Arguments) => atOnce(work(...args)), { work });
 }
 
-/** As `inRuns`, with a place to pause after each run. */
+/** As `inRuns`, with a place to pause between runs. So small data is read at the call, whatever its caller does with it next. */
 export function* overRuns(length: number, visit: (from: number, to: number) => void): Work {
   for (let from = 0; from < length; from += RUN) {
+    if (from) yield;
     visit(from, Math.min(length, from + RUN));
-    yield;
   }
 }
 

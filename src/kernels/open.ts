@@ -1,5 +1,5 @@
 /** Chooses and opens a back end. Each is loaded only when it is used. */
-import { checkChoice, PolyadError } from '../base/errors.js';
+import { checkChoice, PolyadError, warnOnce } from '../base/errors.js';
 import { oneOf, type OptionTable } from '../base/options.js';
 import { isNode } from './platform.js';
 import { DeviceError, TooLargeError, ToolError, type BackendName, type Precision, type Session } from './session.js';
@@ -68,14 +68,6 @@ export async function openSession(backend: BackendName, options: BackendOptions 
   }
 }
 
-const logged = new Set<string>();
-
-/** For a call whose result has no place for warnings, and that a page may make thousands of times. */
-function logOnce(message: string): void {
-  if (!logged.has(message)) console.warn(`polyad: ${message}`);
-  logged.add(message);
-}
-
 /**
  * Runs a job of about `operations` floating-point operations in a session, and closes it. A job that may end early gives
  * its `most` and its `likely` operations: a GPU is taken for the first, and the compiler's seconds must be repaid by the second.
@@ -88,7 +80,7 @@ export async function withSession<T>(
   options: BackendOptions,
   operations: number | { most: number; likely: number },
   job: (session: Session) => Promise<T>,
-  warn: (message: string) => void = logOnce,
+  warn: (message: string) => void = warnOnce,
 ): Promise<T> {
   const backend = checkChoice('backend', options.backend ?? 'auto', BACKENDS);
   const precision = precisionOf(options);

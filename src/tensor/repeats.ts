@@ -1,4 +1,5 @@
 /** Finds the entries that name the same cell. */
+import { RUN } from '../base/arrays.js';
 import { overEach, overRuns, pausable, type Work } from '../base/work.js';
 
 /** Entries are dealt by their hashes into groups of about this many, so that the table of a group stays in the cache. */
@@ -85,14 +86,13 @@ export const forEachRepeat = pausable(function* (
 
   // The hashes' memory now takes, for each repeat, its first entry + 1.
   const firsts = hashes.fill(0);
-  yield;
   const slotsFor = (size: number): number => powerOfTwo(Math.min(2 ** 31, 2 * size + 2));
   const slots = new Int32Array(slotsFor(Math.max(...counts)));
   let repeats = 0;
   for (const [group, size] of counts.entries()) {
+    if (count > RUN) yield;
     const own = pairs.subarray(2 * (next[group] - size), 2 * next[group]);
     repeats += search(coords, own, slots.subarray(0, slotsFor(size)).fill(0), firsts);
-    yield;
   }
   if (repeats) yield* overEach(count, (entry) => firsts[entry] && visit(entry, firsts[entry] - 1));
 });

@@ -72,7 +72,7 @@ export function* overLines(
   forEachOffset(shape.toSpliced(axis, 1), stride.toSpliced(axis, 1), offset, (line, start) => (starts[line] = start));
   const linesAtOnce = Math.ceil(RUN / shape[axis]);
   for (let line = 0; line < starts.length; line += linesAtOnce) {
+    if (line) yield;
     starts.subarray(line, line + linesAtOnce).forEach(visit);
-    yield;
   }
 }

@@ -47,8 +47,8 @@ test('checking and planning can pause after each run of every pass over the entr
   const data = { X: { ...X, coords: [...X.coords] } };
   const checking = counted(checkTask.work({ text: TEXT, options: { data, sizes: { r: 2 } } }));
   // Two axes of coordinates, three passes for repeats, and the summary.
-  expect(checking.pauses).toBeGreaterThanOrEqual((6 * ENTRIES) / RUN);
-  expect(counted(planJob.work(checking.value)).pauses).toBeGreaterThanOrEqual((2 * ENTRIES) / RUN);
+  expect(checking.pauses).toBeGreaterThanOrEqual(5 * (ENTRIES / RUN - 1));
+  expect(counted(planJob.work(checking.value)).pauses).toBeGreaterThanOrEqual(2 * (ENTRIES / RUN - 1));
 });
 
 test('a named model reads its data a few runs at a time, from its call on', async () => {
@@ -90,6 +90,27 @@ test.each(['cpu', 'native'] as const)('where a fit pauses has no bearing on its 
     async () => (paused = await run()),
   );
   expect(paused.factors).toEqual(factors);
+});
+
+test.each([
+  ['nested arrays', (row) => [row]],
+  [
+    'entries',
+    (values) => ({
+      coords: [
+        [0, 0],
+        [0, 1],
+      ],
+      values,
+      absent: 'zero',
+    }),
+  ],
+])('small data in %s is read at the call, so its arrays can be filled again for the next fit', async (_, inputOf) => {
+  tick = 30;
+  const row = [1, 2];
+  const fitting = cp(inputOf(row), { rank: 1, loss: 'poisson' });
+  row.fill(9);
+  expect(await (await fitting).predict('X', [[0, 1]])).toEqual([expect.closeTo(2, 3)]);
 });
 
 test('options that are changed for the next fit do not reach one that has paused', async () => {

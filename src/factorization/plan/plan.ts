@@ -1,5 +1,6 @@
 /** The routines of one job. They are planned first, so that their cost is known, and then attached to a session. */
 import { formatBytes } from '../../base/errors.js';
+import type { Work } from '../../base/work.js';
 import { add, mul, type Expr } from '../../kernels/formulas/expr.js';
 import type { Kernel } from '../../kernels/kernel.js';
 import { FLOATS, TooLargeError, type Precision, type Program, type Session } from '../../kernels/session.js';
@@ -72,10 +73,23 @@ export class Plan {
 
   /** Records a routine. Only fields that are not the script's temporaries keep their values after it. */
   routine(name: string, write: (script: Script) => void, slots = this.slots): Routine {
-    const script = new Script(this.storageLength);
-    script.section = name;
-    script.ranks = this.ranks;
+    const script = this.newScript(name);
     write(script);
+    return this.routineOf(name, script, slots);
+  }
+
+  /** The same for one that takes long to record, as a sweep does. */
+  *longRoutine(name: string, write: (script: Script) => Work): Work<Routine> {
+    const script = this.newScript(name);
+    yield* write(script);
+    return this.routineOf(name, script, this.slots);
+  }
+
+  private newScript(section: string): Script {
+    return Object.assign(new Script(this.storageLength), { section, ranks: this.ranks });
+  }
+
+  private routineOf(name: string, script: Script, slots: Storage[]): Routine {
     const steps = shareTemporaries(script, slots);
     const routine: Routine = {
       name,

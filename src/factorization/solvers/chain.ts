@@ -1,6 +1,6 @@
 /** A sampler's sweeps, and what is kept of them. */
 import { PolyadError } from '../../base/errors.js';
-import { filled } from '../../base/work.js';
+import { filled, type Work } from '../../base/work.js';
 import { add, div, max, mul, sub } from '../../kernels/formulas/expr.js';
 import { inTurns } from '../../kernels/platform.js';
 import { cellCount } from '../../tensor/shape.js';
@@ -69,7 +69,7 @@ function thinned(workspace: Workspace, settings: FitSettings, burnIn: number): K
   };
 }
 
-export function planChain(sweep: Sweep, settings: FitSettings, given?: ChainSummary): Stepper {
+export function* planChain(sweep: Sweep, settings: FitSettings, given?: ChainSummary): Work<Stepper> {
   const { workspace } = sweep;
   const { problem } = workspace;
   const summary = given ?? (problem.observations.every(givesCounts) ? 'last' : 'means');
@@ -89,9 +89,9 @@ export function planChain(sweep: Sweep, settings: FitSettings, given?: ChainSumm
     workspace.stateField(`${name}.${part}`, field),
   ];
 
-  const routine = workspace.routine('sweep', (script) => {
+  const routine = yield* workspace.longRoutine('sweep', function* (script) {
     script.assign(counted, max(sub(step, burnIn), 0));
-    sweep.record(script);
+    yield* sweep.record(script);
     // Means and variances over the sweeps after the burn-in. Before that they are the value and 0.
     script.section = 'means';
     const share = div(1, add(counted, 1));
@@ -108,6 +108,7 @@ export function planChain(sweep: Sweep, settings: FitSettings, given?: ChainSumm
     }
     for (const assignments of steps.values()) script.assignAll(assignments);
   });
+  yield;
   const computeLoss = planLoss(sweep);
 
   /** What the keeper has taken stays on the back end until a loss is read, and comes back with that. */

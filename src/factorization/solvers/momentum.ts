@@ -3,6 +3,7 @@
  * last change. A block of sweeps that fails to lower the loss is undone and run again plainly. Between two checks of the
  * loss, kernels judge the blocks, and the plain sweeps are then the next block's.
  */
+import type { Work } from '../../base/work.js';
 import { add, div, exp, ifLess, log, max, min, mul, sub, type Expr, type Value } from '../../kernels/formulas/expr.js';
 import { dense } from '../../tensor/dense.js';
 import type { DenseTensor } from '../../tensor/types.js';
@@ -83,10 +84,10 @@ function planCooling(workspace: Workspace, annealing: Annealing, sweep: Routine,
   };
 }
 
-export function withMomentum(plain: Sweep, settings: FitSettings): Stepper {
+export function* withMomentum(plain: Sweep, settings: FitSettings): Work<Stepper> {
   const { workspace, parts } = plain;
   const [age, limit, isPlain] = ['age', 'limit', 'isPlain'].map((name) => workspace.stateField(name));
-  const sweep = workspace.routine('sweep', (script) => {
+  const sweep = yield* workspace.longRoutine('sweep', function* (script) {
     const beta = script.evaluate(ifLess(0, isPlain, 0, min(limit, div(age, add(age, 3)))));
     script.assign(age, add(age, 1));
     // All move before any is updated. Otherwise each would undo the last one's change of scale, and overshoot in turn.
@@ -99,7 +100,7 @@ export function withMomentum(plain: Sweep, settings: FitSettings): Stepper {
         ]);
       }
     }
-    plain.record(script);
+    yield* plain.record(script);
   });
   const interval = checkInterval(settings, totalOver(workspace.ranks, sweep.operations), USUAL_BLOCK);
   const block = Math.min(interval, LONGEST_BLOCK);

@@ -2,6 +2,7 @@
  * Plans sweeps two at a time where the second can use what the first computed. A dense three-way CP then reads its tensor
  * three times in two sweeps, not four.
  */
+import type { Work } from '../../base/work.js';
 import { storagesOf } from '../plan/memory.js';
 import type { Routine } from '../plan/plan.js';
 import { operationsOf, Script, writtenBy, type Step } from '../plan/script.js';
@@ -27,31 +28,32 @@ function standingAlone({ steps, temporaries }: Script, first: number): Step[] {
   return kept;
 }
 
-export function planSweeps(plain: Sweep): Stepper {
+export function* planSweeps(plain: Sweep): Work<Stepper> {
   const { workspace, solver } = plain;
-  const record = (sweeps: number): { script: Script; ends: number[] } => {
+  function* record(sweeps: number): Work<{ script: Script; ends: number[] }> {
     const script = new Script(workspace.storageLength);
     script.ranks = workspace.ranks;
-    const ends = Array.from({ length: sweeps }, (_, n) => {
-      plain.record(script, { isFollowed: n + 1 < sweeps });
-      return script.steps.length;
-    });
+    const ends: number[] = [];
+    for (let n = 0; n < sweeps; n++) {
+      yield* plain.record(script, { isFollowed: n + 1 < sweeps });
+      ends.push(script.steps.length);
+    }
     return { script, ends };
-  };
+  }
   const routineOf = (name: string, { temporaries }: Script, steps: readonly Step[]): Routine =>
     workspace.routine(name, (script) => {
       for (const step of steps) script.steps.push(step);
       for (const storage of temporaries) script.temporaries.add(storage);
     });
 
-  const single = record(1).script;
+  const { script: single } = yield* record(1);
   const operations = operationsOf(single.steps);
   // Ranks must take the same steps, and their operations differ. A posterior or a search for a step shares nothing.
   const mayShare =
     !workspace.ranks &&
     isPlain(solver.method) &&
     plain.parts.every(({ form }) => form === 'ratio' || form === 'quadratic');
-  const pair = operations >= LEAST_OPERATIONS && mayShare ? record(2) : undefined;
+  const pair = operations >= LEAST_OPERATIONS && mayShare ? yield* record(2) : undefined;
   if (!pair || operationsOf(pair.script.steps) > 2 * MOST_SHARE * operations) {
     const sweep = routineOf('sweep', single, single.steps);
     return { sweep: (count) => sweep.run(count) };

@@ -45,12 +45,11 @@ export function* planRun(sweep: Sweep, options: RunOptions): Work<Required<Pick<
   const { workspace, solver } = sweep;
   const { heldOut, settings } = options;
   const { mode, isAdaptive } = solver.method;
-  const stepper =
-    mode === 'draw'
-      ? planChain(sweep, settings, options.summary)
-      : isAdaptive
-        ? withMomentum(sweep, settings)
-        : planSweeps(sweep);
+  const stepper = yield* mode === 'draw'
+    ? planChain(sweep, settings, options.summary)
+    : isAdaptive
+      ? withMomentum(sweep, settings)
+      : planSweeps(sweep);
   yield;
   const own = workspace.routines.find(({ name }) => name === 'sweep')!.operations;
   const loss = stepper.loss ?? planLoss(sweep);

@@ -1,4 +1,5 @@
 /** Builds one sweep from the priors' updates, for a point estimate, a mean field or a draw alike. */
+import type { Work } from '../../base/work.js';
 import { add, div, exp, log, max, mul, sub } from '../../kernels/formulas/expr.js';
 import { giveWay } from '../../kernels/platform.js';
 import type { DenseTensor } from '../../tensor/types.js';
@@ -139,8 +140,8 @@ export class Sweep {
     return Math.max(0, ...this.parts.map(({ update }) => update.prelude?.passes ?? 0));
   }
 
-  /** Records some of the updates. */
-  update(script: Script, parts = this.parts, { isFollowed, expectsCounts }: SweepOptions = {}): void {
+  /** Records some of the updates, and can pause after each. */
+  *update(script: Script, parts = this.parts, { isFollowed, expectsCounts }: SweepOptions = {}): Work {
     const { workspace, streams, mode } = this;
     const isCounted = mode === 'draw' && !expectsCounts && workspace.problem.observations.some(givesCounts);
     const counts = isCounted ? allocateCounts(workspace, script, streams) : new Map<string, Field>();
@@ -148,7 +149,7 @@ export class Sweep {
     if (this.passes)
       for (const { site } of parts.filter(({ form }) => form === 'counts'))
         counts.set(site.factor.name, script.like(workspace.field(site.factor), expectedCounts(site, script)));
-    parts.forEach(({ site, update }, n) => {
+    for (const [n, { site, update }] of parts.entries()) {
       const next = parts.at(isFollowed ? (n + 1) % parts.length : n + 1);
       script.section = `update ${site.block.map(({ name }) => name).join(', ')}`;
       script.upcoming = next && (next.update.geometric?.field ?? workspace.field(next.site.factor)).storage;
@@ -160,16 +161,17 @@ export class Sweep {
       for (const move of this.solver.method.isAdaptive ? movesOf(workspace.problem, site.factor) : [])
         if (move.turns || workspace.state.has(DISPERSION))
           applyMove(workspace, script, move, this.scales.get(site.factor.name)!);
-    });
+      yield;
+    }
   }
 
-  record(script: Script, options?: SweepOptions): void {
+  *record(script: Script, options?: SweepOptions): Work {
     const { workspace, streams, noises, mode } = this;
     if (this.solver.method.balances && this.parts.length) this.balance(script);
     if (mode === 'meanField') for (const noise of noises) noise.learn(script, streams);
     const cheap = this.parts.map((part) => ({ ...part, update: { ...part.update, ...part.update.prelude } }));
-    for (let pass = 0; pass < this.passes; pass++) this.update(script, cheap, { isFollowed: true });
-    this.update(script, this.parts, options);
+    for (let pass = 0; pass < this.passes; pass++) yield* this.update(script, cheap, { isFollowed: true });
+    yield* this.update(script, this.parts, options);
     if (this.solver.method.isAdaptive)
       balanceRidges(
         script,

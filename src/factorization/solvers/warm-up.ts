@@ -1,4 +1,5 @@
 /** Sweeps that come before those of a posterior or a chain. */
+import { atOnce } from '../../base/work.js';
 import { add, div, exp, log, max, min, mul, neg, sub } from '../../kernels/formulas/expr.js';
 import { Field, scalar } from '../plan/field.js';
 import { LEAST_MEAN } from '../priors/divergences.js';
@@ -114,7 +115,7 @@ export function planApproach(sweep: Sweep): PlannedWarmUp | undefined {
   if (!sweeps || !parts.some(({ update }) => update.isSlow)) return undefined;
   const routine = workspace.routine('approach', (script) => {
     sweep.sharpen(script);
-    sweep.record(script, { expectsCounts: true });
+    atOnce(sweep.record(script, { expectsCounts: true }));
   });
   return planPushes(sweep, {
     sweeps,

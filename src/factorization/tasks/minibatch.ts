@@ -1,4 +1,5 @@
 /** Stochastic variational inference (Hoffman et al. 2013), for data that is read as a stream of batches. */
+import { atOnce } from '../../base/work.js';
 import { listOf, PolyadError, show } from '../../base/errors.js';
 import {
   between,
@@ -107,7 +108,7 @@ class Step {
     const [own, shared] = [true, false].map((local) =>
       sweep.parts.filter(({ site }) => isLocal(site.factor) === local),
     );
-    const local = workspace.routine('sweep', (script) => sweep.update(script, own));
+    const local = workspace.routine('sweep', (script) => atOnce(sweep.update(script, own)));
     const step = workspace.routine('step', (script) => {
       for (const { site, update } of workspace.problem.padding ? own : []) {
         const means = [workspace.field(site.factor), update.geometric!.field];

@@ -1,4 +1,5 @@
 /** How a stick-breaking fit would change with its concentration, without refitting (Giordano et al. 2022). */
+import { atOnce } from '../../base/work.js';
 import { PolyadError, show } from '../../base/errors.js';
 import { passing, readOptions } from '../../base/options.js';
 import { withSession } from '../../kernels/open.js';
@@ -121,7 +122,7 @@ export async function concentrationSensitivity(
 
   const sweep = new Sweep(task.solver, task.settings, { isSmooth: true });
   const { workspace } = sweep;
-  const routine = workspace.routine('sweep', (script) => sweep.record(script));
+  const routine = workspace.routine('sweep', (script) => atOnce(sweep.record(script)));
   const start = sweep.planStart();
   const map = new SweepMap(workspace, routine, workspace.state.get(`${factor}.alpha`)!, attempt);
   const logAlpha = Math.log(attempt.state[`${factor}.alpha`].data[0]);
