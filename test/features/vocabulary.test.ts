@@ -11,7 +11,12 @@ import { fittedOf, SHORT as SHORT_ON_CPU, SUBJECTS } from './subjects.js';
 // On data this small, plain loops are quicker than compiling kernels.
 const SHORT = { ...SHORT_ON_CPU, backend: 'reference', threads: undefined };
 const { COUNTS, COUNT_CUBE, GRAPH, SERIES, EVENTS, TIMED_RATINGS: RATINGS } = data;
-const run = (name, more = {}) => SUBJECTS[name].run(polyad, { ...SHORT, ...more });
+/** The cheapest forms of the costliest models. */
+const SMALLEST = {
+  recommender: { rank: 1, users: undefined, implicit: false },
+  driftingMemberships: { iterations: 2 },
+};
+const run = (name, more = {}) => SUBJECTS[name].run(polyad, { ...SHORT, ...SMALLEST[name], ...more });
 const PAIRS = RATINGS.slice(0, 3);
 const SYSTEM = {
   transition: 1,
@@ -69,29 +74,25 @@ describe('intervals', () => {
     for (const level of [0, 1, 90]) await expect(endsAt({ level })).rejects.toThrow('level must be between 0 and 1');
   });
 
-  test('a prediction is listed, copied and compared as it was released', async () => {
+  test('a prediction has its released fields in their places, and then lower and upper', async () => {
     const [prediction] = await fits.recommender.predict(PAIRS);
-    const { user, item, rating, lower, upper, sd, unknown } = prediction;
-    const released = { user, item, rating, low: lower, high: upper, sd, unknown };
-    expect(prediction).toStrictEqual(released);
-    expect(JSON.stringify({ ...prediction })).toBe(JSON.stringify(released));
-    expect({ ...Object.assign(prediction, { lower: 'own' }) }).toEqual({ ...released, lower: 'own' });
+    const { user, item, rating, low, high, sd, unknown } = prediction;
+    expect(JSON.stringify(prediction)).toBe(
+      JSON.stringify({ user, item, rating, low, high, sd, unknown, lower: low, upper: high }),
+    );
   });
 
-  test('the commands write low and high, and with --lower-upper the same numbers as lower and upper', async () => {
-    const { cwd, launch } = commandLine({ 'pairs.csv': 'user,item\nu1,i1\n' });
+  test('the commands give both spellings in JSON, and head their columns as --lower-upper says', async () => {
+    const { cwd, json, output } = commandLine({ 'pairs.csv': 'user,item\nu1,i1\n' });
     await saveModel(join(cwd, 'model.npz'), fits.recommender);
-    const printed = async (...args) => (await launch(...args)).stdout;
-    for (const command of [
-      ['predict', 'model.npz', 'pairs.csv'],
-      ['predict', 'model.npz', 'pairs.csv', '--json'],
-      ['recommend', 'model.npz', '--user', 'new', '--csv'],
-      ['recommend', 'model.npz', '--user', 'new', '--json'],
-    ]) {
-      const [released, common] = await Promise.all([printed(...command), printed(...command, '--lower-upper')]);
-      expect(released).toMatch(/\blow\b[^]*\bhigh\b/);
-      expect(common).toBe(released.replaceAll(/\blow\b/g, 'lower').replaceAll(/\bhigh\b/g, 'upper'));
-    }
+    const { low, high, lower, upper } = json('predict', 'model.npz', 'pairs.csv');
+    expect([lower, upper]).toEqual([low, high]);
+    expect(output('predict', 'model.npz', 'pairs.csv', '--lower-upper')).toMatch(
+      new RegExp(`,lower,upper,.*\n.*,${low[0]},${high[0]},`),
+    );
+    expect(output('recommend', 'model.npz', '--user', 'new', '--csv', '--lower-upper')).toContain(
+      ',rating,lower,upper,',
+    );
   });
 });
 
@@ -210,7 +211,7 @@ describe('an abort', () => {
     const signal = Object.defineProperty(controller.signal, 'aborted', {
       get: () => Boolean(controller.signal.reason) || (isSecond && (controller.abort(reason), false)),
     });
-    const options = { ...SHORT, restarts: 1, signal, onCandidate: () => (isSecond = true) };
+    const options = { ...SHORT, ...SMALLEST.recommender, restarts: 1, signal, onCandidate: () => (isSecond = true) };
     expect(await SUBJECTS.recommender.select(polyad, options)).toMatchObject({ aborted: true, candidates: [{}] });
   });
 });

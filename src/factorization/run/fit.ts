@@ -1,4 +1,6 @@
+import type { Work } from '../../base/work.js';
 import { withSession } from '../../kernels/open.js';
+import { giveWay, inTurns } from '../../kernels/platform.js';
 import { DeviceError, type Session } from '../../kernels/session.js';
 import type { Workspace } from '../delta/workspace.js';
 import { onAnyRank } from '../plan/shard.js';
@@ -48,6 +50,7 @@ export function plannedFor<T extends { workspace: Workspace }>(
 /** What a result's numbers show that a user should know. */
 async function doubtsAbout(record: FitRecord, { observations }: Problem): Promise<string[]> {
   if (!record.iterations) return [];
+  await giveWay();
   const doubts = cancellingComponents(record);
   for (const observed of observations) doubts.push(...(await farEstimates(record, observed)));
   return doubts;
@@ -61,24 +64,24 @@ export async function runJob(
 ): Promise<Fitted> {
   const { resume } = job.recipe.options;
   attach(job.workspace, session);
-  const fitted = (attempts: Attempts, aborted: boolean): Fitted =>
-    new Fitted(recordOf(job, attempts, session, { aborted, warnings }));
-  const hooks = hooksOf(job.recipe.options, fitted, onAttempt);
+  const recorded = (attempts: Attempts, aborted: boolean): Work<FitRecord> =>
+    recordOf.work(job, attempts, session, { aborted, warnings });
+  const hooks = hooksOf(job.recipe.options, recorded, onAttempt);
   const { aborted, ...attempts } = await drive(
     job.run,
     { ...job.settings, precision: session.precision },
     { ...hooks, isAborted: () => onAnyRank(job.workspace.ranks, hooks.isAborted()) },
     resume && checkpointOf(resume.record, job),
   );
-  const { record } = fitted(attempts, aborted);
+  const record = await inTurns(recorded(attempts, aborted));
   const explained = await explainedBy(job.workspace, resultOf(bestOf(attempts)).outcome);
   const doubts = aborted ? [] : await doubtsAbout(record, job.solver.problem);
   return new Fitted({ ...record, explained, warnings: [...record.warnings, ...doubts] });
 }
 
 /** Runs a task on the back end that its options choose. `run` stands in for `runJob`. */
-export function runTask(task: Task, onAttempt?: (fitted: Fitted) => void, run = runJob): Promise<Fitted> {
-  const planned = planJob(task);
+export async function runTask(task: Task, onAttempt?: (fitted: Fitted) => void, run = runJob): Promise<Fitted> {
+  const planned = await inTurns(planJob.work(task));
   const { iterations, restarts, tolerance } = task.settings;
   const perSweep = planned.run.operationsPerSweep * restarts;
   const { isAdaptive, mode } = task.solver.method;
@@ -109,7 +112,8 @@ export async function fitRecipe(recipe: Recipe, onAttempt?: (fitted: Fitted) => 
   }
   if (mpi?.run) return ifWanted(await mpi.run(recipe, onAttempt), recipe.options);
   signal?.throwIfAborted();
-  return ifWanted(await (recipe.batches?.fit(recipe) ?? runTask(checkTask(recipe), onAttempt)), recipe.options);
+  const fitting = recipe.batches?.fit(recipe) ?? runTask(await inTurns(checkTask.work(recipe)), onAttempt);
+  return ifWanted(await fitting, recipe.options);
 }
 
 /** Fits a model, given as text, to data. */

@@ -1,4 +1,5 @@
 /** A fit whose recipe brings its own `Run`. */
+import { atOnce, type Work } from '../../base/work.js';
 import { describeUnused } from '../../base/options.js';
 import { withSession } from '../../kernels/open.js';
 import type { Session } from '../../kernels/session.js';
@@ -80,15 +81,16 @@ export async function fitOwnRun(recipe: Recipe, own: OwnRun, onAttempt?: (fitted
     const ranOn = session ?? HOST;
     const run = own.plan(task.settings, task.solver.problem, session);
     run.sweep = takingTurns(run.sweep.bind(run));
-    const fitted = (attempts: Attempts, aborted: boolean): Fitted =>
-      new Fitted(resized(recordOf(task, attempts, ranOn, { aborted, warnings }), task));
+    function* recorded(attempts: Attempts, aborted: boolean): Work<FitRecord> {
+return resized(yield* recordOf.work(task, attempts, ranOn, { aborted, warnings }), task);
+}
     const { aborted, ...attempts } = await drive(
       run,
       { ...task.settings, precision: ranOn.precision },
-      hooksOf(recipe.options, fitted, onAttempt),
+      hooksOf(recipe.options, recorded, onAttempt),
       checkpoint,
     );
-    return fitted(attempts, aborted);
+    return new Fitted(atOnce(recorded(attempts, aborted)));
   };
   if (!own.kernelOperations) return runIn();
   const { iterations, restarts, patience } = task.settings;

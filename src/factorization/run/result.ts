@@ -1,10 +1,12 @@
 /** Turns the attempts of a fit into its record, and a record back into attempts. */
 import { PolyadError } from '../../base/errors.js';
+import { atOnce, mapped, pausable, type Work } from '../../base/work.js';
+import { inTurns } from '../../kernels/platform.js';
 import type { DenseTensor } from '../../tensor/types.js';
 import { describeSteps, preprocessingOf } from '../problem/preprocessing.js';
-import type { Factor, Observed, Tensors } from '../problem/problem.js';
+import type { Factor, Observed } from '../problem/problem.js';
 import { describeUntouched, fillWithMean, findUntouched, takesPrior } from '../problem/untouched.js';
-import type { Fitted } from '../result/fitted.js';
+import { Fitted } from '../result/fitted.js';
 import type { Attempt, Attempts, Checkpoint, FitRecord } from '../result/record.js';
 import { sampleOf } from '../result/sample.js';
 import { negativeKnown, signedIn } from '../solvers/forms.js';
@@ -12,7 +14,7 @@ import type { Outcome } from '../solvers/run.js';
 import { kindOf } from '../updates/contract.js';
 import type { Task } from './job.js';
 import { bestOf, resultOf, type Hooks } from './loop.js';
-import type { FitOptions } from './options.js';
+import { finished, type FitOptions } from './options.js';
 
 function fingerprintOf({ solver, recipe }: Task): number[] {
   const { observations, known, indices } = solver.problem;
@@ -54,17 +56,17 @@ export function checkpointOf(record: FitRecord | undefined, task: Task): Checkpo
   return record.checkpoint;
 }
 
-/** A fit's hooks as the loop takes them. `fitted` makes a result of the attempts so far. */
+/** A fit's hooks as the loop takes them. `recorded` makes a record of the attempts so far. */
 export function hooksOf(
   { signal, onProgress, onCheckpoint }: Pick<FitOptions, 'signal' | 'onProgress' | 'onCheckpoint'>,
-  fitted: (attempts: Attempts, aborted: boolean) => Fitted,
+  recorded: (attempts: Attempts, aborted: boolean) => Work<FitRecord>,
   onAttempt?: (fitted: Fitted) => void,
 ): Hooks<Outcome> {
   return {
     onProgress,
     isAborted: () => Boolean(signal?.aborted),
-    onCheckpoint: onCheckpoint && (async (attempts) => onCheckpoint(fitted(attempts, true))),
-    onAttempt: onAttempt && ((current) => onAttempt(fitted({ current }, false))),
+    onCheckpoint: onCheckpoint && (async (attempts) => onCheckpoint(new Fitted(await inTurns(recorded(attempts, true))))),
+    onAttempt: onAttempt && ((current) => onAttempt(new Fitted(atOnce(recorded({ current }, false))))),
   };
 }
 
@@ -96,42 +98,35 @@ export const AT_THE_LIMIT = 'the fit had not converged after';
 
 export type RanOn = Pick<FitRecord, 'backend' | 'precision'> & Pick<Checkpoint, 'target'>;
 
-export function recordOf(
+export const recordOf = pausable(function* (
   task: Task,
   attempts: Attempts,
   { backend, precision, target }: RanOn,
   { aborted, warnings }: { aborted: boolean; warnings: readonly string[] },
-): FitRecord {
+): Work<FitRecord> {
   const { solver, settings, recipe } = task;
   const { problem } = solver;
   const attempt = bestOf(attempts);
   const { course, latest, endsAtCheck } = attempt;
   const { outcome, loss, heldOutLoss, iteration } = resultOf(attempt);
   // What the last batch does not touch, an earlier one may have.
-  const untouched = recipe.batches ? [] : findUntouched(problem);
+  const untouched = recipe.batches ? [] : yield* findUntouched(problem);
   // A Bayesian method has a prior for every factor, stated or not.
   const isBayesian = ({ name }: Factor): boolean =>
     Boolean(outcome.draws) || Object.hasOwn(outcome.posterior ?? {}, name);
 
-  const finished = (tensors: Tensors): Tensors =>
-    Object.fromEntries(
-      problem.factors.map((factor) => {
-        const toFill = untouched.filter((each) => each.factor === factor && !isBayesian(factor) && !takesPrior(factor));
-        const found = tensors[factor.name];
-        const tensor: DenseTensor = {
-          ...found,
-          data: toFill.length ? found.data.slice() : found.data,
-          axes: [...factor.indices],
-        };
-        for (const rows of toFill) fillWithMean(tensor, rows);
-        return [factor.name, factor.labels.some(Boolean) ? { ...tensor, labels: factor.labels } : tensor];
-      }),
-    );
+  const factors = yield* mapped(problem.factors, function* (factor): Work<[string, DenseTensor]> {
+    const toFill = untouched.filter((each) => each.factor === factor && !isBayesian(factor) && !takesPrior(factor));
+    const found = outcome.factors[factor.name];
+    const tensor = { ...found, data: toFill.length ? found.data.slice() : found.data, axes: [...factor.indices] };
+    for (const rows of toFill) yield* fillWithMean(tensor, rows);
+    return [factor.name, factor.labels.some(Boolean) ? { ...tensor, labels: factor.labels } : tensor];
+  });
   const withLatest = (history: number[], last: number): number[] => (endsAtCheck ? history : [...history, last]);
 
   const record: FitRecord = {
     ...outcome,
-    factors: finished(outcome.factors),
+    factors: Object.fromEntries(factors),
     model: problem.model.text,
     indices: Object.fromEntries(problem.indices),
     known: Object.fromEntries([...problem.known].map(([name, { data }]) => [name, data])),
@@ -168,5 +163,6 @@ export function recordOf(
     checkpoint: { ...attempts, fingerprint: fingerprintOf(task), target },
     attachments: recipe.attachments,
   };
-  return recipe.finish?.(record) ?? record;
-}
+  yield;
+  return yield* finished(recipe, record);
+});

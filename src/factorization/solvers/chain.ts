@@ -1,6 +1,8 @@
 /** A sampler's sweeps, and what is kept of them. */
 import { PolyadError } from '../../base/errors.js';
+import { filled, type Work } from '../../base/work.js';
 import { add, div, max, mul, sub } from '../../kernels/formulas/expr.js';
+import { inTurns } from '../../kernels/platform.js';
 import { cellCount } from '../../tensor/shape.js';
 import type { Workspace } from '../delta/workspace.js';
 import type { Field } from '../plan/field.js';
@@ -73,7 +75,7 @@ function thinned(workspace: Workspace, settings: FitSettings): Keeper {
   };
 }
 
-export function planChain(sweep: Sweep, settings: FitSettings, given?: ChainSummary): Stepper {
+export function* planChain(sweep: Sweep, settings: FitSettings, given?: ChainSummary): Work<Stepper> {
   const { workspace } = sweep;
   const { problem } = workspace;
   const summary = given ?? (problem.observations.every(givesCounts) ? 'last' : 'means');
@@ -93,9 +95,9 @@ export function planChain(sweep: Sweep, settings: FitSettings, given?: ChainSumm
     workspace.stateField(`${name}.${part}`, field),
   ];
 
-  const routine = workspace.routine('sweep', (script) => {
+  const routine = yield* workspace.longRoutine('sweep', function* (script) {
     script.assign(counted, max(sub(step, burnIn), 0));
-    sweep.record(script);
+    yield* sweep.record(script);
     // Means and variances over the sweeps after the burn-in. Before that they are the value and 0.
     script.section = 'means';
     const share = div(1, add(counted, 1));
@@ -112,6 +114,7 @@ export function planChain(sweep: Sweep, settings: FitSettings, given?: ChainSumm
     }
     for (const assignments of steps.values()) script.assignAll(assignments);
   });
+  yield;
   const computeLoss = planLoss(sweep);
 
   /** What the keeper has taken stays on the back end until a loss is read, and comes back with that. */
@@ -163,10 +166,8 @@ export function planChain(sweep: Sweep, settings: FitSettings, given?: ChainSumm
         workspace.readNamed(list.map((tracked) => moment(part, tracked)));
       const means = sortParameters(workspace, await read('mean', parameters));
       const block = kept.blocks?.at(-1)!.means ?? {};
-      const sds = Object.entries(await read('variance', factors)).map(([name, variance]) => [
-        name,
-        { sd: { ...variance, data: variance.data.map(Math.sqrt) } },
-      ]);
+      const sds = Object.entries(await read('variance', factors)).map(([name, sd]) => [name, { sd }] as const);
+      for (const [, { sd }] of sds) await inTurns(filled(sd.data, (n) => Math.sqrt(sd.data[n])));
       return {
         ...current,
         ...kept,

@@ -1,4 +1,5 @@
 /** What is known of each node besides its links: a matrix, a side table, or a long table of nodes and tokens. */
+import { atOnce } from '../../base/work.js';
 import { PolyadError, show } from '../../base/errors.js';
 import type { Frame } from '../../io/table/frame.js';
 import { frameOf, type Records } from '../../io/table/records.js';
@@ -49,8 +50,8 @@ function tokenColumns(frame: Frame): number[] | undefined {
 }
 
 function fromTokens(frame: Frame, [node, token, count]: readonly number[]): Read {
-  const [rows, tokens] = [frame.labels(node, 'a node'), frame.labels(token, 'a token')];
-  const values = count === undefined ? new Float32Array(frame.length).fill(1) : frame.numbers(count);
+  const [rows, tokens] = [atOnce(frame.labels(node, 'a node')), atOnce(frame.labels(token, 'a token'))];
+  const values = count === undefined ? new Float32Array(frame.length).fill(1) : atOnce(frame.numbers(count));
   const phrase = (column: number): string => columnPhrase(frame.cells.head, column);
   frame.reading.tell(
     `${tokens.labels.length} tokens in ${phrase(token)}, of ${rows.labels.length} nodes in ${phrase(node)}`,

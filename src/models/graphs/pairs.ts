@@ -1,4 +1,5 @@
 /** Tables of pairs of nodes. */
+import { atOnce } from '../../base/work.js';
 import { PolyadError } from '../../base/errors.js';
 import type { Frame } from '../../io/table/frame.js';
 import { foldName, isCounterName } from '../../io/table/names.js';
@@ -34,7 +35,7 @@ export function readPairs(
   columns = pairColumns(frame),
 ): Pairs {
   const [heads, tails] = columns.slice(0, 2).map((column) => {
-    const { labels, codes } = frame.labels(column, 'a node');
+    const { labels, codes } = atOnce(frame.labels(column, 'a node'));
     const positions = labels.map((label) => names.find(label) ?? place(label));
     return codes.map((code) => positions[code]);
   });

@@ -1,4 +1,5 @@
 /** How `polyad links` reads its edges and its test pairs. */
+import { atOnce } from '../../../base/work.js';
 import { PolyadError, show } from '../../../base/errors.js';
 import { readFrame, readTensor } from '../../../io/node.js';
 import type { InternalReadOptions } from '../../../io/reading.js';
@@ -40,7 +41,7 @@ function listedEdges(frame: Frame, options: InternalReadOptions): SparseTensor {
   const names = new LabelIndex();
   const { heads, tails } = readPairs(frame, names, (label) => names.add(label), columns);
   const weight = columns.slice(2).find((column) => frame.fields[column].kind === 'number');
-  const values = weight === undefined ? new Float32Array(frame.length).fill(1) : frame.numbers(weight);
+  const values = weight === undefined ? new Float32Array(frame.length).fill(1) : atOnce(frame.numbers(weight));
   const negative = values.findIndex((value) => value < 0);
   if (negative >= 0) throw frame.error(negative, weight!, 'is negative; a link needs a weight above 0');
   const [head, tail, ...weights] = [...columns.slice(0, 2), ...(weight === undefined ? [] : [weight])].map((column) =>
@@ -82,7 +83,7 @@ export async function readPairLabels(
 ): Promise<{ pairs: string[][]; frame: Frame; others: number[] }> {
   const frame = await readFrame(path, options);
   const [head, tail, ...others] = columnsOf(frame, options);
-  const ends = [head, tail].map((column) => frame.labels(column, 'a node'));
+  const ends = [head, tail].map((column) => atOnce(frame.labels(column, 'a node')));
   const [from, to] = [head, tail].map((column) => columnPhrase(frame.cells.head, column));
   frame.reading.tell(`${frame.length} pairs, from ${from} to ${to}`);
   const pairs = Array.from({ length: frame.length }, (_, row) => ends.map(({ labels, codes }) => labels[codes[row]]));
@@ -94,7 +95,7 @@ export async function readTestPairs(path: string, options: InternalReadOptions):
   const isFlag = (column: number): boolean => frame.fields[column].values.every((value) => value === 0 || value === 1);
   const answer = others.find((column) => frame.fields[column].numeric && isFlag(column)) ?? others[0];
   if (answer === undefined) throw new PolyadError(`${frame.name}: test pairs need a third column, of 0 or 1`);
-  const linked = frame.numbers(answer);
+  const linked = atOnce(frame.numbers(answer));
   const stray = linked.findIndex((value) => value !== 0 && value !== 1);
   if (stray >= 0) throw frame.error(stray, answer, 'is not 0 or 1');
   if (new Set(linked).size < 2) throw new PolyadError(`${frame.name}: the AUC needs pairs of both 0 and 1`);

@@ -1,4 +1,5 @@
 /** One step: it fits a batch's own rows, and then moves the shared factors' statistics towards the batch's. */
+import { atOnce } from '../../../base/work.js';
 import { add, mul, sub, toExpr } from '../../../kernels/formulas/expr.js';
 import { withSession } from '../../../kernels/open.js';
 import type { Session } from '../../../kernels/session.js';
@@ -55,7 +56,7 @@ export class StepPlan {
     );
     this.shared = shared.map(({ site }) => site.factor);
     const namesOf = ({ name }: Factor): string[] => [`${name}.meanCounts`, `${name}.meanExposure`];
-    this.round = workspace.routine('sweep', (script) => sweep.update(script, own));
+    this.round = workspace.routine('sweep', (script) => atOnce(sweep.update(script, own)));
     this.average = workspace.routine('average', (script) => {
       for (const { site, update } of workspace.problem.padding ? own : []) {
         const means = [workspace.field(site.factor), update.geometric!.field];
