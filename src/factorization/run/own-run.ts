@@ -82,8 +82,8 @@ export async function fitOwnRun(recipe: Recipe, own: OwnRun, onAttempt?: (fitted
     const run = own.plan(task.settings, task.solver.problem, session);
     run.sweep = takingTurns(run.sweep.bind(run));
     function* recorded(attempts: Attempts, aborted: boolean): Work<FitRecord> {
-return resized(yield* recordOf.work(task, attempts, ranOn, { aborted, warnings }), task);
-}
+      return resized(yield* recordOf.work(task, attempts, ranOn, { aborted, warnings }), task);
+    }
     const { aborted, ...attempts } = await drive(
       run,
       { ...task.settings, precision: ranOn.precision },

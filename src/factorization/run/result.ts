@@ -65,7 +65,8 @@ export function hooksOf(
   return {
     onProgress,
     isAborted: () => Boolean(signal?.aborted),
-    onCheckpoint: onCheckpoint && (async (attempts) => onCheckpoint(new Fitted(await inTurns(recorded(attempts, true))))),
+    onCheckpoint:
+      onCheckpoint && (async (attempts) => onCheckpoint(new Fitted(await inTurns(recorded(attempts, true))))),
     onAttempt: onAttempt && ((current) => onAttempt(new Fitted(atOnce(recorded({ current }, false))))),
   };
 }
