@@ -41,7 +41,7 @@ test('a table is factorized, and its code and its download give the same, whatev
   const { page } = tab;
   const files = { '-my "$(visits)" `a` it\'s.csv': VISITS };
   await drop(page, files);
-  await press(page, 'They are zero, as in counts of events');
+  // It lists every cell, so nothing is asked.
   await expectStatus(page, /^Fitted/);
   const model = 'X[guest,hour] ~ poisson(Guest[guest,r] Hour[hour,r])';
   expect(await page.inputValue('#model')).toBe(model);

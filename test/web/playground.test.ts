@@ -19,7 +19,7 @@ import {
   saveDownload,
   scoresOn,
 } from './playground-support.js';
-import { expectNoSidewaysScroll, VISITS } from './support.js';
+import { expectNoSidewaysScroll, SOME_VISITS } from './support.js';
 
 const folder = folderWith();
 const CLIPBOARD = { permissions: ['clipboard-read', 'clipboard-write'] };
@@ -100,7 +100,7 @@ test('an edit marks the result until it is undone, and other data leaves nothing
 test('a link holds the model and its settings and nothing of the file, and says what it needs', async () => {
   const { page, errors } = await openPlayground('#task=factorize&model=X%5Bi');
   expect(await page.textContent('#link')).toContain('This link cannot be opened: its end is missing');
-  await drop(page, { 'secret.csv': VISITS });
+  await drop(page, { 'secret.csv': SOME_VISITS });
   await press(page, 'They are zero, as in counts of events');
   await idle(page);
   await page.getByLabel('Size of r', { exact: true }).fill('1');
@@ -115,7 +115,7 @@ test('a link holds the model and its settings and nothing of the file, and says 
   expect(await page.textContent('#results')).toContain('needs data for X[guest,hour]');
   const values = ['Size of r', 'Method'].map((name) => page.getByLabel(name).inputValue());
   expect([await page.inputValue('#model'), ...(await Promise.all(values))]).toEqual([model, '1', 'mu']);
-  await drop(page, { 'other.csv': VISITS });
+  await drop(page, { 'other.csv': SOME_VISITS });
   await expectStatus(page, /^Fitted/);
   expect(await page.locator('.component').count()).toBe(1);
   expect(errors).toEqual([]);
@@ -200,7 +200,7 @@ test('the keyboard alone picks a file, fits, moves among the tabs and downloads'
   const picking = page.waitForEvent('filechooser');
   await tabTo('#files');
   await page.keyboard.press('Space');
-  await (await picking).setFiles({ name: 'visits.csv', mimeType: 'text/csv', buffer: Buffer.from(VISITS) });
+  await (await picking).setFiles({ name: 'visits.csv', mimeType: 'text/csv', buffer: Buffer.from(SOME_VISITS) });
   await page.getByRole('radiogroup', { name: 'visits.csv' }).waitFor();
   await tabTo('[type=radio]');
   await page.keyboard.press('Space');

@@ -9,6 +9,9 @@ export const VISITS = [
   ...[...MARKUP, 'ann'].flatMap((guest, g) => [2, 0, 3, 1].map((h) => `${guest},0${h}:00,${(g + 1) * (h + 1)}`)),
 ].join('\n');
 
+/** The same without its last cell, so that the playground must ask what that is. */
+export const SOME_VISITS = VISITS.slice(0, VISITS.lastIndexOf('\n'));
+
 export async function expectLabelsAsText({ page, errors }: Tab, within: string) {
   await page.locator(`${within} .component svg`).first().waitFor();
   for (const label of MARKUP) expect(await page.textContent(within)).toContain(label);

@@ -1,6 +1,7 @@
 /** One file of data, with its card: its name in the model or its role, what was read, and how to read it otherwise. */
 import type { ReadOptions } from '../../io/options.js';
 import { formatShape } from '../../tensor/shape.js';
+import { cellCount } from '../../tensor/shape.js';
 import type { Absent } from '../../tensor/types.js';
 import { box, element, field, fill, formatNumber, hint } from '../draw/dom.js';
 import { warningList } from '../draw/results.js';
@@ -99,11 +100,18 @@ export class Source {
     this.nameInput.value = name;
   }
 
+  private get lacksCells(): boolean {
+    const tensor = this.loaded?.tensor;
+    return tensor?.entries !== undefined && tensor.entries < cellCount(tensor.shape);
+  }
+
   get input(): Input {
     const given = Object.entries(readFieldsOf(this.role)).flatMap(([name, { parse = String }]) =>
       this.typed[name] ? [[name, parse(this.typed[name])]] : [],
     );
-    const { role, absent } = this;
+    const { role } = this;
+    // The reader wants an answer even where no cell is unlisted.
+    const absent = this.absent ?? (this.loaded?.tensor?.entries === undefined || this.lacksCells ? undefined : 'zero');
     const options: ReadOptions = Object.fromEntries([...given, ...(absent && !role ? [['absent', absent]] : [])]);
     return { id: this.id, name: role ?? this.name, file: this.file, options };
   }
@@ -111,7 +119,7 @@ export class Source {
   /** Throws unless it is ready for a fit. */
   requireInput(): Input {
     if (!this.loaded) throw new Error(this.failure);
-    if (this.loaded.tensor?.entries !== undefined && !this.absent) throw new AbsentQuestion(this);
+    if (this.lacksCells && !this.absent) throw new AbsentQuestion(this);
     return this.input;
   }
 
@@ -140,7 +148,7 @@ export class Source {
       [this.loaded, this.failure] = [undefined, failureOf(error).message];
       fill(this.found, errorNote(error));
     }
-    this.absentChoice.hidden = this.loaded?.tensor?.entries === undefined;
+    this.absentChoice.hidden = !this.lacksCells;
     for (const radio of this.absentChoice.querySelectorAll('input')) radio.checked = radio.value === this.absent;
   }
 
