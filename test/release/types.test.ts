@@ -9,7 +9,7 @@ test('every named type in a public signature is exported', () => {
 
 test('a hidden type is found as an argument, as a base, behind another and behind an import', () => {
   const checkout = folderWith({
-    'package.json': JSON.stringify({ exports: { '.': { types: './index.d.ts' } } }),
+    'package.json': JSON.stringify({ exports: { '.': { default: { types: './index.d.ts' } } } }),
     'index.d.ts': `export { run, type Options } from './own.js';
       export declare const later: () => import('./own.js').Result;`,
     'own.d.ts': `export declare function run<T>(input: Input<T>, options: Options): Date;

@@ -16,7 +16,9 @@ function referenceIn(node) {
 /** Each as `Name (its file), from Export > Type > …`. */
 export function unexportedTypes(checkout) {
   const { exports } = JSON.parse(readFileSync(resolve(checkout, 'package.json'), 'utf8'));
-  const entries = Object.values(exports).flatMap(({ types }) => (types ? resolve(checkout, types) : []));
+  const entries = Object.entries(exports).flatMap(([name, conditions]) =>
+    name === './package.json' ? [] : resolve(checkout, conditions.default.types),
+  );
   const program = ts.createProgram(entries, { module: ts.ModuleKind.NodeNext, lib: ['lib.es5.d.ts'], types: [] });
   const checker = program.getTypeChecker();
   const target = (symbol) => (symbol?.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(symbol) : symbol);

@@ -109,10 +109,7 @@ test.each([
 });
 
 test('the suggested model parses whatever the columns are called, and couples files by a shared column', () => {
-  const file = (name: string, axes: string[]) => ({
-    name,
-    loaded: { shape: axes.map(() => 2), axes, isCounts: true } as any,
-  });
+  const file = (name: string, axes: string[]) => ({ name, shape: axes.map(() => 2), axes, isCounts: true }) as any;
   const { observations } = parseModel(
     suggestModel([file('X', ['<b> id', 'r', '2nd', '2nd', '用户']), file('Y', ['?', '<B> ID'])]),
   );
