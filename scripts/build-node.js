@@ -41,7 +41,7 @@ const bundle = (input, dir) =>
   });
 
 rmSync(OUT, { recursive: true, force: true });
-await bundle({ index: 'src/index.ts', node: 'src/node.ts' }, OUT);
+await bundle({ index: 'src/index.ts', node: 'src/node.ts', graphs: 'src/graphs.ts' }, OUT);
 // Apart, since a chunk may import an entry for its helpers, and importing this one runs the command.
 await bundle({ main: 'src/cli/main.ts' }, `${OUT}/cli`);
 writeFileSync('dist/cli/main.js', "#!/usr/bin/env node\nimport '../bundle/cli/main.js';\n");
@@ -53,5 +53,5 @@ const isTyped = (path) => path.endsWith('.d.ts') || statSync(path).isDirectory()
 for (const name of readdirSync('dist').filter((each) => !['bundle', 'browser', 'cli', 'web'].includes(each)))
   cpSync(`dist/${name}`, `${CJS}/${name}`, { recursive: true, filter: isTyped });
 writeFileSync(`${CJS}/package.json`, '{ "type": "commonjs" }\n');
-for (const entry of ['index', 'node'])
+for (const entry of ['index', 'node', 'graphs'])
   writeFileSync(`${CJS}/${entry}.js`, `module.exports = require('../bundle/${entry}.js');\n`);

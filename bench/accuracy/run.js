@@ -17,6 +17,7 @@ const SCRIPTS = [
   'metro',
   'memberships',
   'links',
+  'networks',
   'classify-nodes',
   'topics',
   'events',

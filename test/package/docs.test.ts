@@ -41,7 +41,11 @@ test('the README lists every page', () => {
 });
 
 test('the API reference names everything that is exported', async () => {
-  const names = Object.keys({ ...(await import('../../src/index.js')), ...(await import('../../src/node.js')) });
+  const names = Object.keys({
+    ...(await import('../../src/index.js')),
+    ...(await import('../../src/node.js')),
+    ...(await import('../../src/graphs.js')),
+  });
   expect(names.filter((name) => !new RegExp(`\`${name}\\b`).test(textOf('docs/api.md')))).toEqual([]);
 });
 

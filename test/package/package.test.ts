@@ -37,6 +37,7 @@ const app = folderWith({
     ${SERVE};`,
   'server.cjs': `const { fit, PolyadError } = require('polyad');
     const { loadModel, readTensor, saveModel } = require('polyad/node');
+    require('node:assert').equal(typeof require('polyad/graphs').graphModel, 'function');
     import('polyad').then((imported) => require('node:assert').equal(imported.PolyadError, PolyadError));
     ${SERVE};`,
   'thread.js': `import { isMainThread, parentPort, Worker } from 'node:worker_threads';

@@ -10,6 +10,7 @@ export const SAMPLE_FILES = {
     `Film ${n} (${1990 + n})`,
     n % 2 ? 'Comedy' : 'Action|Drama',
   ]),
+  'friends.csv': lines('from,to', 40, (n) => [`p${n % 20}`, `p${(n + 1 + Math.floor(n / 20)) % 20}`]),
   'new.csv': 'user,movieId,rating\nzoe,1,5\nzoe,2,1\n',
   'pairs.csv': 'user,movieId\nann,3\nbob,4\n',
   'sales.csv': lines('month,sales', 36, (n) => [

@@ -95,7 +95,7 @@ export const eigenmodel: GraphKind<Fitting & { rank: number }> = {
     rank: { ...wholeNumber(1), default: 8 },
     iterations: { ...wholeNumber(0), default: 400 },
   },
-  mostNodes: 1500,
+  limit: { nodes: 1500, reason: 'visits every pair' },
   isSymmetric: true,
   async recipe(network, options) {
     const [links, r] = [upperTriangle(network), Math.min(options.rank, network.nodes)];

@@ -144,7 +144,7 @@ export const graphModelFrom = (fitted: Fitted): GraphModel => new GraphModel(fit
 /** Fits a model to `graph[head, tail]`, in which any value above zero is a link and NaN a pair that was not observed. */
 export async function graphModel(graph: TensorInput, given?: GraphModelOptions): Promise<GraphModel> {
   const name = checkChoice('model', given?.model ?? 'auto', NAMES);
-  const { options: own, mostNodes = Infinity, usesFeatures, isSymmetric, recipe } = GRAPH_KINDS[name];
+  const { options: own, limit, usesFeatures, isSymmetric, recipe } = GRAPH_KINDS[name];
   const others = listOf(NAMES.filter((each) => GRAPH_KINDS[each].usesFeatures).map(show));
   const table = { ...OPTIONS, ...own };
   const warnings: string[] = [];
@@ -160,10 +160,10 @@ export async function graphModel(graph: TensorInput, given?: GraphModelOptions):
   if (features && !usesFeatures) warnings.push(`'${name}' takes only the nodes from the features; ${others} use them`);
   if (isSymmetric && !options.undirected) warnings.push(`'${name}' ignores the direction of links`);
   const network = usesFeatures && features ? { ...linksAlone, features } : linksAlone;
-  if (network.nodes > mostNodes) {
-    const scalable = listOf(NAMES.filter((each) => !GRAPH_KINDS[each].mostNodes).map(show));
+  if (limit && network.nodes > limit.nodes) {
+    const scalable = listOf(NAMES.filter((each) => !GRAPH_KINDS[each].limit).map(show));
     throw new PolyadError(
-      `'${name}' visits every pair, and takes at most ${mostNodes} nodes, not ${network.nodes}; use ${scalable}`,
+      `'${name}' ${limit.reason}, and takes at most ${limit.nodes} nodes, not ${network.nodes}; use ${scalable}`,
     );
   }
 

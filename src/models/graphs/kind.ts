@@ -26,8 +26,8 @@ export interface Predictor {
 export interface GraphKind<Options = object> {
   /** Its own, beside the common ones. A row may also change a common option's default. */
   readonly options: OptionTable;
-  /** Set if it visits every pair. */
-  readonly mostNodes?: number;
+  /** The most nodes that it takes, and why. */
+  readonly limit?: { readonly nodes: number; readonly reason: string };
   readonly usesFeatures?: boolean;
   /** Whether it has no use for the direction of a link. It is then given an undirected network. */
   readonly isSymmetric?: boolean;

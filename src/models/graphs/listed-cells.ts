@@ -1,6 +1,5 @@
 /** A network's listed cells by node, for samplers that count the other pairs without visiting them. */
 import { countsOf } from '../../base/arrays.js';
-import { PolyadError } from '../../base/errors.js';
 import type { Network } from './network.js';
 
 export class ListedCells {
@@ -36,11 +35,4 @@ export class ListedCells {
 }
 
 /** A learned number of groups grows with the nodes, so a table of both is some 100 MB at this many. */
-const MOST_NODES = 10_000;
-
-export function checkTableSize(model: string, group: string, { nodes }: Network): void {
-  if (nodes <= MOST_NODES) return;
-  throw new PolyadError(
-    `'${model}' gives a table of every node by every ${group}, and takes at most ${MOST_NODES} nodes, not ${nodes}; use 'auto'`,
-  );
-}
+export const TABLE_LIMIT = { nodes: 10_000, reason: 'gives a table of every node by every group' };

@@ -95,10 +95,10 @@ describe.each(Object.keys(GRAPH_KINDS))("the graph model '%s'", (model) => {
     expect((await fitted.scores(small.pairs)).every(Number.isFinite)).toBe(true);
   });
 
-  test.runIf(GRAPH_KINDS[model].mostNodes)(
+  test.runIf(GRAPH_KINDS[model].limit)(
     'refuses more nodes than its limit, and names a model that takes them',
     async () => {
-      const { mostNodes } = GRAPH_KINDS[model];
+      const mostNodes = GRAPH_KINDS[model].limit.nodes;
       await expect(graphModel(graphOf(links, mostNodes + 1), options)).rejects.toThrow(
         new RegExp(`at most ${mostNodes} nodes.*auto`),
       );

@@ -33,7 +33,7 @@ export const graphon: GraphKind<Fitting & { rank: number }> = {
     iterations: { ...wholeNumber(0), default: 2000 },
     ...unused(['validation', 'patience'], 'one outcome of a pair would tell the other; mark pairs as missing instead'),
   },
-  mostNodes: 1500,
+  limit: { nodes: 1500, reason: 'visits every pair' },
   async recipe(network, options) {
     const rank = Math.min(options.rank, network.nodes);
     const M = options.resume?.factors.M ?? (await startOf(network, rank, options));

@@ -8,7 +8,7 @@ import type { Fitted } from '../../../factorization/result/fitted.js';
 import { hostChain } from '../../../factorization/solvers/host-chain.js';
 import { zeros } from '../../../tensor/dense.js';
 import type { Fitting, GraphKind, Predictor } from '../kind.js';
-import { checkTableSize } from '../listed-cells.js';
+import { TABLE_LIMIT } from '../listed-cells.js';
 import type { Network } from '../network.js';
 import { treeSampler, type Draw, type Kept } from './sampler.js';
 import type { Tokens } from './tree.js';
@@ -70,6 +70,7 @@ function predictor(fitted: Fitted, { nodes, features }: Network): Predictor {
 }
 
 export const hierarchy: GraphKind<Fitting & { depth: number }> = {
+  limit: TABLE_LIMIT,
   options: {
     depth: {
       expected: `a whole number from 1 to ${MOST_LEVELS}`,
@@ -81,7 +82,6 @@ export const hierarchy: GraphKind<Fitting & { depth: number }> = {
   usesFeatures: true,
   isSymmetric: true,
   recipe(network, options) {
-    checkTableSize('hierarchy', 'community', network);
     const warnings: string[] = [];
     const tokens = tokensOf(network, warnings);
     return {

@@ -7,7 +7,7 @@ import type { Fitted } from '../../../factorization/result/fitted.js';
 import { hostChain } from '../../../factorization/solvers/host-chain.js';
 import { rowMajor } from '../../../tensor/dense.js';
 import type { Fitting, GraphKind, Predictor } from '../kind.js';
-import { checkTableSize } from '../listed-cells.js';
+import { TABLE_LIMIT } from '../listed-cells.js';
 import type { Network } from '../network.js';
 import { Patchwork } from './patchwork.js';
 import { patchSampler, type Kept } from './sampler.js';
@@ -47,9 +47,9 @@ function predictor(fitted: Fitted, { nodes }: Network): Predictor {
 }
 
 export const patches: GraphKind<Fitting & { rank?: number }> = {
+  limit: TABLE_LIMIT,
   options: { rank: wholeNumber(1) },
   recipe(network, options) {
-    checkTableSize('patches', 'box', network);
     const count = options.rank ?? Math.ceil(network.nodes / NODES_PER_BOX);
     return {
       text: textFor(network),
