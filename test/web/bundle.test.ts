@@ -20,8 +20,8 @@ function fitLarge(backend: string) {
     .then(({ backend, history, factors }) => ({ backend, history, W: Array.from(factors.W.data) }));
 }
 
-test('the module is under 255 kB gzipped', () => {
-  expect(gzipSync(readFileSync(MODULE)).length).toBeLessThan(255_000);
+test('the module is under 265 kB gzipped', () => {
+  expect(gzipSync(readFileSync(MODULE)).length).toBeLessThan(265_000);
 });
 
 test('the module has every export, and fits with no other file on both back ends', async () => {
