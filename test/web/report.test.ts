@@ -3,8 +3,9 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { beforeAll, expect, test } from 'vitest';
 import { visit } from '../support/browser.js';
-import { expectLabelsAsText, expectNoSidewaysScroll, VISITS } from './support.js';
+import { expectLabelsAsText, expectNoSidewaysScroll, MARKUP, VISITS } from './support.js';
 import { commandLine } from '../support/command-line.js';
+import { circles } from '../support/networks.js';
 import { LONG_ONLY } from '../support/long.js';
 
 const { cwd: folder, run: polyad } = commandLine();
@@ -64,4 +65,18 @@ test.each([
   const { status, stderr } = polyad('report', ...args);
   expect(stderr).toMatch(message);
   expect([status, stderr.trim().split('\n').length, existsSync(join(folder, 'bad.html'))]).toEqual([1, 1, false]);
+});
+
+test("a graph model's report has its matrix in community order and its memberships, and labels stay text", async () => {
+  const name = (node: number) => (node ? `n${node}` : MARKUP[0]);
+  writeFileSync(join(folder, 'edges.csv'), ['a,b', ...circles().links.map((link) => link.map(name))].join('\n'));
+  expect(polyad('links', 'edges.csv', '--undirected', '--rank', '3', '--out', 'graph.npz').status).toBe(0);
+  expect(polyad('report', 'graph.npz').status).toBe(0);
+  const { page, errors } = await open('graph.html');
+  const chart = (title: string) => page.getByRole('img', { name: `The ${title}, in community order` });
+  await chart('memberships').waitFor();
+  // A cell for each link in each direction, and a frame for each community.
+  expect(await chart('links').locator('rect').count()).toBe(2 * circles().links.length + 3);
+  expect(await page.locator('figcaption', { hasText: '15 nodes' }).count()).toBe(3);
+  expect([await page.locator('main img').count(), errors]).toEqual([0, []]);
 });

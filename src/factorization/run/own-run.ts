@@ -2,13 +2,14 @@
 import { atOnce, type Work } from '../../base/work.js';
 import { describeUnused } from '../../base/options.js';
 import { withSession } from '../../kernels/open.js';
+import { giveWay } from '../../kernels/platform.js';
 import type { Session } from '../../kernels/session.js';
 import { operandsOf } from '../language/model.js';
 import { bindProblem } from '../problem/bind.js';
 import { Fitted } from '../result/fitted.js';
 import type { Attempts, FitRecord } from '../result/record.js';
 import { METHODS } from '../solvers/methods.js';
-import type { OwnRun, Run } from '../solvers/run.js';
+import type { OwnRun } from '../solvers/run.js';
 import { checkRecipe, type Task } from './job.js';
 import { drive } from './loop.js';
 import { PREPROCESSING, unusedOptions, type FitOptions, type Recipe } from './options.js';
@@ -56,21 +57,6 @@ function resized(record: FitRecord, { solver: { problem } }: Task): FitRecord {
   return { ...record, indices };
 }
 
-/** Sweeps on the host leave the event loop no turn, so it is given one this often, for signals and timers. */
-const TURN_MILLISECONDS = 50;
-
-function takingTurns(sweep: Run['sweep']): Run['sweep'] {
-  let last = performance.now();
-  return async (...args) => {
-    const result = await sweep(...args);
-    if (performance.now() - last > TURN_MILLISECONDS) {
-      await new Promise((resolve) => setTimeout(resolve));
-      last = performance.now();
-    }
-    return result;
-  };
-}
-
 export async function fitOwnRun(recipe: Recipe, own: OwnRun, onAttempt?: (fitted: Fitted) => void): Promise<Fitted> {
   const { signal, resume } = recipe.options;
   signal?.throwIfAborted();
@@ -80,7 +66,9 @@ export async function fitOwnRun(recipe: Recipe, own: OwnRun, onAttempt?: (fitted
   const runIn = async (session?: Session): Promise<Fitted> => {
     const ranOn = session ?? HOST;
     const run = own.plan(task.settings, task.solver.problem, session);
-    run.sweep = takingTurns(run.sweep.bind(run));
+    const sweep = run.sweep.bind(run);
+    // Sweeps on the host leave the event loop no turn of their own.
+    run.sweep = (...args) => sweep(...args).finally(giveWay);
     function* recorded(attempts: Attempts, aborted: boolean): Work<FitRecord> {
       return resized(yield* recordOf.work(task, attempts, ranOn, { aborted, warnings }), task);
     }

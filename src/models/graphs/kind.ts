@@ -1,13 +1,22 @@
 /** What `graphModel` asks of each of its models. */
-import type { OptionTable } from '../../base/options.js';
+import { rowsOf, within, type OptionTable } from '../../base/options.js';
 import type { Fitted } from '../../factorization/result/fitted.js';
-import type { FitOptions, Recipe } from '../../factorization/run/options.js';
-import type { BackendOptions } from '../../kernels/open.js';
+import { FIT_OPTIONS, type FitOptions, type Recipe } from '../../factorization/run/options.js';
+import { BACKEND_OPTIONS, type BackendOptions } from '../../kernels/open.js';
 import type { DenseTensor } from '../../tensor/types.js';
 import type { Pairs } from './adjacency.js';
 import type { Network } from './network.js';
 
 export type Fitting = Omit<FitOptions, 'data' | 'sizes' | 'init' | 'fixed' | 'method'>;
+
+const PASSED_ON = { ...BACKEND_OPTIONS, ...rowsOf(FIT_OPTIONS, ['seed', 'signal', 'onProgress', 'mpi']) };
+
+/** The options of a fit that only prepares the one that is returned, and so has nothing to give if it is stopped. */
+export const preparing = (options: Fitting): Fitting => ({
+  ...within(PASSED_ON, options),
+  partial: false,
+  tolerance: 0,
+});
 
 /** What a fit says of the graph. Its tensors need no labels. */
 export interface Predictor {

@@ -3,6 +3,8 @@ import { graphModel } from '../../../src/graphs.js';
 import { dense } from '../../../src/index.js';
 import { auc } from '../../../src/math/metrics.js';
 import { Random } from '../../../src/math/random.js';
+import { withHiddenPairs } from '../../support/hidden-pairs.js';
+import { LONG_ONLY } from '../../support/long.js';
 import { graphOf, nameOf, plantedLinks } from '../../support/networks.js';
 
 const range = (count) => [...Array(count).keys()];
@@ -73,6 +75,20 @@ describe("'spectral'", () => {
     expect(fitted.details.eigenvalues.slice(1, 3).map(Math.sign).toSorted()).toEqual([-1, 1]);
     expect(auc(planted.linked, await fitted.scores(planted.pairs))).toBeGreaterThan(aucOfDegrees(planted) + 0.12);
   });
+
+  test(
+    'recovers chances of a low rank with both signs better than a blockmodel or the degrees do',
+    LONG_ONLY,
+    async () => {
+      const places = range(200)
+        .map(() => range(4).map(() => random.normal()))
+        .map((x) => x.map((each) => each / Math.hypot(...x)));
+      const product = (a, b) => places[a].reduce((sum, x, k) => sum + (k % 2 ? -1 : 1) * x * places[b][k], 0);
+      const hidden = withHiddenPairs(200, (a, b) => 0.5 + 0.5 * product(a, b), true);
+      const found = await hidden.of(await graphModel(hidden.graph, options));
+      expect(found).toBeGreaterThan(Math.max(hidden.ofDegrees, await hidden.ofBlockmodel(6)));
+    },
+  );
 
   test('places nodes that have no links by their features, and cannot without them', async () => {
     const { links } = plantedLinks('linear', NODES, chance);

@@ -9,8 +9,9 @@ import { attachmentOf } from '../../named.js';
 import type { Fitting, GraphKind, Predictor } from '../kind.js';
 import { neighboursOf, type Network } from '../network.js';
 import { byRow } from '../shares.js';
+import { trialsOf } from '../trials.js';
 import { signalsOf, type Signal } from './signals.js';
-import { trialsOf } from './trials.js';
+
 import { featureRows, featureViews, linkViews, type View } from './views.js';
 
 const NAME = 'blend';

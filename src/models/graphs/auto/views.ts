@@ -1,14 +1,11 @@
 /** The signals that are products of a row for the head and one for the tail: cheap models, random walks and features. */
 import { countsOf } from '../../../base/arrays.js';
-import { rowsOf, within } from '../../../base/options.js';
 import { fitRecipe } from '../../../factorization/run/fit.js';
-import { FIT_OPTIONS } from '../../../factorization/run/options.js';
-import { BACKEND_OPTIONS } from '../../../kernels/open.js';
 import { Random } from '../../../math/random.js';
 import { contiguous, rowMajor } from '../../../tensor/dense.js';
 import type { DenseTensor, SparseTensor } from '../../../tensor/types.js';
 import type { Adjacency } from '../adjacency.js';
-import type { Fitting } from '../kind.js';
+import { preparing, type Fitting } from '../kind.js';
 import { diffused } from './diffusion.js';
 
 export interface View {
@@ -27,15 +24,6 @@ const WALK_STEPS = [2, 8, 32];
 const [FEATURE_WIDTH, FEATURE_STEPS] = [64, [1, 2]];
 /** Enough for the order of the pairs, though not for the loss to settle. */
 const COMMUNITY_SWEEPS = 30;
-
-const PASSED_ON = { ...BACKEND_OPTIONS, ...rowsOf(FIT_OPTIONS, ['seed', 'signal', 'onProgress', 'mpi']) };
-
-/** The options of a fit that only prepares the one that is returned, and so has nothing to give if it is stopped. */
-export const preparing = (options: Fitting): Fitting => ({
-  ...within(PASSED_ON, options),
-  partial: false,
-  tolerance: 0,
-});
 
 /** Poisson factorization of the links. */
 async function communities(links: SparseTensor, rank: number, density: number, options: Fitting): Promise<View> {

@@ -6,8 +6,7 @@ import { Random } from '../../../math/random.js';
 import { contiguous, rowMajor } from '../../../tensor/dense.js';
 import { filterEntries } from '../../../tensor/sparse.js';
 import type { DenseTensor } from '../../../tensor/types.js';
-import { preparing } from '../auto/views.js';
-import type { Fitting } from '../kind.js';
+import { preparing, type Fitting } from '../kind.js';
 import type { Network } from '../network.js';
 
 type Point = Float64Array;

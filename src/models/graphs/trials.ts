@@ -1,10 +1,10 @@
-/** Links that are hidden in turn, each lot beside pairs that have none. The blend is learned on these. */
-import { concatenate } from '../../../base/arrays.js';
-import { PolyadError } from '../../../base/errors.js';
-import type { Random } from '../../../math/random.js';
-import { asDistinct, filterEntries } from '../../../tensor/sparse.js';
-import { Adjacency, pairsWhere, reversed, type Pairs } from '../adjacency.js';
-import { linksOf, listedPairs, neighboursOf, type Network } from '../network.js';
+/** Links that are hidden in turn, each lot beside pairs that have none. A model learns or tunes itself on these. */
+import { concatenate } from '../../base/arrays.js';
+import { PolyadError } from '../../base/errors.js';
+import type { Random } from '../../math/random.js';
+import { asDistinct, filterEntries } from '../../tensor/sparse.js';
+import { Adjacency, pairsWhere, reversed, type Pairs } from './adjacency.js';
+import { linksOf, listedPairs, neighboursOf, type Network } from './network.js';
 
 export interface Trial {
   /** The graph in which the hidden links are zeros. */
