@@ -38,6 +38,14 @@ test('the list goes to a CSV file, in which a label stays text', () => {
   expect(readFileSync(join(cwd, 'top.csv'), 'utf8')).toMatch(/^head,tail,score\n('=n\d+,'=n\d+,[\d.]+\n){3}$/);
 });
 
+test('links that are all listed both ways are undirected, and a first row of nodes is no header', () => {
+  const all = [...edges, ...hidden];
+  write('both.csv', [...all, ...all.map(([a, b]) => [b, a])]);
+  expect(json('links', 'both.csv', '--test', 'test.csv')).toMatchObject({ undirected: true, links: edges.length });
+  write('bare.csv', ['ann,bob', 'bob,cy', 'cy,ann', 'cy,di', 'di,ed']);
+  expect(json('links', 'bare.csv')).toMatchObject({ undirected: false, nodes: 5, links: 5 });
+});
+
 test('an adjacency matrix is read as one', LONG_ONLY, () => {
   const nodes = [...Array(45).keys()];
   const has = new Set(links.map(String));

@@ -14,7 +14,7 @@ import type { Pairs } from './adjacency.js';
 import type { Predictor } from './kind.js';
 import { GRAPH_KINDS, type GraphModelName, type GraphModelOptions } from './kinds.js';
 import { candidatesOf, type LikelyLink, type LikelyLinkOptions } from './likeliest.js';
-import { namesOf, neighboursOf, toNetwork, type Network } from './network.js';
+import { namesOf, neighboursOf, toNetwork, undirectedOf, type Network } from './network.js';
 import { readPairs } from './pairs.js';
 
 const NAME = 'graphModel';
@@ -30,7 +30,7 @@ const OPTIONS: OptionTable = {
   ...COMMON_OPTIONS,
   ...unused(['method', 'init', 'fixed', 'start', 'exponent'], 'each model has its own method and start'),
   model: {},
-  undirected: { ...oneOf([true, false]), default: false },
+  undirected: oneOf([true, false]),
   features: {},
 };
 const LIKELY_OPTIONS: OptionTable = { ...BACKEND_OPTIONS, top: { ...wholeNumber(1), default: 10 }, node: {} };
@@ -152,13 +152,10 @@ export async function graphModel(graph: TensorInput, given?: GraphModelOptions):
   const options = readOptions(`the graph model '${name}'`, table, given, warnings);
   options.signal?.throwIfAborted();
 
-  const { features, ...linksAlone } = toNetwork(
-    graph,
-    { ...options, undirected: options.undirected || isSymmetric },
-    warnings,
-  );
+  const read = toNetwork(graph, options, warnings);
+  const { features, ...linksAlone } = isSymmetric && !read.undirected ? undirectedOf(read) : read;
   if (features && !usesFeatures) warnings.push(`'${name}' takes only the nodes from the features; ${others} use them`);
-  if (isSymmetric && !options.undirected) warnings.push(`'${name}' ignores the direction of links`);
+  if (isSymmetric && !read.undirected) warnings.push(`'${name}' ignores the direction of links`);
   const network = usesFeatures && features ? { ...linksAlone, features } : linksAlone;
   if (limit && network.nodes > limit.nodes) {
     const scalable = listOf(NAMES.filter((each) => !GRAPH_KINDS[each].limit).map(show));

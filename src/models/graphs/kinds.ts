@@ -30,7 +30,7 @@ export interface GraphModelOptions
   extends Omit<Fitting, keyof CheckpointOptions<GraphModel>>, CheckpointOptions<GraphModel> {
   /** Default `'auto'`. */
   model?: GraphModelName;
-  /** Each link, and each missing pair, also holds in the other direction. */
+  /** Each link, and each missing pair, also holds in the other direction. By default, true if every link is listed both ways. */
   undirected?: boolean;
   features?: NodeFeatures;
   /** The number of communities or dimensions. Each model has its own default. */

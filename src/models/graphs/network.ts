@@ -36,6 +36,20 @@ export const linksOf = ({ links }: Network): Pairs => listedPairs(links, (value)
 export const neighboursOf = (network: Network, links = linksOf(network)): Adjacency =>
   network.undirected ? new Adjacency(network.nodes, links) : new Adjacency(network.nodes, links, reversed(links));
 
+/** Whether every link is listed in both directions. A model that took those for two links would learn only to copy one. */
+export function isReciprocal(links: SparseTensor): boolean {
+  const pairs = listedPairs(links, (value) => value > 0);
+  const linked = new Adjacency(links.shape[0], pairs);
+  return pairs.heads.every((head, pair) => linked.has(pairs.tails[pair], head));
+}
+
+/** With each link, and each missing pair, in both directions. */
+export const undirectedOf = (network: Network): Network => ({
+  ...network,
+  undirected: true,
+  links: toGraph(network.links, { undirected: true }, 2).links,
+});
+
 /** The links among more nodes, of which the further ones have none. */
 function widened({ coords, values, shape: [known], absent }: SparseTensor, nodes: number): SparseTensor {
   const further = Uint32Array.from({ length: absent === 'zero' ? nodes - known : 0 }, (_, n) => known + n);
@@ -50,7 +64,7 @@ function widened({ coords, values, shape: [known], absent }: SparseTensor, nodes
 /** A node that only the features mention joins the graph, with no link. */
 export function toNetwork(
   graph: TensorInput,
-  { undirected = false, features: given }: { undirected?: boolean; features?: NodeFeatures },
+  { undirected, features: given }: { undirected?: boolean; features?: NodeFeatures },
   warnings: string[],
 ): Network {
   const { links } = toGraph(graph, { undirected }, 2);
@@ -59,5 +73,12 @@ export function toNetwork(
   const features = given && readNodeFeatures(given, names, warnings);
   const nodes = names.labels.length;
   const labels = own || nodes > links.shape[0] ? names.labels : null;
-  return { nodes, labels, undirected, links: widened(links, nodes), ...(features && { features }) };
+  const network = {
+    nodes,
+    labels,
+    undirected: Boolean(undirected),
+    links: widened(links, nodes),
+    ...(features && { features }),
+  };
+  return undirected === undefined && isReciprocal(links) ? undirectedOf(network) : network;
 }

@@ -72,6 +72,14 @@ test('in a directed graph, a link is likelier the way that links run', async () 
   expect((await fitted.missingLinks()).every(({ head }) => Number(head.slice(1)) < 30)).toBe(true);
 });
 
+test('a symmetric matrix is an undirected graph, unless it is said not to be', async () => {
+  const ring = Array.from({ length: 9 }, (_, a) =>
+    Array.from({ length: 9 }, (__, b) => Number([1, 8].includes(Math.abs(a - b)))),
+  );
+  expect((await graphModel(ring)).undirected).toBe(true);
+  expect((await graphModel(ring, { undirected: false })).undirected).toBe(false);
+});
+
 const SUBJECTS = 8;
 const sparseSubjects = () => plantedLinks('subjects', 240, (a, b) => (a % SUBJECTS === b % SUBJECTS ? 0.06 : 0));
 const described = Array.from({ length: 242 }, (_, node) => ({ node: nameOf(node), subject: `s${node % SUBJECTS}` }));

@@ -30,6 +30,21 @@ function isSquare({ length, fields }: Frame): boolean {
   );
 }
 
+/** A first row of names could be a header. It is a pair if one of them comes again as a node. */
+async function readPairTable(path: string, options: InternalReadOptions): Promise<Frame> {
+  const doubts: string[] = [];
+  let warn: InternalReadOptions['onWarning'] = (text) => doubts.push(text);
+  const frame = await readFrame(path, { ...options, onWarning: (text) => warn?.(text) });
+  const canChoose =
+    frame.hasHeader && options.header === undefined && path !== '-' && frame.fields.length <= MOST_LIST_COLUMNS;
+  const nodes = canChoose ? frame.fields.slice(0, 2).flatMap(({ cells }) => cells) : [];
+  if (frame.columns.slice(0, 2).some((name) => nodes.includes(name)))
+    return readFrame(path, { ...options, header: false });
+  warn = options.onWarning;
+  for (const doubt of doubts) warn?.(doubt);
+  return frame;
+}
+
 function columnsOf(frame: Frame, { axes }: InternalReadOptions): number[] {
   if (axes && axes.length !== 2) throw new PolyadError(`--axes names the two columns of nodes, not ${axes.length}`);
   return [...new Set([...(axes ?? []).map((column) => frame.column(column)), ...pairColumns(frame)])];
@@ -62,7 +77,7 @@ function listedEdges(frame: Frame, options: InternalReadOptions): SparseTensor {
 
 /** The graph, with one numbering of the nodes on both axes. */
 export async function readEdges(path: string, options: InternalReadOptions): Promise<SparseTensor> {
-  const frame = isMatrixFile(path, options) ? undefined : await readFrame(path, options);
+  const frame = isMatrixFile(path, options) ? undefined : await readPairTable(path, options);
   if (frame && (options.layout || !isSquare(frame))) return listedEdges(frame, options);
   const matrix = await readTensor(path, { ...options, absent: 'zero', ...(frame && { layout: 'wide' }) });
   return toGraph(matrix, { selfLinks: true }, 2).links;
@@ -81,7 +96,7 @@ export async function readPairLabels(
   path: string,
   options: InternalReadOptions,
 ): Promise<{ pairs: string[][]; frame: Frame; others: number[] }> {
-  const frame = await readFrame(path, options);
+  const frame = await readPairTable(path, options);
   const [head, tail, ...others] = columnsOf(frame, options);
   const ends = [head, tail].map((column) => atOnce(frame.labels(column, 'a node')));
   const [from, to] = [head, tail].map((column) => columnPhrase(frame.cells.head, column));

@@ -9,7 +9,7 @@ export function addLinksCommand(program: Command): void {
     .command('links')
     .description('fit a model of a network, score it on test pairs, and list the likeliest missing links')
     .argument('<edges>', 'a table with two nodes a row, or an adjacency matrix')
-    .option('--undirected', 'each link also holds in the other direction')
+    .option('--undirected', 'each link also holds in the other direction (the default if all are listed both ways)')
     .option(
       '--model <name>',
       'auto (the default), dirbn, eigenmodel, graphon, patches, triangles, hierarchy or spectral',

@@ -7,7 +7,7 @@ import { BACKEND_OPTIONS, type BackendOptions } from '../../../kernels/open.js';
 import { auc, averagePrecision } from '../../../math/metrics.js';
 import { graphModel, type GraphModel } from '../../../models/graphs/graph-model.js';
 import type { GraphModelOptions } from '../../../models/graphs/kinds.js';
-import { linksOf } from '../../../models/graphs/network.js';
+import { isReciprocal, linksOf } from '../../../models/graphs/network.js';
 import type { FitCommandFlags } from '../../shared/fit-flags.js';
 import { note, print, printJson, table, warn } from '../../shared/output.js';
 import { formatNumber, withProgress } from '../../shared/progress.js';
@@ -28,8 +28,9 @@ export interface LinksFlags
 }
 
 async function fitGraph(path: string, flags: LinksFlags, test?: TestPairs): Promise<GraphModel> {
-  const { model, undirected, rank, iterations, burnIn, seed } = flags;
+  const { model, rank, iterations, burnIn, seed } = flags;
   const whole = await readEdges(path, readOptions(flags, 'edges'));
+  const undirected = flags.undirected || isReciprocal(whole);
   const graph = test ? withoutPairs(whole, test, undirected) : whole;
   const hidden = whole.values.length - graph.values.length;
   if (hidden && !flags.quiet) note(`${hidden} of the edges are test pairs, and are hidden from the fit`);
