@@ -1,6 +1,7 @@
 /** `polyad/graphs`: models of networks, which the core entry point leaves out. */
 export { graphModel, graphModelFrom, type GraphModel } from './models/graphs/graph-model.js';
 export type { GraphModelName, GraphModelOptions } from './models/graphs/kinds.js';
+export type { NodeFeatures } from './models/graphs/node-features.js';
 export type { LikelyLink, LikelyLinkOptions } from './models/graphs/likeliest.js';
 export {
   classifyNodes,

@@ -1,4 +1,5 @@
 /** The models of `graphModel`, and their options. */
+import type { FitOptions } from '../../factorization/run/options.js';
 import type { CheckpointOptions } from '../named.js';
 import { auto } from './auto/kind.js';
 import { dirbn } from './dirbn.js';
@@ -6,7 +7,7 @@ import { eigenmodel } from './eigenmodel.js';
 import type { GraphModel } from './graph-model.js';
 import { graphon } from './graphon/kind.js';
 import { hierarchy } from './hierarchy/kind.js';
-import type { Fitting, GraphKind } from './kind.js';
+import type { GraphKind } from './kind.js';
 import type { NodeFeatures } from './node-features.js';
 import { patches } from './patches/kind.js';
 import { spectral } from './spectral/kind.js';
@@ -27,7 +28,9 @@ export const GRAPH_KINDS: Record<GraphModelName, GraphKind<never>> = {
 };
 
 export interface GraphModelOptions
-  extends Omit<Fitting, keyof CheckpointOptions<GraphModel>>, CheckpointOptions<GraphModel> {
+  extends
+    Omit<FitOptions, 'data' | 'sizes' | 'init' | 'fixed' | 'method' | keyof CheckpointOptions<GraphModel>>,
+    CheckpointOptions<GraphModel> {
   /** Default `'auto'`. */
   model?: GraphModelName;
   /** Each link, and each missing pair, also holds in the other direction. By default, true if every link is listed both ways. */

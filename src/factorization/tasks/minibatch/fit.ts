@@ -11,6 +11,7 @@ import {
   type OptionTable,
 } from '../../../base/options.js';
 import { BACKEND_OPTIONS, type BackendOptions } from '../../../kernels/open.js';
+import type { Label } from '../../../tensor/labels.js';
 import { Fitted } from '../../result/fitted.js';
 import { inPrecisionOf } from '../../result/precision.js';
 import type { Attempts } from '../../result/record.js';
@@ -24,7 +25,24 @@ import { parseModel } from '../../solvers/vocabulary.js';
 import { Step, type Stepped } from './step.js';
 import { BatchStream, cutOf, type Batch, type CutOptions } from './stream.js';
 
-export interface StepOptions {
+export interface MinibatchOptions extends Pick<
+  FitOptions,
+  | 'sizes'
+  | 'seed'
+  | keyof BackendOptions
+  | 'onProgress'
+  | keyof AbortOptions
+  | 'checkpointEvery'
+  | 'onCheckpoint'
+  | 'resume'
+  | 'mpi'
+> {
+  /** The index along which the batches are cut, such as the documents. */
+  index: string;
+  /** Its size in the whole data, counting each row once however many passes there are. */
+  total: number;
+  /** By index, all its labels, where the first batch may lack some. */
+  labels?: Readonly<Record<string, readonly Label[]>>;
   /** Updates of a batch's own rows before each step. Default 30. */
   rounds?: number;
   /** The first batch has the weight 1, and batch t after it (t + delay)^−forgetting. Default 1. */
@@ -35,22 +53,7 @@ export interface StepOptions {
   staleness?: number;
 }
 
-export interface MinibatchOptions
-  extends
-    CutOptions,
-    StepOptions,
-    Pick<
-      FitOptions,
-      | 'sizes'
-      | 'seed'
-      | keyof BackendOptions
-      | 'onProgress'
-      | keyof AbortOptions
-      | 'checkpointEvery'
-      | 'onCheckpoint'
-      | 'resume'
-      | 'mpi'
-    > {}
+export type StepOptions = Pick<MinibatchOptions, 'rounds' | 'delay' | 'forgetting' | 'staleness'>;
 
 const STEP_OPTIONS: OptionTable = {
   ...passing(['index', 'labels']),

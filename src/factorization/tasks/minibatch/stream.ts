@@ -2,7 +2,7 @@
 import { listOf, PolyadError, show } from '../../../base/errors.js';
 import { reworded } from '../../../io/messages.js';
 import type { TensorInput } from '../../../tensor/convert.js';
-import { LabelIndex, type Label } from '../../../tensor/labels.js';
+import { LabelIndex } from '../../../tensor/labels.js';
 import { ModelError, operandsOf, timeOf, type Model, type Reference } from '../../language/model.js';
 import { align, checkAgainstIndices } from '../../problem/align.js';
 import { namedTensors } from '../../problem/bind.js';
@@ -12,18 +12,12 @@ import { checkTask, type Task } from '../../run/job.js';
 import type { Recipe } from '../../run/options.js';
 import { parseModel } from '../../solvers/vocabulary.js';
 import { capacityFor, type Capacity } from './padding.js';
+import type { MinibatchOptions } from './fit.js';
 
 /** The tensors of one batch, by name, as `fit` takes them in `data`. */
 export type Batch = Readonly<Record<string, TensorInput>>;
 
-export interface CutOptions {
-  /** The index along which the batches are cut, such as the documents. */
-  index: string;
-  /** Its size in the whole data, counting each row once however many passes there are. */
-  total: number;
-  /** By index, all its labels, where the first batch may lack some. */
-  labels?: Readonly<Record<string, readonly Label[]>>;
-}
+export type CutOptions = Pick<MinibatchOptions, 'index' | 'total' | 'labels'>;
 
 export interface CheckedBatch {
   readonly task: Task;
