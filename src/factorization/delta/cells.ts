@@ -174,6 +174,9 @@ function* cachedCells(observed: Observed, storageLength: number): Work<Cells> {
 export const cellsOf = (observed: Observed, storageLength: number): Cells =>
   atOnce(cachedCells(observed, storageLength));
 
+/** From this many cells, listing the gaps is a pause of its own. */
+const [MANY_CELLS, FEW_GAPS] = [2 ** 20, 1 / 3];
+
 /** Planning cannot pause, so its passes over the data are done ahead of it. */
 export function* prepareCells(observed: Observed, storageLength: number): Work {
   const cells = yield* cachedCells(observed, storageLength);
@@ -181,6 +184,11 @@ export function* prepareCells(observed: Observed, storageLength: number): Work {
   const { data, summary } = observed;
   for (const [axis, size] of data.shape.entries())
     if (size <= 2 * summary.stored) yield* observedAlong.work(observed, axis);
+  // The equations of Gaussian data with few gaps nearly always go through their list.
+  if (cells.kind !== 'dense' || !cells.box || !observed.likelihood.hasNoise || summary.cells < MANY_CELLS) return;
+  yield;
+  if (cells.box().missingShare <= FEW_GAPS) cells.box().gaps();
+  yield;
 }
 
 /** The name of an entry's place in its list, as one more axis. An array along it has a number for each entry. */

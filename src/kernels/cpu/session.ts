@@ -19,6 +19,9 @@ import type { Block, Job, Runtime } from './runtime.js';
 import { FEWEST_SORTED, planSort } from './sort.js';
 import { CACHE_LINE_BYTES, FLOAT_BYTES, type Target } from './target.js';
 
+/** Of the largest items. */
+const ITEMS_A_HUGE_PAGE = 2 ** 18;
+
 const MAX_THREADS = 256;
 /** Arrays are copied in and out this many items at a time, since fresh memory comes slowly from the system. */
 const PIECE = 2 ** 18;
@@ -152,7 +155,14 @@ export class CpuSession<Compiled> implements Session {
     const { runtime } = this;
     const sort = planSort(sorting, runtime.target, runtime.threads);
     const [kernel] = await runtime.compile([sort.code], Infinity);
-    for (const storage of sorting.targets.keys()) this.blockOf(storage, () => {});
+    for (const storage of sorting.targets.keys()) {
+      this.blockOf(storage, () => {});
+      // The first entries land all over a target, and would have the system clear all its huge pages in one job.
+      for (let at = 0; at < storage.length; at += ITEMS_A_HUGE_PAGE) {
+        this.arrayOf(storage)[at] = 0;
+        await giveWay();
+      }
+    }
     const move = this.runnerOf(kernel, this.place(sort, sort.operations));
     for (let run = 0; run < sort.runs; run++) {
       sort.stage(run, (storage, values) => this.write(storage, values));
