@@ -8,9 +8,16 @@ import { outputOf } from './start.js';
 const ENTRIES = { polyad: '.', 'polyad/node': './node' };
 const manifestOf = (checkout) => JSON.parse(readFileSync(resolve(checkout, 'package.json'), 'utf8'));
 
+/** The file that an entry of the package's `exports` leads to under these conditions, however they are nested. */
+function targetOf(checkout, entry, conditions) {
+  let target = manifestOf(checkout).exports[entry];
+  while (typeof target === 'object')
+    target = target[Object.keys(target).find((key) => [...conditions, 'default'].includes(key))];
+  return resolve(checkout, target);
+}
+
 /** What Node gives for an entry of the package's `exports`. */
-export const importEntry = (checkout, entry) =>
-  import(pathToFileURL(resolve(checkout, manifestOf(checkout).exports[entry].node)).href);
+export const importEntry = (checkout, entry) => import(pathToFileURL(targetOf(checkout, entry, ['node'])).href);
 
 /** The exports at run time, with the properties of functions, such as `cp.model`, and the methods of classes. */
 async function valuesOf(checkout, entry) {
@@ -57,7 +64,7 @@ async function commandsOf(checkout) {
 
 /** Sorted lists of names, by the part of the interface. */
 export async function interfaceOf(checkout) {
-  const typesOf = (entry) => resolve(checkout, manifestOf(checkout).exports[entry].types);
+  const typesOf = (entry) => targetOf(checkout, entry, ['types']);
   const options = { module: ts.ModuleKind.NodeNext, lib: ['lib.es5.d.ts'], types: [] };
   const program = ts.createProgram(Object.values(ENTRIES).map(typesOf), options);
   const parts = {};
